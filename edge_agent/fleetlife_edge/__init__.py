@@ -1,0 +1,1 @@
+"""The agent on the vehicle: sources, state on disk and the uplink."""

@@ -1,0 +1,1 @@
+"""The server: ingest, ledger, history, alerts, API and pages."""

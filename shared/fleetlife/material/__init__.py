@@ -1,0 +1,1 @@
+"""Curves, mean-stress rules and damage hypotheses."""

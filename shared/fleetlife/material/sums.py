@@ -1,0 +1,42 @@
+"""The part of fatigue damage that adds up, and the plain form that most damage has."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class DamageSums:
+    """What a damage model keeps of the cycles that it has seen.
+
+    `total` has one sum per quantile: under Miner's rule, the damage itself. A hypothesis that
+    refers to the largest amplitude keeps that too, per quantile; otherwise `largest_mpa` is empty.
+    """
+
+    total: Floats
+    largest_mpa: Floats = field(default_factory=lambda: np.empty(0))
+    static_failures: float = 0.0
+
+    def __add__(self, other: "DamageSums") -> "DamageSums":
+        return DamageSums(
+            self.total + other.total,
+            np.maximum(self.largest_mpa, other.largest_mpa),
+            self.static_failures + other.static_failures,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class PowerLaw:
+    """A cycle's damage at quantile q as `coefficient[q] * (Sa / (1 - Sm / strength[q]))**exponent`.
+
+    That is Morrow's rule, or no mean-stress rule where the strength is infinite. It holds while
+    the result is below 1 and the peak below `ultimate_mpa`, and lets the kernel take one power per
+    cycle in place of one per cycle and quantile.
+    """
+
+    exponent: float
+    coefficient: Floats
+    strength_mpa: Floats
+    ultimate_mpa: float = float("inf")
