@@ -1,0 +1,40 @@
+"""Counted cycles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Cycles:
+    """Cycles in no particular order. Amplitude is half the range, in the signal's unit."""
+
+    amplitude: Floats
+    mean: Floats
+    count: Floats
+
+    @classmethod
+    def between(cls, starts: Floats, ends: Floats, count: float = 1.0) -> "Cycles":
+        """The cycles that run between these pairs of turning points."""
+        starts, ends = 0.5 * starts, 0.5 * ends
+        return cls(np.abs(ends - starts), starts + ends, np.full(len(starts), count))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Cycles"]) -> "Cycles":
+        if not parts:
+            return cls(np.empty(0), np.empty(0), np.empty(0))
+        return cls(
+            np.concatenate([part.amplitude for part in parts]),
+            np.concatenate([part.mean for part in parts]),
+            np.concatenate([part.count for part in parts]),
+        )
+
+    def scaled(self, factor: float) -> "Cycles":
+        """The cycles of the signal multiplied by a factor."""
+        return Cycles(self.amplitude * abs(factor), self.mean * factor, self.count)
+
+    def __len__(self) -> int:
+        return len(self.count)

@@ -1,0 +1,116 @@
+"""Cycles in fixed classes of amplitude and mean, from which any damage can be computed again.
+
+Each cell holds four sums over its cycles: their number, their weight `w = Sa**5`, and `w u` and
+`w u**2`, where `u` is the place of a cycle's mean within its class, from 0 to 1. Weighing by a
+typical slope keeps the damage of other slopes close; the spread of the mean does the same for
+rules such as SWT, which depend strongly on it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetlife.arrays import Flags, Floats, Integers
+from fleetlife.counting import classes
+from fleetlife.counting.cycles import Cycles
+
+_WEIGHT_POWER = 5
+_NEGLIGIBLE_SPREAD = 1e-3
+
+
+class Cells(NamedTuple):
+    """A spectrum's cells as averages. `place` and `spread` are in widths of the mean class."""
+
+    cycles: Floats
+    amplitude_mpa: Floats
+    place: Floats
+    spread: Floats
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The cells that hold cycles: their keys in rising order, and a row of four sums for each."""
+
+    keys: Integers
+    sums: Floats
+
+    @classmethod
+    def empty(cls) -> "Spectrum":
+        return cls(np.empty(0, dtype=np.int64), np.empty((0, 4)))
+
+    @classmethod
+    def of(cls, cycles: Cycles) -> "Spectrum":
+        amplitude_classes = classes.amplitude_class(cycles.amplitude)
+        mean_in_widths = cycles.mean / classes.mean_width_mpa(amplitude_classes)
+        mean_classes = classes.mean_class(mean_in_widths)
+        keys = classes.cell_keys(amplitude_classes, mean_classes)
+        cells = Cells(
+            cycles.count, cycles.amplitude, mean_in_widths - mean_classes, np.zeros(len(cycles))
+        )
+        return cls.sum([cls.from_cells(keys, cells)])
+
+    @classmethod
+    def from_cells(cls, keys: Integers, cells: Cells) -> "Spectrum":
+        sums = np.empty((len(keys), 4))
+        sums[:, 0] = cells.cycles
+        sums[:, 1] = weight = cells.cycles * cells.amplitude_mpa**_WEIGHT_POWER
+        sums[:, 2] = weight * cells.place
+        sums[:, 3] = weight * (cells.place**2 + cells.spread**2)
+        return cls(keys, sums)
+
+    @classmethod
+    def sum(cls, parts: Sequence["Spectrum"]) -> "Spectrum":
+        """Add spectra, whose keys may be in any order and may repeat."""
+        parts = [part for part in parts if len(part.keys)]
+        if not parts:
+            return cls.empty()
+        keys = np.concatenate([part.keys for part in parts])
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+        firsts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+        rows = np.concatenate([part.sums for part in parts]).take(order, axis=0)
+        return cls(keys[firsts], np.add.reduceat(rows, firsts))
+
+    def __add__(self, other: "Spectrum") -> "Spectrum":
+        return Spectrum.sum([self, other])
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @cached_property
+    def cells(self) -> Cells:
+        count, weight, first, second = self.sums.T
+        divisor = np.where(weight > 0, weight, 1.0)
+        place = first / divisor
+        spread = np.sqrt(np.maximum(second / divisor - place**2, 0.0))
+        return Cells(count, (weight / count) ** (1 / _WEIGHT_POWER), place, spread)
+
+    def cycles(self) -> Cycles:
+        """Cycles that stand in for those counted.
+
+        A cell gives one, or two either side of its mean where its cycles' means are spread.
+        """
+        return self._stand_ins
+
+    @property
+    def coarse(self) -> Flags:
+        """Which of `cycles()` come from the wide classes of small amplitudes."""
+        return classes.amplitude_class(self._stand_ins.amplitude) < classes.FINE
+
+    @cached_property
+    def _stand_ins(self) -> Cycles:
+        amplitude_classes, mean_classes = classes.split_keys(self.keys)
+        width_mpa = classes.mean_width_mpa(amplitude_classes)
+        count, amplitude_mpa, place, spread = self.cells
+        paired = spread > _NEGLIGIBLE_SPREAD
+        mean_mpa = (mean_classes + place) * width_mpa
+        offset_mpa = spread * width_mpa * paired
+        count = np.where(paired, 0.5 * count, count)
+        return Cycles(
+            np.concatenate([amplitude_mpa, amplitude_mpa[paired]]),
+            np.concatenate([mean_mpa + offset_mpa, (mean_mpa - offset_mpa)[paired]]),
+            np.concatenate([count, count[paired]]),
+        )

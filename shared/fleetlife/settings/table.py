@@ -1,0 +1,108 @@
+"""The base of every table of settings, and how its faults are put into words."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+from fleetlife.errors import InputError, did_you_mean
+
+
+class Table(BaseModel):
+    """Settings that never change once read, and that refuse a key which they do not know."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        str_strip_whitespace=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            for key in data:
+                if key not in known:
+                    hint = did_you_mean(str(key).lower(), known)
+                    raise InputError(
+                        f"unknown key {key!r}{hint or '; the keys are ' + ', '.join(known)}"
+                    )
+        return data
+
+
+def _beside_the_settings(path: Path, info: ValidationInfo) -> Path:
+    return resolve_path(path, info)
+
+
+def resolve_path(path: str | Path, info: ValidationInfo) -> Path:
+    """A path relative to the settings file. Settings that came from no file may name none."""
+    folder = (info.context or {}).get("folder")
+    if folder is None:
+        raise InputError("a file can be named only in vehicle.toml; give the values themselves")
+    return Path(folder) / Path(path).expanduser()
+
+
+RelativePath = Annotated[Path, AfterValidator(_beside_the_settings)]
+
+_T = TypeVar("_T", bound=BaseModel)
+
+
+def validate(table: type[_T], data: object, where: str = "", folder: Path | None = None) -> _T:
+    """Check settings, or raise one message that starts with `where` and names the key.
+
+    `folder` is what paths are relative to; without it, paths are refused.
+    """
+    try:
+        return table.model_validate(data, context={"folder": folder})
+    except ValidationError as error:
+        fault = _describe(error.errors()[0], data)
+        raise InputError(f"{where}: {fault}" if where else fault) from None
+
+
+def _describe(error: ErrorDetails, data: object) -> str:
+    keys = _keys_in(data, error["loc"])
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "missing":
+            fault = f"the key {error['loc'][-1]!r} is missing"
+        case "value_error":
+            fault = str(context["error"])
+        case "union_tag_not_found":
+            fault = f"the key {context['discriminator']} is missing"
+        case "union_tag_invalid":
+            fault = (
+                f"{context['discriminator']} is {context['tag']!r}, "
+                f"but must be one of {context['expected_tags']}"
+            )
+        case "model_type" | "dict_type" | "model_attributes_type":
+            fault = "must be a table of keys"
+        case _:
+            fault = error["msg"].removeprefix("Input ")
+            fault = fault[0].lower() + fault[1:]
+    return f"{'.'.join(keys)}: {fault}" if keys else fault
+
+
+def _keys_in(data: object, location: tuple[int | str, ...]) -> list[str]:
+    """The parts of a location that the user wrote; pydantic adds the names of union members."""
+    keys = []
+    for part in location:
+        if isinstance(data, Mapping) and part in data:
+            data = data[part]
+        elif isinstance(data, list) and isinstance(part, int) and part < len(data):
+            data, part = data[part], part + 1
+        else:
+            continue
+        keys.append(str(part))
+    return keys

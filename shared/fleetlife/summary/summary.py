@@ -1,0 +1,125 @@
+"""The summary of one spot.
+
+`a + b` is exactly the summary of the two signals end to end, however a sum is bracketed. It
+depends on the order, because the residue of `a` closes cycles with that of `b`.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from fleetlife.arrays import Floats
+from fleetlife.counting import Cycles, residue_cycles
+from fleetlife.errors import InputError
+from fleetlife.material.model import DamageModel
+from fleetlife.material.sums import DamageSums
+from fleetlife.summary.place import Place
+from fleetlife.summary.usage import Usage
+
+RESIDUE_CAPPED = "residue-capped"
+
+# How many summaries a long sum holds at once.
+_PARTS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """Damage, spectrum, residue, usage and findings of a stretch of one spot's signal.
+
+    A plain spot has one place, named "". A section has one for each point and plane, and the one
+    with the most damage governs.
+    """
+
+    model: DamageModel
+    places: Mapping[str, Place]
+    usage: Usage = field(default_factory=Usage)
+    findings: Mapping[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, model: DamageModel) -> "Summary":
+        return cls(model, {})
+
+    @classmethod
+    def sum(cls, model: DamageModel, parts: Iterable["Summary"]) -> "Summary":
+        """Add any number of summaries in order, in bounded memory and faster than `+` does."""
+        held: list[Summary] = []
+        for part in parts:
+            if part.model.digest != model.digest:
+                raise InputError("summaries made with different curves or rules cannot be added")
+            held.append(part)
+            if len(held) == _PARTS_AT_ONCE:
+                held = [cls._join(model, held)]
+        return cls._join(model, held)
+
+    @classmethod
+    def _join(cls, model: DamageModel, parts: list["Summary"]) -> "Summary":
+        findings: Counter[str] = Counter()
+        by_name = defaultdict(list)
+        for part in parts:
+            findings.update(part.findings)
+            for name, place in part.places.items():
+                by_name[name].append(place)
+        places = {}
+        for name, signals in by_name.items():
+            places[name], forced = Place.join(model, signals)
+            if forced:
+                findings[RESIDUE_CAPPED] += forced
+        return cls(model, places, sum((part.usage for part in parts), Usage()), dict(findings))
+
+    def __add__(self, other: "Summary") -> "Summary":
+        if not isinstance(other, Summary):
+            return NotImplemented
+        return Summary.sum(self.model, [self, other])
+
+    def __radd__(self, other: int) -> "Summary":
+        """Lets the built-in `sum` start from 0."""
+        return self if other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return (
+            f"<Summary of {self.usage.duration_s:g} s, "
+            f"median damage {self.damage[len(self.damage) // 2]:.4g}>"
+        )
+
+    @cached_property
+    def damage(self) -> Floats:
+        """One damage per quantile, the residue included."""
+        return self.model.damage(self.sums)
+
+    @cached_property
+    def governing(self) -> str:
+        """The name of the place with the most damage."""
+        if len(self.places) < 2:
+            return next(iter(self.places), "")
+        return max(self.places, key=lambda name: self.model.damage(self._sums(name)).sum())
+
+    @property
+    def place(self) -> Place:
+        """The governing place."""
+        return self.places[self.governing] if self.places else Place.empty(self.model)
+
+    @cached_property
+    def sums(self) -> DamageSums:
+        """The damage sums of the governing place, the residue included."""
+        return self.place.sums + self.model.sums(self._open_cycles)
+
+    def cycles(self) -> Cycles:
+        """The governing place's spectrum as cycles, and after them those of its residue."""
+        return Cycles.concatenate([self.place.spectrum.cycles(), self._open_cycles])
+
+    def under(self, model: DamageModel) -> "Summary":
+        """The same stretch of signal under another model, recomputed from the spectrum."""
+        if model.digest == self.model.digest:
+            return replace(self, model=model)
+        factor = model.stress_factor / self.model.stress_factor
+        places = {name: place.recomputed(model, factor) for name, place in self.places.items()}
+        return replace(self, model=model, places=places)
+
+    @cached_property
+    def _open_cycles(self) -> Cycles:
+        return residue_cycles(self.place.residue, self.model.residue_rule)
+
+    def _sums(self, name: str) -> DamageSums:
+        place = self.places[name]
+        return place.sums + self.model.sums(residue_cycles(place.residue, self.model.residue_rule))
