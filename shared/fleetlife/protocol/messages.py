@@ -1,0 +1,192 @@
+"""The messages. Each is a MessagePack array of its fields, in the order written here.
+
+A later version may append fields that have defaults, and nothing else: a reader ignores fields
+that it does not know. Times are whole microseconds; wall times count from 1970 in UTC.
+"""
+
+from enum import IntEnum
+from typing import Annotated, Any, TypeAlias
+
+from msgspec import Meta, Struct
+
+from fleetlife.protocol.ranges import Range
+
+MAX_SPOTS = 256
+MAX_LABELS = 16
+MAX_LABEL_LENGTH = 100
+MAX_TRACE_SAMPLES = 16_384
+MAX_FRAGMENTS = 128
+
+_Number: TypeAlias = Annotated[int, Meta(ge=0, lt=2**53)]
+_WallTime: TypeAlias = Annotated[int, Meta(gt=-(2**62), lt=2**62)]
+_Stress: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]
+_Token: TypeAlias = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
+_Text: TypeAlias = Annotated[
+    str, Meta(max_length=MAX_LABEL_LENGTH, pattern=r"\A[^\x00-\x1f\x7f]+\Z")
+]
+_Table: TypeAlias = dict[str, Any]
+
+
+class Message(Struct, array_like=True, frozen=True):
+    """The encoding that all messages and their parts share."""
+
+
+class Dating(IntEnum):
+    """Where a wall time comes from."""
+
+    CHECKED = 0  # The server's clock, with which the logger's agreed.
+    CORRECTED = 1  # The server's clock; the logger's was wrong.
+    STATED = 2  # The date in a recording, or one that the user gave.
+    UNCHECKED = 3  # The logger's clock, with no server to compare it with.
+    GUESSED = 4  # A file's modification time, or a simulator's calendar.
+
+    @property
+    def trusted(self) -> bool:
+        return self <= Dating.STATED
+
+
+class Announcement(Message, frozen=True):
+    """The settings that the server needs, as JSON values written as in vehicle.toml."""
+
+    operation: _Table
+    spots: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
+    curves: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
+    group: _Text | None = None
+
+
+class Hello(Message, frozen=True):
+    """The logger is online. `settings` is the digest of its announcement, sent or not."""
+
+    connection: _Number
+    software: _Text
+    settings: _Token
+    announcement: Announcement | None = None
+
+
+class Goodbye(Message, frozen=True):
+    """The connection has ended. It is also the last will."""
+
+    connection: _Number
+
+
+class Drive(Message, frozen=True):
+    """One unbroken acquisition. `number` is the logger's counter; a recording has none."""
+
+    name: _Token
+    number: _Number | None
+    started_us: _WallTime
+    labels: Annotated[dict[_Text, _Text], Meta(max_length=MAX_LABELS)] = {}
+    revision: _Number = 0
+
+
+class Part(Message, frozen=True):
+    """One spot's share of a report: a packed summary, and a digest of how it was measured."""
+
+    calibration: _Token
+    summary: bytes
+
+
+class Report(Message, frozen=True):
+    """The summaries of a span of a drive. All three ranges leave out their end."""
+
+    sequence: tuple[_Number, _Number]
+    drive: Drive
+    span_us: tuple[_Number, _Number]
+    wall_us: tuple[_WallTime, _WallTime]
+    dating: Dating
+    last: bool
+    parts: Annotated[dict[_Text, Part], Meta(min_length=1, max_length=MAX_SPOTS)]
+
+    def __post_init__(self) -> None:
+        _require_forward("sequence", self.sequence)
+        _require_forward("span_us", self.span_us)
+        if self.wall_us[1] < self.wall_us[0]:
+            raise ValueError("wall_us ends before it starts")
+
+
+class Overload(Message, frozen=True):
+    """A stress beyond a spot's limit, with the signal around it.
+
+    `trace_mpa` is little-endian float32, NaN where a sample is missing. Its first sample lies
+    `lead_us` before the peak, which is at `at_us` of drive time and `wall_us` on the clock.
+    """
+
+    sequence: tuple[_Number, _Number]
+    drive: Drive
+    spot: _Text
+    at_us: _Number
+    wall_us: _WallTime
+    dating: Dating
+    peak_mpa: _Stress
+    limit_mpa: _Stress
+    rate_hz: Annotated[float, Meta(gt=0, le=1e9)]
+    lead_us: _Number
+    trace_mpa: Annotated[bytes, Meta(max_length=4 * MAX_TRACE_SAMPLES)]
+
+    def __post_init__(self) -> None:
+        _require_forward("sequence", self.sequence)
+        if len(self.trace_mpa) % 4:
+            raise ValueError("trace_mpa is not a whole number of float32 values")
+
+
+class Fragment(Message, frozen=True):
+    """A piece of a message that is too large for one payload."""
+
+    kind: _Token
+    index: _Number
+    count: Annotated[int, Meta(ge=2, le=MAX_FRAGMENTS)]
+    data: bytes
+
+    def __post_init__(self) -> None:
+        if self.index >= self.count:
+            raise ValueError("index is not below count")
+
+
+class Outcome(IntEnum):
+    """What the server did with a message."""
+
+    STORED = 0  # Committed, now or earlier: the logger need not send it again.
+    ANNOUNCE = 1  # Nothing was stored: announce first, then send it again.
+    REFUSED = 2  # It can never be accepted.
+
+
+class Fate(IntEnum):
+    """What became of one spot's part of a stored report."""
+
+    COUNTED = 0
+    HELD = 1  # The whole span was there already.
+    OVERLAP = 2  # Some of the span was there already, so none of it was added.
+    DIFFERS = 3  # The drive is held under another calibration.
+    ASIDE = 4  # Another drive accounts for the same time. Kept, but not added.
+    REFUSED = 5  # The summary is not valid.
+
+
+class Remark(Message, frozen=True):
+    """Why a part was not counted, with the revision and the spans held of its spot and drive."""
+
+    fate: Fate
+    revision: _Number = 0
+    held_us: list[Range] = []
+    reason: str = ""
+
+
+class Answer(Message, frozen=True):
+    """The server's reply to the message with the same ticket.
+
+    `received` has the logger's sequence numbers that the ledger holds; None says nothing of them.
+    """
+
+    ticket: _Number
+    outcome: Outcome
+    now_us: _WallTime
+    received: list[Range] | None = None
+    remarks: dict[str, Remark] = {}
+    reason: str = ""
+
+
+Body: TypeAlias = Hello | Goodbye | Report | Overload | Fragment
+
+
+def _require_forward(name: str, bounds: Range) -> None:
+    if bounds[1] <= bounds[0]:
+        raise ValueError(f"{name} must end after it starts")
