@@ -1,0 +1,1 @@
+"""Sending news of alerts to webhooks, Alertmanager, e-mail and chat."""

@@ -1,0 +1,103 @@
+"""The rules' limits, and how those of the fleet, a vehicle and a spot combine."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from functools import reduce
+from typing import Any
+
+from pydantic import ConfigDict, Field
+
+from fleetlife.settings.quantities import Duration, Life, Share, Span
+from fleetlife.settings.table import Table, validate
+from fleetlife.units import HOURS_PER_DAY, SECONDS_PER_HOUR
+
+Layer = Mapping[str, Mapping[str, Any]]
+"""The keys that are set at one level, by rule, as the user wrote them."""
+
+
+class Rule(StrEnum):
+    LIFE_SHORTFALL = "life-shortfall"
+    INSPECTION_DUE = "inspection-due"
+    LIFE_USED = "life-used"
+    OVERLOAD = "overload"
+    DAMAGE_SURGE = "damage-surge"
+    SENSOR_FAULT = "sensor-fault"
+    VEHICLE_SILENT = "vehicle-silent"
+    DATA_CONFLICT = "data-conflict"
+
+
+VEHICLE_RULES = frozenset({Rule.VEHICLE_SILENT, Rule.DATA_CONFLICT})
+
+
+class Switch(Table):
+    """A rule that has no limit of its own."""
+
+    enabled: bool = Field(default=True, strict=True)
+
+
+class Extrapolating(Switch):
+    """A rule that rests on the damage rate so far."""
+
+    min_usage: Duration = Field(
+        default=10 * SECONDS_PER_HOUR, description="Operating time needed to trust that rate."
+    )
+
+
+class InspectionDue(Extrapolating):
+    """How early an inspection is called for."""
+
+    lead: Life = Field(default=Span(0.25, "years"), description="Calendar time, hours or km.")
+
+
+class LifeUsed(Switch):
+    """The shares of the life at P_a at which the alert fires, and becomes critical."""
+
+    warning: Share = 0.8
+    critical: Share = 1.0
+
+
+class DamageSurge(Extrapolating):
+    """How much harsher than usual a drive must be."""
+
+    factor: float = Field(default=10.0, gt=1, le=1e6, strict=True)
+
+
+class SensorFault(Switch):
+    """How long a gauge must measure without a fault to count as healthy again."""
+
+    clear_after: Duration = SECONDS_PER_HOUR
+
+
+class VehicleSilent(Switch):
+    """How long a vehicle may go without a report."""
+
+    after: Duration = 7 * HOURS_PER_DAY * SECONDS_PER_HOUR
+
+
+class Rules(Table):
+    """The limits of every rule."""
+
+    model_config = ConfigDict(alias_generator=lambda name: name.replace("_", "-"))
+
+    life_shortfall: Extrapolating = Field(default_factory=Extrapolating)
+    inspection_due: InspectionDue = Field(default_factory=InspectionDue)
+    life_used: LifeUsed = Field(default_factory=LifeUsed)
+    overload: Switch = Field(default_factory=Switch)
+    damage_surge: DamageSurge = Field(default_factory=DamageSurge)
+    sensor_fault: SensorFault = Field(default_factory=SensorFault)
+    vehicle_silent: VehicleSilent = Field(default_factory=VehicleSilent)
+    data_conflict: Switch = Field(default_factory=Switch)
+
+
+def combined(*layers: Layer) -> Rules:
+    """The rules in force, where each layer overrides single keys of those before it."""
+    return validate(Rules, reduce(patched, layers, {}))
+
+
+def patched(layer: Layer, patch: Mapping[str, Mapping[str, Any] | None]) -> Layer:
+    """A layer after a JSON merge patch: `null` removes a key, or all of a rule's."""
+    result = dict(layer)
+    for rule, keys in patch.items():
+        merged = {} if keys is None else {**result.get(rule, {}), **keys}
+        result[rule] = {key: value for key, value in merged.items() if value is not None}
+    return {rule: keys for rule, keys in result.items() if keys}

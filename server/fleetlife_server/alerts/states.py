@@ -1,0 +1,141 @@
+"""The life of one alert: one rule on one spot, or on one vehicle.
+
+Three things are kept apart. The *state* follows a rule's readings at once, and where there is no
+reading it stays as it is. A *silence* holds back messages, never the state. *Telling* brings the
+targets' picture up to date: an alert that fires or worsens is told at once, and anything else
+waits until an hour after the last message. So an alert that flaps, as it may while an archive is
+replayed, costs at most a few messages an hour, and the last one is always true.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum, StrEnum, auto
+
+from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife_server.alerts.settings import Rule
+
+QUIET_S = SECONDS_PER_HOUR
+
+
+class State(StrEnum):
+    PENDING = "pending"
+    FIRING = "firing"
+    RESOLVED = "resolved"
+
+
+class Severity(StrEnum):
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+
+class Level(Enum):
+    """Where a value stands against its limit."""
+
+    CLEAR = auto()
+    NEAR = auto()  # Within the limit, but not by enough to end an alert.
+    UNCONFIRMED = auto()  # Past the limit, on too little evidence.
+    BREACHED = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a rule makes of the facts.
+
+    `happened` marks a further event of the kind that is already firing. `calm_s` is the operating
+    time since the last one, for rules that end after enough of it.
+    """
+
+    level: Level
+    message: str = ""
+    value: float | None = None
+    limit: float | None = None
+    severity: Severity = Severity.WARNING
+    happened: bool = False
+    calm_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """`spot` is empty for a rule on the whole vehicle. `told` is the severity that the targets
+    last heard of, or None if they believe that all is well.
+    """
+
+    vehicle: str
+    spot: str
+    rule: Rule
+    id: int | None = None
+    state: State = State.RESOLVED
+    severity: Severity = Severity.WARNING
+    since: float = 0.0
+    fired_at: float | None = None
+    message: str = ""
+    value: float | None = None
+    limit: float | None = None
+    calm_s: float = 0.0
+    acknowledged_at: float | None = None
+    acknowledged_by: str | None = None
+    acknowledged_reason: str | None = None
+    silenced_until: float | None = None
+    silenced_by: str | None = None
+    silenced_reason: str | None = None
+    told: Severity | None = None
+    told_at: float = 0.0
+    happened_again: bool = False
+
+
+# Any other pair leaves the state as it is.
+_TRANSITIONS = {
+    (State.RESOLVED, Level.UNCONFIRMED): State.PENDING,
+    (State.RESOLVED, Level.BREACHED): State.FIRING,
+    (State.PENDING, Level.BREACHED): State.FIRING,
+    (State.PENDING, Level.CLEAR): State.RESOLVED,
+    (State.FIRING, Level.CLEAR): State.RESOLVED,
+}
+_GRAVITY = {None: 0, Severity.WARNING: 1, Severity.CRITICAL: 2}
+
+
+def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) -> Alert:
+    """The alert after a reading. `at_once`, for a change of settings, drops the hysteresis."""
+    level = Level.CLEAR if at_once and reading.level is Level.NEAR else reading.level
+    state = _TRANSITIONS.get((alert.state, level), alert.state)
+    if state is alert.state is State.RESOLVED:
+        return alert
+    if state is State.RESOLVED:
+        return replace(alert, state=state, since=now, value=reading.value, happened_again=False)
+
+    entered = state is not alert.state
+    worse = _GRAVITY[reading.severity] > _GRAVITY[alert.severity]
+    alert = replace(
+        alert,
+        state=state,
+        severity=reading.severity if entered or worse or at_once else alert.severity,
+        message=reading.message,
+        value=reading.value,
+        limit=reading.limit,
+        calm_s=reading.calm_s,
+        happened_again=alert.happened_again or reading.happened,
+    )
+    if entered:
+        alert = replace(alert, since=now, fired_at=now if state is State.FIRING else alert.fired_at)
+    if entered or worse or reading.happened:
+        # An acknowledgement covers only what was known when it was given.
+        alert = replace(alert, acknowledged_at=None, acknowledged_by=None, acknowledged_reason=None)
+    return alert
+
+
+def tell_at(alert: Alert, at_once: bool = False) -> float | None:
+    """From when the targets are owed a message, or None if they are up to date."""
+    truth = _truth(alert)
+    if truth is alert.told and not alert.happened_again:
+        return None
+    urgent = _GRAVITY[truth] > _GRAVITY[alert.told] or (at_once and truth is not alert.told)
+    earliest = 0.0 if urgent else alert.told_at + QUIET_S
+    return max(earliest, alert.silenced_until or 0.0) if truth else earliest
+
+
+def told(alert: Alert, now: float) -> Alert:
+    """The alert once a message about it is queued."""
+    return replace(alert, told=_truth(alert), told_at=now, happened_again=False)
+
+
+def _truth(alert: Alert) -> Severity | None:
+    return alert.severity if alert.state is State.FIRING else None

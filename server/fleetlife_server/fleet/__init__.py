@@ -1,0 +1,1 @@
+"""Answers about the whole fleet, shared by the API and the pages."""
