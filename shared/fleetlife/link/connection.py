@@ -1,0 +1,121 @@
+"""One connection to a broker, and the loop that keeps one up."""
+
+import asyncio
+import logging
+import socket
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+from random import Random
+from secrets import token_hex
+
+import aiomqtt
+
+from fleetlife.link.backoff import Backoff
+from fleetlife.link.endpoint import Endpoint
+from fleetlife.link.failures import LinkError, explain
+from fleetlife.protocol.wire import Packet
+
+# Longer than the usual time between reports, so that a working logger pays for no pings.
+KEEPALIVE_S = 330
+CONNECT_TIMEOUT_S = 10.0
+PUBLISH_TIMEOUT_S = 120.0
+FIRST_RETRY_S = 0.5
+STABLE_AFTER_S = 10.0
+MAX_WAITING_PACKETS = 10_000
+
+log = logging.getLogger(__name__)
+
+
+class Connection:
+    """A subscribed session. Its methods raise once the link is lost."""
+
+    def __init__(self, client: aiomqtt.Client) -> None:
+        self._client = client
+
+    async def packets(self) -> AsyncIterator[Packet]:
+        """What arrives. Packets beyond `MAX_WAITING_PACKETS` unread ones are dropped."""
+        async for message in self._client.messages:
+            yield Packet(message.topic.value, message.payload)
+
+    async def publish(self, packets: Iterable[Packet]) -> None:
+        """Hand packets to the broker in order, and wait until it has them all."""
+        await asyncio.gather(
+            *(
+                self._client.publish(topic, payload, qos=1, timeout=PUBLISH_TIMEOUT_S)
+                for topic, payload in packets
+            )
+        )
+
+
+class _SocketErrors(logging.Handler):
+    """Keeps the client's last error: a TLS alert reaches us by no other way."""
+
+    last = ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.last = record.getMessage()
+
+
+@asynccontextmanager
+async def connect(
+    endpoint: Endpoint, topic: str, *, will: Packet | None = None, keepalive_s: int = KEEPALIVE_S
+) -> AsyncIterator[Connection]:
+    """Connect and subscribe. Any failure of the link, then or later, raises `LinkError`."""
+    errors = _SocketErrors()
+    client_log = logging.Logger("mqtt", logging.ERROR)
+    client_log.addHandler(errors)
+    client = aiomqtt.Client(
+        endpoint.host,
+        endpoint.port,
+        username=endpoint.username,
+        password=endpoint.password,
+        tls_context=endpoint.tls,
+        # A new name each time: copies of one logger must not throw each other off the broker.
+        identifier=f"fleetlife{token_hex(7)}",
+        will=aiomqtt.Will(will.topic, will.payload, qos=1) if will else None,
+        keepalive=keepalive_s,
+        timeout=CONNECT_TIMEOUT_S,
+        logger=client_log,
+        max_queued_incoming_messages=MAX_WAITING_PACKETS,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    failure: Exception | None = None
+    try:
+        async with client:
+            granted = await client.subscribe(topic, qos=1)
+            if any(getattr(code, "is_failure", False) for code in granted):
+                raise LinkError(
+                    f"broker {endpoint}: this login may not subscribe to {topic}", refused=True
+                )
+            yield Connection(client)
+    except* (aiomqtt.MqttError, LinkError) as failures:
+        failure = failures.exceptions[0]
+    if failure is not None:
+        raise failure if isinstance(failure, LinkError) else explain(endpoint, failure, errors.last)
+
+
+async def keep_connected(
+    session: Callable[[], Awaitable[None]],
+    *,
+    retry_cap_s: float,
+    on_failure: Callable[[LinkError], None] | None = None,
+) -> None:
+    """Run a session, which calls `connect`, again after each failure of the link, until it ends."""
+    backoff = Backoff(FIRST_RETRY_S, retry_cap_s, Random())
+    told = ""
+    while True:
+        started_s = time.monotonic()
+        try:
+            return await session()
+        except LinkError as failure:
+            # A time-out takes this long too, and must not pass for a connection that worked.
+            if time.monotonic() - started_s > CONNECT_TIMEOUT_S + STABLE_AFTER_S:
+                backoff.reset()
+                told = ""
+            if on_failure:
+                on_failure(failure)
+            if str(failure) != told:
+                told = str(failure)
+                log.warning("%s. Trying again.", failure)
+        await asyncio.sleep(backoff.next_s())

@@ -1,0 +1,106 @@
+"""Where a broker is, and how to prove who we are."""
+
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NoReturn
+from urllib.parse import unquote, urlsplit
+
+from fleetlife.errors import InputError
+
+_SCHEMES = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883, "tls": 8883}
+_PLAIN = ("mqtt", "tcp")
+
+
+@dataclass(frozen=True, slots=True)
+class Endpoint:
+    """A broker and a login. As text, it shows no secret."""
+
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def make_endpoint(
+    url: str,
+    *,
+    username: str | None = None,
+    password: str | None = None,
+    password_file: Path | None = None,
+    ca_file: Path | None = None,
+    cert_file: Path | None = None,
+    key_file: Path | None = None,
+) -> Endpoint:
+    """Check a broker's URL and read the secrets that go with it. A login in the URL wins."""
+    try:
+        parts = urlsplit(url.strip() if "://" in url else f"mqtt://{url.strip()}")
+        port = parts.port
+        host = (parts.hostname or "").encode("idna").decode()
+    except ValueError:
+        _refuse_url()
+    if parts.scheme not in _SCHEMES or not host or port == 0 or parts.path.strip("/"):
+        _refuse_url()
+
+    if parts.password is not None:
+        password = unquote(parts.password)
+    elif password is None and password_file is not None:
+        password = _read_password(password_file)
+    username = unquote(parts.username) if parts.username else username
+    if password is not None and username is None:
+        raise InputError("the broker's password needs a user name; set one")
+
+    tls = None
+    if parts.scheme not in _PLAIN:
+        tls = _tls_context(ca_file, cert_file, key_file)
+    elif ca_file or cert_file or key_file:
+        raise InputError("certificates are set, but the broker's URL has no TLS; write mqtts://")
+    return Endpoint(host, port or _SCHEMES[parts.scheme], username, password, tls)
+
+
+def _refuse_url() -> NoReturn:
+    # The URL itself is left out, because it may hold a password.
+    raise InputError(
+        "the broker's URL is not valid; write mqtt://HOST:PORT, or mqtts://HOST:PORT for TLS"
+    ) from None
+
+
+def _read_password(path: Path) -> str:
+    try:
+        password = path.read_text(encoding="utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the broker's password: {error.strerror}") from None
+    except UnicodeError:
+        raise InputError(f"{path}: save the broker's password as UTF-8 text") from None
+    if not password or "\n" in password:
+        raise InputError(f"{path}: the file must hold the broker's password, on one line")
+    return password
+
+
+def _tls_context(
+    ca_file: Path | None, cert_file: Path | None, key_file: Path | None
+) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=ca_file)
+    except OSError as error:
+        raise InputError(f"{ca_file}: not a readable CA certificate in PEM: {error}") from None
+
+    def refuse_passphrase() -> NoReturn:
+        raise InputError(f"{key_file or cert_file}: the key has a passphrase; save it without one")
+
+    if cert_file is not None:
+        try:
+            context.load_cert_chain(cert_file, key_file, password=refuse_passphrase)
+        except OSError as error:
+            raise InputError(
+                f"{cert_file} and {key_file or 'its key'}: not a readable certificate and its "
+                f"matching key in PEM: {error}"
+            ) from None
+    elif key_file is not None:
+        raise InputError(f"{key_file}: a key needs its certificate; set that too")
+    return context
