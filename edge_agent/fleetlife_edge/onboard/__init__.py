@@ -1,0 +1,1 @@
+"""What the logger does by itself, with no server: overloads, the alarm, checks and systemd."""

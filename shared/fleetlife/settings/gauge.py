@@ -1,0 +1,98 @@
+"""The keys of a spot that turn readings into stress. None of them can apply to stored spectra."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from fleetlife.errors import InputError
+from fleetlife.settings.names import ChannelName
+from fleetlife.settings.quantities import Duration, Rate, SignedStress, Stress
+from fleetlife.settings.section import Grid, Rosette, Section
+from fleetlife.settings.table import Table
+
+Bridge = Literal["quarter", "half", "half-poisson", "full", "full-poisson"]
+
+# Each key, and another without which it would have no effect.
+_NEEDS = {
+    "bridge": "gauge_factor",
+    "gauge_factor": "bridge",
+    "counts_per_mv_per_v": "bridge",
+    "temperature_channel": "temperature_coefficient",
+    "temperature_coefficient": "temperature_channel",
+}
+
+
+class Gauge(Table):
+    """Bare numbers (`zero`, `valid_range`, `max_step`) are in the channel's own unit."""
+
+    channel: ChannelName | None = None
+    section: Section | None = None
+    rosette: Rosette | None = None
+
+    unit: str | None = None
+    stress_per_unit: SignedStress | None = None
+    bridge: Bridge | None = None
+    gauge_factor: float | None = Field(default=None, gt=0)
+    counts_per_mv_per_v: float | None = Field(default=None, gt=0)
+    poisson_ratio: float = Field(default=0.3, ge=0, le=0.5)
+
+    zero: float = 0.0
+    static_stress: SignedStress | None = None
+    dummy_channel: ChannelName | None = None
+    temperature_channel: ChannelName | None = None
+    temperature_coefficient: float | None = None
+    zero_temperature: float = 20.0
+
+    validity_channel: ChannelName | None = None
+    valid_range: tuple[float, float] | None = None
+    max_step: float | None = Field(default=None, gt=0)
+    impossible_beyond: Stress | None = None
+
+    low_pass: Rate | None = None
+    remove_drift: Duration | None = None
+    overload_limit: Stress | None = None
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        """The gauges that measure the load; a plain spot has one."""
+        if self.channel is not None:
+            return (Grid(channel=self.channel, zero=self.zero),)
+        arrangement = self.section or self.rosette
+        return arrangement.gauges if arrangement else ()
+
+    def channels(self) -> list[str]:
+        """The channels that this spot reads. The first one sets its sample times."""
+        helping = [self.dummy_channel, self.temperature_channel, self.validity_channel]
+        return [grid.channel for grid in self.grids] + [name for name in helping if name]
+
+    @model_validator(mode="after")
+    def _check_arrangement(self) -> Self:
+        given = [key for key in ("channel", "section", "rosette") if getattr(self, key)]
+        if not given:
+            raise InputError("the key 'channel' is missing")
+        if len(given) > 1:
+            raise InputError(f"give either {given[0]} or {given[1]}, not both")
+        if self.channel is None and self.zero:
+            raise InputError(f"give each gauge of the {given[0]} its own zero")
+        if self.channel is None and self.static_stress:
+            raise InputError(
+                f"one static_stress cannot hold all over a {given[0]}; "
+                "set each gauge's zero to what it would read with no stress"
+            )
+        names = self.channels()
+        if len(set(names)) < len(names):
+            raise InputError("the dummy, temperature and validity channels must each be their own")
+        return self
+
+    @model_validator(mode="after")
+    def _check_calibration(self) -> Self:
+        for key, needed in _NEEDS.items():
+            if getattr(self, key) is not None and getattr(self, needed) is None:
+                raise InputError(f"{key} needs {needed} beside it")
+        if self.stress_per_unit == 0:
+            raise InputError("stress_per_unit must not be zero")
+        if self.stress_per_unit and self.bridge:
+            raise InputError("give either stress_per_unit or bridge, not both")
+        if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
+            raise InputError("valid_range must be [lowest, highest]")
+        return self

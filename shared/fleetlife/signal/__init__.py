@@ -1,0 +1,1 @@
+"""From readings to stress: calibration, screening, sections and filters."""
