@@ -88,13 +88,14 @@ class _ColouredNoise:
 
 
 def _ringing(rate_hz: float) -> Floats:
-    """The impulse response of the resonances, each a band-pass of unit energy."""
-    time_s = (np.arange(max(2, round(_RING_DOWN_S * rate_hz))) + 0.5) / rate_hz
-    response = np.zeros_like(time_s)
+    """The impulse response of the resonances: band-passes of unit energy, bilinear-transformed."""
+    length = max(4, round(_RING_DOWN_S * rate_hz))
+    warped_hz = np.tan(np.pi * np.fft.rfftfreq(length)) * rate_hz / np.pi
+    response = np.zeros(length)
     for frequency_hz, quality, strength in _RESONANCES:
-        phase = 2 * np.pi * frequency_hz * time_s
-        ring = np.exp(-phase / (2 * quality)) * (np.cos(phase) - np.sin(phase) / (2 * quality))
-        response += strength * ring / (np.linalg.norm(ring) or 1.0)
+        s = 1j * warped_hz / frequency_hz
+        ring = np.fft.irfft(s / (s**2 + s / quality + 1), length)
+        response += strength * ring / np.linalg.norm(ring)
     return response
 
 
