@@ -1,0 +1,125 @@
+"""Connecting to SQLite or PostgreSQL, and all that differs between the two."""
+
+import sqlite3
+from collections.abc import Iterable
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import URL, Connection, Engine, StaticPool, create_engine, event, make_url, text
+from sqlalchemy.exc import ArgumentError, DBAPIError
+
+from fleetlife.errors import InputError, needs_extra
+
+LOCK_TIMEOUT_S = 30
+CONNECT_TIMEOUT_S = 10
+
+# A worker that hangs in a transaction holds up its vehicles for no longer than this.
+_ABANDONED_AFTER_S = 120
+
+_SQLITE_SETTINGS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",  # An acknowledged report must survive a power cut.
+    "foreign_keys = ON",
+    "cache_size = -32768",
+    "wal_autocheckpoint = 8192",
+    "journal_size_limit = 67108864",
+)
+_TAKE_TURNS = text("SELECT pg_advisory_xact_lock(key) FROM unnest(CAST(:keys AS bigint[])) AS key")
+
+
+def database_url(where: str | Path) -> URL:
+    """Check a database's URL. A plain path names an SQLite file."""
+    if isinstance(where, Path) or "://" not in where:
+        return URL.create("sqlite", database=str(where))
+    try:
+        url = make_url(where.strip())
+    except (ArgumentError, ValueError):
+        url = None
+    if url is not None and url.get_backend_name() == "sqlite":
+        return url
+    if url is not None and url.get_backend_name() in ("postgresql", "postgres"):
+        return url.set(drivername="postgresql+psycopg")
+    # The URL itself is left out, because it may hold a password.
+    raise InputError(
+        "the database's URL is not valid; write sqlite:///FILE or postgresql://USER@HOST/DATABASE"
+    )
+
+
+def describe(url: URL) -> str:
+    """A database's name for messages, with no secret in it."""
+    if url.get_backend_name() == "sqlite":
+        return url.database or "the ledger in memory"
+    return str(URL.create("postgresql", host=url.host, port=url.port, database=url.database))
+
+
+def cause(error: DBAPIError) -> str:
+    """What the database said, on one line."""
+    return str(error.orig).strip().partition("\n")[0]
+
+
+def open_engine(where: str | Path) -> Engine:
+    """An engine that is set up for the ledger. Nothing is connected yet."""
+    url = database_url(where)
+    return _sqlite(url) if url.get_backend_name() == "sqlite" else _postgresql(url)
+
+
+def begin_reading(connection: Connection) -> None:
+    """Start a transaction that sees one state of the database throughout."""
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN")
+    else:
+        connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
+
+
+def begin_writing(connection: Connection, subjects: Iterable[str]) -> None:
+    """Start a transaction, once no other is writing about any of these subjects.
+
+    The locks are on names and not on rows, since a vehicle that announces itself has no row yet.
+    All workers take them in the same order, so they cannot deadlock.
+    """
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("BEGIN IMMEDIATE")
+    elif keys := sorted({_lock_key(subject) for subject in subjects}):
+        connection.execute(_TAKE_TURNS, {"keys": keys})
+
+
+def _lock_key(subject: str) -> int:
+    digest = blake2b(subject.encode(errors="replace"), digest_size=8, person=b"fleetlife")
+    return int.from_bytes(digest.digest(), signed=True)
+
+
+def _sqlite(url: URL) -> Engine:
+    in_memory = url.database in (None, "", ":memory:")
+    pool = {"poolclass": StaticPool} if in_memory else {"max_overflow": 64}
+    engine = create_engine(
+        url,
+        hide_parameters=True,
+        connect_args={"timeout": LOCK_TIMEOUT_S, "check_same_thread": False},
+        **pool,
+    )
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: sqlite3.Connection, _record: object) -> None:
+        for setting in _SQLITE_SETTINGS:
+            connection.execute(f"PRAGMA {setting}")
+
+    return engine
+
+
+def _postgresql(url: URL) -> Engine:
+    with needs_extra("postgresql", "a ledger in PostgreSQL"):
+        engine = create_engine(
+            url,
+            hide_parameters=True,
+            pool_pre_ping=True,
+            connect_args={"connect_timeout": CONNECT_TIMEOUT_S},
+        )
+
+    @event.listens_for(engine, "connect")
+    def set_up(connection: Any, _record: object) -> None:
+        connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_S}s'")
+        connection.execute(f"SET idle_in_transaction_session_timeout = '{_ABANDONED_AFTER_S}s'")
+        connection.commit()
+
+    return engine

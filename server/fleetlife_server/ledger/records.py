@@ -1,0 +1,119 @@
+"""What the ledger tells its users. Moments are Unix seconds."""
+
+from dataclasses import dataclass
+from enum import IntEnum, StrEnum
+from typing import Any
+
+
+class NotFoundError(LookupError):
+    """A vehicle, spot, drive or entry that the ledger does not have."""
+
+
+class SpanState(IntEnum):
+    COUNTED = 0
+    ASIDE = 1  # Another drive accounts for the same time.
+    EXCLUDED = 2
+
+
+class DriveState(StrEnum):
+    COUNTED = "counted"
+    PARTLY = "partly-counted"
+    ASIDE = "aside"
+    EXCLUDED = "excluded"
+
+
+class EntryKind(StrEnum):
+    SETTINGS = "settings"
+    REPAIR = "repair"
+    REPLACEMENT = "replacement"
+    NO_CRACK = "no-crack"
+    CRACK = "crack"
+    EXCLUSION = "exclusion"
+    WITHDRAWAL = "withdrawal"
+    CONFLICT = "conflict"
+
+
+@dataclass(frozen=True, slots=True)
+class Signature:
+    """Who makes a change, why, and when."""
+
+    who: str
+    why: str
+    now_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """Something that a person did. `at_s` is when it happened, `recorded_s` when it was entered."""
+
+    id: int
+    vehicle: str
+    spot: str | None
+    kind: EntryKind
+    at_s: float
+    recorded_s: float
+    who: str
+    why: str
+    drive: str | None
+    details: dict[str, Any]
+    withdrawn_by: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class DriveRecord:
+    """A drive as one spot saw it.
+
+    The figures are of what was counted, or, if nothing was, of what was left out. `damage` is the
+    median, of the drive alone; it is None while it waits to be recomputed under new settings.
+    """
+
+    name: str
+    logger: str
+    live: bool
+    started_s: float
+    ended_s: float
+    clock_corrected: bool
+    labels: dict[str, str]
+    state: DriveState
+    duration_s: float
+    distance_km: float | None
+    damage: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Conflict:
+    """A drive that was kept aside, because `rival` had been counted for the same time."""
+
+    id: int
+    vehicle: str
+    spot: str
+    drive: str
+    rival: str
+    started_s: float
+    ended_s: float
+    received_s: float
+    open: bool
+
+
+@dataclass(frozen=True, slots=True)
+class OverloadRecord:
+    """`trace_mpa` is little-endian float32, and starts `lead_us` before the peak."""
+
+    id: int
+    vehicle: str
+    spot: str
+    drive: str
+    at_us: int
+    at_s: float
+    peak_mpa: float
+    limit_mpa: float
+    rate_hz: float
+    lead_us: int
+    trace_mpa: bytes
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    logger: str
+    at_s: float
+    reason: str
