@@ -1,0 +1,221 @@
+"""The damage model: cycles in, one damage for each quantile of the curve out.
+
+A cycle passes the gate, the plasticity correction and the mean-stress rule, and the hypothesis
+then weighs it against the curve.
+"""
+
+import hashlib
+import json
+import math
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from fleetlife.arrays import Flags, Floats
+from fleetlife.counting import Cycles
+from fleetlife.errors import InputError
+from fleetlife.material.curves import FatigueCurve, fatigue_curve
+from fleetlife.material.hypotheses import Energy, Miner
+from fleetlife.material.loops import Loops
+from fleetlife.material.manson_coffin import MansonCoffinCurve
+from fleetlife.material.mean_stress import equivalent_amplitude
+from fleetlife.material.neuber import Neuber
+from fleetlife.material.quantiles import Quantiles, probability_grid
+from fleetlife.material.straight import StraightCurve
+from fleetlife.material.sums import DamageSums, PowerLaw
+from fleetlife.settings.criteria import Criteria, MeanStressRule
+
+# Bounds the arrays of cycles by quantiles, and keeps them in the processor's cache.
+_CELLS_AT_ONCE = 50_000
+_LEAST_MPA = 1e-30
+_MOST_MPA = 1e30
+_NOT_IN_THE_SUMS = {"required_life", "allowed_probability", "prior_use", "critical_damage"}
+
+
+class DamageModel:
+    """A curve and its rules at a set of quantiles. Get one from `damage_model`."""
+
+    def __init__(self, criteria: Criteria, curve: FatigueCurve, quantiles: Quantiles) -> None:
+        self._criteria = criteria
+        self.curve = curve
+        self.quantiles = quantiles
+        self.probabilities = quantiles.probabilities
+        self.family = curve.at(quantiles)
+        self.stress_factor = criteria.stress_factor
+        self.residue_rule = criteria.residue
+        self.mean_stress: MeanStressRule = (
+            "swt" if criteria.curve.kind == "threshold" else criteria.mean_stress
+        )
+        self._ultimate_mpa = criteria.curve.ultimate_strength or math.inf
+        self._strength_mpa = self._strength_of_rule()
+        self._neuber = _neuber(criteria)
+        self._hypothesis = (
+            _energy(criteria, curve, quantiles)
+            if criteria.hypothesis == "energy"
+            else Miner(self.family)
+        )
+
+    def at(self, probabilities: Floats, scatter_scale: float = 1.0) -> "DamageModel":
+        """The same model at other probabilities, or with its scatter multiplied."""
+        quantiles = Quantiles.at(probabilities, self._criteria.scatter, scatter_scale)
+        return DamageModel(self._criteria, self.curve, quantiles)
+
+    def sums(self, cycles: Cycles) -> DamageSums:
+        """What is kept of these cycles. The stress factor must already be in them."""
+        if not len(cycles):
+            return self.no_damage
+        step = max(_CELLS_AT_ONCE // len(self.probabilities), 1)
+        if len(cycles) <= step:
+            terms, largest_mpa, broken = self._terms(cycles)
+            failures = 0.0 if broken is None else float(cycles.count @ broken.any(axis=1))
+            return DamageSums(cycles.count @ terms, largest_mpa, failures)
+        parts = (slice(start, start + step) for start in range(0, len(cycles), step))
+        return sum(
+            (
+                self.sums(Cycles(cycles.amplitude[i], cycles.mean[i], cycles.count[i]))
+                for i in parts
+            ),
+            self.no_damage,
+        )
+
+    def damage(self, sums: DamageSums) -> Floats:
+        """One damage per quantile."""
+        return self._hypothesis.damage(sums)
+
+    def shares(self, cycles: Cycles, probability: float = 0.5) -> Floats:
+        """Each cycle's share of their damage at one probability; all 0 where there is none."""
+        terms = cycles.count * self.at(np.array([probability]))._terms(cycles)[0][:, 0]
+        return terms / (terms.sum() or 1.0)
+
+    def loops(self, cycles: Cycles) -> Loops:
+        """The cycles after plasticity and the mean-stress rule."""
+        amplitude = strain = np.maximum(cycles.amplitude, _LEAST_MPA)[:, None]
+        mean = cycles.mean[:, None]
+        if self._neuber:
+            amplitude, mean, strain = self._neuber.correct(amplitude, mean)
+        with np.errstate(divide="ignore"):
+            equivalent = equivalent_amplitude(self.mean_stress, amplitude, mean, self._strength_mpa)
+        return Loops(amplitude, mean, strain, equivalent)
+
+    @cached_property
+    def no_damage(self) -> DamageSums:
+        zeros = np.zeros(len(self.probabilities))
+        return DamageSums(zeros, zeros if isinstance(self._hypothesis, Energy) else np.empty(0))
+
+    @cached_property
+    def digest(self) -> str:
+        """Names all that the sums depend on. It is made of settings, never of computed floats."""
+        unused = {"residue": True, "youngs_modulus": not self._criteria.needs_modulus}
+        settings = self._criteria.model_dump(mode="json", exclude_defaults=True)
+        settings = {key: value for key, value in settings.items() if not unused.get(key)}
+        settings["curve"].pop("failure", None)
+        return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+
+    @cached_property
+    def lowest_probability(self) -> float:
+        """The tests support limits down to this probability, and as far up."""
+        if self._criteria.scatter == "shift":
+            return 0.0
+        return max((line.lowest_limit_probability for line in self.curve.lines), default=0.0)
+
+    @cached_property
+    def power_law(self) -> PowerLaw | None:
+        """The plain form of this model's damage, where it has one."""
+        criteria, curve = self._criteria, self.curve
+        if (
+            not isinstance(curve, StraightCurve)
+            or curve.knee
+            or criteria.gate
+            or criteria.mean_stress not in ("morrow", "none")
+            or (criteria.hypothesis, criteria.scatter) != ("miner", "shift")
+            or self._neuber
+        ):
+            return None
+        exponent, sigma_f_mpa = -curve.line.b0, curve.line.coefficients(self.quantiles.z)
+        if exponent * np.abs(np.log10(sigma_f_mpa)).max() > 250:
+            return None
+        strength_mpa = np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy()
+        return PowerLaw(exponent, 2 / sigma_f_mpa**exponent, strength_mpa, self._ultimate_mpa)
+
+    def _terms(self, cycles: Cycles) -> tuple[Floats, Floats, Flags | None]:
+        """Each cycle's term of the sums, the largest amplitudes, and any static failures."""
+        amplitude, mean, strain, equivalent = self.loops(cycles)
+        broken = None
+        if self._ultimate_mpa < math.inf or equivalent.max(initial=0.0) > _MOST_MPA:
+            broken = (equivalent > _MOST_MPA) | (mean + amplitude > self._ultimate_mpa)
+            equivalent = np.minimum(equivalent, _MOST_MPA)
+        idle = self._idle(cycles, equivalent)
+        if idle is not None:
+            equivalent = np.where(idle, _LEAST_MPA, equivalent)
+            broken = None if broken is None else broken & ~self._gated(cycles)
+        with np.errstate(over="ignore"):
+            terms, largest_mpa = self._hypothesis.terms(
+                Loops(amplitude, mean, strain, equivalent), broken
+            )
+        if idle is not None:
+            terms = np.where(idle if broken is None else idle & ~broken, 0.0, terms)
+        return terms, largest_mpa, broken
+
+    def _idle(self, cycles: Cycles, equivalent_mpa: Floats) -> Flags | None:
+        """The cycles that do no damage: those under the gate, and compressive ones under SWT."""
+        if self._criteria.gate is None and self.mean_stress != "swt":
+            return None
+        return self._gated(cycles) | (equivalent_mpa == 0)
+
+    def _gated(self, cycles: Cycles) -> Flags:
+        return 2 * cycles.amplitude[:, None] < (self._criteria.gate or 0.0)
+
+    def _strength_of_rule(self) -> Floats | float:
+        match self.mean_stress:
+            case "morrow":
+                return self.family.sigma_f_mpa
+            case "goodman" | "gerber":
+                return self._ultimate_mpa
+            case "soderberg":
+                return self._criteria.curve.yield_strength or math.inf
+        return math.inf
+
+
+@lru_cache(maxsize=1024)
+def damage_model(criteria: Criteria) -> DamageModel:
+    """The model of these criteria. Raises InputError where their tests give no usable curve."""
+    keys = Criteria.model_fields.keys() - _NOT_IN_THE_SUMS
+    model = _model(Criteria.model_construct(**{key: getattr(criteria, key) for key in keys}))
+    wanted = min(model.probabilities[0], criteria.allowed_probability)
+    if wanted < model.lowest_probability:
+        raise InputError(
+            f"the tests do not fix the slope well enough for {criteria.scatter} limits at "
+            f'{100 * wanted:g} %; test more specimens, supply the slope, or use scatter = "shift"'
+        )
+    return model
+
+
+@lru_cache(maxsize=1024)
+def _model(criteria: Criteria) -> DamageModel:
+    modulus_mpa = criteria.youngs_modulus or 1.0
+    curve = fatigue_curve(criteria.curve, modulus_mpa, swt=criteria.mean_stress == "swt")
+    probabilities = probability_grid(criteria.quantile_step)
+    return DamageModel(criteria, curve, Quantiles.at(probabilities, criteria.scatter))
+
+
+def _neuber(criteria: Criteria) -> Neuber | None:
+    if criteria.plasticity == "none":
+        return None
+    curve = criteria.curve
+    assert criteria.youngs_modulus and curve.cyclic_strength and curve.cyclic_exponent
+    return Neuber(criteria.youngs_modulus, curve.cyclic_strength, curve.cyclic_exponent)
+
+
+def _energy(criteria: Criteria, curve: FatigueCurve, quantiles: Quantiles) -> Energy:
+    if isinstance(curve, MansonCoffinCurve):
+        curve, c = StraightCurve(curve.elastic), 1 / curve.plastic.b0
+    else:
+        assert isinstance(curve, StraightCurve)
+        c = getattr(criteria.curve, "c", 0.0)
+    b = 1 / curve.line.b0
+    if b + c < -1:
+        raise InputError(
+            f"the energy hypothesis needs b + c of -1 or above, and the curve has {b + c:.3g}: "
+            "a larger cycle would lower the damage"
+        )
+    return Energy(curve.at(quantiles), (b + c) / b)

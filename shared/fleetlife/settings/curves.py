@@ -1,0 +1,181 @@
+"""The [curves.NAME] tables: a fatigue curve as its constants, or as the tests to fit them to."""
+
+from typing import Annotated, ClassVar, Literal, Self, TypeAlias
+
+from pydantic import Field, model_validator
+
+from fleetlife.errors import InputError
+from fleetlife.settings.quantities import Probability, Share, Stress
+from fleetlife.settings.specimens import Specimens
+from fleetlife.settings.table import Table
+
+Strength = Annotated[Stress, Field(ge=1e-3, le=1e7)]
+Exponent = Annotated[float, Field(ge=-2, le=-0.01)]
+Scatter = Annotated[float, Field(gt=0, le=2)]
+Measure: TypeAlias = Literal["amplitude", "range"]
+_Cycles = Annotated[float, Field(ge=1, le=1e15)]
+_StrainCoefficient = Annotated[float, Field(ge=1e-6, le=1e3)]
+
+
+class _Curve(Table):
+    """What every kind of curve may state, for the rules that need it."""
+
+    # The constants that tests stand in for, and the columns that such tests must have.
+    fitted_keys: ClassVar[tuple[str, ...]]
+    test_columns: ClassVar[tuple[str, ...]] = ("stress_amplitude_mpa",)
+
+    tests: Specimens | None = None
+    failure: Literal["crack", "fracture"] | None = None
+    ultimate_strength: Strength | None = None
+    yield_strength: Strength | None = None
+    cyclic_strength: Strength | None = None
+    cyclic_exponent: float | None = Field(default=None, ge=0.02, le=0.5)
+
+    @model_validator(mode="after")
+    def _has_constants_or_tests(self) -> Self:
+        if self.tests is None:
+            self._check_constants()
+            return self
+        for key in self.fitted_keys:
+            if getattr(self, key) is not None:
+                raise InputError(f"give either tests or {key}, not both")
+        for column in self.test_columns:
+            if not getattr(self.tests, column):
+                quantity = column.partition("_")[0]
+                raise InputError(f"this kind of curve needs tests with a column of {quantity}")
+        return self
+
+    def _check_constants(self) -> None:
+        self._require(*self.fitted_keys)
+
+    def _require(self, *keys: str) -> None:
+        for key in keys:
+            if getattr(self, key) is None:
+                hint = _HINTS.get(key, "")
+                raise InputError(f"the key {key!r} is missing{hint}; give it, or give tests")
+
+    def _one_of(self, first: str, second: str) -> None:
+        if getattr(self, first) is not None and getattr(self, second) is not None:
+            raise InputError(f"give either {first} or {second}, not both")
+
+
+_HINTS = {
+    "s_n": " (the scatter: the standard deviation of log10 life, near 0.2 for welds)",
+    "measure": ' ("amplitude" or "range": at m = 5 they differ 32-fold in life)',
+    "probability": ' (of failure on this curve: "50 %" for a mean, "2.3 %" for a BS 7608 class)',
+    "k": " (or strength and cycles, a point of the curve)",
+}
+
+
+class _StraightCurve(_Curve):
+    """A straight line in log-log, which may bend at a knee."""
+
+    s_n: Scatter | None = None
+    t_n: float | None = Field(default=None, gt=1, le=1e5)
+    knee_cycles: _Cycles | None = None
+    fatigue_limit: Strength | None = None
+    below_knee: Literal["continue", "haibach", "ignore"] | None = None
+    omit_below: Annotated[Share, Field(le=1)] | None = None
+
+    @model_validator(mode="after")
+    def _has_scatter_and_a_whole_knee(self) -> Self:
+        self._one_of("s_n", "t_n")
+        self._one_of("knee_cycles", "fatigue_limit")
+        if self.tests is None and self.t_n is None:
+            self._require("s_n")
+        has_knee = self.knee_cycles or self.fatigue_limit
+        if has_knee and not self.below_knee:
+            raise InputError('a knee needs below_knee: "continue", "haibach" or "ignore"')
+        if not has_knee and (self.omit_below or self.below_knee in ("haibach", "ignore")):
+            raise InputError("below_knee and omit_below need knee_cycles or fatigue_limit")
+        return self
+
+
+class Basquin(_StraightCurve):
+    """`Sa = sigma_f (2N)^b`, in amplitudes, at the median. With tests, `b` fixes the slope."""
+
+    fitted_keys = ("sigma_f",)
+
+    kind: Literal["basquin"]
+    sigma_f: Strength | None = None
+    b: Exponent | None = None
+    c: Exponent | None = None
+
+    def _check_constants(self) -> None:
+        self._require("sigma_f", "b")
+
+
+class Woehler(_StraightCurve):
+    """`N S^m = k` with S in MPa, or the line of slope `m` through `strength` at `cycles`."""
+
+    fitted_keys = ("k", "strength", "cycles", "measure", "probability")
+
+    kind: Literal["woehler"]
+    m: float | None = Field(default=None, ge=0.5, le=100)
+    k: float | None = Field(default=None, ge=1, le=1e300)
+    strength: Strength | None = None
+    cycles: _Cycles | None = None
+    measure: Measure | None = None
+    probability: Annotated[Probability, Field(ge=1e-9)] | None = None
+    c: Exponent | None = None
+
+    def _check_constants(self) -> None:
+        self._one_of("k", "strength")
+        self._one_of("k", "cycles")
+        point = ("strength", "cycles") if self.strength or self.cycles else ("k",)
+        self._require("m", *point, "measure", "probability")
+
+
+class StrainLife(_StraightCurve):
+    """The one-term strain curve `eps_a = eps_d (2N)^d`. With tests, `d` fixes the slope."""
+
+    fitted_keys = ("eps_d",)
+    test_columns = ("strain_amplitude",)
+
+    kind: Literal["strain"]
+    eps_d: _StrainCoefficient | None = None
+    d: Exponent | None = None
+
+    def _check_constants(self) -> None:
+        self._require("eps_d", "d")
+
+
+class MansonCoffin(_Curve):
+    """`eps_a = sigma_f / E (2N)^b + eps_f (2N)^c`. The plastic line has `s_n` unless told."""
+
+    fitted_keys = ("sigma_f", "b", "eps_f", "c")
+    test_columns = ("strain_amplitude", "stress_amplitude_mpa")
+
+    kind: Literal["manson-coffin"]
+    sigma_f: Strength | None = None
+    b: Exponent | None = None
+    eps_f: _StrainCoefficient | None = None
+    c: Exponent | None = None
+    s_n: Scatter | None = None
+    s_n_plastic: Scatter | None = None
+
+    def _check_constants(self) -> None:
+        self._require(*self.fitted_keys, "s_n")
+
+
+class Threshold(_Curve):
+    """`N = C (S^e - S_th^e)^-2` with `e = 2 / (1 + n)`; C and S_th are log-normal."""
+
+    fitted_keys = ("log_c", "log_c_std", "log_threshold", "log_threshold_std")
+
+    kind: Literal["threshold"]
+    hardening_exponent: float = Field(ge=0, le=1)
+    log_c: float | None = Field(default=None, ge=0, le=30)
+    log_c_std: float | None = Field(default=None, ge=0, le=2)
+    log_threshold: float | None = Field(default=None, ge=-3, le=5)
+    log_threshold_std: float | None = Field(default=None, ge=0, le=1)
+
+    def _check_constants(self) -> None:
+        self._require(*self.fitted_keys)
+        if not self.log_c_std and not self.log_threshold_std:
+            raise InputError("the curve has no scatter: log_c_std and log_threshold_std are both 0")
+
+
+Curve: TypeAlias = Annotated[
+    Basquin | Woehler | StrainLife | MansonCoffin | Threshold, Field(discriminator="kind")
+]
