@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
@@ -19,7 +20,7 @@ from fleetlife.protocol.wire import Packet
 # Longer than the usual time between reports, so that a working logger pays for no pings.
 KEEPALIVE_S = 330
 CONNECT_TIMEOUT_S = 10.0
-PUBLISH_TIMEOUT_S = 120.0
+STALLED_AFTER_S = 120.0
 FIRST_RETRY_S = 0.5
 STABLE_AFTER_S = 10.0
 MAX_WAITING_PACKETS = 10_000
@@ -32,6 +33,7 @@ class Connection:
 
     def __init__(self, client: aiomqtt.Client) -> None:
         self._client = client
+        self._moved_s = time.monotonic()
 
     async def packets(self) -> AsyncIterator[Packet]:
         """What arrives. Packets beyond `MAX_WAITING_PACKETS` unread ones are dropped."""
@@ -40,12 +42,19 @@ class Connection:
 
     async def publish(self, packets: Iterable[Packet]) -> None:
         """Hand packets to the broker in order, and wait until it has them all."""
-        await asyncio.gather(
-            *(
-                self._client.publish(topic, payload, qos=1, timeout=PUBLISH_TIMEOUT_S)
-                for topic, payload in packets
-            )
-        )
+        await asyncio.gather(*map(self._publish, packets))
+
+    async def _publish(self, packet: Packet) -> None:
+        # On a slow link a packet may wait long behind others; the link is dead only if none moves.
+        task = asyncio.create_task(self._client.publish(*packet, qos=1, timeout=math.inf))
+        try:
+            while not (await asyncio.wait([task], timeout=STALLED_AFTER_S))[0]:
+                if time.monotonic() - self._moved_s >= STALLED_AFTER_S:
+                    raise aiomqtt.MqttError("the connection has stalled")
+        finally:
+            task.cancel()
+        task.result()
+        self._moved_s = time.monotonic()
 
 
 class _SocketErrors(logging.Handler):
