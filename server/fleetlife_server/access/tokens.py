@@ -1,0 +1,71 @@
+"""Access tokens. Only a digest of each is stored."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+
+from sqlalchemy import insert, select, update
+
+from fleetlife.errors import InputError, did_you_mean
+from fleetlife.settings.names import check_name
+from fleetlife_server.access.roles import Caller, Role
+from fleetlife_server.access.tables import tokens
+from fleetlife_server.ledger import Ledger
+
+_PREFIX = "flt_"
+_VALID = tokens.c.revoked_at.is_(None)
+
+
+@dataclass(frozen=True)
+class TokenEntry:
+    name: str
+    role: Role
+    created_at: float
+    revoked_at: float | None
+
+
+def make_token(ledger: Ledger, name: str, role: Role, now: float) -> str:
+    """Store a new token, and give it. It cannot be shown again."""
+    check_name(name)
+    token = _PREFIX + secrets.token_urlsafe(32)
+    with ledger.write() as connection:
+        if connection.scalar(select(tokens.c.name).where(tokens.c.name == name, _VALID)):
+            raise InputError(f"there is a token named {name!r}; revoke it, or take another name")
+        connection.execute(
+            insert(tokens).values(digest=_digest(token), name=name, role=role, created_at=now)
+        )
+    return token
+
+
+def list_tokens(ledger: Ledger) -> list[TokenEntry]:
+    with ledger.read() as connection:
+        rows = connection.execute(select(tokens).order_by(tokens.c.created_at))
+        return [TokenEntry(r.name, Role(r.role), r.created_at, r.revoked_at) for r in rows]
+
+
+def revoke_token(ledger: Ledger, name: str, now: float) -> None:
+    with ledger.write() as connection:
+        names = connection.scalars(select(tokens.c.name).where(_VALID)).all()
+        if name not in names:
+            hint = did_you_mean(name, names) or "; see fleetlife token list"
+            raise InputError(f"there is no valid token named {name!r}{hint}")
+        connection.execute(
+            update(tokens).where(tokens.c.name == name, _VALID).values(revoked_at=now)
+        )
+
+
+def holder_of(ledger: Ledger, token: str) -> Caller | None:
+    with ledger.read() as connection:
+        query = select(tokens).where(tokens.c.digest == _digest(token), _VALID)
+        row = connection.execute(query).first()
+    return Caller(row.name, Role(row.role)) if row else None
+
+
+def any_token_made(ledger: Ledger) -> bool:
+    with ledger.read() as connection:
+        return connection.scalar(select(tokens.c.name).limit(1)) is not None
+
+
+def _digest(token: str) -> str:
+    # A token is 256 random bits, so a slow or salted hash would add nothing.
+    return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -1,0 +1,32 @@
+"""Instants as the API writes and reads them. Inside the server they are Unix seconds."""
+
+from datetime import UTC, datetime
+from typing import Annotated, overload
+
+from pydantic import AfterValidator
+
+from fleetlife.errors import InputError
+from fleetlife.units import DAYS_PER_YEAR, HOURS_PER_DAY, SECONDS_PER_HOUR
+
+DAY_S = SECONDS_PER_HOUR * HOURS_PER_DAY
+YEAR_S = DAY_S * DAYS_PER_YEAR
+
+_YEARS = range(1970, 3000)
+
+
+def _in_utc(time: datetime) -> datetime:
+    if time.year not in _YEARS:
+        raise InputError(f"the year must be from {_YEARS[0]} to {_YEARS[-1]}")
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+GivenTime = Annotated[datetime, AfterValidator(_in_utc)]
+"""In a request: a date, or a date and time, which is UTC unless it says otherwise."""
+
+
+@overload
+def instant(seconds: float) -> datetime: ...
+@overload
+def instant(seconds: None) -> None: ...
+def instant(seconds: float | None) -> datetime | None:
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
