@@ -8,9 +8,6 @@ from typing import TypeAlias
 
 from fleetlife.blocks import Block, Channel
 
-OVERRUN = "overrun"
-LOST_FRAMES = "lost-frames"
-
 # A source yields an event about this often, and its blocks are about this long.
 BEAT_S = 0.5
 

@@ -2,7 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, Field, JsonValue, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BeforeValidator,
+    Field,
+    JsonValue,
+    model_validator,
+)
 
 from fleetlife.errors import InputError
 from fleetlife.settings.names import ChannelName
@@ -129,6 +136,7 @@ class Folder(Table):
     path: RelativePath
     pattern: str = Field(default="*", min_length=1)
     settle: Duration = 30.0
+    rate: Rate | None = None
 
 
 class PastDrive(Table):
@@ -157,7 +165,13 @@ class Simulator(Table):
     drives: tuple[PastDrive, ...] = ()
 
 
+def _stdin_unless_told(table: object) -> object:
+    """A table with only a rate serves recordings too, and need not name a kind."""
+    return {"kind": "stdin", **table} if isinstance(table, dict) else table
+
+
 Source = Annotated[
     Stdin | Pipe | Serial | Udp | Tcp | Can | Plugin | Folder | Simulator,
     Field(discriminator="kind"),
+    BeforeValidator(_stdin_unless_told),
 ]

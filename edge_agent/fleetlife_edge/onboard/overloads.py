@@ -1,0 +1,151 @@
+"""Catches stress beyond a spot's limit, with the signal around it. No I/O and no clock.
+
+Only the captures are rationed: every cycle is counted whether or not it is captured.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from fleetlife.arrays import Floats, Integers
+from fleetlife.blocks import US_PER_S, Block, Channel, Trace
+from fleetlife.settings.vehicle import Spot, Vehicle
+from fleetlife.signal.alignment import Alignment
+from fleetlife.signal.chain import signal_chain
+
+AROUND_US = 2 * US_PER_S
+MAX_SAMPLES_AROUND = 8000
+
+# For this long after a capture, only a clearly worse overload is captured.
+HOLD_OFF_US = 600 * US_PER_S
+CLEARLY_WORSE = 1.2
+
+
+class Capture(NamedTuple):
+    """The peak is at `at_us` of drive time, which is `lead_us` into the trace."""
+
+    spot: str
+    at_us: int
+    peak_mpa: float
+    limit_mpa: float
+    rate_hz: float
+    lead_us: int
+    trace_mpa: Floats
+
+
+def overload_limit_mpa(spot: Spot) -> float | None:
+    """The spot's own limit, or else the strength that its curve states."""
+    return spot.overload_limit or spot.curve.yield_strength or spot.curve.ultimate_strength
+
+
+class OverloadWatch:
+    """Watches every spot that has a limit, through one drive."""
+
+    def __init__(self, vehicle: Vehicle, channels: Mapping[str, Channel]) -> None:
+        self._watches = [
+            _SpotWatch(name, spot, limit_mpa, channels)
+            for name, spot in vehicle.spots.items()
+            if (limit_mpa := overload_limit_mpa(spot))
+        ]
+
+    def feed(self, block: Block) -> list[Capture]:
+        """The captures that this block completes."""
+        return [capture for watch in self._watches for capture in watch.feed(block)]
+
+    def flush(self) -> list[Capture]:
+        """The captures that the end of the drive cuts short."""
+        return [capture for watch in self._watches for capture in watch.flush()]
+
+
+class _SpotWatch:
+    def __init__(
+        self, name: str, spot: Spot, limit_mpa: float, channels: Mapping[str, Channel]
+    ) -> None:
+        self._name = name
+        self._limit_mpa = limit_mpa
+        self._first_channel = spot.channels()[0]
+        self._rate_hz = channels[self._first_channel].rate_hz
+        self._alignment = Alignment(spot)
+        self._chain = signal_chain(spot, channels)
+
+        # The times run ahead of the stresses by what the chain holds back.
+        self._times_us: Integers = np.empty(0, np.int64)
+        self._stress: Floats = np.empty((len(self._chain.places), 0))
+        self._judged = 0
+        self._hold_off_until_us = 0
+        self._worse_mpa = limit_mpa
+
+    def feed(self, block: Block) -> list[Capture]:
+        traces = block.traces
+        if self._is_harmless(traces[self._first_channel]):
+            _, tail = traces[self._first_channel].split(block.end_us - 2 * AROUND_US)
+            traces = {self._first_channel: tail}
+        self._times_us = np.append(self._times_us, traces[self._first_channel].times_us)
+        return self._judge(self._chain.feed(self._alignment.readings(traces)).values, last=False)
+
+    def flush(self) -> list[Capture]:
+        return self._judge(self._chain.flush().values, last=True)
+
+    def _is_harmless(self, trace: Trace) -> bool:
+        """Whether only the end of a block matters, as the lead of a capture in the next."""
+        linear = self._chain.linear
+        if linear is None or self._judged < self._stress.shape[1] or not len(trace.values):
+            return False
+        extremes = np.array([trace.values.min(), trace.values.max()])
+        return bool((np.abs(extremes * linear.scale + linear.offset) <= self._limit_mpa).all())
+
+    def _judge(self, stress: Floats, *, last: bool) -> list[Capture]:
+        self._stress = np.hstack([self._stress, stress])
+        times_us = self._times_us[: self._stress.shape[1]]
+        if not len(times_us):
+            return []
+        worst_mpa = np.abs(self._stress).max(axis=0)
+
+        captures = []
+        while (trigger := self._next_trigger(times_us, worst_mpa)) is not None:
+            self._judged = trigger
+            end = min(
+                int(np.searchsorted(times_us, times_us[trigger] + AROUND_US)),
+                trigger + MAX_SAMPLES_AROUND,
+            )
+            if end >= len(times_us) and not last:
+                break
+            captures.append(self._capture(trigger, min(end, len(times_us)), worst_mpa))
+        else:
+            self._judged = len(times_us)
+
+        keep = self._lead_start(min(self._judged, len(times_us) - 1))
+        self._times_us, self._stress = self._times_us[keep:], self._stress[:, keep:]
+        self._judged -= keep
+        return captures
+
+    def _next_trigger(self, times_us: Integers, worst_mpa: Floats) -> int | None:
+        held_off = times_us[self._judged :] < self._hold_off_until_us
+        limits_mpa = np.where(held_off, self._worse_mpa, self._limit_mpa)
+        beyond = np.flatnonzero(worst_mpa[self._judged :] > limits_mpa)
+        return self._judged + int(beyond[0]) if len(beyond) else None
+
+    def _lead_start(self, trigger: int) -> int:
+        by_time = int(np.searchsorted(self._times_us, self._times_us[trigger] - AROUND_US))
+        return max(by_time, trigger - MAX_SAMPLES_AROUND)
+
+    def _capture(self, trigger: int, end: int, worst_mpa: Floats) -> Capture:
+        start = self._lead_start(trigger)
+        peak = trigger + int(np.nanargmax(worst_mpa[trigger:end]))
+        stress = self._stress[int(np.abs(self._stress[:, peak]).argmax())]
+        at_us = int(self._times_us[peak])
+        span_us = int(self._times_us[end - 1] - self._times_us[start])
+
+        self._judged = end
+        self._hold_off_until_us = at_us + HOLD_OFF_US
+        self._worse_mpa = CLEARLY_WORSE * float(worst_mpa[peak])
+        return Capture(
+            spot=self._name,
+            at_us=at_us,
+            peak_mpa=float(stress[peak]),
+            limit_mpa=self._limit_mpa,
+            rate_hz=self._rate_hz or max(1, end - 1 - start) * US_PER_S / max(1, span_us),
+            lead_us=at_us - int(self._times_us[start]),
+            trace_mpa=stress[start:end].copy(),
+        )
