@@ -22,10 +22,14 @@ from fleetlife.signal.planes import project
 
 
 class Stresses(NamedTuple):
-    """`values[place, sample]` in MPa, NaN where left out, and how many were, by cause."""
+    """`values[place, sample]` in MPa, NaN where left out, and how many were, by cause.
+
+    `at_gauges[grid, sample]` is each gauge's own stress before any filter, to judge its health by.
+    """
 
     values: Floats
     findings: dict[str, int]
+    at_gauges: Floats
 
 
 class Linear(NamedTuple):
@@ -125,15 +129,15 @@ class Chain:
             _note(findings, screening.STEP_REMOVED, jumps)
             loads[:, jumps] = np.nan
 
-        at_gauges = loads * self._scales
+        filtered = at_gauges = loads * self._scales
         if self._filter is not None:
-            at_gauges, self._filter = self._filter.run(at_gauges)
+            filtered, self._filter = self._filter.run(at_gauges)
 
         # Not a matrix product, whose rounding varies with the length of the block.
         at_places = np.full((len(self.places), loads.shape[1]), self._offset_mpa)
-        for weights, stress in zip(self._weights.T, at_gauges, strict=True):
+        for weights, stress in zip(self._weights.T, filtered, strict=True):
             at_places += weights[:, np.newaxis] * stress
-        return Stresses(at_places, findings)
+        return Stresses(at_places, findings, at_gauges)
 
     def _as_linear(self) -> Linear | None:
         spot = self._spot
