@@ -43,6 +43,11 @@ class Spectrum:
 
     @classmethod
     def of(cls, cycles: Cycles) -> "Spectrum":
+        return cls.sum([cls.unsorted(cycles)])
+
+    @classmethod
+    def unsorted(cls, cycles: Cycles) -> "Spectrum":
+        """A cell for each cycle, fit only to be passed to `sum`."""
         amplitude_classes = classes.amplitude_class(cycles.amplitude)
         mean_in_widths = cycles.mean / classes.mean_width_mpa(amplitude_classes)
         mean_classes = classes.mean_class(mean_in_widths)
@@ -50,7 +55,7 @@ class Spectrum:
         cells = Cells(
             cycles.count, cycles.amplitude, mean_in_widths - mean_classes, np.zeros(len(cycles))
         )
-        return cls.sum([cls.from_cells(keys, cells)])
+        return cls.from_cells(keys, cells)
 
     @classmethod
     def from_cells(cls, keys: Integers, cells: Cells) -> "Spectrum":

@@ -67,11 +67,12 @@ def validate(table: type[_T], data: object, where: str = "", folder: Path | None
     try:
         return table.model_validate(data, context={"folder": folder})
     except ValidationError as error:
-        fault = _describe(error.errors()[0], data)
+        fault = describe(error.errors()[0], data)
         raise InputError(f"{where}: {fault}" if where else fault) from None
 
 
-def _describe(error: ErrorDetails, data: object) -> str:
+def describe(error: ErrorDetails, data: object) -> str:
+    """One of pydantic's faults in plain words, after the keys that lead to it."""
     keys = _keys_in(data, error["loc"])
     context = error.get("ctx", {})
     match error["type"]:

@@ -6,7 +6,6 @@ and again.
 """
 
 import math
-from dataclasses import astuple
 from typing import Annotated
 
 import msgspec
@@ -35,7 +34,7 @@ class _Place(Struct, array_like=True):
     sums: bytes
     largest_mpa: bytes
     static_failures: _Amount
-    spectrum: bytes
+    spectrum: bytes | None
     residue: Annotated[bytes, Meta(max_length=8 * MAX_RESIDUE_POINTS)]
     statistics: tuple[_Count, _Stress, _Stress, _Stress, _Stress]
 
@@ -78,13 +77,22 @@ def pack(summary: Summary, *, exact: bool = False) -> bytes:
     )
 
 
-def unpack(data: bytes, model: DamageModel) -> Summary:
-    """Check and read a summary. One that another model made is recomputed from its spectrum."""
+def unpack(data: bytes, model: DamageModel, *, spectrum: bool = True) -> Summary:
+    """Check and read a summary. One that another model made is recomputed from its spectrum.
+
+    With `spectrum=False` the result has none, and it is neither read nor checked unless needed.
+    """
     try:
         version = _read_version(data).version
         if version != FORMAT_VERSION:
             raise InputError(f"it has format {version}, and this fleetlife reads {FORMAT_VERSION}")
-        return _unpack(_read_summary(data), model)
+        packed = _read_summary(data)
+        if spectrum or packed.digest != model.digest:
+            summary = _unpack(packed, model)
+            return summary if spectrum else summary.without_spectrum()
+        for place in packed.places.values():
+            place.spectrum = None
+        return _unpack(packed, model)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
         raise InputError(f"unreadable summary: {error}") from None
 
@@ -110,13 +118,14 @@ def _unpack(packed: _Summary, model: DamageModel) -> Summary:
 
 
 def _pack_place(place: Place, exact: bool) -> _Place:
+    signal = place.statistics
     return _Place(
         _pack_sums(place.sums.total, exact),
         _pack_sums(place.sums.largest_mpa, exact),
         float(place.sums.static_failures),
-        pack_spectrum(place.spectrum, exact),
+        None if place.kept_spectrum is None else pack_spectrum(place.spectrum, exact),
         place.residue.astype("<f8").tobytes(),
-        astuple(place.statistics),
+        (signal.samples, signal.mean_mpa, signal.deviation_mpa, signal.min_mpa, signal.max_mpa),
     )
 
 
@@ -130,7 +139,7 @@ def _unpack_place(packed: _Place, exact: bool) -> Place:
             _unpack_sums(packed.largest_mpa, exact),
             packed.static_failures,
         ),
-        unpack_spectrum(packed.spectrum, exact),
+        None if packed.spectrum is None else unpack_spectrum(packed.spectrum, exact),
         residue,
         Statistics(*packed.statistics),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles, Spectrum, close_cycles
 from fleetlife.counting.residue import MAX_RESIDUE_POINTS, shorten
+from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
 from fleetlife.summary.statistics import Statistics
@@ -15,21 +16,25 @@ from fleetlife.summary.statistics import Statistics
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """`sums` and `spectrum` hold the closed cycles; the residue is counted only when asked."""
+    """`sums` and `spectrum` hold the closed cycles; the residue is counted only when asked.
+
+    A running total can go without its spectrum, which is most of its size.
+    """
 
     sums: DamageSums
-    spectrum: Spectrum
+    kept_spectrum: Spectrum | None
     residue: Floats
     statistics: Statistics
 
-    @classmethod
-    def empty(cls, model: DamageModel) -> "Place":
-        return cls(model.sums(Cycles.concatenate([])), Spectrum.empty(), np.empty(0), Statistics())
+    @property
+    def spectrum(self) -> Spectrum:
+        if self.kept_spectrum is None:
+            raise InputError("this summary was kept without its spectrum")
+        return self.kept_spectrum
 
     @classmethod
-    def of(cls, model: DamageModel, cycles: Cycles, residue: Floats) -> "Place":
-        """Closed cycles and a residue, with no samples of their own."""
-        return cls(model.sums(cycles), Spectrum.of(cycles), residue, Statistics())
+    def empty(cls, model: DamageModel) -> "Place":
+        return cls(model.no_damage, Spectrum.empty(), np.empty(0), Statistics())
 
     @classmethod
     def join(cls, model: DamageModel, parts: Sequence["Place"]) -> tuple["Place", int]:
@@ -39,16 +44,12 @@ class Place:
         if len(residue) > MAX_RESIDUE_POINTS:
             early, residue = shorten(residue)
             cycles, forced = Cycles.concatenate([cycles, early]), len(early)
-        if len(cycles):
-            parts = [*parts, cls.of(model, cycles, residue)]
-        first, *rest = parts
-        joined = cls(
-            sum((part.sums for part in rest), first.sums),
-            Spectrum.sum([part.spectrum for part in parts]),
-            residue,
-            sum((part.statistics for part in rest), first.statistics),
-        )
-        return joined, forced
+        spectrum = None
+        if all(part.kept_spectrum is not None for part in parts):
+            spectrum = Spectrum.sum([*(part.spectrum for part in parts), Spectrum.unsorted(cycles)])
+        sums = sum((part.sums for part in parts), model.sums(cycles))
+        statistics = sum((part.statistics for part in parts), Statistics())
+        return cls(sums, spectrum, residue, statistics), forced
 
     def recomputed(self, model: DamageModel, factor: float) -> "Place":
         """The same signal times a factor, its damage computed from the spectrum by a model."""

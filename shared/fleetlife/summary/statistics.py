@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from fleetlife.arrays import Floats
+from fleetlife.counting.frames import Frames
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,16 +17,21 @@ class Statistics:
     max_mpa: float = 0.0
 
     @classmethod
-    def of(cls, stress_mpa: Floats) -> "Statistics":
-        values = stress_mpa[np.isfinite(stress_mpa)]
-        if not len(values):
+    def of_frames(cls, frames: Frames) -> "Statistics":
+        counts = frames["samples"]
+        if not counts.all():
+            frames, counts = frames[counts > 0], counts[counts > 0]
+        if not len(frames):
             return cls()
+        samples = counts.sum()
+        mean_mpa = counts @ frames["mean"] / samples
+        variance = counts @ (frames["variance"] + (frames["mean"] - mean_mpa) ** 2) / samples
         return cls(
-            len(values),
-            float(values.mean()),
-            float(values.std()),
-            float(values.min()),
-            float(values.max()),
+            int(samples),
+            float(mean_mpa),
+            math.sqrt(variance),
+            float(frames["low"].min()),
+            float(frames["high"].max()),
         )
 
     def scaled(self, factor: float) -> "Statistics":

@@ -116,6 +116,15 @@ class Summary:
         places = {name: place.recomputed(model, factor) for name, place in self.places.items()}
         return replace(self, model=model, places=places)
 
+    @property
+    def has_spectrum(self) -> bool:
+        return all(place.kept_spectrum is not None for place in self.places.values())
+
+    def without_spectrum(self) -> "Summary":
+        """A far smaller summary with the same damage. Any sum that it is part of has none either."""
+        places = {name: replace(place, kept_spectrum=None) for name, place in self.places.items()}
+        return replace(self, places=places)
+
     @cached_property
     def _open_cycles(self) -> Cycles:
         return residue_cycles(self.place.residue, self.model.residue_rule)

@@ -1,0 +1,68 @@
+"""What the signal checks need to know of each frame: a run of 1,024 readings.
+
+The kernel measures frames as it counts; this is the same in NumPy. Samples that are left out
+take up their place in a frame, and are then skipped.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetlife.arrays import Floats
+
+FRAME_SAMPLES = 1024
+
+# A step this many times the frame's smallest is too abrupt for a rounded peak to have made it.
+_ABRUPT = 8
+
+FRAME = np.dtype(
+    [
+        ("samples", "f8"),
+        ("mean", "f8"),
+        ("variance", "f8"),
+        ("low", "f8"),
+        ("high", "f8"),
+        ("mean_square_step", "f8"),
+        # The furthest that one sample stands out from both of its neighbours.
+        ("lone_jump", "f8"),
+        # Plateaus at the extremes that were reached abruptly, in a frame that has no others.
+        ("clipped_low", "f8"),
+        ("clipped_high", "f8"),
+    ]
+)
+Frames: TypeAlias = NDArray[np.void]
+Lead: TypeAlias = tuple[float, float]
+NO_LEAD: Lead = (np.nan, np.nan)
+
+
+def measure_frames(stress: Floats, lead: Lead) -> tuple[Frames, Lead]:
+    """The frames of a signal that follows the two samples `lead`, and its own last two."""
+    starts = range(0, len(stress), FRAME_SAMPLES)
+    frames = np.zeros(len(starts), FRAME)
+    for index, start in enumerate(starts):
+        values = stress[start : start + FRAME_SAMPLES]
+        values = values[~np.isnan(values)]
+        if len(values):
+            joined = np.concatenate([values[[0, 0]] if np.isnan(lead[0]) else lead, values])
+            frames[index] = _measure(values, np.diff(joined))
+            lead = (float(joined[-2]), float(joined[-1]))
+    return frames, lead
+
+
+def _measure(values: Floats, steps: Floats) -> tuple[float, ...]:
+    before, after = steps[:-1], steps[1:]
+    lone_jump = np.maximum(np.minimum(before, -after), np.minimum(-before, after)).max(initial=0)
+    low, high = values.min(), values.max()
+    clipped = _clipped(values, np.abs(after), low, high) if low < high else (0, 0)
+    step = after @ after / len(values)
+    return len(values), values.mean(), values.var(), low, high, step, lone_jump, *clipped
+
+
+def _clipped(values: Floats, steps: Floats, low: float, high: float) -> tuple[int, int]:
+    if steps.all():
+        return 0, 0
+    abrupt = steps[:-2] > _ABRUPT * steps[steps > 0].min()
+    levels = values[:-2][abrupt & (steps[1:-1] == 0) & (steps[2:] == 0)]
+    at_low, at_high = int((levels == low).sum()), int((levels == high).sum())
+    return (at_low, at_high) if at_low + at_high == len(levels) else (0, 0)

@@ -1,0 +1,132 @@
+"""Checks on a signal that is counted all the same. docs/signal-checks.md gives their reasons.
+
+They look at frames, whose bounds do not depend on how the samples were fed.
+"""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from fleetlife.arrays import Flags, Floats
+from fleetlife.counting.frames import Frames
+from fleetlife.monitoring import findings
+from fleetlife.monitoring.trend import Trend
+from fleetlife.summary import Statistics
+
+_STUCK_AFTER_S = 10.0
+_DEAD_AFTER_S = 60.0
+_DEAD_RANGE_MPA = 0.5
+_LEAST_SPIKE_MPA = 5.0
+_SPIKE_IN_STEPS = 8.0
+_SPIKE_IN_RANGES = 1 / 3
+_LEAST_OFFSET_MPA = 50.0
+_OFFSET_IN_RANGES = 2.0
+_FEWEST_SAMPLES_PER_CYCLE = 12
+_FEWEST_SAMPLES_TO_JUDGE = 256
+
+
+@dataclass
+class Checks:
+    """The checks of one signal through one drive.
+
+    `stress_factor` turns the thresholds, which hold at the gauge, into stress at the spot.
+    """
+
+    stress_factor: float
+    static_mpa: float
+    found: Counter[str] = field(default_factory=Counter)
+    _runs: dict[str, float] = field(default_factory=dict)
+    _lowest_mpa: float = math.inf
+    _highest_mpa: float = -math.inf
+    _in_service: Statistics = field(default_factory=Statistics)
+    _trend: Trend = field(default_factory=Trend)
+    _weighted_steps: float = 0.0
+    _weighted_variance: float = 0.0
+
+    def copy(self) -> "Checks":
+        return replace(self, found=self.found.copy(), _runs=self._runs.copy())
+
+    def look(self, frames: Frames, moving: Floats, rate_hz: float) -> None:
+        """Take further frames. `moving` is 1, 0 or NaN (not known) for each."""
+        measured = frames["samples"] > 0
+        if not measured.all():
+            frames, moving = frames[measured], moving[measured]
+        if not len(frames):
+            return
+        samples, range_mpa = frames["samples"], frames["high"] - frames["low"]
+
+        constant = range_mpa == 0
+        quiet = (range_mpa < _DEAD_RANGE_MPA * self.stress_factor) & ~constant
+        self._count_runs(
+            findings.STUCK, constant & (moving != 0), samples, _STUCK_AFTER_S * rate_hz
+        )
+        self._count_runs(findings.DEAD, quiet & (moving == 1), samples, _DEAD_AFTER_S * rate_hz)
+        self._count_clipping(frames)
+        spiked = self._spiked(frames, range_mpa)
+        self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
+
+        in_service = ~(constant | quiet | spiked | (moving == 0))
+        self._follow(frames if in_service.all() else frames[in_service])
+
+    def take(self, rate_hz: float) -> Counter[str]:
+        """The findings since they were last taken, and what the drive so far shows."""
+        found, self.found = +self.found, Counter()
+        if self._in_service.samples >= _FEWEST_SAMPLES_TO_JUDGE:
+            verdicts = {
+                findings.UNZEROED: self._is_unzeroed(),
+                findings.DRIFT: self._trend.is_drift(rate_hz, self.stress_factor),
+                findings.LOW_RATE: self._is_undersampled(),
+            }
+            found.update(code for code, holds in verdicts.items() if holds)
+        return found
+
+    def _count_runs(self, code: str, flagged: Flags, samples: Floats, least: float) -> None:
+        """Count all the samples of each run of flagged frames, once it is `least` long."""
+        run = self._runs.pop(code, 0.0)
+        if not flagged.any():
+            return
+        for is_flagged, length in zip(flagged.tolist(), samples.tolist(), strict=True):
+            before, run = run, run + length if is_flagged else 0.0
+            if run >= max(least, _FEWEST_SAMPLES_TO_JUDGE):
+                counted = before >= max(least, _FEWEST_SAMPLES_TO_JUDGE)
+                self.found[code] += int(length if counted else run)
+        self._runs[code] = run
+
+    def _count_clipping(self, frames: Frames) -> None:
+        lowest = np.minimum(np.minimum.accumulate(frames["low"]), self._lowest_mpa)
+        highest = np.maximum(np.maximum.accumulate(frames["high"]), self._highest_mpa)
+        self._lowest_mpa, self._highest_mpa = lowest[-1], highest[-1]
+        self.found[findings.CLIPPING] += int(
+            frames["clipped_low"] @ (frames["low"] == lowest)
+            + frames["clipped_high"] @ (frames["high"] == highest)
+        )
+
+    def _spiked(self, frames: Frames, range_mpa: Floats) -> Flags:
+        least_mpa = np.maximum(
+            np.maximum(_SPIKE_IN_RANGES * range_mpa, _LEAST_SPIKE_MPA * self.stress_factor),
+            _SPIKE_IN_STEPS * np.sqrt(frames["mean_square_step"]),
+        )
+        return np.greater(frames["lone_jump"], least_mpa)
+
+    def _follow(self, frames: Frames) -> None:
+        if not len(frames):
+            return
+        self._in_service += Statistics.of_frames(frames)
+        self._trend = self._trend.with_frames(frames)
+        # Frames weigh as their damage roughly does.
+        weights = frames["samples"] * (frames["high"] - frames["low"]) ** 3
+        self._weighted_steps += weights @ frames["mean_square_step"]
+        self._weighted_variance += weights @ frames["variance"]
+
+    def _is_unzeroed(self) -> bool:
+        signal = self._in_service
+        return abs(signal.mean_mpa - self.static_mpa) > max(
+            _OFFSET_IN_RANGES * (signal.max_mpa - signal.min_mpa), _LEAST_OFFSET_MPA
+        )
+
+    def _is_undersampled(self) -> bool:
+        # A sine of n samples a cycle has a mean square step of 2 (1 - cos(2 pi / n)) variances.
+        limit = 2 * (1 - math.cos(2 * math.pi / _FEWEST_SAMPLES_PER_CYCLE))
+        return self._weighted_steps > limit * self._weighted_variance

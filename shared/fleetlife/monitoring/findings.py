@@ -1,0 +1,91 @@
+"""What can be found wrong with a signal. A summary counts each finding under its code."""
+
+from typing import NamedTuple
+
+from fleetlife.signal import screening
+from fleetlife.summary.summary import RESIDUE_CAPPED
+
+SPIKES = "suspected-spikes"
+CLIPPING = "clipping"
+STUCK = "stuck-gauge"
+DEAD = "dead-gauge"
+SILENT = "silent-gauge"
+UNZEROED = "not-zeroed"
+DRIFT = "drift"
+LOW_RATE = "low-sample-rate"
+OVERRUN = "overrun"
+LOST_FRAMES = "lost-frames"
+
+
+class Finding(NamedTuple):
+    """A `fault` means that the gauge or its wiring needs attention. `counts` names the unit."""
+
+    fault: bool
+    counts: str
+    text: str
+
+
+FINDINGS = {
+    screening.MISSING: Finding(False, "samples", "Samples are missing, and were skipped."),
+    screening.OUT_OF_RANGE: Finding(
+        True, "samples", "Readings outside valid_range were left out. Check the gauge's wiring."
+    ),
+    screening.STEP_REMOVED: Finding(
+        True, "samples", "Lone jumps beyond max_step were left out. Check the cable's shielding."
+    ),
+    screening.IMPOSSIBLE: Finding(
+        True,
+        "samples",
+        "Readings that no metal can bear were left out. Check the converter, the unit and zero.",
+    ),
+    SPIKES: Finding(
+        True,
+        "frames",
+        "Lone samples stand far out from their neighbours. They were counted, and may overstate "
+        "the damage; if they are electrical, set max_step.",
+    ),
+    CLIPPING: Finding(
+        True,
+        "peaks",
+        "Peaks are cut off flat, so the damage is understated. Widen the amplifier's range.",
+    ),
+    STUCK: Finding(
+        True,
+        "samples",
+        "The reading did not change while the vehicle was not known to stand. Check the gauge, "
+        "or set speed_channel if the vehicle was parked.",
+    ),
+    DEAD: Finding(
+        True,
+        "samples",
+        "The gauge showed only noise while the vehicle moved. Check that it is still bonded.",
+    ),
+    SILENT: Finding(
+        True, "seconds", "The gauge sent nothing while the drive went on. Check its connection."
+    ),
+    UNZEROED: Finding(
+        False,
+        "windows",
+        "The mean stress is far larger than the signal, as from a gauge that was not zeroed. "
+        "Set zero, and static_stress if the load is real.",
+    ),
+    DRIFT: Finding(
+        False,
+        "windows",
+        "The mean moves steadily one way. It was counted, as a change of load would be; if the "
+        "gauge drifts, compensate for temperature or set remove_drift.",
+    ),
+    LOW_RATE: Finding(
+        False,
+        "windows",
+        "The largest cycles have fewer than 12 samples each, so peaks are missed and the damage "
+        "is understated. Sample faster.",
+    ),
+    OVERRUN: Finding(False, "times", "The logger fell behind its source, and samples were lost."),
+    LOST_FRAMES: Finding(False, "frames", "Frames from the source were lost or garbled."),
+    RESIDUE_CAPPED: Finding(
+        False,
+        "cycles",
+        "A long ring-down left too many open cycles; the smallest were closed on the safe side.",
+    ),
+}

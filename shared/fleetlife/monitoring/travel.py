@@ -1,0 +1,153 @@
+"""Distance, and whether the vehicle moves, from a speed or an odometer channel."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from fleetlife.arrays import Flags, Floats, Integers
+from fleetlife.blocks import US_PER_S, Block, Channel
+from fleetlife.errors import InputError
+from fleetlife.settings.operation import VehicleTable
+from fleetlife.summary import Usage
+from fleetlife.units import SECONDS_PER_HOUR, Dimension, find_unit
+
+_MOVING_KMH = 5.0
+# Buses signal "not available" as 255.996 km/h.
+_FASTEST_KMH = 250.0
+_SPEED_HOLDS_S = 5.0
+_ODOMETER_HOLDS_S = 120.0
+_COARSEST_ODOMETER_KM = 1.7
+_LONGEST_UNLOGGED_KM = 50_000.0
+
+
+class Speedometer:
+    """Each reading holds until the next, or for a few seconds."""
+
+    def __init__(self, name: str, channel: Channel, unit: str | None) -> None:
+        self._name = name
+        self._to_kmh = _factor(channel, unit, Dimension.SPEED, "speed_unit")
+        self._holds_us = holds_us(channel, _SPEED_HOLDS_S)
+        self._times_us: Integers = np.array([-self._holds_us])
+        self._kmh: Floats = np.array([np.nan])
+
+    def feed(self, block: Block) -> Usage:
+        trace = block.traces[self._name]
+        kmh = np.abs(trace.values * self._to_kmh)
+        valid = kmh <= _FASTEST_KMH
+        self._times_us = np.concatenate([self._times_us[-1:], trace.times_us[valid]])
+        self._kmh = np.concatenate([self._kmh[-1:], kmh[valid]])
+        held_s = held_us(self._times_us, self._holds_us, block) / US_PER_S
+        distance_km = float(np.nan_to_num(self._kmh) @ held_s) / SECONDS_PER_HOUR
+        return Usage(distance_km=distance_km, distance_s=float(held_s.sum()))
+
+    def moving(self, times_us: Integers) -> Floats:
+        """1, 0 or NaN for times within the last block."""
+        latest = np.searchsorted(self._times_us, times_us, side="right") - 1
+        known = times_us - self._times_us[latest] < self._holds_us
+        return np.where(known, self._kmh[latest] > _MOVING_KMH, np.nan)
+
+
+class Odometer:
+    """A step that could have been driven since the last reading is distance.
+
+    A longer one, and any between two drives, was driven without the logger. A step back is a
+    reset or a glitch, and coming back from it is no distance.
+    """
+
+    def __init__(
+        self, name: str, channel: Channel, unit: str | None, last_km: float | None
+    ) -> None:
+        self._name = name
+        self._to_km = _factor(channel, unit, Dimension.DISTANCE, "odometer_unit")
+        self._holds_us = holds_us(channel, _ODOMETER_HOLDS_S)
+        self.reading_km = last_km
+        self._highest_km = last_km or 0.0
+        self._read_us: int | None = None
+        self._advanced_us: Integers = np.array([-self._holds_us])
+        self._times_us: Integers = np.array([-self._holds_us])
+
+    def feed(self, block: Block) -> Usage:
+        trace = block.traces[self._name]
+        valid = np.isfinite(trace.values) & (trace.values >= 0)
+        times_us, km = trace.times_us[valid], trace.values[valid] * self._to_km
+        self._times_us = np.concatenate([self._times_us[-1:], times_us])
+        measured_s = float(held_us(self._times_us, self._holds_us, block).sum()) / US_PER_S
+        self._advanced_us = self._advanced_us[-1:]
+        if not len(km):
+            return Usage(distance_s=measured_s)
+
+        before_km = np.concatenate(
+            [[km[0] if self.reading_km is None else self.reading_km], km[:-1]]
+        )
+        steps_km = km - before_km
+        hours = np.diff(self._times_us) / US_PER_S / SECONDS_PER_HOUR
+        driven = (steps_km > 0) & (steps_km <= _COARSEST_ODOMETER_KM + _FASTEST_KMH * hours)
+        driven[0] &= self._read_us is not None
+        unlogged_km = self._unlogged_km(km, driven, steps_km)
+
+        self._advanced_us = np.concatenate([self._advanced_us, times_us[driven]])
+        self.reading_km, self._read_us = float(km[-1]), int(times_us[-1])
+        return Usage(0.0, float(steps_km[driven].sum()), measured_s, 0.0, unlogged_km)
+
+    def moving(self, times_us: Integers) -> Floats:
+        """0 where the odometer is read but has long stood still; it cannot tell more."""
+        advanced = self._advanced_us[np.searchsorted(self._advanced_us, times_us, side="right") - 1]
+        read = self._times_us[np.searchsorted(self._times_us, times_us, side="right") - 1]
+        standing = (times_us - advanced >= self._holds_us) & (times_us - read < self._holds_us)
+        return np.where(standing, 0.0, np.nan)
+
+    def _unlogged_km(self, km: Floats, driven: Flags, steps_km: Floats) -> float:
+        unlogged_km = 0.0
+        changed = steps_km != 0
+        changed[0] = True
+        for reading_km, was_driven in zip(km[changed].tolist(), driven[changed], strict=True):
+            # A control unit that is starting up reads 0, which is no place to measure from.
+            self._highest_km = self._highest_km or reading_km
+            beyond_km = reading_km - self._highest_km
+            if 0 < beyond_km <= _LONGEST_UNLOGGED_KM:
+                unlogged_km += 0.0 if was_driven else beyond_km
+                self._highest_km = reading_km
+        return unlogged_km
+
+
+def instruments(
+    table: VehicleTable, channels: Mapping[str, Channel], odometer_km: float | None
+) -> tuple[Speedometer | None, Odometer | None]:
+    """Those that the vehicle has."""
+    speed, odometer = table.speed_channel, table.odometer_channel
+    return (
+        Speedometer(speed, channels[speed], table.speed_unit) if speed else None,
+        Odometer(odometer, channels[odometer], table.odometer_unit, odometer_km)
+        if odometer
+        else None,
+    )
+
+
+def held_us(times_us: Integers, longest_us: int, block: Block) -> Integers:
+    """For how long within a block each sample holds: until the next, or `longest_us` at most."""
+    until_us = np.minimum(np.append(times_us[1:], block.end_us), times_us + longest_us)
+    return np.maximum(until_us - np.maximum(times_us, block.start_us), 0)
+
+
+def holds_us(channel: Channel, least_s: float) -> int:
+    """For how long one sample of a channel can stand for the signal."""
+    return round(US_PER_S * max(least_s, 3 / (channel.rate_hz or math.inf)))
+
+
+def _factor(channel: Channel, stated: str | None, dimension: Dimension, key: str) -> float:
+    in_data = find_unit(channel.unit) if channel.unit else None
+    unit = find_unit(stated) if stated else in_data
+    if unit is None or unit.dimension is not dimension:
+        written = stated or channel.unit
+        cause = f"has the unit {written!r}" if written else "has no unit"
+        raise InputError(
+            f'channel {channel.name!r} {cause}; set {key} = "{dimension.value}", '
+            "or its true unit, under [vehicle]"
+        )
+    if in_data and in_data != unit:
+        raise InputError(
+            f"channel {channel.name!r} is in {channel.unit}, but {key} says {stated}; "
+            f"correct or remove {key}"
+        )
+    return unit.factor

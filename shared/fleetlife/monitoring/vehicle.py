@@ -1,0 +1,118 @@
+"""The monitor of a whole vehicle through one drive, for `assess`, `replay` and the agent alike."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fleetlife.arrays import Integers
+from fleetlife.blocks import US_PER_S, Block, Channel
+from fleetlife.errors import InputError
+from fleetlife.monitoring import findings
+from fleetlife.monitoring.travel import Odometer, Speedometer, held_us, holds_us, instruments
+from fleetlife.monitoring.window import Window
+from fleetlife.settings.vehicle import Spot, Vehicle
+from fleetlife.signal.alignment import Alignment
+from fleetlife.summary import Summary, Usage
+
+_SILENT_AFTER_S = 2.0
+
+
+class VehicleMonitor:
+    """Turns blocks into one summary per spot and window.
+
+    `odometer_km` is the last reading of the drive before, if there was one.
+    """
+
+    def __init__(
+        self, vehicle: Vehicle, channels: Mapping[str, Channel], odometer_km: float | None = None
+    ) -> None:
+        self._speedometer, self._odometer = instruments(vehicle.vehicle, channels, odometer_km)
+        self._spots = {}
+        for name, spot in vehicle.spots.items():
+            try:
+                self._spots[name] = _TimedSpot(spot, channels)
+            except InputError as error:
+                raise InputError(f"spots.{name}: {error}") from None
+        self._duration_us = 0
+        self._travel = Usage()
+        self._notes: Counter[str] = Counter()
+
+    @property
+    def odometer_km(self) -> float | None:
+        """The latest reading of the odometer."""
+        return self._odometer.reading_km if self._odometer else None
+
+    def feed(self, block: Block) -> None:
+        self._duration_us += block.end_us - block.start_us
+        # Where there are both, the odometer has the better distance and the speed the motion.
+        travels = [meter.feed(block) for meter in (self._odometer, self._speedometer) if meter]
+        if travels:
+            self._travel += travels[0]
+        for spot in self._spots.values():
+            spot.feed(block, self._speedometer or self._odometer)
+
+    def note(self, code: str, count: int) -> None:
+        """Add a finding of the source to every spot's open window."""
+        self._notes[code] += count
+
+    def summaries(self) -> dict[str, Summary]:
+        """The open window, as it would be if the drive ended now. Nothing is reset."""
+        return {name: self._timed(spot.window.peek(), spot) for name, spot in self._spots.items()}
+
+    def cut(self, last: bool = False) -> dict[str, Summary]:
+        """End the window and start the next; `last` ends the drive."""
+        summaries = {}
+        for name, spot in self._spots.items():
+            summaries[name] = self._timed(spot.window.cut(last=last), spot)
+            spot.silent_us = 0
+        self._duration_us, self._travel, self._notes = 0, Usage(), Counter()
+        return summaries
+
+    def _timed(self, summary: Summary, spot: "_TimedSpot") -> Summary:
+        """The summary with the blocks' time in place of that which its samples imply."""
+        duration_s, silent_s = self._duration_us / US_PER_S, spot.silent_us / US_PER_S
+        counted = summary.usage
+        blind_share = counted.blind_s / counted.duration_s if counted.duration_s else 0.0
+        blind_s = silent_s + blind_share * (duration_s - silent_s)
+        found = Counter(summary.findings) + self._notes
+        found += Counter({findings.SILENT: math.ceil(silent_s)})
+        usage = replace(self._travel, duration_s=duration_s, blind_s=blind_s)
+        return replace(summary, usage=usage, findings=dict(found))
+
+
+class _TimedSpot:
+    """Feeds a spot's window from blocks, and notices when its gauge sends nothing."""
+
+    def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
+        self.window = Window(spot, channels)
+        self.silent_us = 0
+        self._alignment = Alignment(spot)
+        self._name = spot.channels()[0]
+        self._rate_is_known = channels[self._name].rate_hz is not None
+        self._holds_us = holds_us(channels[self._name], _SILENT_AFTER_S)
+        self._latest_us = 0
+        self._samples = 0
+
+    def feed(self, block: Block, meter: Speedometer | Odometer | None) -> None:
+        times_us = block.traces[self._name].times_us
+        self.silent_us += self._silence_us(times_us, block)
+        if not len(times_us):
+            self._alignment.readings(block.traces)
+            return
+        self._latest_us = int(times_us[-1])
+        self._samples += len(times_us)
+        if not self._rate_is_known and block.end_us:
+            self.window.rate_hz = self._samples * US_PER_S / block.end_us
+        moving = meter.moving(times_us[self.window.frame_starts]) if meter else None
+        self.window.feed(self._alignment.readings(block.traces), moving)
+
+    def _silence_us(self, times_us: Integers, block: Block) -> int:
+        # Every 64th sample is usually enough to show that there is no gap.
+        for some_us in (times_us[::64], times_us):
+            covered_us = held_us(np.append(self._latest_us, some_us), self._holds_us, block).sum()
+            if covered_us == block.end_us - block.start_us:
+                break
+        return int(block.end_us - block.start_us - covered_us)

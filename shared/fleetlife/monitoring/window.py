@@ -1,0 +1,151 @@
+"""The open window of one spot: its signal chain, a counter for each place, and the checks.
+
+Readings wait until there are enough to be worth a call of the kernel, and are counted in whole
+frames. Only the end of a window makes a shorter frame.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping
+from copy import copy
+from functools import cache
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+from fleetlife.blocks import Channel
+from fleetlife.counting import native
+from fleetlife.counting.frames import FRAME_SAMPLES
+from fleetlife.material.model import damage_model
+from fleetlife.monitoring import findings
+from fleetlife.monitoring.checks import Checks
+from fleetlife.monitoring.place import PlaceCounter
+from fleetlife.settings.vehicle import Spot
+from fleetlife.signal.chain import Linear, Stresses, signal_chain
+from fleetlife.summary import Summary, Usage
+from fleetlife.summary.codec import MAX_STRESS_MPA
+from fleetlife.summary.summary import RESIDUE_CAPPED
+
+_WAITING_FRAMES = 128
+_LONGEST_STRETCH = 2048 * FRAME_SAMPLES
+_AS_IT_IS = Linear(1.0, 0.0, -MAX_STRESS_MPA, MAX_STRESS_MPA)
+
+
+class Window:
+    """`rate_hz` may be corrected while a drive goes on; `samples` is how many were fed to it."""
+
+    def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
+        _say_if_there_is_no_kernel()
+        self._first_channel = spot.channels()[0]
+        self.rate_hz = channels[self._first_channel].rate_hz or 1.0
+        self.samples = 0
+        self._model = damage_model(spot.criteria())
+        self._chain = signal_chain(spot, channels)
+        places = self._chain.places
+        linear = self._chain.linear or _AS_IT_IS
+        static_mpa = (spot.static_stress or 0.0) * spot.stress_factor
+        self._counters = [PlaceCounter(self._model, linear) for _ in places]
+        self._checks = [Checks(spot.stress_factor, static_mpa) for _ in places]
+        room = max(_WAITING_FRAMES // len(places), 8) * FRAME_SAMPLES
+        self._waiting = np.empty((len(places), room))
+        self._waiting_count = 0
+        self._moving: list[float] = []
+        self._left_out: Counter[str] = Counter()
+
+    def feed(self, readings: Mapping[str, Floats], moving: Floats | None = None) -> None:
+        """Take readings. `moving` is 1, 0 or NaN at each of `frame_starts` among them."""
+        first = readings[self._first_channel]
+        self.samples += len(first)
+        if moving is not None:
+            self._moving += moving.tolist()
+        if self._chain.linear:
+            self._queue(first[np.newaxis])
+        else:
+            self._queue_stresses(self._chain.feed(readings))
+
+    @property
+    def frame_starts(self) -> slice:
+        """Which of the readings that are fed next will begin a frame."""
+        return slice(-self.samples % FRAME_SAMPLES, None, FRAME_SAMPLES)
+
+    def peek(self) -> Summary:
+        """What `cut(last=True)` would give; changes nothing that shows."""
+        self._count_waiting(self._waiting_count - self._waiting_count % FRAME_SAMPLES)
+        twin = copy(self)
+        twin._chain = copy(self._chain)
+        twin._counters = [counter.copy() for counter in self._counters]
+        twin._checks = [checks.copy() for checks in self._checks]
+        twin._waiting = self._waiting[:, : 2 * FRAME_SAMPLES].copy()
+        twin._moving, twin._left_out = self._moving.copy(), self._left_out.copy()
+        return twin.cut(last=True)
+
+    def cut(self, *, last: bool) -> Summary:
+        """End the window and start the next. At the end of a drive nothing is held back."""
+        if last and self._chain.held_back:
+            self._queue_stresses(self._chain.flush())
+        self._count_waiting(self._waiting_count)
+        names = self._chain.places
+        places, closed_early = zip(*(counter.take() for counter in self._counters), strict=True)
+        counted = Summary(self._model, dict(zip(names, places, strict=True)))
+
+        # A plane that carries no stress looks like a dead gauge: judge by the governing one.
+        checked = [checks.take(self.rate_hz) for checks in self._checks]
+        found = checked[names.index(counted.governing)]
+        blind_samples = self._left_out.total() + found[findings.STUCK] + found[findings.DEAD]
+        found += self._left_out + Counter({RESIDUE_CAPPED: sum(closed_early)})
+        usage = Usage(
+            self.samples / self.rate_hz, blind_s=min(blind_samples, self.samples) / self.rate_hz
+        )
+        self.samples, self._moving, self._left_out = 0, [], Counter()
+        return Summary(self._model, counted.places, usage, dict(found))
+
+    def _queue_stresses(self, stresses: Stresses) -> None:
+        self._left_out.update(stresses.findings)
+        self._queue(stresses.values)
+
+    def _queue(self, values: Floats) -> None:
+        start, room = self._waiting_count, self._waiting.shape[1]
+        end = start + values.shape[1]
+        if end < room:
+            self._waiting[:, start:end] = values
+            self._waiting_count = end
+            return
+        if start:
+            self._waiting[:, start:] = values[:, : room - start]
+            self._count(self._waiting)
+            values = values[:, room - start :]
+        whole = values.shape[1] - values.shape[1] % FRAME_SAMPLES
+        whole = whole if whole >= room else 0
+        for first in range(0, whole, _LONGEST_STRETCH):
+            self._count(values[:, first : min(first + _LONGEST_STRETCH, whole)])
+        self._waiting_count = values.shape[1] - whole
+        self._waiting[:, : self._waiting_count] = values[:, whole:]
+
+    def _count_waiting(self, samples: int) -> None:
+        if samples:
+            self._count(self._waiting[:, :samples])
+            rest = self._waiting[:, samples : self._waiting_count].copy()
+            self._waiting_count = rest.shape[1]
+            self._waiting[:, : self._waiting_count] = rest
+
+    def _count(self, values: Floats) -> None:
+        moving = np.full(-(-values.shape[1] // FRAME_SAMPLES), np.nan)
+        known, self._moving = self._moving[: len(moving)], self._moving[len(moving) :]
+        moving[: len(known)] = known
+        for signal, counter, checks in zip(values, self._counters, self._checks, strict=True):
+            frames = counter.count(np.ascontiguousarray(signal))
+            checks.look(frames, moving, self.rate_hz)
+        if self._chain.linear and frames["samples"].sum() < len(signal):
+            # The kernel only skips a reading; the chain says why.
+            _, _, low, high = self._chain.linear
+            skipped = signal[~((signal >= low) & (signal <= high))]
+            self._left_out.update(self._chain.feed({self._first_channel: skipped}).findings)
+
+
+@cache
+def _say_if_there_is_no_kernel() -> None:
+    if native.PATHS == (native.NUMPY,):
+        logging.getLogger("fleetlife").warning(
+            "fleetlife was installed without its C kernel and counts in NumPy, with the same "
+            "results but far more slowly. Install a C compiler, then fleetlife again."
+        )

@@ -1,0 +1,51 @@
+"""Reads vehicle.toml."""
+
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+
+from fleetlife.errors import InputError
+from fleetlife.material.model import damage_model
+from fleetlife.recordings import read_text
+from fleetlife.settings.table import validate
+from fleetlife.settings.vehicle import Vehicle
+
+_LINE = re.compile(r"at line (\d+)")
+
+# What people type that TOML does not take, and the cure.
+_SLIPS = {
+    r"[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
+    r'=\s*"[^"]*\\': "write a path with / or in single quotes",
+    r"=\s*[-+]?\d+,\d+\s*(#|$)": "write a decimal point, not a comma",
+    r"=\s*([-+]?[\d.]+\s*[^\d\s.#]|[^\W\d])": 'put text and quantities in quotes, as in "210 GPa"',
+}
+
+
+def load_vehicle(path: str | PathLike[str]) -> Vehicle:
+    """Read and check a vehicle's settings. Any fault raises InputError."""
+    path = Path(path)
+    # Text pasted from a page or a word processor brings spaces that only look plain.
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ").replace("\N{ZERO WIDTH SPACE}", "")
+    try:
+        data = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}{_cure(str(error), text)}") from None
+    if not data:
+        raise InputError(f"{path} holds no settings; 'fleetlife init RECORDING' writes some")
+    vehicle = validate(Vehicle, data, str(path), path.absolute().parent)
+    for name, spot in vehicle.spots.items():
+        try:
+            damage_model(spot.criteria())
+        except InputError as error:
+            raise InputError(f"{path}: spots.{name}: {error}") from None
+    return vehicle
+
+
+def _cure(fault: str, text: str) -> str:
+    if number := _LINE.search(fault):
+        line = text.split("\n")[int(number[1]) - 1]
+        for slip, cure in _SLIPS.items():
+            if re.search(slip, line):
+                return f"; {cure}"
+    return ""
