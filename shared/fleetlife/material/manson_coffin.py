@@ -33,6 +33,10 @@ class MansonCoffinCurve:
     def lines(self) -> tuple[Line, ...]:
         return (self.elastic, self.plastic)
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.elastic.evidence.degrees_of_freedom if self.elastic.evidence else 0
+
     def at(self, quantiles: Quantiles) -> "MansonCoffinFamily":
         return MansonCoffinFamily(self, quantiles)
 

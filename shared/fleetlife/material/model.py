@@ -7,6 +7,7 @@ then weighs it against the curve.
 import hashlib
 import json
 import math
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -55,9 +56,21 @@ class DamageModel:
             else Miner(self.family)
         )
 
-    def at(self, probabilities: Floats, scatter_scale: float = 1.0) -> "DamageModel":
-        """The same model at other probabilities, or with its scatter multiplied."""
+    def at(
+        self,
+        probabilities: Floats,
+        scatter_scale: float = 1.0,
+        threshold_probabilities: Floats | None = None,
+    ) -> "DamageModel":
+        """The same model at other probabilities, or with its scatter multiplied.
+
+        A threshold curve has both constants at one probability, unless its threshold is given its
+        own.
+        """
         quantiles = Quantiles.at(probabilities, self._criteria.scatter, scatter_scale)
+        if threshold_probabilities is not None:
+            paired = Quantiles.at(threshold_probabilities, quantiles.rule, scatter_scale)
+            quantiles = replace(quantiles, paired=paired)
         return DamageModel(self._criteria, self.curve, quantiles)
 
     def sums(self, cycles: Cycles) -> DamageSums:
@@ -110,6 +123,13 @@ class DamageModel:
         settings = {key: value for key, value in settings.items() if not unused.get(key)}
         settings["curve"].pop("failure", None)
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:16]
+
+    @cached_property
+    def deviates(self) -> Floats:
+        """The deviate of each quantile, against which log damage is nearly straight."""
+        if self._criteria.scatter == "shift":
+            return self.quantiles.z
+        return self.quantiles.student(self.curve.degrees_of_freedom)
 
     @cached_property
     def lowest_probability(self) -> float:

@@ -25,12 +25,16 @@ def probability_grid(step: float) -> Floats:
 
 @dataclass(frozen=True, slots=True)
 class Quantiles:
-    """`z` is each probability's normal deviate, times `scale` where another scatter is tried."""
+    """`z` is each probability's normal deviate, times `scale` where another scatter is tried.
+
+    `paired` holds those of a curve's second constant, where they differ.
+    """
 
     probabilities: Floats
     z: Floats
     rule: ScatterRule
     scale: float
+    paired: "Quantiles | None" = None
 
     @classmethod
     def at(cls, probabilities: Floats, rule: ScatterRule = "shift", scale: float = 1.0) -> Self:

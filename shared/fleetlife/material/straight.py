@@ -38,6 +38,10 @@ class StraightCurve:
     def lines(self) -> tuple[Line, ...]:
         return (self.line,)
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.line.evidence.degrees_of_freedom if self.line.evidence else 0
+
     def at(self, quantiles: Quantiles) -> "StraightFamily":
         return StraightFamily(self, quantiles)
 

@@ -30,19 +30,25 @@ class ThresholdCurve:
     def lines(self) -> tuple[Line, ...]:
         return ()
 
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.sets - 1
+
     def at(self, quantiles: Quantiles) -> "ThresholdFamily":
         """The paper pairs sorted draws, so a quantile has that quantile of both constants."""
-        z = quantiles.z
-        if quantiles.rule != "shift":
-            z = quantiles.student(self.sets - 1) * math.sqrt(quantiles.variance_share(self.sets))
-        return self.paired(z, z)
-
-    def paired(self, z_of_c: Floats, z_of_threshold: Floats) -> "ThresholdFamily":
+        z_of_c = self._deviates(quantiles)
+        z_of_threshold = self._deviates(quantiles.paired or quantiles)
         return ThresholdFamily(
             self.exponent,
             10 ** np.clip(self.log_c + z_of_c * self.log_c_std, -50, 50),
             10 ** np.clip(self.log_threshold + z_of_threshold * self.log_threshold_std, -50, 50),
         )
+
+    def _deviates(self, quantiles: Quantiles) -> Floats:
+        if quantiles.rule == "shift":
+            return quantiles.z
+        width = math.sqrt(quantiles.variance_share(self.sets))
+        return width * quantiles.student(self.degrees_of_freedom)
 
 
 @dataclass(frozen=True, slots=True)

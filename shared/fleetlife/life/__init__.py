@@ -1,0 +1,1 @@
+"""From damage and usage to the life distribution, the verdict and the margins."""

@@ -1,0 +1,56 @@
+"""What a result rests on: its method, and how much of its damage the tests vouch for."""
+
+import numpy as np
+
+from fleetlife.life.results import Method
+from fleetlife.material.constants import constants
+from fleetlife.material.curves import tested_levels_mpa
+from fleetlife.settings.criteria import Criteria
+from fleetlife.summary import Summary
+
+_KEYS_AS_GIVEN = {
+    "knee_cycles",
+    "fatigue_limit",
+    "below_knee",
+    "omit_below",
+    "ultimate_strength",
+    "yield_strength",
+    "cyclic_strength",
+    "cyclic_exponent",
+    "c",
+}
+
+
+def method_of(summary: Summary, criteria: Criteria) -> Method:
+    curve, model = criteria.curve, summary.model
+    return Method(
+        curve={
+            "kind": curve.kind,
+            **constants(curve, model.curve, criteria.youngs_modulus or 1.0),
+            **curve.model_dump(mode="json", include=_KEYS_AS_GIVEN, exclude_none=True),
+        },
+        failure=curve.failure,
+        hypothesis=criteria.hypothesis,
+        mean_stress=model.mean_stress,
+        scatter=criteria.scatter,
+        residue=criteria.residue,
+        plasticity=criteria.plasticity,
+        gate_mpa=criteria.gate,
+        stress_factor=criteria.stress_factor,
+        critical_damage=criteria.critical_damage,
+        specimens=len(curve.tests.cycles) if curve.tests else None,
+        share_outside_tests=_share_outside_tests(summary, criteria),
+    )
+
+
+def _share_outside_tests(summary: Summary, criteria: Criteria) -> float | None:
+    if criteria.curve.tests is None:
+        return None
+    tested_mpa = tested_levels_mpa(criteria.curve, criteria.youngs_modulus or 1.0)
+    cycles = summary.cycles()
+    loops = summary.model.at(np.array([0.5])).loops(cycles)
+    level_mpa = loops.equivalent_mpa[:, 0]
+    if criteria.curve.kind in ("strain", "manson-coffin"):
+        level_mpa = loops.strain_mpa[:, 0]
+    outside = (level_mpa < tested_mpa.min()) | (level_mpa > tested_mpa.max())
+    return min(float(summary.model.shares(cycles) @ outside), 1.0)

@@ -1,0 +1,64 @@
+"""Life from the damage so far and the damage rate to come (Kliman et al., eq. 19 to 21)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+from fleetlife.life.distribution import LifeDistribution
+from fleetlife.life.exposure import Exposure, LifeUnit, Pace
+from fleetlife.life.ladder import Ladder
+
+# A life of more hours than this counts as infinite, so that no product of it overflows.
+_LONGEST_HOURS = 1e200
+
+
+@dataclass(frozen=True, slots=True)
+class Future:
+    """Service from now on that differs from the past. The rate is per hour, on the ladder."""
+
+    rate: Floats
+    pace: Pace
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """`rate` is the measured damage per hour at each quantile of the ladder."""
+
+    ladder: Ladder
+    exposure: Exposure
+    critical_damage: float
+    rate: Floats
+    future: Future | None = None
+
+    def distribution(self, unit: LifeUnit) -> LifeDistribution | None:
+        """Life from new, or None where it cannot be told in this unit."""
+        per_hour = self.exposure.pace.per_hour(unit)
+        if per_hour is None or not self.exposure.measured_hours:
+            return None
+        lives = per_hour * _hours_to(self.critical_damage, self.rate)
+        if self.future:
+            future_per_hour = self.future.pace.per_hour(unit)
+            if future_per_hour is None or not self.exposure.whole:
+                return None
+            left = self.critical_damage - self.rate * self.exposure.hours
+            ahead = future_per_hour * _hours_to(left, self.future.rate)
+            lives = np.where(left > 0, per_hour * self.exposure.hours + ahead, lives)
+        # Rounding in a report, or a tail from the spectrum, must not make life fall with P.
+        return LifeDistribution(self.ladder.z, np.minimum.accumulate(lives[::-1])[::-1])
+
+    def damage_by(self, life: float, unit: LifeUnit) -> Floats:
+        """The damage at this life from new, in a unit that `distribution` knows."""
+        per_hour = self.exposure.pace.per_hour(unit)
+        assert per_hour
+        used = per_hour * self.exposure.hours
+        if self.future is None or life <= used:
+            return self.rate * (life / per_hour)
+        future_per_hour = self.future.pace.per_hour(unit)
+        assert future_per_hour
+        return self.rate * self.exposure.hours + self.future.rate * (life - used) / future_per_hour
+
+
+def _hours_to(damage: Floats | float, rate: Floats) -> Floats:
+    hours = np.full(len(rate), np.inf)
+    return np.divide(damage, rate, out=hours, where=rate * _LONGEST_HOURS > np.abs(damage))

@@ -1,0 +1,156 @@
+"""The same spot under another load, scatter or method, each held against the requirement."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+from fleetlife.errors import InputError
+from fleetlife.life import results
+from fleetlife.life.distribution import LifeDistribution
+from fleetlife.life.drives import Drive, Record, median
+from fleetlife.life.gassner import gassner_lives
+from fleetlife.life.load_scatter import RateScatter
+from fleetlife.life.margins import Sensitivity
+from fleetlife.life.outlook import Future, Outlook
+from fleetlife.life.questions import Gassner, Questions
+from fleetlife.life.standing import Standing, finite, judge, verdict_of
+from fleetlife.material.sums import DamageSums
+from fleetlife.settings.criteria import Criteria
+
+_LOAD_CURVE_POINTS = 17
+_LOAD_CURVE_SPAN = (0.5, 2.0)
+
+
+def with_future(record: Record, questions: Questions) -> Outlook:
+    """The outlook under the load and the mix that are asked about."""
+    past = record.outlook
+    if (questions.future_load == 1 and not questions.mix) or not past.exposure.measured_hours:
+        return past
+    future = Future(past.rate, past.exposure.pace)
+    if questions.mix:
+        future = record.mixed(questions.mix, questions.mix_by)
+    if questions.future_load == 1:
+        return replace(past, future=future)
+
+    # Past and future share one largest amplitude, under a hypothesis that refers to it.
+    model, cycles = past.ladder.model, record.summary.cycles()
+    before, after = model.sums(cycles), model.sums(cycles.scaled(questions.future_load))
+    largest_mpa = np.maximum(before.largest_mpa, after.largest_mpa)
+    past_rate, future_rate = (
+        _anchored(record, model.damage(DamageSums(sums.total, largest_mpa)), model.damage(before))
+        for sums in (before, after)
+    )
+    mix_ratio = np.divide(future.rate, past.rate, out=np.ones(len(past.rate)), where=past.rate > 0)
+    return replace(past, rate=past_rate, future=Future(future_rate * mix_ratio, future.pace))
+
+
+def _anchored(record: Record, changed: Floats, unchanged: Floats) -> Floats:
+    """The rate of a damage from the spectrum, less the error that the unchanged one has."""
+    outlook = record.outlook
+    per_hour = np.full(len(changed), 1 / outlook.exposure.measured_hours)
+    np.divide(outlook.rate, unchanged, out=per_hour, where=(unchanged > 0) & (outlook.rate > 0))
+    return changed * per_hour
+
+
+@dataclass(frozen=True, slots=True)
+class Variants:
+    """Lives here are from new, in the standing's unit, and take no future load into account."""
+
+    record: Record
+    criteria: Criteria
+    standing: Standing
+
+    def part(self, drives: Sequence[Drive]) -> results.Part:
+        """A spot that saw nothing but drives like these."""
+        past, service = self.record.outlook, self.record.service_of(drives)
+        exposure = replace(past.exposure, pace=service.pace)
+        found = judge(
+            replace(past, rate=service.rate, exposure=exposure), self.record.summary, self.criteria
+        )
+        time_share, damage_shares = self.record.share_of(drives)
+        share = median(damage_shares) if median(self.record.summary.damage) else None
+        return results.Part(
+            l_g=found.l_g,
+            p_g=found.p_g,
+            reliable=found.reliable,
+            hours=sum(drive.measured_hours for drive in drives),
+            damage_share=share,
+            rate_ratio=share and share / time_share,
+            median_life=found.life(self.standing.unit, 0.5),
+        )
+
+    def load_scatter(self, scatter: RateScatter) -> results.LoadScatter:
+        material = self.record.outlook.distribution(self.standing.unit)
+        return results.LoadScatter(
+            samples=scatter.samples,
+            resampled=scatter.resampled,
+            uncertainty=scatter.uncertainty,
+            load=self._variant(material and scatter.alone(material.life(0.5))),
+            both=self._variant(material and scatter.combined(material)),
+        )
+
+    def scatter(self, s_n: float) -> results.ScatterVariant:
+        lines = self.record.summary.model.curve.lines
+        if not lines:
+            raise InputError("scatters: a threshold curve has no s_N; change its log_c_std instead")
+        outlook = self._changed(scatter_scale=s_n / lines[0].s_n)
+        variant = self._variant(outlook.distribution(self.standing.unit))
+        return results.ScatterVariant(s_n=s_n, **variant.model_dump())
+
+    def load_curve(self) -> results.LoadCurve:
+        """From half to twice the load, and further where the margin lies outside that."""
+        margin = self.standing.load_margin or 1.0
+        low, high = min(_LOAD_CURVE_SPAN[0], 0.8 * margin), max(_LOAD_CURVE_SPAN[1], 1.25 * margin)
+        multiples = np.geomspace(low, high, _LOAD_CURVE_POINTS).tolist()
+        past, unit = self.record.outlook, self.standing.unit
+        distribution, per_hour = past.distribution(unit), past.exposure.pace.per_hour(unit)
+
+        def lives(probability: float) -> list[float | None]:
+            if not distribution or not per_hour:
+                return [None] * len(multiples)
+            capacity = past.critical_damage * past.exposure.measured_hours * per_hour
+            measured = capacity / distribution.life(probability)
+            sensitivity = Sensitivity(self.record.summary, probability, measured)
+            damages = [sensitivity.at_load(multiple) for multiple in multiples]
+            return [finite(capacity / damage) if damage else None for damage in damages]
+
+        return results.LoadCurve(
+            multiples=multiples, l_g=lives(self.standing.p_a), median_life=lives(0.5)
+        )
+
+    def gassner(self, question: Gassner) -> results.GassnerEstimate:
+        past = self.record.outlook
+        found = gassner_lives(self.record.summary, self.criteria, question, past.ladder.model)
+        rate = found.counted / found.cycles / (past.exposure.measured_hours or 1.0)
+        outlook = replace(past, rate=rate, critical_damage=1.0)
+        return results.GassnerEstimate(
+            fill_factor=found.fill_factor,
+            r=found.r,
+            gate_mpa=found.gate_mpa,
+            largest_mpa=found.largest_mpa,
+            cycles=[finite(life) for life in found.cycles[past.ladder.grid].tolist()],
+            **self._variant(outlook.distribution(self.standing.unit)).model_dump(),
+        )
+
+    def _changed(self, scatter_scale: float) -> Outlook:
+        past, cycles = self.record.outlook, self.record.summary.cycles()
+        if not past.exposure.measured_hours:
+            return past
+        model = past.ladder.model
+        other = model.at(model.probabilities, scatter_scale)
+        damages = other.damage(other.sums(cycles)), model.damage(model.sums(cycles))
+        return replace(past, rate=_anchored(self.record, *damages))
+
+    def _variant(self, distribution: LifeDistribution | None) -> results.Variant:
+        probabilities = self.standing.probabilities.tolist()
+        l_g, p_g, reliable = verdict_of(
+            distribution, self.record.outlook.exposure, self.record.summary, self.criteria
+        )
+        return results.Variant(
+            l_g=l_g,
+            p_g=p_g,
+            reliable=reliable,
+            life=[distribution and finite(distribution.life(p)) for p in probabilities],
+        )
