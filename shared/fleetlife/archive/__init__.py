@@ -1,0 +1,18 @@
+"""Many recordings: finding them, putting them in order, and counting them side by side."""
+
+from fleetlife.archive.drives import DriveFile, content_name, list_drives, open_drive
+from fleetlife.archive.finding import find_recordings
+from fleetlife.archive.summaries import Counted, summarise
+from fleetlife.archive.workers import Skipped, work_through
+
+__all__ = [
+    "Counted",
+    "DriveFile",
+    "Skipped",
+    "content_name",
+    "find_recordings",
+    "list_drives",
+    "open_drive",
+    "summarise",
+    "work_through",
+]

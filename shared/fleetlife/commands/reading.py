@@ -1,0 +1,103 @@
+"""The options of every command that reads recordings."""
+
+import sys
+import tomllib
+from collections.abc import Iterable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetlife.errors import InputError
+from fleetlife.recordings import ReadOptions
+
+MAX_LABELS = 16
+
+FilesArgument = Annotated[
+    list[str], typer.Argument(metavar="FILE...", help="Recordings, folders or glob patterns.")
+]
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
+ConfigOption = Annotated[
+    Path, typer.Option("--config", metavar="FILE", help="The vehicle's settings: vehicle.toml.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="A key of [recordings], such as decimal=,"),
+]
+DbcOption = Annotated[
+    list[Path] | None, typer.Option("--dbc", metavar="FILE", help="The database of a CAN log.")
+]
+LabelOption = Annotated[
+    list[str] | None,
+    typer.Option("--label", metavar="KEY=VALUE", help="Label the drives, such as road=paving."),
+]
+StartOption = Annotated[
+    str | None,
+    typer.Option("--start", metavar="TIME", help="When the drive began: 2026-03-04T06:30+01:00."),
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Count on this Dask cluster."),
+]
+JobsOption = Annotated[
+    int | None,
+    typer.Option("--jobs", min=1, metavar="N", help="Files counted at once. [default: all cores]"),
+]
+
+
+def recording_keys(sets: list[str] | None, dbc: list[Path] | None = None) -> dict[str, object]:
+    """The keys of [recordings] that the command line gives. Text needs no quotes there."""
+    keys: dict[str, object] = {"dbc": [str(path) for path in dbc]} if dbc else {}
+    for pair in sets or []:
+        key, mark, text = pair.partition("=")
+        if not mark:
+            raise InputError(f"--set {pair}: write it as KEY=VALUE, such as --set decimal=,")
+        try:
+            keys[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            keys[key.strip()] = text
+    return keys
+
+
+def read_options(sets: list[str] | None, dbc: list[Path] | None = None) -> ReadOptions:
+    if not sets:
+        return ReadOptions(dbc=tuple(dbc or ()))
+    from fleetlife.settings.recordings import RecordingOptions
+    from fleetlife.settings.table import validate
+
+    return validate(RecordingOptions, recording_keys(sets, dbc), "--set", Path()).for_reading()
+
+
+def parse_labels(pairs: list[str] | None) -> dict[str, str]:
+    from fleetlife.archive.drives import LABEL
+
+    labels: dict[str, str] = {}
+    for pair in pairs or []:
+        match = LABEL.fullmatch(pair.strip())
+        if match is None:
+            raise InputError(
+                f"--label {pair[:80]!r}: write it as KEY=VALUE, such as road=paving, "
+                "with up to 64 characters each and no comma"
+            )
+        if labels.setdefault(match[1], match[2]) != match[2]:
+            raise InputError(f"--label {match[1]} is given twice; a drive has one value for each")
+    if len(labels) > MAX_LABELS:
+        raise InputError(f"a drive may have at most {MAX_LABELS} labels")
+    return labels
+
+
+def parse_start(text: str | None) -> datetime | None:
+    """The time of --start. Without an offset it has no zone, and takes that of the recordings."""
+    try:
+        return datetime.fromisoformat(text.strip()) if text is not None else None
+    except ValueError:
+        raise InputError(
+            f"--start {text!r} is not a time; write it like 2026-03-04T06:30 or "
+            "2026-03-04T06:30+01:00"
+        ) from None
+
+
+def print_notes(path: Path, notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {path}: {note}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Binary formats. Each module has `open_sheets`, and is imported only when a file needs it."""

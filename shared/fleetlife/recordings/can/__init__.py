@@ -1,0 +1,1 @@
+"""Raw CAN frames, and the signals that a DBC file finds in them."""

@@ -1,0 +1,133 @@
+"""A recording's columns: their names and units, and which of them a user means."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fleetlife.errors import InputError, did_you_mean
+from fleetlife.units import find_unit
+
+_MOST_NAMES_LISTED = 40
+
+# Units that need no conversion here, but must be told from a name.
+_OTHER_UNITS = re.compile(
+    r"[kmµμu]?(n|v|a|w|g|n[ .·*]?m|bar)|dan|hpa|lbf?|t|newtons?|volts?|[°º]?[cfk]|°|deg[cf]?|rad"
+    r"|rpm|counts?|cycles|bits?|digits?|l|ts|rn|utc|[µμu]m|[-–1]"
+    r"|[^\W\d]{1,4}(/[^\W\d]{1,3}\^?[2-3²³]?){1,2}|1/min|[dmy./ -]*hh?:mm\S*",
+    re.IGNORECASE,
+)
+_NO_UNIT = {"", "-", "–", "--", "none", "n/a"}
+_BRACKETED = re.compile(r"(.*?)[\s_/,]*(?:\[([^\[\]]*)\]|\{([^{}]*)\}|\(([^()]*)\))", re.DOTALL)
+_AFTER_A_MARK = re.compile(r"(.+?)(?:,\s*|\s+in\s+|\s+/\s*)(\S+)")
+# After a bare space, slash or underscore only these are units: SG_A and DMS_m are plain names.
+_AS_A_SUFFIX = re.compile(
+    r"(.+?)[\s_/]+(mpa|ksi|n/mm[2²]|[µμum]m/m|[µμu](?:e|ε|strain)|microstrain|km/?h|kph|mph|m/s|km)"
+    r"|(t|.*time|.*stamp|zeit|elapsed|epoch)[\s_/]+([mµμun]?s|sec|seconds|min|h)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """One signal as a file describes it.
+
+    `aliases` are other names for it, such as the one with its group in front. `rate_hz` is the
+    rate that the file states. `fault` says why the column cannot be read. `stamps` is set for dates
+    and times of day.
+    """
+
+    name: str
+    unit: str | None = None
+    aliases: tuple[str, ...] = ()
+    rate_hz: float | None = None
+    fault: str | None = None
+    stamps: bool = False
+
+    @classmethod
+    def titled(
+        cls,
+        title: str,
+        unit: str | None = None,
+        aliases: Sequence[str] = (),
+        rate_hz: float | None = None,
+        fault: str | None = None,
+        *,
+        stamps: bool = False,
+    ) -> "Column":
+        """The column under a title that may hold the unit."""
+        name, unit_in_title = split_unit(title)
+        unit = unit_in_title or clean_unit(unit)
+        return cls(name, unit, (*aliases, title), rate_hz, fault, stamps)
+
+
+def is_unit(text: str) -> bool:
+    text = text.strip().strip("[](){}").strip()
+    return bool(find_unit(text) or _OTHER_UNITS.fullmatch(text))
+
+
+def clean_unit(text: str | None) -> str | None:
+    """A unit without its brackets, or None for the ways of saying that there is none."""
+    text = (text or "").strip()
+    if text[:1] + text[-1:] in ("[]", "()", "{}"):
+        text = text[1:-1].strip()
+    return None if text.lower() in _NO_UNIT else text
+
+
+def split_unit(title: str) -> tuple[str, str | None]:
+    """The name and the unit in a title such as "SG1 [um/m]"."""
+    title = " ".join(title.split())
+    if (match := _BRACKETED.fullmatch(title)) and match[1]:
+        square, curly, round_ = match[2], match[3], match[4]
+        inside = square or curly or round_ or ""
+        # Round brackets also hold remarks, "(left)", and square ones indices, "[2]".
+        if not inside.isdigit() and (not round_ or is_unit(inside)):
+            return match[1], clean_unit(inside)
+    if (match := _AFTER_A_MARK.fullmatch(title)) and is_unit(match[2]):
+        return match[1], clean_unit(match[2])
+    if match := _AS_A_SUFFIX.fullmatch(title):
+        return match[1] or match[3], match[2] or match[4]
+    return title, None
+
+
+def fold(name: str) -> str:
+    """A name without what people vary: case, spaces, underscores and the form of accents."""
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
+
+
+def find_channel(wanted: str, columns: Sequence[Column]) -> int:
+    """The index of the one column with this name, or else with this number, counted from 1."""
+    bare = fold(split_unit(wanted)[0])
+    for matches in (
+        lambda column: wanted == column.name,
+        lambda column: wanted in column.aliases and not wanted.isdecimal(),
+        lambda column: fold(wanted) == fold(column.name),
+        lambda column: fold(wanted) in map(fold, column.aliases) and not wanted.isdecimal(),
+        lambda column: bare == fold(column.name),
+    ):
+        found = [index for index, column in enumerate(columns) if matches(column)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            choices = [f"{index + 1} ({_long_name(columns[index])})" for index in found]
+            raise InputError(
+                f"{wanted!r} fits {len(found)} channels; give one by its number or its full name: "
+                + _listed(choices)
+            )
+    if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(columns):
+        return int(wanted) - 1
+    names = [column.name for column in columns]
+    raise InputError(
+        f"there is no channel {wanted!r}{did_you_mean(wanted, names) or '.'} "
+        f"The channels are: {_listed(names)}"
+    )
+
+
+def _long_name(column: Column) -> str:
+    return column.aliases[0] if column.aliases else column.name
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ", ".join(name[:80] for name in names[:_MOST_NAMES_LISTED])
+    more = len(names) - _MOST_NAMES_LISTED
+    return f"{shown} and {more} more (see fleetlife inspect)" if more > 0 else shown

@@ -1,0 +1,47 @@
+"""What a user can say about files that do not say it themselves."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal, TypeAlias
+from zoneinfo import ZoneInfo
+
+DecimalMark: TypeAlias = Literal[".", ","]
+DateOrder: TypeAlias = Literal["day-first", "month-first"]
+
+NO_TIME_COLUMN = "none"
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    """The keys of [recordings], as docs/recordings.md describes them. None means: find out."""
+
+    rate: float | None = None
+    time_column: str | None = None
+    time_unit: str | None = None
+    date_order: DateOrder | None = None
+    timezone: str | None = None
+    pause: float | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: DecimalMark | None = None
+    header_line: int | None = None
+    missing: tuple[str, ...] = ()
+    skip_bad_lines: bool = False
+    sheet: str | None = None
+    dbc: tuple[Path, ...] = ()
+    can_bus: str | None = None
+    j1939_sources: tuple[int, ...] = ()
+    max_expansion: float = 200.0
+
+
+def setting(key: str, *values: str) -> str:
+    """The cure at the end of a message: a key of [recordings], with values as TOML writes them."""
+    return f"set {key} = {' or '.join(values)} under [recordings], or with --set"
+
+
+def in_utc(moment: datetime, options: ReadOptions) -> datetime:
+    """A moment that names no zone is in that of the options, or else in UTC."""
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=ZoneInfo(options.timezone) if options.timezone else UTC)
+    return moment.astimezone(UTC)

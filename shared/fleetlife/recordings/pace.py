@@ -1,0 +1,66 @@
+"""How fast a channel is sampled, from times that jitter, repeat and pause."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fleetlife.arrays import Integers
+from fleetlife.blocks import US_PER_S
+
+SHORTEST_PAUSE_US = US_PER_S
+STEPS_IN_A_PAUSE = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Pace:
+    """The mean step between samples, and the usual step of their clock.
+
+    The `tick_us` is the longer where times are coarse, as whole seconds are at 100 Hz.
+    """
+
+    step_us: float
+    tick_us: float
+
+    @property
+    def rate_hz(self) -> float:
+        return float(f"{US_PER_S / self.step_us:.7g}")
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.tick_us > 1.5 * self.step_us
+
+    def pause_us(self, pause_s: float | None) -> float:
+        """The longest step that is still operating time."""
+        if pause_s:
+            return max(pause_s * US_PER_S, 1.5 * self.tick_us)
+        return max(SHORTEST_PAUSE_US, STEPS_IN_A_PAUSE * self.tick_us)
+
+
+def find_pace(times_us: Integers, pause_s: float | None) -> Pace | None:
+    """The pace of these times, or None if they never advance."""
+    steps = np.diff(times_us)
+    advancing = np.flatnonzero(steps > 0)
+    if not len(advancing):
+        return None
+    tick_us = float(np.sort(steps[advancing])[(len(advancing) - 1) // 2])
+    if len(advancing) > 1 and not steps.all():
+        # Of coarse times, only the ticks between the first and the last are whole.
+        steps = steps[advancing[0] + 1 : advancing[-1] + 1]
+    steps = steps[(steps >= -3 * tick_us) & (steps <= Pace(tick_us, tick_us).pause_us(pause_s))]
+    # A few long steps are lost samples. Many, or most of the time, are a logger's bursts.
+    usual = steps[steps <= 2 * tick_us]
+    if len(usual) > 0.95 * len(steps) and usual.sum() > steps.sum() / 2:
+        steps = usual
+    return Pace(float(steps.mean()) if steps.sum() > 0 else tick_us, tick_us)
+
+
+def is_slower_channel(times_us: Integers, rows: Integers) -> bool:
+    """Whether a channel's empty cells lie between samples that are no further apart than usual.
+
+    Those are the rows of faster channels. Otherwise each stands for a sample that was lost.
+    """
+    spans_empty_cells = np.diff(rows) > 1
+    if not spans_empty_cells.any():
+        return False
+    steps = np.diff(times_us)
+    return bool(np.median(steps[spans_empty_cells]) <= 1.5 * np.median(steps))

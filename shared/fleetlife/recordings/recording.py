@@ -1,0 +1,176 @@
+"""One recorded drive, in any format."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Self
+
+from fleetlife.arrays import Floats
+from fleetlife.blocks import Block, Channel
+from fleetlife.errors import InputError
+from fleetlife.recordings import timeline
+from fleetlife.recordings.clocks import Clock, Clocks
+from fleetlife.recordings.columns import find_channel
+from fleetlife.recordings.content import Content, naming
+from fleetlife.recordings.formats import open_content, open_sheets
+from fleetlife.recordings.options import ReadOptions, in_utc
+from fleetlife.recordings.sheet import Notes, Sheet, worded
+from fleetlife.recordings.streams import Rows, Stream, readings
+
+
+def open_recording(path: Path, options: ReadOptions | None = None) -> "Recording":
+    """Open a file as far as knowing its channels. Close it, or use it in a `with` statement."""
+    options = options or ReadOptions()
+    with naming(path):
+        content = open_content(path, options)
+        return Recording(content, open_sheets(content, options), options)
+
+
+class Recording:
+    """Channels are given by name or by number, counted from 1 over all of `columns`."""
+
+    def __init__(self, content: Content, sheets: list[Sheet], options: ReadOptions) -> None:
+        self.path = content.path
+        self.columns = [column for sheet in sheets for column in sheet.columns]
+        if not self.columns:
+            raise InputError("it holds no channels of numbers")
+        self._content = content
+        self._sheets = sheets
+        self._options = options
+        self._places = [
+            (number, index)
+            for number, sheet in enumerate(sheets)
+            for index in range(len(sheet.columns))
+        ]
+        self._clocks = cache(lambda number: Clocks(sheets[number], options))
+        self._selections: dict[tuple[str, ...], list[Stream]] = {}
+        self._notes = Notes()
+
+    @property
+    def channels(self) -> list[Channel]:
+        """Every column, with the rate that the file states. `select` measures the rest."""
+        return [Channel(column.name, column.unit, column.rate_hz) for column in self.columns]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the last reading passed over, in words."""
+        return worded(self._notes)
+
+    @property
+    def dated(self) -> bool:
+        """Whether `started_at` is the file's own word, and not just when it was last changed."""
+        return self._own_start is not None
+
+    @property
+    def started_at(self) -> datetime:
+        return self._own_start or datetime.fromtimestamp(self.path.stat().st_mtime, UTC)
+
+    def is_time(self, position: int) -> bool:
+        """Whether the column at this index of `columns` is a clock."""
+        number, index = self._places[position]
+        with naming(self.path):
+            return self.columns[position].stamps or index in self._clocks(number).indices
+
+    def sheet_of(self, position: int) -> int:
+        """Columns with the same number here are read together."""
+        return self._places[position][0]
+
+    def select(self, names: Iterable[str]) -> dict[str, Channel]:
+        """The channels of these names, with their units and measured rates."""
+        names = tuple(names)
+        with naming(self.path):
+            paces = {
+                name: pace for each in self._streams(names) for name, pace in each.paces.items()
+            }
+            columns = {name: self.columns[self._position(name)] for name in names}
+        return {
+            name: Channel(column.name, column.unit, paces[name].rate_hz)
+            for name, column in columns.items()
+        }
+
+    def blocks(self, names: Iterable[str]) -> Iterator[Block]:
+        """The samples of these channels from the start, in operating time."""
+        names = tuple(names)
+        self._notes = Notes()
+        with naming(self.path):
+            streams = self._streams(names)
+            sources = [self._rows(stream) for stream in streams]
+            pieces = (
+                timeline.merged(sources, self._offsets_us(streams)) if sources[1:] else sources[0]
+            )
+            paces = (pace for stream in streams for pace in stream.paces.values())
+            fastest = min(paces, key=lambda pace: pace.step_us)
+            operating_time = timeline.OperatingTime(fastest, self._options.pause)
+            yield from operating_time.blocks(pieces, names, self._notes)
+
+    def values(self, name: str) -> Iterator[Floats]:
+        """One channel's readings, NaN where there is none. It needs neither time nor rate."""
+        self._notes = Notes()
+        with naming(self.path):
+            number, index = self._places[self._position(name)]
+            for cells in self._sheets[number].read([index], self._notes):
+                yield readings(cells[index], self._options)
+
+    def close(self) -> None:
+        self._content.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _position(self, name: str) -> int:
+        position = find_channel(name, self.columns)
+        column = self.columns[position]
+        if column.stamps or column.fault:
+            fault = "holds times and not readings" if column.stamps else column.fault
+            raise InputError(f"channel {column.name!r} {fault}")
+        return position
+
+    def _streams(self, names: tuple[str, ...]) -> list[Stream]:
+        if names not in self._selections:
+            places = {name: self._places[self._position(name)] for name in names}
+            groups: dict[tuple[int, Clock], dict[str, int]] = {}
+            for name, (number, index) in places.items():
+                groups.setdefault((number, self._clocks(number).of(index)), {})[name] = index
+            self._selections[names] = [
+                Stream(self._sheets[number], clock, indices, self._options)
+                for (number, clock), indices in groups.items()
+            ]
+        return self._selections[names]
+
+    def _rows(self, stream: Stream) -> Iterator[Rows]:
+        rows = stream.rows(self._notes)
+        fastest = min(stream.paces.values(), key=lambda pace: pace.step_us)
+        is_coarse = fastest.is_coarse and not stream.sheet.interleaved
+        return timeline.spread(rows, fastest) if is_coarse else rows
+
+    def _offsets_us(self, streams: list[Stream]) -> list[int]:
+        """How long after the earliest of them each stream begins."""
+        firsts_us = [stream.clock.first * stream.clock.us_per_unit for stream in streams]
+        if len({id(stream.sheet) for stream in streams}) > 1:
+            starts = [self._start_of(stream.sheet, stream.clock) for stream in streams]
+            if all(starts):
+                firsts_us = [start.timestamp() * 1e6 for start in starts if start]
+        return [round(first_us - min(firsts_us)) for first_us in firsts_us]
+
+    @cached_property
+    def _own_start(self) -> datetime | None:
+        with naming(self.path):
+            starts = []
+            for number, sheet in enumerate(self._sheets):
+                clocks = self._clocks(number)
+                clock = clocks.of(0) if clocks.indices else Clock(None, 1.0)
+                if clock.index is None or clock.has_times:
+                    starts.append(self._start_of(sheet, clock))
+            return min(filter(None, starts), default=None)
+
+    def _start_of(self, sheet: Sheet, clock: Clock) -> datetime | None:
+        start = clock.moment or sheet.start()
+        if start is None:
+            return None
+        if not clock.moment and clock.index is not None and not sheet.columns[clock.index].stamps:
+            start += timedelta(microseconds=clock.elapsed_us)
+        return in_utc(start, self._options)

@@ -1,0 +1,46 @@
+"""The one interface behind every format: a file is some sheets, and a sheet is columns of rows."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+from fleetlife.recordings.columns import Column
+
+# Columns by their index in the sheet, all of one length: float64 with NaN for an empty cell,
+# or datetime64[us] or timedelta64[us] with NaT.
+Cells: TypeAlias = dict[int, NDArray[Any]]
+
+# What a reader passed over without being wrong to, and how often. Users are shown it.
+Notes: TypeAlias = Counter[str]
+
+CELLS_PER_PIECE = 1 << 18
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Columns that share their rows: a text table, a channel group, a CAN bus.
+
+    `read` gives the columns that are asked for, in pieces of bounded size, as often as it is
+    called. `time_index` is set where the format itself says which column is time; `interleaved`
+    where each row belongs to only some columns, so that an empty cell never is a lost sample.
+    `start` gives the time that the file states for its time zero; it may raise `InputError`.
+    A time without a zone is in the zone of the settings.
+    """
+
+    columns: Sequence[Column]
+    read: Callable[[Sequence[int], Notes], Iterator[Cells]]
+    time_index: int | None = None
+    interleaved: bool = False
+    start: Callable[[], datetime | None] = field(default=lambda: None)
+
+
+def rows_per_piece(column_count: int) -> int:
+    return max(256, CELLS_PER_PIECE // max(column_count, 2))
+
+
+def worded(notes: Notes) -> list[str]:
+    return [note if count == 1 else f"{note} ({count})" for note, count in notes.items() if count]

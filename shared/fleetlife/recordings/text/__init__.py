@@ -1,0 +1,1 @@
+"""Tables in text, as loggers and spreadsheets save them."""

@@ -1,0 +1,230 @@
+"""Where the table is in a text file, found from the structure of its first lines.
+
+Lines fall into runs of rows with values. The table is the longest run, with the runs before it
+that have the same header or are parted from it only by remarks. Whatever lies above is preamble:
+titles, metadata, and the lines that name the columns.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import groupby
+
+from fleetlife.errors import InputError
+from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.recordings.text.cells import (
+    MISSING_WORDS,
+    Kind,
+    Notation,
+    find_decimal,
+    kind_of,
+    split_cells,
+    without_comment_mark,
+)
+from fleetlife.recordings.text.decoding import decode, numbered_lines
+from fleetlife.recordings.text.separator import find_separator
+
+MAX_PREAMBLE_LINES = 5000
+
+# A run of this many rows is no metadata: the search ends there.
+_ROWS_OF_A_SURE_TABLE = 300
+_ROWS_OF_A_SECOND_TABLE = 10
+
+
+class Role(Enum):
+    """What a line is, judged by itself."""
+
+    BLANK = auto()
+    COMMENT = auto()
+    WORDS = auto()
+    KEYED = auto()  # Words first, then values: metadata, or a row of a table with labels.
+    VALUES = auto()
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    number: int
+    text: str
+    cells: list[str]
+    role: Role
+
+    @property
+    def width(self) -> int:
+        """The number of cells, without the empty ones at the end."""
+        return max((place for place, cell in enumerate(self.cells, start=1) if cell), default=0)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A table's first rows, the lines above them, and how both are written."""
+
+    separator: str
+    notation: Notation
+    preamble: list[Line]
+    rows: list[Line]
+    kinds: list[Kind]
+
+    @property
+    def first_line(self) -> int:
+        return self.rows[0].number
+
+    def cells(self, index: int) -> list[str]:
+        """The filled cells of a column in the first rows."""
+        return _column(self.rows, index)
+
+
+def read_line(number: int, text: str, separator: str) -> Line:
+    comment = without_comment_mark(text)
+    cells = split_cells(text if comment is None else comment, separator)
+    if comment is not None:
+        return Line(number, text, cells, Role.COMMENT)
+    kinds = [kind for kind in map(kind_of, cells) if kind is not Kind.EMPTY]
+    if not kinds:
+        role = Role.BLANK
+    elif kinds[0].is_value:
+        role = Role.VALUES
+    else:
+        role = Role.KEYED if any(kind.is_value for kind in kinds) else Role.WORDS
+    return Line(number, text, cells, role)
+
+
+def find_layout(head: bytes, options: ReadOptions) -> Layout:
+    """The layout of the table that starts in these first lines of a file."""
+    texts = [(number + 1, decode(line)) for number, line in numbered_lines(head)]
+    texts = texts[: MAX_PREAMBLE_LINES + _ROWS_OF_A_SURE_TABLE]
+    if not any(text.strip() for _, text in texts):
+        raise InputError("the file is empty")
+    separator = find_separator([text for _, text in texts], options)
+    lines = _lines_up_to_a_sure_table(texts, separator)
+    rows = _table_rows(lines, options)
+    width = max(len(row.cells) for row in rows)
+    kinds = [_kind_of_column(_column(rows, index)) for index in range(width)]
+    numbers = [_column(rows, index) for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
+    decimal = options.decimal or find_decimal(numbers, separator)
+    has_commas = any("," in cell for column in numbers for cell in column)
+    missing = MISSING_WORDS | {word.lower() for word in options.missing}
+    notation = Notation(decimal or ("," if has_commas else "."), decimal is not None, missing)
+    preamble = [line for line in lines if line.number < rows[0].number and any(line.cells)]
+    return Layout(separator, notation, preamble, rows, kinds)
+
+
+def _lines_up_to_a_sure_table(texts: Iterable[tuple[int, str]], separator: str) -> list[Line]:
+    lines = []
+    run = 0
+    for number, text in texts:
+        lines.append(read_line(number, text, separator))
+        if lines[-1].role is Role.VALUES:
+            run += 1
+        elif lines[-1].role is Role.WORDS:
+            run = 0
+        if run == _ROWS_OF_A_SURE_TABLE:
+            break
+    return lines
+
+
+def _table_rows(lines: list[Line], options: ReadOptions) -> list[Line]:
+    filled = [
+        line
+        for line in lines
+        if line.role not in (Role.BLANK, Role.COMMENT) and line.number > (options.header_line or 0)
+    ]
+    runs = [list(run) for _, run in groupby(filled, key=lambda line: line.role)]
+    main = _main_run(runs)
+    alike = [run for run in runs if run[0].role is main[0].role]
+    first = main
+    for earlier in reversed(alike[: alike.index(main)]):
+        if _continues(earlier, first, filled, options):
+            first = earlier
+    shape = _shape(main)
+    rows = [
+        line
+        for run in alike[alike.index(first) :]
+        if run is first or _shape(run)[0] == shape[0] or len(run) > 1
+        for line in run
+    ]
+    above = [line for line in lines if line.number < rows[0].number]
+    if not any(line.role is Role.WORDS for line in above):
+        # With no header between them, a date or a serial number looks like the first row.
+        while len(rows) > 2 and len(rows[0].cells) < min(len(row.cells) for row in rows[1:]):
+            rows.pop(0)
+    return _with_first_rows_restored(rows, above, options)
+
+
+def _main_run(runs: list[list[Line]]) -> list[Line]:
+    def longest(role: Role) -> list[Line]:
+        return max((run for run in reversed(runs) if run[0].role is role), key=len, default=[])
+
+    plain, keyed = longest(Role.VALUES), longest(Role.KEYED)
+    if not plain and not keyed:
+        raise InputError(
+            f"no rows of numbers were found in its first {MAX_PREAMBLE_LINES} lines. If it has "
+            "some, write them without units, or " + setting("separator", '";"', '"tab"')
+        )
+    if not plain:
+        return keyed
+    if len(keyed) > len(plain) and keyed[0].number > plain[0].number:
+        has_own_header = runs[runs.index(keyed) - 1][0].role is Role.WORDS
+        return keyed if has_own_header else plain
+    return plain
+
+
+def _continues(
+    earlier: list[Line], later: list[Line], lines: list[Line], options: ReadOptions
+) -> bool:
+    """Whether a run is the beginning of the table that a later one belongs to."""
+    if options.header_line is not None:
+        return True
+    width, kinds = _shape(later)
+    between = [line for line in lines if earlier[-1].number < line.number < later[0].number]
+    above = [line.cells for line in lines if line.number < earlier[0].number]
+    headers = [line for line in between if line.width >= width and line.role is Role.WORDS]
+    if headers and headers[-1].cells in above:
+        return True
+    if _shape(earlier)[0] != width and len(earlier) < _ROWS_OF_A_SECOND_TABLE:
+        return False
+    if not headers:
+        return not any(line.role is Role.WORDS for line in between) or _shape(earlier)[1] == kinds
+    if (
+        width == 1
+        and headers[0].number == earlier[-1].number + 1
+        and earlier[0].role is Role.VALUES
+    ):
+        # In a single column, a damaged cell looks like a header. The reader of rows names it.
+        return _shape(earlier)[1] == kinds
+    if len(earlier) >= _ROWS_OF_A_SECOND_TABLE and Kind.TEXT not in _shape(earlier)[1]:
+        raise InputError(
+            f"it holds two tables, from line {earlier[0].number} and from line {later[0].number}; "
+            f"split it, or to read the second, {setting('header_line', str(headers[0].number))}"
+        )
+    return False
+
+
+def _with_first_rows_restored(
+    rows: list[Line], above: list[Line], options: ReadOptions
+) -> list[Line]:
+    """Rows at the top that hold only words for "no value" belong to the table."""
+    missing = {word.lower() for word in options.missing} | {"nan", "na", "#n/a", "null"}
+    for line in reversed(above):
+        words = {cell.lower() for cell in line.cells if cell}
+        if line.number >= rows[0].number or not words:
+            continue
+        if not words <= missing:
+            break
+        rows = [line, *rows]
+    return rows
+
+
+def _shape(run: Sequence[Line]) -> tuple[int, list[Kind]]:
+    width = Counter(line.width for line in run).most_common(1)[0][0]
+    return width, [_kind_of_column(_column(run[:20], index)) for index in range(width)]
+
+
+def _column(rows: Sequence[Line], index: int) -> list[str]:
+    return [row.cells[index] for row in rows if index < len(row.cells) and row.cells[index]]
+
+
+def _kind_of_column(cells: Sequence[str]) -> Kind:
+    counts = Counter(map(kind_of, cells))
+    del counts[Kind.EMPTY]
+    return counts.most_common(1)[0][0] if counts else Kind.EMPTY

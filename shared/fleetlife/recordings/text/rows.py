@@ -1,0 +1,137 @@
+"""Which lines below the header are rows, which may be passed over, and which stop the reading."""
+
+import re
+
+from fleetlife.errors import InputError
+from fleetlife.recordings.columns import fold
+from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.recordings.sheet import Notes
+from fleetlife.recordings.text.cells import Kind, kind_of
+from fleetlife.recordings.text.header import Header
+from fleetlife.recordings.text.layout import Layout, Line, Role
+
+CUT_LINE = "its last line is cut off, and was left out"
+_REMARKS = "lines of text among its rows were passed over"
+_SUMS = "rows of totals or statistics were passed over"
+_BAD_LINES = "damaged lines were left out"
+
+_SUM_WORDS = re.compile(
+    r"(grand|sub)?totals?|sum(me)?|gesamt|mean|average|avg|mittelwert|median|min(imum)?"
+    r"|max(imum)?|std(dev)?|rms|count"
+)
+_ROWS_THAT_SHOW_A_FORMAT = 5
+_ROWS_THAT_SHOW_A_SIZE = 20
+
+
+class BadLineError(InputError):
+    """A line that cannot be read. Whoever knows where its piece starts gives it its number."""
+
+    def __init__(self, number: int, fault: str, cure: str | None = None) -> None:
+        skip = setting("skip_bad_lines", "true")
+        super().__init__(f"{fault}; {cure or f'correct the line, or {skip}'}")
+        self.number = number
+
+    def located(self, lines_before: int = 0) -> InputError:
+        return InputError(f"line {lines_before + self.number}: {self}")
+
+
+class RowRules:
+    """Judges the lines of one table."""
+
+    def __init__(self, layout: Layout, header: Header, options: ReadOptions) -> None:
+        self.width = len(header.columns)
+        self._skip_bad_lines = options.skip_bad_lines
+        self._header_lines = header.lines
+        self._preamble = {_squeezed(line.text) for line in layout.preamble}
+        self._keys = {_key(line) for line in layout.preamble if line.role is not Role.VALUES} - {""}
+        self.labelled = next(kind for kind in layout.kinds if kind is not Kind.EMPTY) is Kind.TEXT
+        self._full_width = max(place for place, kind in enumerate(layout.kinds, 1) if kind.is_value)
+        # Some writers leave out the empty cells at the end of a row. A lone short row is damage.
+        widths = sorted(len(row.cells) for row in layout.rows)
+        self._least_width = min(self._full_width, widths[min(2, len(widths) - 1)])
+
+    def is_row(self, line: Line, notes: Notes) -> bool:
+        """Whether a line is a row. One that is neither a row nor harmless raises."""
+        if line.role is Role.COMMENT or not any(line.cells):
+            return False
+        if line.role in (Role.WORDS, Role.KEYED, Role.BLANK) and self._is_no_row(line, notes):
+            return False
+        if line.width > self.width or len(line.cells) < self._least_width:
+            fault = f"{line.text[:60]!r} has {line.width} cells, where the table has {self.width}"
+            self.refuse(line, fault, notes)
+            return False
+        return True
+
+    def refuse(self, line: Line, fault: str, notes: Notes, cure: str | None = None) -> None:
+        """Stop at a line that does not fit, unless it repeats the preamble or may be skipped."""
+        if _squeezed(line.text) in self._preamble:
+            return
+        if not self._skip_bad_lines:
+            raise BadLineError(line.number, fault, cure)
+        notes[_BAD_LINES] += 1
+
+    def _is_no_row(self, line: Line, notes: Notes) -> bool:
+        if _squeezed(line.text) in self._preamble:
+            return True
+        if line.role is Role.BLANK:
+            return False
+        key = _key(line)
+        if _SUM_WORDS.fullmatch(key):
+            notes[_SUMS] += 1
+            return True
+        if self.labelled and line.role is Role.KEYED:
+            return False
+        is_full = line.role is Role.WORDS and line.width >= self._full_width > 1
+        is_like_header = any(
+            (_key(each), each.role) == (key, line.role) for each in self._header_lines
+        )
+        if is_like_header or (is_full and key not in self._keys):
+            raise BadLineError(
+                line.number,
+                f"{line.text[:60]!r} is a header unlike the first",
+                "split the file there, since its columns change",
+            )
+        if key in self._keys:
+            return True
+        if line.role is Role.WORDS and self._full_width > 1 and not re.match(r"[-+.]?\d", key):
+            notes[_REMARKS] += 1
+            return True
+        return False
+
+
+def is_cut_off(last: Line, before: list[Line]) -> bool:
+    """Whether a last line without its line end is shorter than a whole one would be."""
+    rows = [line for line in before if line.role is last.role]
+    if not rows or last.role in (Role.BLANK, Role.COMMENT):
+        return False
+    place = len(last.cells) - 1
+    if place < min(len(row.cells) for row in rows) - 1 or last.text.count('"') % 2:
+        return True
+    cell, others = last.cells[place], [row.cells[place] for row in rows if place < len(row.cells)]
+    if not others or not all(kind_of(other).is_value for other in others):
+        return False
+    if cell == "-" or (cell and kind_of(cell) is Kind.TEXT) or not cell:
+        return True
+    if len(others) < _ROWS_THAT_SHOW_A_FORMAT or kind_of(cell) is Kind.EMPTY:
+        return False
+    endings = {_ending(other) for other in others}
+    if len(endings) == 1 and endings != {""}:
+        return len(_ending(cell)) < len(endings.pop())
+    if len(others) < _ROWS_THAT_SHOW_A_SIZE or _ending(cell):
+        return False
+    return "" not in endings or len(cell.lstrip("-")) < min(len(x.lstrip("-")) for x in others)
+
+
+def _ending(cell: str) -> str:
+    """The form of a number from its decimal mark on: 12.50e-3 gives .00e-0."""
+    match = re.search(r"[.,eE].*", cell)
+    return re.sub(r"\d", "0", match[0]).replace("+", "-") if match else ""
+
+
+def _squeezed(text: str) -> str:
+    return fold(text.replace('"', "").lstrip("\ufeff")).rstrip(",;|")
+
+
+def _key(line: Line) -> str:
+    first = next((cell for cell in line.cells if cell), "")
+    return fold(re.split("[:=]", first.lstrip("\ufeff"))[0])

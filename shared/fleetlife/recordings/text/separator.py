@@ -1,0 +1,69 @@
+"""Which character parts the cells of a table."""
+
+import re
+from collections.abc import Sequence
+
+from fleetlife.errors import InputError
+from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, split_cells, without_comment_mark
+
+ONE_COLUMN = "\t"
+
+_MARKS = ("\t", ";", "|", ",")
+_LINES_JUDGED = 60
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*')
+_DECIMAL_COMMA = re.compile(r"[-+]?[\d:]*\d,\d+([eE][-+]?\d+)?")
+
+
+def find_separator(lines: Sequence[str], options: ReadOptions) -> str:
+    """The separator under which most of the text reads as values."""
+    if options.separator:
+        return options.separator
+    if declared := _DECLARED.fullmatch(lines[0]):
+        return declared[1]
+    # The end of the sample is past any preamble.
+    rows = [line for line in lines[-20 * _LINES_JUDGED :] if _may_hold_values(line)]
+    rows = rows[-_LINES_JUDGED:]
+    unmarked = max(_score(rows, SPACES), _score(rows, ONE_COLUMN, least_cells=1))
+    best = max(_MARKS, key=lambda mark: _score(rows, mark))
+    score = _score(rows, best)
+    is_common = 2 * sum(best in row for row in rows) > len(rows)
+    parts_values = score > 0 and (is_common or score >= unmarked)
+    if parts_values and not (best == "," and _commas_are_decimal(lines, rows, options)):
+        return best
+    return SPACES if _score(rows, SPACES) > _score(rows, ONE_COLUMN, least_cells=1) else ONE_COLUMN
+
+
+def _may_hold_values(line: str) -> bool:
+    return bool(re.search(r"\d", line)) and without_comment_mark(line) is None
+
+
+def _score(rows: Sequence[str], separator: str, least_cells: int = 2) -> int:
+    """How many characters are values. Rows that start with words, like metadata, count less."""
+    score = 0
+    for row in rows:
+        cells = split_cells(row, separator)
+        if len(cells) >= least_cells:
+            weight = 1 if kind_of(cells[0]) is Kind.TEXT else 10
+            score += weight * sum(len(cell) + 1 for cell in cells if kind_of(cell).is_value)
+    return score
+
+
+def _commas_are_decimal(lines: Sequence[str], rows: Sequence[str], options: ReadOptions) -> bool:
+    """Whether lines like 12,5 hold one number and not two."""
+    rows = [row for row in rows if kind_of(re.split("[, ]", row.strip())[0]) is not Kind.TEXT]
+    words = [word for row in rows for word in row.split() if "," in word]
+    if not words or not all(_DECIMAL_COMMA.fullmatch(word) for word in words):
+        return False
+    if options.decimal:
+        return options.decimal == ","
+    # Whole numbers are not written with a zero in front, nor as minus zero.
+    if any(re.search(r",0\d|^-0,", word) for word in words) or len(words) > len(rows):
+        return True
+    titles = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
+    if titles:
+        return "," not in titles[-1]
+    raise InputError(
+        f"{words[0]} may be one number or two; "
+        + setting("decimal", '"," (one number)', '"." (two)')
+    )

@@ -1,0 +1,147 @@
+"""Dates and times of day in text."""
+
+import re
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta, timezone
+from functools import lru_cache
+
+from fleetlife.errors import InputError
+from fleetlife.recordings.options import DateOrder, setting
+
+# These patterns are also run by Arrow, whose engine has no look-around.
+_DATE = (
+    r"(?P<first>\d{1,4}|[^\d\s:,./-]{3,9})(?P<mark>[-/.]|\.? )(?P<second>\d\d?|[^\d\s:,./-]{3,9})"
+    r"(?:[-/.]|[.,]? )(?P<third>\d{4}|\d\d?)"
+)
+_CLOCK = (
+    r"(?P<hour>\d{1,3}):(?P<minute>\d\d?)(?::(?P<seconds>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
+    r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?"
+)
+PATTERN = rf"^\s*(?:(?P<date>{_DATE})(?:[T_ ]|,? +|\s*$))?(?:{_CLOCK})?\s*$"
+_STAMP = re.compile(PATTERN)
+_DATE_ALONE = re.compile(_DATE)
+
+_MONTH_NAMES = (
+    "jan jän|feb|mar mär mrz|apr|may mai|jun|jul|aug|sep|oct okt|nov|dec dez"  # English, German
+)
+_MONTHS = {
+    name: number
+    for number, names in enumerate(_MONTH_NAMES.split("|"), start=1)
+    for name in names.split()
+}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_US_PER_MINUTE = 60_000_000
+US_PER_DAY = 1440 * _US_PER_MINUTE
+
+
+def is_stamp(text: str) -> bool:
+    match = _STAMP.match(text)
+    if match is None or not (match["date"] or match["hour"]):
+        return False
+    return not match["date"] or bool(_readings(match["date"]))
+
+
+def date_of(text: str) -> str:
+    """The part of a stamp that is its date, if it has one."""
+    return (match["date"] or "") if (match := _STAMP.match(text)) else ""
+
+
+def has_clock(text: str) -> bool:
+    return bool((match := _STAMP.match(text)) and match["hour"])
+
+
+def find_date_order(stamps: Iterable[str]) -> DateOrder | None:
+    """The only order under which these are dates, or under which they follow day by day."""
+    dates = dict.fromkeys(filter(None, map(date_of, stamps)))
+    readings = [_readings(date) for date in dates]
+    orders: tuple[DateOrder, ...] = ("day-first", "month-first")
+    possible = [order for order in orders if all(order in each for each in readings)]
+    if len(possible) == 2 and len(dates) > 1:
+        possible = [
+            order for order in orders if (readings[1][order] - readings[0][order]).days == 1
+        ]
+    return possible[0] if len(possible) == 1 else None
+
+
+def read_moment(text: str, order: DateOrder | None) -> datetime | None:
+    """The moment that a stamp with a date stands for. Day and month are never guessed."""
+    match = _STAMP.match(text)
+    readings = _readings(match["date"]) if match and match["date"] else {}
+    if match is None or not readings:
+        return None
+    days = {readings[order]} if order in readings else set(readings.values())
+    if len(days) > 1:
+        raise InputError(
+            f"{match['date']} may be {' or '.join(f'{day:%d %B %Y}' for day in sorted(days))}; "
+            + setting("date_order", '"day-first"', '"month-first"')
+        )
+    hour = int(match["hour"] or 0)
+    moment = days.pop() + timedelta(
+        hours=hour % 12 + hours_of_half(match["half"]) if match["half"] else hour,
+        minutes=int(match["minute"] or 0),
+        seconds=float(f"{match['seconds'] or 0}.{match['fraction'] or 0}"),
+    )
+    zone = timezone(timedelta(microseconds=zone_us(match["zone"]))) if match["zone"] else None
+    return moment.replace(tzinfo=zone)
+
+
+def date_us(date: str, order: DateOrder | None) -> int | None:
+    """A date as microseconds since 1970, for measuring steps.
+
+    Where the order is unknown any will do: a wrong one makes midnight look like a pause or a
+    restart, and both of those count as one step.
+    """
+    readings = _readings(date)
+    day = readings.get(order) if order else next(iter(readings.values()), None)
+    return None if day is None else (day - _EPOCH).days * US_PER_DAY
+
+
+def hours_of_half(word: str) -> int:
+    """What "am" or "pm" adds to the hours since twelve; -1 for a clock of 24 hours."""
+    return {"am": 0, "pm": 12}.get(word.lower(), -1)
+
+
+def zone_us(zone: str) -> int:
+    digits = re.sub(r"\D", "", zone).ljust(4, "0")
+    minutes = 60 * int(digits[:2]) + int(digits[2:])
+    return (-minutes if zone.startswith("-") else minutes) * _US_PER_MINUTE
+
+
+def lacks_seconds(stamps: Sequence[str]) -> bool:
+    """Whether these are like 20:05, which is hours and minutes, or minutes and seconds."""
+    matches = [match for match in map(_STAMP.match, stamps) if match and match["hour"]]
+    return bool(matches) and not any(
+        match["date"] or match["seconds"] or match["fraction"] or match["half"] for match in matches
+    )
+
+
+@lru_cache(maxsize=256)
+def _readings(date: str) -> dict[DateOrder, datetime]:
+    """The day that a date stands for under each order that gives one."""
+    match = _DATE_ALONE.fullmatch(date)
+    if match is None:
+        return {}
+    first, second, third = match["first"], match["second"], match["third"]
+    day_first, month_first = (third, second, first), (third, first, second)
+    if len(first) == 4 and first.isdigit():
+        day_first = month_first = (first, second, third)
+    elif len(third) < 2:
+        return {}
+    elif not first.isdigit():
+        day_first = month_first
+    elif not second.isdigit() or match["mark"].startswith("."):
+        month_first = day_first
+    days: dict[DateOrder, datetime | None] = {
+        "day-first": _day(*day_first),
+        "month-first": _day(*month_first),
+    }
+    return {order: day for order, day in days.items() if day}
+
+
+def _day(year: str, month: str, day: str) -> datetime | None:
+    try:
+        century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+        number = int(month) if month.isdigit() else _MONTHS[month[:3].lower()]
+        return datetime(century + int(year), number, int(day), tzinfo=UTC)
+    except (KeyError, ValueError):
+        return None
