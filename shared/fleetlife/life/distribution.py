@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from fleetlife.arrays import Floats
 from fleetlife.material.quantiles import normal_deviate, normal_probability
 

@@ -1,13 +1,14 @@
 """The [curves.NAME] tables: a fatigue curve as its constants, or as the tests to fit them to."""
 
+from collections.abc import Mapping
 from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fleetlife.errors import InputError
 from fleetlife.settings.quantities import Probability, Share, Stress
 from fleetlife.settings.specimens import Specimens
-from fleetlife.settings.table import Table
+from fleetlife.settings.table import Table, validate
 
 Strength = Annotated[Stress, Field(ge=1e-3, le=1e7)]
 Exponent = Annotated[float, Field(ge=-2, le=-0.01)]
@@ -30,6 +31,18 @@ class _Curve(Table):
     yield_strength: Strength | None = None
     cyclic_strength: Strength | None = None
     cyclic_exponent: float | None = Field(default=None, ge=0.02, le=0.5)
+
+    @field_validator("tests", mode="before")
+    @classmethod
+    def _read_named_file(cls, tests: object, info: ValidationInfo) -> object:
+        if isinstance(tests, str):
+            tests = {"file": tests}
+        if not isinstance(tests, Mapping) or "cycles" in tests:
+            return tests
+        from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
+
+        file = validate(SpecimenFile, tests, folder=(info.context or {}).get("folder"))
+        return SpecimenTable(file).specimens(cls.test_columns)
 
     @model_validator(mode="after")
     def _has_constants_or_tests(self) -> Self:

@@ -1,0 +1,237 @@
+"""Reads a table of fatigue tests. What its titles leave open is asked, never guessed."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from fleetlife.arrays import Flags, Floats
+from fleetlife.errors import InputError
+from fleetlife.recordings import Column, ReadOptions, TableColumn, find_channel, read_table
+from fleetlife.settings import run_outs, specimen_columns
+from fleetlife.settings.names import ChannelName
+from fleetlife.settings.specimen_columns import title_of, words
+from fleetlife.settings.specimens import MAX_SPECIMENS, Specimens
+from fleetlife.settings.table import RelativePath, Table, validate
+from fleetlife.units import Dimension, find_unit
+
+_CYCLES_PER = {"cycles": 1.0, "thousands": 1e3, "millions": 1e6, "reversals": 0.5}
+_WHERE = 'in tests = { file = "...", ... }, or with --set'
+_NO_COLUMN = "none"
+# No fatigue test reaches 5 % of strain, and hardly any set of them stays below 0.05 %.
+_MOST_PLAIN_STRAIN = 0.05
+
+
+class SpecimenFile(Table):
+    """A table of tests, and whatever the table does not say itself."""
+
+    file: RelativePath
+    measure: Literal["amplitude", "range"] | None = None
+    stress_column: ChannelName | None = None
+    stress_unit: str | None = None
+    stress_factor: float = Field(default=1.0, gt=0)
+    strain_column: ChannelName | None = None
+    strain_unit: str | None = None
+    life_column: ChannelName | None = None
+    life_unit: Literal["cycles", "thousands", "millions", "reversals"] | None = None
+    run_out_column: ChannelName | None = None
+    run_out_mark: ChannelName | None = None
+    run_out_at: float | None = Field(default=None, gt=0)
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header_line: int | None = Field(default=None, ge=0)
+
+
+def _ask(key: str, *values: str) -> str:
+    return f"set {key} = {' or '.join(values)} {_WHERE}"
+
+
+class SpecimenTable:
+    """A table of tests that has been read, from which each kind of curve takes what it needs."""
+
+    def __init__(self, settings: SpecimenFile) -> None:
+        self._settings = settings
+        options = ReadOptions(
+            encoding=settings.encoding,
+            separator=settings.separator,
+            decimal=settings.decimal,
+            header_line=settings.header_line,
+        )
+        try:
+            self._table = read_table(settings.file, options)
+        except InputError as error:
+            raise InputError(
+                str(error).replace("under [recordings], or with --set", _WHERE)
+            ) from None
+        self.notes = self._table.notes
+        if len(self._table.lines) > MAX_SPECIMENS:
+            raise self._fault(f"it has over {MAX_SPECIMENS} rows; is it a table of fatigue tests?")
+
+    @property
+    def has_only_strain(self) -> bool:
+        columns, settings = self._table.columns, self._settings
+        strain = settings.strain_column or specimen_columns.strain_columns(columns)
+        return bool(strain) and not (
+            settings.stress_column or specimen_columns.stress_columns(columns)
+        )
+
+    def specimens(self, wanted: Sequence[str]) -> Specimens:
+        """The tests, with those columns of `Specimens` that are wanted beside the lives."""
+        life = self._column("life", specimen_columns.life_columns)
+        cycles, marked = self._cycles(life)
+        columns: dict[str, Floats | Flags] = {"cycles": cycles}
+        if "stress_amplitude_mpa" in wanted:
+            columns["stress_amplitude_mpa"] = self._stress_mpa()
+        if "strain_amplitude" in wanted:
+            columns["strain_amplitude"] = self._strain()
+        if (run_out := self._run_outs(life, cycles, marked)).any():
+            columns["run_out"] = run_out
+        counts = self._counts()
+        data = {key: np.repeat(values, counts).tolist() for key, values in columns.items()}
+        return validate(Specimens, data, str(self._settings.file))
+
+    def _cycles(self, column: TableColumn) -> tuple[Floats, Flags]:
+        """The lives in cycles, and which of them are marked as run-outs."""
+        marks = np.array([run_outs.marked_life(cell) for cell in column.cells], dtype=float)
+        marked = ~np.isnan(marks)
+        numbers = self._positive(replace(column, numbers=np.where(marked, marks, column.numbers)))
+        if unit := self._settings.life_unit:
+            return numbers * _CYCLES_PER[unit], marked
+
+        factor = specimen_columns.cycles_per_number(column)
+        units = _ask("life_unit", *(f'"{unit}"' for unit in _CYCLES_PER))
+        if factor is None:
+            raise self._fault(f"the unit of {title_of(column)!r} is unclear; {units}")
+        for row, (cell, number) in enumerate(zip(column.cells, numbers, strict=True)):
+            fraction = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) or number % 1
+            if factor <= 1 and number < 1000 and fraction:
+                raise self._fault(
+                    f"{cell!r} is no whole number of cycles; take out any thousands mark, or {units}",
+                    row,
+                )
+        return numbers * factor, marked
+
+    def _stress_mpa(self) -> Floats:
+        column = self._column("stress", specimen_columns.stress_columns)
+        factor = self._unit(column, "stress", (Dimension.STRESS,))
+        if factor is None:
+            units = _ask("stress_unit", '"MPa"', '"ksi"')
+            raise self._fault(f"{column.name!r} has no unit; {units}")
+        return self._amplitudes(column) * factor * self._settings.stress_factor
+
+    def _strain(self) -> Floats:
+        column = self._column("strain", specimen_columns.strain_columns)
+        factor = self._unit(column, "strain", (Dimension.STRAIN, Dimension.FRACTION))
+        if factor is None and self._positive(column).max() >= _MOST_PLAIN_STRAIN:
+            units = _ask("strain_unit", '"%"', '"m/m"', '"um/m"')
+            raise self._fault(f"{column.name!r} has no unit; {units}")
+        return self._amplitudes(column) * (factor or 1.0)
+
+    def _unit(
+        self, column: TableColumn, quantity: str, dimensions: Sequence[Dimension]
+    ) -> float | None:
+        factors = set()
+        for spelling in filter(None, [column.unit, getattr(self._settings, f"{quantity}_unit")]):
+            unit = find_unit(spelling)
+            if unit is None or unit.dimension not in dimensions:
+                raise self._fault(f"{column.name!r}: {spelling!r} is not a unit of {quantity}")
+            factors.add(unit.factor)
+        if len(factors) > 1:
+            raise self._fault(f"{title_of(column)!r} contradicts {quantity}_unit; leave that out")
+        return factors.pop() if factors else None
+
+    def _amplitudes(self, column: TableColumn) -> Floats:
+        stated, given = specimen_columns.stated_measure(column), self._settings.measure
+        if stated and given and stated != given:
+            raise self._fault(f'{column.name!r} contradicts measure = "{given}"; leave that out')
+        if not stated and not given:
+            measures = _ask("measure", '"amplitude"', '"range"')
+            raise self._fault(
+                f"{column.name!r} does not say whether it is amplitude or range, and a wrong guess "
+                f"is 32-fold in life at m = 5; {measures}"
+            )
+        return self._positive(column) * (0.5 if (stated or given) == "range" else 1.0)
+
+    def _run_outs(self, life: TableColumn, cycles: Floats, marked: Flags) -> Flags:
+        settings = self._settings
+        if settings.run_out_column == _NO_COLUMN:
+            columns = []
+        elif settings.run_out_column:
+            columns = [self._named(settings.run_out_column)]
+        else:
+            others = [column for column in self._table.columns if column is not life]
+            columns = run_outs.status_columns(others)
+
+        run_out = marked | (cycles >= (settings.run_out_at or np.inf))
+        for column in columns:
+            run_out |= np.array([self._ran_out(column, row) for row in range(len(cycles))])
+        longest = int((cycles == cycles.max()).sum())
+        told = columns or run_out.any() or settings.run_out_column or settings.run_out_at
+        if longest > 1 and not told:
+            raise self._fault(
+                f"{longest} specimens end at exactly {cycles.max():.0f} cycles, as run-outs do; "
+                f"{_ask('run_out_at', str(round(cycles.max())))}. "
+                f'If they failed, set run_out_column = "{_NO_COLUMN}"'
+            )
+        return run_out
+
+    def _ran_out(self, column: TableColumn, row: int) -> bool:
+        cell = column.cells[row]
+        if (mark := self._settings.run_out_mark) is not None:
+            return (words(cell) or cell) == (words(mark) or mark)
+        answer = run_outs.ran_out(column, cell)
+        if answer is None:
+            raise self._fault(
+                f"{cell[:40]!r} under {column.name!r} may be a failure or a run-out; "
+                f"{_ask('run_out_mark', 'what run-outs have there')}",
+                row,
+            )
+        return answer
+
+    def _counts(self) -> list[int]:
+        """How many specimens each row stands for."""
+        rows = len(self._table.lines)
+        for column in self._table.columns:
+            counts = re.fullmatch(r"count|(number|no) of specimens", words(column.name))
+            if counts and not np.array_equal(column.numbers, np.arange(1, rows + 1)):
+                numbers = self._positive(column)
+                if (numbers % 1).any() or numbers.sum() > MAX_SPECIMENS:
+                    raise self._fault(f"{column.name!r} is no count of specimens; rename it")
+                return [int(number) for number in numbers]
+        return [1] * rows
+
+    def _column(
+        self, quantity: str, find: Callable[[Sequence[TableColumn]], list[TableColumn]]
+    ) -> TableColumn:
+        key = f"{quantity}_column"
+        if name := getattr(self._settings, key):
+            return self._named(name)
+        found = find(self._table.columns)
+        if len(found) == 1:
+            return found[0]
+        names = [f'"{column.name[:60]}"' for column in (found or self._table.columns)[:20]]
+        fault = "several columns may be" if found else "no column is titled as"
+        raise self._fault(f"{fault} the {quantity}; {_ask(key, *names)}")
+
+    def _named(self, name: str) -> TableColumn:
+        columns = self._table.columns
+        try:
+            return columns[find_channel(name, [Column(each.name, each.unit) for each in columns])]
+        except InputError as error:
+            raise self._fault(str(error).replace("channel", "column")) from None
+
+    def _positive(self, column: TableColumn) -> Floats:
+        numbers = self._table.numbers(column)
+        if not len(numbers):
+            raise self._fault("it has no tests")
+        if numbers.min() <= 0:
+            raise self._fault(f"{column.name!r} must be above zero", int(numbers.argmin()))
+        return numbers
+
+    def _fault(self, message: str, row: int | None = None) -> InputError:
+        line = "" if row is None else f"line {self._table.lines[row]}: "
+        return InputError(f"{self._settings.file}: {line}{message}")
