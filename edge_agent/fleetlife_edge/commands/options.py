@@ -1,0 +1,59 @@
+"""What the logger's commands share: their options, and how they speak."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+EXIT_UNDELIVERED = 1
+
+ConfigOption = Annotated[
+    Path, typer.Option("--config", metavar="FILE", help="The vehicle's settings: vehicle.toml.")
+]
+BrokerOption = Annotated[
+    str | None,
+    typer.Option(
+        "--broker", metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS. Overrides [uplink]."
+    ),
+]
+StateDirOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--state-dir", metavar="DIR", help="Where totals and outbox are kept. Overrides [uplink]."
+    ),
+]
+WaitOption = Annotated[
+    float,
+    typer.Option(
+        "--wait",
+        metavar="SECONDS",
+        min=0,
+        help="At the end, give up after so long without an acknowledgement.",
+    ),
+]
+
+
+class _Stderr(logging.Handler):
+    """Looks standard error up for each line, since a progress bar stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):  # A log on a full disk must not stop the measuring.
+            print(f"fleetlife: {self.format(record)}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def logging_to_stderr() -> Iterator[None]:
+    handler = _Stderr()
+    loggers = [logging.getLogger(name) for name in ("fleetlife", "fleetlife_edge")]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)

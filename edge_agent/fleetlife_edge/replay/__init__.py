@@ -1,0 +1,1 @@
+"""Recorded drives on their way into the outbox."""

@@ -1,0 +1,1 @@
+"""What a logger keeps on disk: the open window, the totals and the outbox."""
