@@ -3,12 +3,15 @@
 from fleetlife.archive.drives import DriveFile, content_name, list_drives, open_drive
 from fleetlife.archive.finding import find_recordings
 from fleetlife.archive.summaries import Counted, summarise
+from fleetlife.archive.total import Total, add_up
 from fleetlife.archive.workers import Skipped, work_through
 
 __all__ = [
     "Counted",
     "DriveFile",
     "Skipped",
+    "Total",
+    "add_up",
     "content_name",
     "find_recordings",
     "list_drives",

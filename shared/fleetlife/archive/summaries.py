@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from fleetlife.archive.drives import open_drive
+from fleetlife.errors import InputError
 from fleetlife.monitoring.vehicle import VehicleMonitor
+from fleetlife.recordings import Recording
 from fleetlife.recordings.content import naming
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
@@ -13,10 +16,15 @@ from fleetlife.summary import Summary
 
 @dataclass(frozen=True)
 class Counted:
-    """`notes` says what the reader passed over."""
+    """`notes` says what the reader passed over. `started_at` is the file's own date, if sure."""
 
     summaries: dict[str, Summary]
     notes: list[str]
+    started_at: datetime | None
+
+    @property
+    def duration_s(self) -> float:
+        return next(iter(self.summaries.values())).usage.duration_s
 
 
 def summarise(
@@ -30,4 +38,12 @@ def summarise(
             monitor.feed(block)
             if advance:
                 advance(len(block.traces[names[0]].values))
-        return Counted(monitor.cut(last=True), recording.notes)
+        return Counted(monitor.cut(last=True), recording.notes, _own_date(recording))
+
+
+def _own_date(recording: Recording) -> datetime | None:
+    """Day and month may be in doubt. That matters only to whoever puts files in order."""
+    try:
+        return recording.started_at if recording.dated else None
+    except InputError:
+        return None

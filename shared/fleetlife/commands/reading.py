@@ -1,16 +1,21 @@
 """The options of every command that reads recordings."""
 
+import json
 import sys
 import tomllib
 from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from fleetlife.errors import InputError
 from fleetlife.recordings import ReadOptions
+
+if TYPE_CHECKING:
+    from fleetlife.settings.recordings import RecordingOptions
+    from fleetlife.settings.vehicle import Vehicle
 
 MAX_LABELS = 16
 
@@ -46,27 +51,48 @@ JobsOption = Annotated[
 ]
 
 
-def recording_keys(sets: list[str] | None, dbc: list[Path] | None = None) -> dict[str, object]:
-    """The keys of [recordings] that the command line gives. Text needs no quotes there."""
-    keys: dict[str, object] = {"dbc": [str(path) for path in dbc]} if dbc else {}
-    for pair in sets or []:
+def parse_keys(option: str, pairs: list[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs as TOML reads them, except that text needs no quotes."""
+    lines = []
+    for pair in pairs or []:
         key, mark, text = pair.partition("=")
         if not mark:
-            raise InputError(f"--set {pair}: write it as KEY=VALUE, such as --set decimal=,")
+            raise InputError(f"{option} {pair}: write it as KEY=VALUE")
         try:
-            keys[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+            tomllib.loads(f"value = {text}")
         except tomllib.TOMLDecodeError:
-            keys[key.strip()] = text
-    return keys
+            text = json.dumps(text, ensure_ascii=False)
+        lines.append(f"{key} = {text}")
+    try:
+        return tomllib.loads("\n".join(lines))
+    except tomllib.TOMLDecodeError:
+        raise InputError(f"{option}: a key is given twice, or is not a plain word") from None
+
+
+def recording_keys(sets: list[str] | None, dbc: list[Path] | None) -> dict[str, Any]:
+    """The keys of [recordings] that the command line gives."""
+    return parse_keys("--set", sets) | ({"dbc": [str(path) for path in dbc]} if dbc else {})
 
 
 def read_options(sets: list[str] | None, dbc: list[Path] | None = None) -> ReadOptions:
-    if not sets:
-        return ReadOptions(dbc=tuple(dbc or ()))
+    """The options of a command that has no vehicle.toml."""
+    return _recordings_table(sets, dbc).for_reading() if sets else ReadOptions(dbc=tuple(dbc or ()))
+
+
+def with_recording_keys(
+    vehicle: "Vehicle", sets: list[str] | None, dbc: list[Path] | None = None
+) -> "Vehicle":
+    """A vehicle whose [recordings] give way to the command line."""
+    given = _recordings_table(sets, dbc)
+    changes = {key: getattr(given, key) for key in given.model_fields_set}
+    return vehicle.model_copy(update={"recordings": vehicle.recordings.model_copy(update=changes)})
+
+
+def _recordings_table(sets: list[str] | None, dbc: list[Path] | None) -> "RecordingOptions":
     from fleetlife.settings.recordings import RecordingOptions
     from fleetlife.settings.table import validate
 
-    return validate(RecordingOptions, recording_keys(sets, dbc), "--set", Path()).for_reading()
+    return validate(RecordingOptions, recording_keys(sets, dbc), "--set", Path.cwd())
 
 
 def parse_labels(pairs: list[str] | None) -> dict[str, str]:

@@ -221,7 +221,7 @@ def _as_numbers(values: NDArray[Any]) -> Floats:
 
 def _runs_forward(values: NDArray[Any]) -> bool:
     steps = np.diff(_as_numbers(values))
-    rising, falling = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rising, falling = int(np.sum(steps > 0)), int(np.sum(steps < 0))
     return len(values) == 1 or (rising > 0 and rising >= _LEAST_SHARE_FORWARD * (rising + falling))
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -121,6 +122,19 @@ def find_channel(wanted: str, columns: Sequence[Column]) -> int:
         f"there is no channel {wanted!r}{did_you_mean(wanted, names) or '.'} "
         f"The channels are: {_listed(names)}"
     )
+
+
+def unique_names(columns: Sequence[Column]) -> list[str]:
+    """For each column, the first of its name, its long name and its number that is its alone."""
+    names = Counter(column.name for column in columns)
+    long_names = Counter(map(_long_name, columns)) + names
+
+    def unique(number: int, column: Column) -> str:
+        if names[column.name] == 1:
+            return column.name
+        return _long_name(column) if long_names[_long_name(column)] == 1 else str(number)
+
+    return [unique(number, column) for number, column in enumerate(columns, start=1)]
 
 
 def _long_name(column: Column) -> str:

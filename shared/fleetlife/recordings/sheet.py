@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 from fleetlife.recordings.columns import Column
@@ -36,6 +37,12 @@ class Sheet:
     time_index: int | None = None
     interleaved: bool = False
     start: Callable[[], datetime | None] = field(default=lambda: None)
+
+
+def as_cells(values: NDArray[Any]) -> NDArray[Any]:
+    """A library's array in the types of `Cells`."""
+    kind = values.dtype.kind
+    return values.astype(f"{kind}8[us]" if kind in "Mm" else np.float64)
 
 
 def rows_per_piece(column_count: int) -> int:

@@ -106,7 +106,7 @@ class Stream:
             scaled = times - self.clock.first
             scaled *= self.clock.us_per_unit
         np.clip(scaled, -_LATEST_US, _LATEST_US, out=scaled)
-        return np.rint(scaled, out=scaled).astype(np.int64)
+        return np.array(np.rint(scaled, out=scaled), np.int64)
 
     def _survey(self) -> None:
         """Learn each channel's rate, and what its empty cells mean, from its first samples."""

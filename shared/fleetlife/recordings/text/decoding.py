@@ -24,23 +24,23 @@ _MOST_LINES_IN_A_CELL = 10
 _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_SMALL_FILE_BYTES) -> str:
     """The whole of a small text file, with plain line ends."""
     options = ReadOptions()
     with naming(path):
-        data = whole(line_pieces(Content(path, options), options))
+        data = whole(line_pieces(Content(path, options), options), max_bytes)
     return "".join(decode(line) + "\n" for line in data.splitlines())
 
 
-def whole(pieces: Iterable[bytes]) -> bytes:
+def whole(pieces: Iterable[bytes], max_bytes: int = MAX_SMALL_FILE_BYTES) -> bytes:
     """All the pieces of a file that should be small."""
     data = b""
     for piece in pieces:
         data += piece
-        if len(data) > MAX_SMALL_FILE_BYTES:
+        if len(data) > max_bytes:
             raise InputError(
-                f"it is larger than the limit of {MAX_SMALL_FILE_BYTES // 10**6} MB for settings "
-                "and tables of tests; is it a recording?"
+                f"it is larger than the limit of {max_bytes // 10**6} MB for such a file; "
+                "is it a recording?"
             )
     return data
 

@@ -149,4 +149,5 @@ def _single_spaced(piece: bytes) -> bytes:
     """Columns that are lined up with spaces, parted by exactly one."""
     text = np.frombuffer(b"\n" + piece.replace(b"\t", b" "), np.uint8)
     is_surplus = (text[1:] == ord(" ")) & (text[:-1] <= ord(" "))
-    return text[1:][~is_surplus].tobytes().replace(b" \n", b"\n").replace(b" \r", b"\r")
+    single: bytes = text[1:][~is_surplus].tobytes()
+    return single.replace(b" \n", b"\n").replace(b" \r", b"\r")

@@ -13,7 +13,7 @@ from fleetlife.recordings.text.layout import Layout, Line, Role
 CUT_LINE = "its last line is cut off, and was left out"
 _REMARKS = "lines of text among its rows were passed over"
 _SUMS = "rows of totals or statistics were passed over"
-_BAD_LINES = "damaged lines were left out"
+BAD_LINES = "damaged lines were left out"
 
 _SUM_WORDS = re.compile(
     r"(grand|sub)?totals?|sum(me)?|gesamt|mean|average|avg|mittelwert|median|min(imum)?"
@@ -68,7 +68,7 @@ class RowRules:
             return
         if not self._skip_bad_lines:
             raise BadLineError(line.number, fault, cure)
-        notes[_BAD_LINES] += 1
+        notes[BAD_LINES] += 1
 
     def _is_no_row(self, line: Line, notes: Notes) -> bool:
         if _squeezed(line.text) in self._preamble:

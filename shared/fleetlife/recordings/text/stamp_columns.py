@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetlife.arrays import Floats
+from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S
 from fleetlife.recordings.arrow import to_numpy
 from fleetlife.recordings.options import DateOrder
@@ -72,4 +72,5 @@ def _per_distinct(texts: Any, read: Callable[[str], int]) -> Floats:
     """Dates and zones repeat from row to row, so each is read once."""
     encoded = texts.combine_chunks().dictionary_encode()
     values = np.array([*map(read, encoded.dictionary.to_pylist()), np.nan])
-    return values[np.nan_to_num(to_numpy(encoded.indices), nan=-1).astype(np.intp)]
+    places: Integers = np.nan_to_num(to_numpy(encoded.indices), nan=-1).astype(np.int64)
+    return values[places]

@@ -1,0 +1,144 @@
+"""`fleetlife assess`: the life distribution and safety margins that recordings show."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetlife.archive import Total, add_up, find_recordings
+from fleetlife.commands import EXIT_BAD_INPUT
+from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.commands.reading import (
+    ConfigOption,
+    DbcOption,
+    FilesArgument,
+    JobsOption,
+    LabelOption,
+    SchedulerOption,
+    SetOption,
+    StartOption,
+    parse_keys,
+    parse_labels,
+    parse_start,
+    print_notes,
+    with_recording_keys,
+)
+from fleetlife.errors import InputError
+from fleetlife.life.assessment import Assessment
+from fleetlife.life.assessment import assess as assess_spot
+from fleetlife.life.questions import Questions
+from fleetlife.settings.load import load_vehicle
+from fleetlife.settings.table import validate
+from fleetlife.settings.vehicle import Vehicle
+
+app = new_app()
+
+_MOST_FILES_IN_A_REPORT = 20
+
+
+@app.command()
+def assess(
+    files: FilesArgument,
+    config: ConfigOption,
+    as_json: JsonFlag = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write a self-contained HTML report.")
+    ] = None,
+    ask: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=VALUE", help="A further question, such as future_load=0.9."),
+    ] = None,
+    label: LabelOption = None,
+    start: StartOption = None,
+    dbc: DbcOption = None,
+    sets: SetOption = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+) -> None:
+    """Assess each spot of a vehicle from its recordings, added in the order of time."""
+    vehicle = with_recording_keys(load_vehicle(config), sets, dbc)
+    questions = validate(Questions, parse_keys("--ask", ask), "--ask") if ask else None
+    if report and not report.parent.is_dir():
+        raise InputError(f"--report {report}: there is no folder {report.parent}")
+    total = add_up(
+        find_recordings(files),
+        vehicle,
+        labels=parse_labels(label),
+        start=parse_start(start),
+        scheduler=scheduler,
+        jobs=jobs,
+    )
+    assessments = {name: _assess(name, total, vehicle, questions) for name in vehicle.spots}
+
+    if report:
+        _write_report(report, config, vehicle, total, assessments)
+    if as_json:
+        print_json(_as_json(vehicle, total, assessments))
+    else:
+        from fleetlife.presentation.terminal import print_assessments
+
+        print_assessments(vehicle.id, assessments)
+    for entry in total.entries:
+        print_notes(entry.path, entry.notes)
+    for skipped in total.skipped:
+        print(f"fleetlife: skipped {skipped.reason}", file=sys.stderr)
+    if total.skipped:
+        raise typer.Exit(EXIT_BAD_INPUT)
+
+
+def _assess(name: str, total: Total, vehicle: Vehicle, questions: Questions | None) -> Assessment:
+    """No duty is learnt here: recordings may be only samples of a vehicle's service."""
+    try:
+        return assess_spot(
+            total.summaries[name],
+            vehicle.spots[name].criteria(),
+            vehicle.operation,
+            drives=total.drives[name],
+            questions=questions,
+        )
+    except InputError as error:
+        raise InputError(f"spots.{name}: {error}") from None
+
+
+def _as_json(vehicle: Vehicle, total: Total, assessments: dict[str, Assessment]) -> object:
+    return {
+        "vehicle": vehicle.id,
+        "spots": {name: each.model_dump(mode="json") for name, each in assessments.items()},
+        "recordings": [
+            {
+                "file": str(entry.path),
+                "started_at": entry.started_at and entry.started_at.isoformat(),
+                "duration_s": entry.duration_s,
+                "labels": entry.labels,
+                "notes": entry.notes,
+            }
+            for entry in total.entries
+        ],
+        "skipped": [{"file": str(each.path), "reason": each.reason} for each in total.skipped],
+    }
+
+
+def _write_report(
+    path: Path, config: Path, vehicle: Vehicle, total: Total, assessments: dict[str, Assessment]
+) -> None:
+    from fleetlife.presentation.report import Case, write_assessment_report
+
+    inputs = {
+        "Settings": str(config),
+        "Recordings": _listed([str(entry.path) for entry in total.entries]),
+        "Notes": _listed([f"{each.path}: {note}" for each in total.entries for note in each.notes]),
+        "Skipped": _listed([each.reason for each in total.skipped]),
+    }
+    cases = [
+        Case(name, total.summaries[name], vehicle.spots[name].criteria(), vehicle.operation, each)
+        for name, each in assessments.items()
+    ]
+    write_assessment_report(
+        path, vehicle.id, cases, {title: text for title, text in inputs.items() if text}
+    )
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _MOST_FILES_IN_A_REPORT
+    return "; ".join(items[:_MOST_FILES_IN_A_REPORT]) + (f"; and {more} more" if more > 0 else "")

@@ -1,0 +1,147 @@
+"""`fleetlife init`: a commented vehicle.toml, filled in with what a recording shows."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from fleetlife.commands.app import new_app
+from fleetlife.commands.reading import (
+    DbcOption,
+    FileArgument,
+    SetOption,
+    print_notes,
+    read_options,
+    recording_keys,
+)
+from fleetlife.errors import InputError
+from fleetlife.recordings import open_recording
+from fleetlife.recordings.overview import ChannelOverview, Overview, look_over
+from fleetlife.recordings.progress import show_progress
+from fleetlife.settings.vehicle import MAX_SPOTS
+from fleetlife.units import Dimension, find_unit
+
+app = new_app()
+
+_COMMENT_COLUMN = 34
+# Channels in smaller units of stress, such as kPa and psi, are pressures.
+_LEAST_UNIT_OF_STRESS_MPA = 1.0
+
+_CURVE = """
+# AN EXAMPLE, NOT YOUR WELD: the welded joint of Kliman, Kepka and Vaclavik (2010).
+# Replace its three constants with yours, or with: tests = "my-tests.csv"
+[curves.example-weld]
+kind = "basquin"
+sigma_f = "787.34 MPa"
+b = -0.22921
+s_n = 0.213                       # the scatter of log10 life
+"""
+
+
+@app.command()
+def init(
+    file: FileArgument,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
+    ] = Path("vehicle.toml"),
+    dbc: DbcOption = None,
+    sets: SetOption = None,
+) -> None:
+    """Write a vehicle.toml to start from, with a spot for each gauge of a recording."""
+    if output.exists():
+        raise InputError(f"{output} is there already; name another file with --output")
+    with (
+        open_recording(file, read_options(sets, dbc)) as recording,
+        show_progress("Reading", "samples") as advance,
+    ):
+        overview = look_over(recording, advance)
+    channels = [channel for channel in overview.channels if channel.samples]
+    if not channels:
+        raise InputError(f"{file}: none of its channels has a sample")
+
+    keys = recording_keys(sets, dbc)
+    if dbc:
+        keys["dbc"] = [Path(os.path.relpath(path, output.parent)).as_posix() for path in dbc]
+    lines = [*_vehicle(channels), *_recordings(overview, keys), *_spots(channels), _CURVE]
+    try:
+        with output.open("x", encoding="utf-8") as settings:
+            settings.write("\n".join(lines))
+    except OSError as error:
+        raise InputError(f"{output} cannot be written: {error.strerror}") from None
+    print_notes(file, overview.notes)
+    print(f"Wrote {output}. Check the lines marked CHECK and put in your own curve, then run:")
+    print(f"  fleetlife assess {file} --config {output}")
+
+
+def _vehicle(channels: list[ChannelOverview]) -> Iterator[str]:
+    yield "# Quantities carry their unit. Paths are relative to this file.\n\n[vehicle]"
+    yield _line("id", "vehicle-1", "CHECK: its name in the fleet")
+    yield _line("duty", "8 h/day", 'CHECK: turns hours into years; or "400 km/day"')
+    speeds = [each for each in channels if _dimension(each) is Dimension.SPEED]
+    if speed := next((each for each in speeds if re.search("(?i)speed|^v$", each.name)), None):
+        yield _line("speed_channel", speed.name, "CHECK: is this the vehicle's speed?")
+    else:
+        yield "# " + _line("average_speed", "40 km/h", "turns hours into km", indent=2)
+    if odometer := next((each for each in channels if re.search("(?i)odo", each.name)), None):
+        yield "# " + _line("odometer_channel", odometer.name)
+
+
+def _recordings(overview: Overview, keys: Mapping[str, Any]) -> Iterator[str]:
+    if keys or overview.duration_s is None:
+        yield "\n[recordings]"
+    yield from (_line(key, value) for key, value in keys.items())
+    if overview.duration_s is None:
+        yield from (f"# CHECK: {' '.join(note.split())}" for note in overview.notes)
+        yield "# " + _line("rate", "400 Hz")
+
+
+def _spots(channels: list[ChannelOverview]) -> Iterator[str]:
+    gauges = [channel for channel in channels if _is_gauge(channel)] or channels[:1]
+    names = set()
+    for channel in gauges[:MAX_SPOTS]:
+        name = re.sub(r"[^a-z0-9]+", "-", channel.name.lower()).strip("-")[:48]
+        if not name or name.isdigit() or name in names:
+            name = f"spot-{channel.number}"
+        names.add(name)
+        yield f"\n[spots.{name}]"
+        yield _line(
+            "channel", channel.name, f"reads {channel.minimum:.6g} to {channel.maximum:.6g}"
+        )
+        yield from _calibration(channel)
+        yield _line("zero", 0.0, f"CHECK: the reading at no load; the mean is {channel.mean:.6g}")
+        yield _line("stress_factor", 1.0, "CHECK: from the gauge to the spot")
+        yield _line("curve", "example-weld", "CHECK: see the end of this file")
+        yield _line("mean_stress", "morrow", "or none, goodman, soderberg, gerber, swt")
+        yield _line("required_life", "10 years", "CHECK: or in km, or h")
+        yield _line("allowed_probability", "5 %", "CHECK: of a crack within that life")
+
+
+def _calibration(channel: ChannelOverview) -> Iterator[str]:
+    if _dimension(channel) is Dimension.STRAIN:
+        yield _line("youngs_modulus", "210 GPa", "CHECK: this is steel's")
+    elif not _is_gauge(channel):
+        yield "# CHECK: the file does not give this channel as a stress or a strain. Say either"
+        yield "# " + _line("stress_per_unit", "25 MPa", "for a load, volts or counts; or", indent=2)
+        yield "# " + _line("unit", "um/m", 'or "MPa"', indent=2)
+        yield "# " + _line("youngs_modulus", "210 GPa", "for a strain", indent=2)
+
+
+def _dimension(channel: ChannelOverview) -> Dimension | None:
+    return unit.dimension if (unit := find_unit(channel.unit or "")) else None
+
+
+def _is_gauge(channel: ChannelOverview) -> bool:
+    unit = find_unit(channel.unit or "")
+    if unit and unit.dimension is Dimension.STRESS:
+        return unit.factor >= _LEAST_UNIT_OF_STRESS_MPA
+    return _dimension(channel) is Dimension.STRAIN
+
+
+def _line(key: str, value: object, comment: str = "", indent: int = 0) -> str:
+    # Text, numbers and lists are written in JSON as they are in TOML.
+    text = f"{key} = {json.dumps(value, ensure_ascii=False)}".replace("\x7f", "\\u007f")
+    return f"{text:<{_COMMENT_COLUMN - indent - 1}} # {comment}" if comment else text

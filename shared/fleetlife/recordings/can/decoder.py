@@ -1,0 +1,144 @@
+"""The signals in many CAN frames at once. cantools describes them, and NumPy extracts them."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fleetlife.arrays import Flags, Floats, Integers
+from fleetlife.errors import InputError
+from fleetlife.recordings.can.frames import Frames
+from fleetlife.recordings.columns import Column, clean_unit
+from fleetlife.recordings.options import ReadOptions, setting
+
+if TYPE_CHECKING:
+    from cantools.database.can import Database, Message, Signal
+
+_FIRST_BROADCAST_FORMAT = 240
+_LAST_VALID_J1939_BYTE = 0xFA
+
+
+class Decoder:
+    """`columns` are the database's signals. It remembers who sent each message, to refuse a mix."""
+
+    def __init__(self, database: "Database", options: ReadOptions) -> None:
+        self._signals = [
+            (message, signal) for message in database.messages for signal in message.signals
+        ]
+        self.columns = [
+            Column(signal.name, clean_unit(signal.unit), (f"{message.name}.{signal.name}",))
+            for message, signal in self._signals
+        ]
+        self._options = options
+        self._senders: dict[str, tuple[str, int]] = {}
+        groups = [_parameter_group(each.frame_id) for each in database.messages if _is_j1939(each)]
+        # A database that lists a group once for each sender means each of them exactly.
+        self._per_sender = {group for group in groups if groups.count(group) > 1}
+
+    def decode(self, frames: Frames, indices: Iterable[int]) -> dict[int, Floats]:
+        """For each of these columns, a value per frame: NaN where the frame does not carry one."""
+        decoded = {}
+        rows_of: dict[int, Integers] = {}
+        for index in indices:
+            message, signal = self._signals[index]
+            if id(message) not in rows_of:
+                rows_of[id(message)] = self._rows(message, frames)
+            rows = rows_of[id(message)]
+            rows = rows[_carry(message, signal, frames.data[rows], frames.lengths[rows])]
+            decoded[index] = np.full(len(frames.ids), np.nan)
+            if len(rows):
+                decoded[index][rows] = _physical(message, signal, frames.data[rows])
+        return decoded
+
+    def _rows(self, message: "Message", frames: Frames) -> Integers:
+        fits = frames.extended == message.is_extended_frame
+        if _is_j1939(message):
+            group = _parameter_group(message.frame_id)
+            fits &= _parameter_groups(frames.ids) == group
+            if group in self._per_sender:
+                fits &= frames.ids & 0xFF == message.frame_id & 0xFF
+            elif self._options.j1939_sources:
+                fits &= np.isin(frames.ids & 0xFF, self._options.j1939_sources)
+        else:
+            fits &= frames.ids == message.frame_id
+        rows = np.flatnonzero(fits)
+        if self._options.can_bus:
+            rows = rows[frames.buses[rows] == self._options.can_bus]
+        if len(rows):
+            self._refuse_two_senders(message.name, frames.buses[rows], frames.ids[rows] & 0xFF)
+        return rows
+
+    def _refuse_two_senders(self, name: str, buses: NDArray[np.str_], sources: Integers) -> None:
+        bus, source = self._senders.setdefault(name, (str(buses[0]), int(sources[0])))
+        if len(others := buses[buses != bus]):
+            cure = setting("can_bus", f'"{bus}"', f'"{others[0]}"')
+            raise InputError(f"the message {name} comes on more than one bus; {cure}")
+        if len(other_sources := sources[sources != source]):
+            cure = setting("j1939_sources", f"[{source}]", f"[{other_sources[0]}]")
+            raise InputError(f"the message {name} comes from more than one address; {cure}")
+
+
+def _is_j1939(message: "Message") -> bool:
+    return message.protocol == "j1939" and message.is_extended_frame
+
+
+def _parameter_groups(ids: Integers) -> Integers:
+    """SAE J1939-21: an identifier without its priority, its source and any destination."""
+    groups = (ids >> 8) & 0x3FFFF
+    return np.where((groups >> 8) & 0xFF < _FIRST_BROADCAST_FORMAT, groups & ~0xFF, groups)
+
+
+def _parameter_group(frame_id: int) -> int:
+    return int(_parameter_groups(np.array([frame_id]))[0])
+
+
+def _bits(signal: "Signal") -> Integers:
+    """The signal's bits from the lowest up, where bit 0 is the lowest of the first byte."""
+    if signal.byte_order == "little_endian":
+        return signal.start + np.arange(signal.length)
+    # Motorola signals run on from each byte's lowest bit to the next byte's highest.
+    return (((signal.start ^ 7) + np.arange(signal.length)) ^ 7)[::-1]
+
+
+def _raw(signal: "Signal", data: NDArray[np.uint8]) -> NDArray[np.uint64]:
+    raw = np.zeros(len(data), np.uint64)
+    bits = _bits(signal)
+    for place in np.flatnonzero((bits % 8 == 0) | (np.arange(len(bits)) == 0)).tolist():
+        byte, shift = divmod(int(bits[place]), 8)
+        raw |= (data[:, byte] >> shift).astype(np.uint64) << np.uint64(place)
+    return raw & np.uint64((1 << signal.length) - 1)
+
+
+def _carry(
+    message: "Message", signal: "Signal", data: NDArray[np.uint8], lengths: Integers
+) -> Flags:
+    """Which frames are long enough for a signal, and have its multiplexer's value."""
+    carry: Flags = lengths > _bits(signal).max() // 8
+    if signal.multiplexer_signal and signal.multiplexer_ids and carry.any():
+        selector = message.get_signal_by_name(signal.multiplexer_signal)
+        carry &= _carry(message, selector, data, lengths)
+        carry[carry] = np.isin(_raw(selector, data[carry]), signal.multiplexer_ids)
+    return carry
+
+
+def _physical(message: "Message", signal: "Signal", data: NDArray[np.uint8]) -> Floats:
+    raw = _raw(signal, data)
+    values: Floats
+    with np.errstate(invalid="ignore"):
+        if signal.is_float:
+            values = (
+                raw.astype(f"u{signal.length // 8}").view(f"f{signal.length // 8}").astype(float)
+            )
+        elif signal.is_signed:
+            spare_bits = 64 - signal.length
+            values = ((raw << np.uint64(spare_bits)).view(np.int64) >> spare_bits).astype(float)
+        else:
+            values = raw.astype(float)
+        values = values * signal.scale + signal.offset
+    if _is_j1939(message) and not (signal.is_signed or signal.is_float or signal.length % 8):
+        # SAE J1939-71 keeps the top of each range for "error" and "not available", but
+        # proprietary signals may use all of it, and then say so in their maximum.
+        is_reserved = raw >> np.uint64(signal.length - 8) > _LAST_VALID_J1939_BYTE
+        values[is_reserved & (values > (signal.maximum or -np.inf))] = np.nan
+    return values
