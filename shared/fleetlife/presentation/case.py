@@ -1,0 +1,66 @@
+"""An assessment with what it was made from, and the charts and rows that show it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fleetlife.life.assessment import Assessment, Questions, assess
+from fleetlife.life.standing import under
+from fleetlife.presentation.charts.curve import curve_chart
+from fleetlife.presentation.charts.damage import projection_chart
+from fleetlife.presentation.charts.figure import Figure
+from fleetlife.presentation.charts.life import fldf_chart, load_chart
+from fleetlife.presentation.charts.spectrum import damage_by_amplitude, rainflow_matrix
+from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.operation import Operation
+from fleetlife.summary import Summary
+
+_TABULATED = (0.01, 0.05, 0.1, 0.5, 0.9, 0.95, 0.99)
+
+
+class Quantile(NamedTuple):
+    """One row of the table of lives. `remaining` is in the unit of the verdict."""
+
+    probability: float
+    damage: float
+    hours: float | None
+    km: float | None
+    years: float | None
+    remaining: float | None
+
+
+@dataclass(frozen=True)
+class Case:
+    """One spot, or one variant of it in a comparison."""
+
+    name: str
+    summary: Summary
+    criteria: Criteria
+    operation: Operation
+    assessment: Assessment
+
+    def charts(self) -> dict[str, Figure | None]:
+        """By name. A chart is None where there is nothing to draw."""
+        criteria, assessment = self.criteria, self.assessment
+        summary = under(self.summary, criteria)
+        cycles = summary.cycles()
+        load_curve = assessment.load_curve
+        if load_curve is None:
+            questions = Questions(load_curve=True)
+            load_curve = assess(summary, criteria, self.operation, questions=questions).load_curve
+        return {
+            "fldf": fldf_chart({self.name: assessment}, assessment),
+            "projection": projection_chart(assessment),
+            "matrix": rainflow_matrix(cycles),
+            "amplitudes": damage_by_amplitude(cycles, summary.model.shares(cycles)),
+            "curve": curve_chart(criteria.curve, criteria.youngs_modulus, criteria.scatter),
+            "load": load_chart(load_curve, assessment.safety),
+        }
+
+    def quantiles(self) -> Iterator[Quantile]:
+        assessment, life = self.assessment, self.assessment.life
+        remaining = getattr(assessment.remaining, assessment.safety.unit)
+        columns = assessment.probabilities, assessment.damage, life.hours, life.km, life.years
+        for row in map(Quantile, *columns, remaining):
+            if round(row.probability, 6) in _TABULATED:
+                yield row

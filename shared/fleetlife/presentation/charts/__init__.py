@@ -1,0 +1,1 @@
+"""The charts of pages and reports, as Plotly figures."""

@@ -1,0 +1,88 @@
+"""Charts of the counted cycles: the rainflow matrix, and which amplitudes do the damage."""
+
+import math
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+from fleetlife.counting import Cycles
+from fleetlife.presentation.charts.figure import Figure, axis, bars, figure, rounded
+from fleetlife.presentation.words import plain, significant
+
+_CLASSES = 32
+_HEAT = [[0, "var(--heat-low)"], [0.5, "var(--heat-mid)"], [1, "var(--heat-high)"]]
+_POWERS_OF_A_THOUSAND = ("", "k", "M", "G", "T")
+
+
+def rainflow_matrix(cycles: Cycles) -> Figure | None:
+    """Cycles by mean and amplitude. Counts span many decades, so the colour is their logarithm."""
+    if not len(cycles):
+        return None
+    amplitudes = class_edges(0.0, cycles.amplitude.max())
+    # A signal about a steady mean would otherwise be spread over classes of no width.
+    reach_mpa = cycles.amplitude.max() / 4
+    means = class_edges(cycles.mean.min() - reach_mpa, cycles.mean.max() + reach_mpa)
+    counts, _, _ = np.histogram2d(
+        cycles.amplitude, cycles.mean, (amplitudes, means), weights=cycles.count
+    )
+    with np.errstate(divide="ignore"):
+        decades = np.log10(counts)
+    top = max(math.ceil(decades.max()), 1)
+    ticks = range(0, top + 1, math.ceil(top / 7))
+    matrix = {
+        "type": "heatmap",
+        "x": means.tolist(),
+        "y": amplitudes.tolist(),
+        "z": [rounded(row) for row in decades],
+        "text": [[significant(count) if count else "" for count in row] for row in counts],
+        "zmin": 0,
+        "zmax": top,
+        "xgap": 1,
+        "ygap": 1,
+        "colorscale": _HEAT,
+        "colorbar": {
+            "thickness": 8,
+            "outlinewidth": 0,
+            "tickvals": list(ticks),
+            "ticktext": [_short_power(tick) for tick in ticks],
+        },
+        "hoverongaps": False,
+        "hovertemplate": "%{text} cycles of %{y:.3~r} MPa about %{x:.3~r} MPa<extra></extra>",
+    }
+    return figure([matrix], axis("Mean stress, MPa"), axis("Amplitude, MPa"))
+
+
+def damage_by_amplitude(cycles: Cycles, shares: Floats) -> Figure | None:
+    """`shares` is each cycle's share of the damage."""
+    if not shares.any():
+        return None
+    edges = class_edges(0.0, cycles.amplitude.max())
+    damage, _ = np.histogram(cycles.amplitude, edges, weights=shares)
+    counts, _ = np.histogram(cycles.amplitude, edges, weights=cycles.count)
+    tips = [
+        f"{significant(count)} cycles of {plain(low)} to {plain(high)} MPa"
+        for count, low, high in zip(counts, edges, edges[1:], strict=False)
+    ]
+    middles = (edges[:-1] + edges[1:]) / 2
+    hover = "%{customdata}<br>do %{y:.3~r} % of the damage"
+    return figure(
+        [bars(middles, 100 * damage, hover, customdata=tips)],
+        axis("Amplitude, MPa"),
+        axis("Share of the damage, %"),
+        bargap=0.15,
+    )
+
+
+def class_edges(low: float, high: float) -> Floats:
+    """Classes of a round width that cover these values."""
+    least_width = max(high - low, 1e-6) / _CLASSES
+    decade = 10.0 ** math.floor(math.log10(least_width))
+    width = next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= least_width)
+    return width * np.arange(low // width, high // width + 2)
+
+
+def _short_power(exponent: int) -> str:
+    thousands, rest = divmod(exponent, 3)
+    if thousands >= len(_POWERS_OF_A_THOUSAND):
+        return f"1e{exponent}"
+    return f"{10**rest}{_POWERS_OF_A_THOUSAND[thousands]}"

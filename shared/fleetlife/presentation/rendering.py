@@ -1,0 +1,56 @@
+"""The template environment of pages and reports, and the files that both hand to the browser."""
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2.loaders import ChoiceLoader
+
+from fleetlife import __version__
+from fleetlife.presentation import rows, words
+
+STATIC = Path(__file__).with_name("static")
+
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:MPa|km|h|hours|days|years)\b)")
+
+
+def plotly_script() -> Path:
+    """Plotly's own script, found without paying for the import of the package."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError(name="plotly")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def new_environment(*packages: str) -> Environment:
+    """Templates of these packages and the shared ones. Everything put into them is escaped."""
+    environment = Environment(
+        loader=ChoiceLoader([PackageLoader(name) for name in (*packages, __package__)]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals.update(
+        version=__version__, method_rows=rows.method_rows, basis_rows=rows.basis_rows
+    )
+    environment.filters.update(
+        significant=words.significant,
+        plain=words.plain,
+        life=words.life_text,
+        required=words.required_text,
+        percent=words.percent,
+        counted=words.counted,
+        expected=words.expected,
+        sentence=words.verdict_sentence,
+        unbroken=_unbroken,
+    )
+    return environment
+
+
+def _unbroken(text: object) -> str:
+    """Keep each number on one line with its unit."""
+    return _SPACE_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", str(text))

@@ -1,0 +1,100 @@
+"""Reports: one printable HTML file that needs no other, and no network."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+
+from jinja2 import Environment
+from markupsafe import Markup
+
+from fleetlife.errors import InputError
+from fleetlife.presentation.case import Case
+from fleetlife.presentation.charts.curve import curve_chart
+from fleetlife.presentation.charts.life import fldf_chart
+from fleetlife.presentation.rendering import STATIC, new_environment, plotly_script
+from fleetlife.settings.curves import Curve
+
+__all__ = [
+    "Case",
+    "assessment_report",
+    "write_assessment_report",
+    "write_comparison_report",
+    "write_fit_report",
+]
+
+Rows = Mapping[str, str]
+
+
+def assessment_report(
+    vehicle: str, cases: Sequence[Case], inputs: Rows, made_at: datetime | None = None
+) -> str:
+    """A report on the spots of a vehicle. `inputs` are rows that say what it was made from."""
+    return _render("assessment_report.html", made_at, title=vehicle, cases=cases, inputs=inputs)
+
+
+def write_assessment_report(path: Path, vehicle: str, cases: Sequence[Case], inputs: Rows) -> None:
+    _write(path, assessment_report(vehicle, cases, inputs))
+
+
+def write_comparison_report(path: Path, title: str, cases: Sequence[Case], inputs: Rows) -> None:
+    """Variants side by side. The first is the one whose verdict the chart marks."""
+    fldf = fldf_chart({case.name: case.assessment for case in cases}, marked=cases[0].assessment)
+    text = _render("comparison_report.html", title=title, cases=cases, inputs=inputs, fldf=fldf)
+    _write(path, text)
+
+
+def write_fit_report(
+    path: Path,
+    title: str,
+    curve: Curve,
+    figures: Rows,
+    inputs: Rows,
+    warnings: Sequence[str],
+    modulus_mpa: float | None = None,
+) -> None:
+    """A fitted curve with its tests. A Manson-Coffin curve cannot be drawn without its modulus."""
+    text = _render(
+        "fit_report.html",
+        title=title,
+        tests=curve.tests,
+        diagram=curve_chart(curve, modulus_mpa),
+        figures=figures,
+        inputs=inputs,
+        warnings=warnings,
+    )
+    _write(path, text)
+
+
+def _render(template: str, made_at: datetime | None = None, **context: object) -> str:
+    styles = (STATIC / "base.css", STATIC / "report.css")
+    scripts = (plotly_script(), STATIC / "charts.js")
+    return (
+        _templates()
+        .get_template(template)
+        .render(
+            context,
+            made_at=made_at or datetime.now(UTC),
+            styles=[_inline(path) for path in styles],
+            scripts=[_inline(path) for path in scripts],
+        )
+    )
+
+
+@cache
+def _templates() -> Environment:
+    return new_environment()
+
+
+def _inline(path: Path) -> Markup:
+    return Markup(path.read_text(encoding="utf-8").replace("</script", "<\\/script"))
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        # A file name that is not valid text can be among the inputs.
+        path.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot write the report ({error.strerror}); name a file in a writable folder"
+        ) from None
