@@ -68,6 +68,8 @@ class Stream(Live):
                 raise InputError('sync and checksum are for binary frames; set format = "int16"')
         elif self.columns is None:
             raise InputError('binary frames need their columns, such as columns = ["SG1", "SG2"]')
+        elif self.rate is None:
+            raise InputError('binary frames need their rate, such as rate = "400 Hz"')
         elif self.checksum and not self.sync:
             raise InputError("a checksum needs sync, to find the next frame after a bad one")
         return self
@@ -170,8 +172,9 @@ def _stdin_unless_told(table: object) -> object:
     return {"kind": "stdin", **table} if isinstance(table, dict) else table
 
 
+LiveSource = Stdin | Pipe | Serial | Udp | Tcp | Can | Plugin
 Source = Annotated[
-    Stdin | Pipe | Serial | Udp | Tcp | Can | Plugin | Folder | Simulator,
+    LiveSource | Folder | Simulator,
     Field(discriminator="kind"),
     BeforeValidator(_stdin_unless_told),
 ]

@@ -102,7 +102,7 @@ class Chain:
         gauges = len(self._zeros)
         strains = rows[: gauges + bool(spot.dummy_channel)]
         with np.errstate(invalid="ignore", over="ignore"):
-            loads = rows[:gauges] - self._zeros
+            loads: Floats = rows[:gauges] - self._zeros
             if spot.dummy_channel:
                 loads -= named[spot.dummy_channel]
             if spot.temperature_channel and spot.temperature_coefficient:

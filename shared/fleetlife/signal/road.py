@@ -50,7 +50,7 @@ class Road:
         # The second term makes the envelope's mean square 1.
         wander = self._envelope.take(next_knot + 2 - self._first_knot - len(self._knots))
         knots = np.append(self._knots, np.exp(_ENVELOPE_SPREAD * wander - _ENVELOPE_SPREAD**2))
-        envelope = np.interp(at, self._first_knot + np.arange(len(knots)), knots)
+        envelope: Floats = np.interp(at, self._first_knot + np.arange(len(knots)), knots)
         self._knots, self._first_knot = knots[next_knot - self._first_knot :], next_knot
         return envelope
 

@@ -1,0 +1,70 @@
+"""`fleetlife status`: damage, gauge health, link and backlog, with no server."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.errors import InputError
+from fleetlife.presentation.words import counted, life_text, percent, required_text, significant
+from fleetlife.settings.load import load_vehicle
+from fleetlife_edge.commands.options import ConfigOption, StateDirOption
+from fleetlife_edge.onboard.status import SpotStatus, Status, status_of
+from fleetlife_edge.state.view import read_state
+
+app = new_app()
+
+
+@app.command()
+def status(config: ConfigOption, state_dir: StateDirOption = None, json: JsonFlag = False) -> None:
+    """Show what this logger has counted, and whether it gets through to the server."""
+    vehicle = load_vehicle(config)
+    folder = vehicle.uplink.state_folder(vehicle.id, state_dir)
+    state = read_state(folder, vehicle)
+    if state is None:
+        raise InputError(
+            f"{folder}: no agent has kept its state here; give the agent's folder with --state-dir"
+        )
+
+    found = status_of(vehicle, state)
+    if json:
+        print_json(found.model_dump(mode="json"))
+    else:
+        print("\n".join(_lines(found)))
+
+
+def _lines(found: Status) -> Iterator[str]:
+    backlog = f"{counted(found.waiting, 'message')} ({found.waiting_bytes / 1e6:.2f} MB)"
+    refused = f"; {found.refused} refused by the server" if found.refused else ""
+    yield f"{found.vehicle}, as counted by logger {found.logger} alone"
+    yield _row("agent", f"{'running' if found.running else 'stopped'}; saved {_at(found.saved_at)}")
+    yield _row("link", f"{found.link}; server last heard {_at(found.last_answer_at)}")
+    yield _row("backlog", (backlog if found.waiting else "none") + refused)
+    for name, spot in found.spots.items():
+        yield f"\n{name}, at {percent(spot.p_a)} probability of failure"
+        yield from _spot_lines(spot)
+
+
+def _spot_lines(spot: SpotStatus) -> Iterator[str]:
+    blind = f", {significant(spot.blind_hours)} of them blind" if spot.blind_hours else ""
+    yield _row("service", life_text(spot.hours, "hours") + blind)
+    yield _row("damage", f"{significant(spot.damage)} ({percent(spot.life_used)} of life used)")
+    yield _row("remaining", life_text(spot.remaining, spot.unit))
+    if spot.reliable is not None:
+        verb = "meets" if spot.reliable else "FALLS SHORT OF"
+        life, required = life_text(spot.l_g, spot.unit), required_text(spot.l_req, spot.unit)
+        yield _row("verdict", f"a life of {life} {verb} the required {required}")
+
+    if any(finding.fault for finding in spot.findings):
+        yield _row("gauge", "FAULT")
+    else:
+        yield _row("gauge", "no fault found" if spot.measuring else "no recent signal")
+    for finding in spot.findings:
+        yield _row("", f"{finding.code}: {finding.message}")
+
+
+def _row(label: str, text: str) -> str:
+    return f"  {label:<11}{text}"
+
+
+def _at(moment: datetime | None) -> str:
+    return f"{moment:%Y-%m-%d %H:%M:%S} UTC" if moment else "never"

@@ -1,0 +1,65 @@
+"""`fleetlife tare`: store what the gauges read at rest."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fleetlife.commands.app import new_app
+from fleetlife.errors import InputError, did_you_mean
+from fleetlife.settings.load import load_vehicle
+from fleetlife.settings.vehicle import Vehicle
+from fleetlife_edge.commands.options import ConfigOption
+from fleetlife_edge.onboard.zeros import measure_zeros, store_zeros
+from fleetlife_edge.sources.listening import MAX_LISTEN_S, listen, listen_to_file
+
+app = new_app()
+
+
+@app.command()
+def tare(
+    config: ConfigOption,
+    recording: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A recording that starts at rest, not the source."),
+    ] = None,
+    spots: Annotated[
+        list[str] | None,
+        typer.Option("--spot", metavar="NAME", help="Only this spot. May be repeated."),
+    ] = None,
+    seconds: Annotated[
+        float, typer.Option("--seconds", min=0.1, max=MAX_LISTEN_S, help="How long to measure.")
+    ] = 5.0,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Show, and store nothing.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Store a doubtful zero too.")] = False,
+) -> None:
+    """Measure the gauges of a standing vehicle, and write their zeros into vehicle.toml."""
+    vehicle = _only(load_vehicle(config), spots or [], config)
+    if recording is None:
+        typer.echo(f"Measuring for {seconds:g} s. Keep the vehicle still.", err=True)
+    heard = listen_to_file(vehicle, recording, seconds) if recording else listen(vehicle, seconds)
+
+    zeros = [
+        zero
+        for name, spot in vehicle.spots.items()
+        for zero in measure_zeros(name, spot, heard.channels, heard.readings)
+    ]
+    for zero in zeros:
+        print(f"{zero.spot}: {zero.keys[-1]} of {zero.channel} {zero.old:.10g} -> {zero.new:.10g}")
+    if not force and (doubtful := next((zero for zero in zeros if zero.doubt), None)):
+        raise InputError(
+            f"channel {doubtful.channel!r} {doubtful.doubt}. Nothing was stored; "
+            "try again, or add --force if the reading is right"
+        )
+    if not dry_run:
+        store_zeros(config, zeros)
+        print(f"Stored in {config}. The agent uses them from its next start.")
+
+
+def _only(vehicle: Vehicle, names: list[str], config: Path) -> Vehicle:
+    for name in names:
+        if name not in vehicle.spots:
+            hint = did_you_mean(name, vehicle.spots) or f"; it has {', '.join(vehicle.spots)}"
+            raise InputError(f"{config} has no spot {name!r}{hint}")
+    chosen = {name: vehicle.spots[name] for name in names}
+    return vehicle.model_copy(update={"spots": chosen or vehicle.spots})

@@ -1,0 +1,162 @@
+"""The checks of `fleetlife doctor`. Each says what it found and, if that is wrong, the cure."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.errors import InputError
+from fleetlife.link.failures import LinkError
+from fleetlife.monitoring import VehicleMonitor
+from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK
+from fleetlife.presentation.words import counted, significant
+from fleetlife.settings.source import Folder, Serial, Simulator, Udp
+from fleetlife.settings.vehicle import Vehicle
+from fleetlife_edge.onboard.overloads import overload_limit_mpa
+from fleetlife_edge.sources.folder import list_recordings
+from fleetlife_edge.sources.listening import Heard, listen, listen_to_file
+from fleetlife_edge.uplink.probe import probe
+
+MIN_FREE_BYTES = 20e6
+MAX_CLOCK_ERROR_S = 60.0
+EARLIEST_BELIEVABLE = datetime(2026, 1, 1, tzinfo=UTC)
+
+# A wrong rate scales every life by as much. Less than this cannot be told in a few seconds.
+MAX_RATE_ERROR = 0.15
+_MIN_READS_FOR_RATE = 6
+
+Outcome = Literal["ok", "warning", "fault"]
+
+
+class Check(NamedTuple):
+    subject: str
+    outcome: Outcome
+    message: str
+
+
+def check_settings(vehicle: Vehicle) -> Iterator[Check]:
+    yield Check("settings", "ok", f"{vehicle.id} has {counted(len(vehicle.spots), 'spot')}")
+    for name, spot in vehicle.spots.items():
+        if spot.required_life is None:
+            yield Check("settings", "warning", f"{name} gets no verdict; set required_life")
+        if overload_limit_mpa(spot) is None:
+            yield Check("settings", "warning", f"{name} reports no overloads; set overload_limit")
+    if vehicle.alarm and shutil.which(program := vehicle.alarm.command[0]) is None:
+        yield Check(
+            "settings",
+            "fault",
+            f"the alarm's program {program!r} cannot be run; give its full path, and each "
+            "argument as an item of its own",
+        )
+
+
+def check_source(vehicle: Vehicle, duration_s: float, *, agent_runs: bool) -> Iterator[Check]:
+    settings = vehicle.source
+    if agent_runs and not isinstance(settings, Folder):
+        yield Check("source", "warning", "not tried while the agent runs; see 'fleetlife status'")
+        return
+    if isinstance(settings, Simulator):
+        yield Check("source", "warning", "it is the simulator, and measures no vehicle")
+
+    try:
+        if not isinstance(settings, Folder):
+            heard = listen(vehicle, duration_s)
+        elif listing := list_recordings(settings):
+            heard = listen_to_file(vehicle, max(listing, key=listing.__getitem__), duration_s)
+        else:
+            yield Check("source", "warning", f"{settings.path} holds no recording to try")
+            return
+        yield from _check_signals(vehicle, heard)
+    except (InputError, OSError) as error:
+        yield Check("source", "fault", str(error))
+
+
+def _check_signals(vehicle: Vehicle, heard: Heard) -> Iterator[Check]:
+    monitor = VehicleMonitor(vehicle, heard.channels)
+    for block in heard.blocks:
+        monitor.feed(block)
+    channels = counted(len(heard.channels), "channel")
+    yield Check("source", "ok", f"{significant(heard.duration_s)} s of {channels} were read")
+    for code, count in heard.findings.items():
+        yield Check("source", "warning", f"{FINDINGS[code].text} ({count})")
+    if isinstance(vehicle.source, Serial | Udp):
+        yield from check_pace(heard.arrivals)
+
+    for name, summary in monitor.cut(last=True).items():
+        signal = summary.place.statistics
+        if not signal.samples:
+            yield Check(name, "fault", "no sample could be counted; check the gauge and its zero")
+        elif not signal.deviation_mpa and not summary.findings.keys() & {STUCK, DEAD}:
+            yield Check(name, "warning", "the reading never changed; check the gauge's wiring")
+        elif not summary.findings:
+            span = f"{significant(signal.min_mpa)} to {significant(signal.max_mpa)} MPa"
+            yield Check(name, "ok", f"the stress ran from {span}")
+        for finding in map(FINDINGS.__getitem__, summary.findings):
+            yield Check(name, "fault" if finding.fault else "warning", finding.text)
+
+
+def check_pace(arrivals: list[tuple[float, int]]) -> Iterator[Check]:
+    """Whether the samples' time passes as fast as the clock's, for a sender that cannot wait."""
+    if len(arrivals) < _MIN_READS_FOR_RATE:
+        return
+    (first_s, first_us), (last_s, last_us) = arrivals[1], arrivals[-2]
+    pace = (last_us - first_us) / US_PER_S / max(last_s - first_s, 1e-6)
+    if last_s - first_s > 1 and abs(pace - 1) > MAX_RATE_ERROR:
+        yield Check(
+            "source",
+            "warning",
+            f"samples arrive at {pace:.2g} times their stated rate, and lives will be wrong by "
+            "as much; check rate under [source]",
+        )
+
+
+def check_disk(folder: Path, outbox_limit_bytes: float) -> Check:
+    # The agent makes its folder itself, so the nearest that exists is what counts.
+    nearest = next(filter(os.path.lexists, (folder, *folder.absolute().parents)))
+    try:
+        with tempfile.TemporaryFile(dir=nearest):
+            free_bytes = shutil.disk_usage(nearest).free
+    except OSError as error:
+        cure = "run as the agent's user, or choose another folder with --state-dir"
+        return Check("disk", "fault", f"{folder} cannot be written ({error.strerror}); {cure}")
+
+    free = f"{folder} has {free_bytes / 1e6:,.0f} MB free"
+    if free_bytes < MIN_FREE_BYTES:
+        return Check("disk", "fault", f"{free}; make room")
+    if free_bytes < outbox_limit_bytes:
+        return Check("disk", "warning", f"{free}; make room, or lower outbox_limit under [uplink]")
+    return Check("disk", "ok", free)
+
+
+def check_broker(vehicle: Vehicle, broker: str | None) -> tuple[Check, float | None]:
+    """Also gives how far the clock is ahead of the server's, if the server answered."""
+    try:
+        found = probe(vehicle, broker)
+    except (LinkError, InputError) as error:
+        return Check("broker", "fault", str(error)), None
+    if found.server_answered:
+        return Check("broker", "ok", "the server answers through it"), found.clock_error_s
+    return Check(
+        "broker",
+        "fault",
+        "it took the connection, but no server answered; start 'fleetlife serve' on this broker, "
+        "and check that its ACL lets this vehicle in",
+    ), None
+
+
+def check_clock(now: datetime, ahead_of_server_s: float | None) -> Check:
+    """Never a fault: a wrong clock changes dates, and no damage."""
+    cure = "damage is not affected, but dates and TLS are; turn on NTP"
+    if ahead_of_server_s is None:
+        if now < EARLIEST_BELIEVABLE:
+            return Check("clock", "warning", f"it says {now:%Y-%m-%d}; {cure}")
+        return Check("clock", "ok", f"{now:%Y-%m-%d %H:%M} UTC; not compared with the server's")
+    if abs(ahead_of_server_s) > MAX_CLOCK_ERROR_S:
+        side = "ahead of" if ahead_of_server_s > 0 else "behind"
+        off = f"{abs(ahead_of_server_s):,.0f} s {side} the server's"
+        return Check("clock", "warning", f"it is {off}; {cure}")
+    return Check("clock", "ok", "it agrees with the server's")

@@ -1,0 +1,93 @@
+"""What `fleetlife status` says, worked out from the logger's own state."""
+
+from datetime import UTC, datetime
+
+from pydantic import BaseModel
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.life.exposure import LifeUnit
+from fleetlife.life.standing import standing
+from fleetlife.monitoring.findings import FINDINGS
+from fleetlife.settings.vehicle import Vehicle
+from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife_edge.state.view import StateView
+
+
+class GaugeFinding(BaseModel):
+    code: str
+    count: int
+    fault: bool
+    message: str
+
+
+class SpotStatus(BaseModel):
+    """Damage and lives are those at the allowed probability `p_a`, estimated use included."""
+
+    hours: float
+    blind_hours: float
+    p_a: float
+    damage: float
+    life_used: float
+    unit: LifeUnit
+    remaining: float | None
+    l_g: float | None
+    l_req: float | None
+    reliable: bool | None
+    measuring: bool
+    findings: list[GaugeFinding]
+
+
+class Status(BaseModel):
+    vehicle: str
+    logger: str
+    running: bool
+    saved_at: datetime | None
+    link: str
+    last_answer_at: datetime | None
+    waiting: int
+    waiting_bytes: int
+    refused: int
+    spots: dict[str, SpotStatus]
+
+
+def status_of(vehicle: Vehicle, state: StateView) -> Status:
+    return Status(
+        vehicle=vehicle.id,
+        logger=state.logger,
+        running=state.running,
+        saved_at=_moment(state.saved_us),
+        link=state.link,
+        last_answer_at=_moment(state.last_answer_us),
+        waiting=state.waiting,
+        waiting_bytes=state.waiting_bytes,
+        refused=state.refused,
+        spots={name: _spot(vehicle, name, state) for name in vehicle.spots if name in state.totals},
+    )
+
+
+def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
+    criteria, total = vehicle.spots[name].criteria(), state.totals[name]
+    now = standing(total, criteria, vehicle.operation, state.observed_days)
+    recent = state.recent.get(name)
+    return SpotStatus(
+        hours=now.outlook.exposure.hours,
+        blind_hours=total.usage.blind_s / SECONDS_PER_HOUR,
+        p_a=now.p_a,
+        damage=now.damage_at_p_a,
+        life_used=now.damage_at_p_a / criteria.critical_damage,
+        unit=now.unit,
+        remaining=now.remaining(now.unit) if now.l_g is not None else None,
+        l_g=now.l_g,
+        l_req=now.l_req,
+        reliable=now.reliable,
+        measuring=recent is not None and recent.usage.blind_s < recent.usage.duration_s,
+        findings=[
+            GaugeFinding(code=code, count=count, fault=known.fault, message=known.text)
+            for code, count in (recent.findings.items() if recent else ())
+            if (known := FINDINGS.get(code))
+        ],
+    )
+
+
+def _moment(wall_us: int | None) -> datetime | None:
+    return None if wall_us is None else datetime.fromtimestamp(wall_us // US_PER_S, UTC)

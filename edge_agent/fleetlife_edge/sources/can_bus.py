@@ -1,0 +1,115 @@
+"""A CAN bus through python-can, decoded just as a log of it would be."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fleetlife.errors import InputError, needs_extra
+from fleetlife.recordings import ReadOptions, find_channel
+from fleetlife.recordings.can.dbc import load_dbc
+from fleetlife.recordings.can.decoder import Decoder
+from fleetlife.recordings.can.frames import Frames
+from fleetlife.settings.source import Can
+from fleetlife_edge.sources.device import Device, Samples
+
+with needs_extra("can", "A CAN source"):
+    import can
+
+MAX_FRAMES_AT_ONCE = 10_000
+
+# How SocketCAN's error frames say that the controller had no room for a frame.
+_CONTROLLER_FAULT = 0x04
+_RECEIVE_OVERFLOW = 0x01
+
+
+class Signals:
+    """The named signals of a DBC file."""
+
+    def __init__(self, settings: Can, names: list[str], options: ReadOptions) -> None:
+        database = load_dbc([settings.dbc])
+        self._decoder = Decoder(database, options)
+        columns = self._decoder.columns
+        try:
+            self._indices = {name: find_channel(name, columns) for name in names}
+        except InputError as error:
+            raise InputError(f"{settings.dbc}: {error}") from None
+        self._units = {name: columns[index].unit for name, index in self._indices.items()}
+
+        carriers = [message for message in database.messages for _ in message.signals]
+        self._lengths = {
+            carriers[at].frame_id: carriers[at].length for at in self._indices.values()
+        }
+
+    def samples(self, messages: list[can.Message]) -> Samples:
+        """Every frame is a row, so that a silent gauge on a busy bus is not taken for parking."""
+        frames = Frames.of(messages)
+        decoded = self._decoder.decode(frames, self._indices.values())
+
+        empty = np.isnan(list(decoded.values())).all(axis=0)
+        cut_short = sum(
+            np.count_nonzero(empty & (frames.ids == frame_id) & (frames.lengths < length))
+            for frame_id, length in self._lengths.items()
+        )
+        errors = [message for message in messages if message.is_error_frame]
+        overruns = sum(map(_is_overflow, errors))
+        return Samples(
+            {name: decoded[index] for name, index in self._indices.items()},
+            frames.times_s,
+            sparse=True,
+            units=self._units,
+            lost=int(cut_short) + len(errors) - overruns,
+            overruns=overruns,
+        )
+
+
+class CanDevice:
+    """Only listens: it never sends a frame."""
+
+    def __init__(self, settings: Can, signals: Signals) -> None:
+        self._signals = signals
+        self._fault: Exception | None = None
+        options: dict[str, Any] = settings.options
+        try:
+            self._bus = can.Bus(settings.bus, settings.interface, ignore_config=True, **options)
+        except (can.CanInterfaceNotImplementedError, TypeError, ValueError) as error:
+            raise InputError(
+                f"python-can cannot open {settings.interface!r} ({error}); "
+                "check interface and options under [source]"
+            ) from None
+        except can.CanError as error:
+            raise OSError(f"{settings.bus}: {error}") from error
+
+    def read(self, duration_s: float) -> Samples | None:
+        if self._fault is not None:
+            raise OSError(str(self._fault))
+
+        deadline_s = time.monotonic() + duration_s
+        messages: list[can.Message] = []
+        try:
+            while (
+                len(messages) < MAX_FRAMES_AT_ONCE and (left_s := deadline_s - time.monotonic()) > 0
+            ):
+                if (message := self._bus.recv(left_s)) is not None:
+                    messages.append(message)
+        except (can.CanError, OSError, ValueError) as error:
+            # Raised by the next read, so that the frames before it are not lost. Serial adapters
+            # raise ValueError for bytes that they cannot parse.
+            self._fault = error
+        return self._signals.samples(messages) if messages else None
+
+    def close(self) -> None:
+        with suppress(can.CanError):
+            self._bus.shutdown()
+
+
+def can_opener(settings: Can, names: list[str], options: ReadOptions) -> Callable[[], Device]:
+    return partial(CanDevice, settings, Signals(settings, names, options))
+
+
+def _is_overflow(error: can.Message) -> bool:
+    from_controller = error.arbitration_id & _CONTROLLER_FAULT and len(error.data) > 1
+    return bool(from_controller and error.data[1] & _RECEIVE_OVERFLOW)

@@ -1,0 +1,125 @@
+"""Cuts a device's samples into drives. No I/O: time comes with each delivery.
+
+A drive starts with the first sample while the ignition is on. It ends when the ignition goes off,
+when the source stays silent, or when the stamps break. Samples of a parked vehicle are dropped.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+
+import numpy as np
+
+from fleetlife.blocks import Block, Channel, Trace
+from fleetlife.errors import InputError
+from fleetlife.monitoring.findings import OVERRUN
+from fleetlife.settings.source import Live
+from fleetlife_edge.sources.device import Samples
+from fleetlife_edge.sources.events import DriveEnded, DriveStarted, Event, Findings, Idle
+from fleetlife_edge.sources.pump import Delivery
+from fleetlife_edge.sources.rate_clock import RateClock
+from fleetlife_edge.sources.stamp_clock import StampClock
+
+
+class Drives:
+    """`names` are the channels that the blocks hold; `gauges` are those that measure load."""
+
+    def __init__(self, settings: Live, names: Collection[str], gauges: Collection[str]) -> None:
+        self._settings = settings
+        self._names = names
+        self._gauges = gauges
+        self._clock: RateClock | StampClock | None = None
+        self._units: Mapping[str, str | None] = {}
+        self._heard_at_s: float | None = None
+        self._began_us: int | None = None
+        self._ignition_on = True
+        self._findings: Counter[str] = Counter()
+
+    def take(self, delivery: Delivery) -> Iterator[Event]:
+        """What follows from one delivery; always at least one event."""
+        samples = delivery.samples
+        quiet_s = 0.0 if self._heard_at_s is None else delivery.at_s - self._heard_at_s
+        if (quiet_s if samples is None else delivery.gap_s) > self._settings.silence:
+            yield from self.end()
+
+        if samples is not None:
+            self._heard_at_s = delivery.at_s
+            self._units = samples.units or self._units
+            self._clock = self._clock or self._choose_clock(samples)
+            self._findings[OVERRUN] += samples.overruns + delivery.dropped_reads
+            yield from self._gate(self._clock.feed(samples, delivery.gap_s))
+        yield from self._reported()
+        yield Idle()
+
+    def end(self) -> Iterator[Event]:
+        """End the open drive, if there is one."""
+        if self._clock is not None:
+            yield from self._gate(self._clock.end())
+        yield from self._close()
+        self._heard_at_s = None
+
+    def _choose_clock(self, samples: Samples) -> RateClock | StampClock:
+        if samples.times_s is not None:
+            return StampClock(self._settings, self._gauges)
+        if self._settings.rate is None:
+            raise InputError(
+                'the source has no time of its own; under [source], set one like rate = "400 Hz"'
+            )
+        return RateClock(self._settings, self._settings.rate)
+
+    def _gate(self, timed: Iterable[Block | Findings]) -> Iterator[Event]:
+        for item in timed:
+            if isinstance(item, Findings):
+                self._findings.update(item.counts)
+                continue
+            if item.start_us == 0:
+                yield from self._close()
+            for part, driving in self._by_ignition(item):
+                if driving:
+                    yield from self._drive(part)
+                else:
+                    yield from self._close()
+                    self._findings.clear()
+
+    def _by_ignition(self, block: Block) -> Iterator[tuple[Block, bool]]:
+        """The block in parts, each with the ignition on or off. Until it is heard, it is on."""
+        if self._settings.ignition_channel is not None:
+            trace = block.traces[self._settings.ignition_channel]
+            heard = ~np.isnan(trace.values)
+            states = trace.values[heard] > self._settings.ignition_above
+            turns = np.diff(states, prepend=self._ignition_on)
+            for at_us in trace.times_us[heard][turns]:
+                part, block = block.split(int(at_us))
+                if part.end_us > part.start_us:
+                    yield part, self._ignition_on
+                self._ignition_on = not self._ignition_on
+        yield block, self._ignition_on
+
+    def _drive(self, block: Block) -> Iterator[Event]:
+        if self._began_us is None:
+            self._began_us = block.start_us
+            yield DriveStarted({name: self._channel(name) for name in self._names})
+        yield _since(self._began_us, block, self._names)
+
+    def _channel(self, name: str) -> Channel:
+        return Channel(
+            name, self._units.get(name), self._clock.rate_hz(name) if self._clock else None
+        )
+
+    def _reported(self) -> Iterator[Findings]:
+        if self._began_us is not None and (counts := +self._findings):
+            self._findings.clear()
+            yield Findings(dict(counts))
+
+    def _close(self) -> Iterator[Event]:
+        if self._began_us is not None:
+            yield from self._reported()
+            self._began_us = None
+            yield DriveEnded()
+
+
+def _since(began_us: int, block: Block, names: Iterable[str]) -> Block:
+    """The named channels of a block, in the time of a drive that began then."""
+    traces = {name: block.traces[name] for name in names}
+    if began_us:
+        traces = {name: Trace(t.times_us - began_us, t.values) for name, t in traces.items()}
+    return Block(block.start_us - began_us, block.end_us - began_us, traces)
