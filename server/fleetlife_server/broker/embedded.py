@@ -17,11 +17,10 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fleetlife.errors import InputError
-from fleetlife_server.broker.passwords import new_password, read_logins
+from fleetlife_server.broker.passwords import SERVER_LOGIN, new_password, read_logins
 
 log = logging.getLogger(__name__)
 
-_SERVER_LOGIN = "_server"  # No vehicle can have this name.
 _START_TIMEOUT_S = 60
 _WATCH_EVERY_S = 1.0
 
@@ -94,7 +93,7 @@ class _Broker:
 
     @property
     def url(self) -> str:
-        return f"mqtt://{_SERVER_LOGIN}:{self._own_password}@{_endpoint(self._local, self._port)}"
+        return f"mqtt://{SERVER_LOGIN}:{self._own_password}@{_endpoint(self._local, self._port)}"
 
     @property
     def _local(self) -> Address:
@@ -164,7 +163,7 @@ class _Broker:
         text = _SETTINGS.format(listen=_endpoint(self._address, self._port))
         if self._logins:
             text += "[v4.1.connections.auth]\n"
-            for login in (self._logins | {_SERVER_LOGIN: self._own_password}).items():
+            for login in (self._logins | {SERVER_LOGIN: self._own_password}).items():
                 text += " = ".join(json.dumps(word, ensure_ascii=False) for word in login) + "\n"
         return text
 

@@ -4,9 +4,16 @@ import base64
 import hashlib
 import os
 import secrets
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TextIO
 
 from fleetlife.errors import InputError
+
+SERVER_LOGIN = "_server"  # No vehicle can have this name.
 
 # Mosquitto's own number. Rounds protect guessable passwords; these have 192 random bits.
 _MOSQUITTO_ROUNDS = 101
@@ -44,15 +51,44 @@ def read_logins(path: Path) -> dict[str, str]:
     return logins
 
 
-def write_logins(path: Path, logins: dict[str, str]) -> None:
-    """Replace the file in one step. It keeps its owner and mode; a new one is private."""
+@contextmanager
+def editing_logins(path: Path) -> Iterator[dict[str, str]]:
+    """Give the logins to change, then replace the file with them in one step.
+
+    The file keeps its owner and mode, so that its broker can still read it. A new one is private
+    to the owner of its folder.
+    """
     draft = path.with_name(f"{path.name}.new")
-    with open(draft, "w", encoding="utf-8", opener=_privately) as file:
-        file.writelines(f"{name}:{secret}\n" for name, secret in logins.items())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        file = create_private(draft)  # It is also the lock.
+    except FileExistsError:
+        raise InputError(
+            f"{draft}: another change of passwords is under way; if there is none, delete this file"
+        ) from None
+
+    try:
+        with file:
+            logins = read_logins(path)
+            yield logins
+            file.writelines(f"{name}:{secret}\n" for name, secret in logins.items())
+            file.flush()
+            os.fsync(file.fileno())
+        _take_after(draft, path)
+        draft.replace(path)
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
 
 
-def _privately(path: str, flags: int) -> int:
-    return os.open(path, flags, 0o600)
+def create_private(path: Path) -> TextIO:
+    """Open a new file that only its owner can read."""
+    return open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600))
+
+
+def _take_after(draft: Path, original: Path) -> None:
+    if original.exists():
+        shutil.copymode(original, draft)
+    if sys.platform != "win32":
+        owner = (original if original.exists() else original.parent).stat()
+        with suppress(PermissionError):  # Only root can give a file away.
+            os.chown(draft, owner.st_uid, owner.st_gid)

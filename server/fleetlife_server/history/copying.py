@@ -1,0 +1,86 @@
+"""Copying the ledger's points to InfluxDB."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select, update
+
+from fleetlife_server.history.figures import NUMBERS, unpack
+from fleetlife_server.history.influx import Influx
+from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.schema import points, spots
+
+MEASUREMENT = "fatigue"
+BATCH_POINTS = 2000  # About 1.5 MB, well under what any InfluxDB takes.
+
+_COPYING_LOCK = 0x666C_6869_7374  # Any number that nothing else locks.
+
+_BATCH = (
+    select(points.c.id, spots.c.vehicle, spots.c.name, points.c.time_ms, points.c.figures)
+    .join_from(points, spots)
+    .order_by(points.c.id)
+    .limit(BATCH_POINTS)
+)
+
+
+def copy_new(ledger: Ledger, influx: Influx) -> int:
+    """Copy the oldest batch that InfluxDB lacks, and say how many points it had.
+
+    They are marked only once they are there. After a crash in between, the same points are
+    written again with the same values.
+    """
+    with ledger.read() as reading:
+        if not _take_turn(reading):
+            return 0
+        rows = reading.execute(_BATCH.where(~points.c.copied)).all()
+        if rows:
+            influx.write(_lines(rows))
+            copied = points.c.id.in_([row.id for row in rows])
+            with ledger.write() as writing:
+                writing.execute(update(points).where(copied).values(copied=True))
+    return len(rows)
+
+
+def copy_all(ledger: Ledger, influx: Influx, progress: Callable[[int, int], None]) -> int:
+    """Copy every point, marked or not. `progress` hears how many are done, and of how many."""
+    with ledger.read() as connection:
+        total = connection.scalar(select(func.count()).select_from(points)) or 0
+
+    done = after_id = 0
+    while done < total:  # Later points are the running server's to copy.
+        with ledger.read() as connection:
+            rows = connection.execute(_BATCH.where(points.c.id > after_id)).all()
+        if not rows:
+            break
+        influx.write(_lines(rows))
+        done, after_id = done + len(rows), rows[-1].id
+        progress(min(done, total), total)
+    return done
+
+
+def count_uncopied(connection: Connection) -> int:
+    return connection.scalar(select(func.count()).where(~points.c.copied)) or 0
+
+
+def _take_turn(connection: Connection) -> bool:
+    """Of several workers, one copies at a time, until its transaction ends or it dies."""
+    if connection.dialect.name != "postgresql":
+        return True
+    return bool(connection.scalar(select(func.pg_try_advisory_xact_lock(_COPYING_LOCK))))
+
+
+def _lines(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[str]:
+    return [_line(*row[1:]) for row in rows]
+
+
+def _line(vehicle: str, spot: str, time_ms: int, packed: bytes) -> str:
+    """Line protocol. A valid name has nothing in it to escape.
+
+    The time is also a field, since a query by steps gives only each step's start as the time.
+    """
+    figures = unpack(packed)
+    numbers = ",".join(f"{name}={figures[name]!r}" for name in NUMBERS if figures[name] is not None)
+    return (
+        f"{MEASUREMENT},spot={spot},vehicle={vehicle} "
+        f'time_ms={time_ms}i,unit="{figures["unit"]}",{numbers} {time_ms}'
+    )

@@ -1,0 +1,139 @@
+"""InfluxDB through /write and /query, the one pair of routes that all its versions have."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+from influxdb_client import InfluxDBClient
+from influxdb_client.rest import ApiException
+from urllib3.exceptions import HTTPError
+
+from fleetlife.errors import InputError
+
+_WRITE_TIMEOUT_MS = 15_000
+_QUERY_TIMEOUT_MS = 3_000  # Someone is waiting, and the ledger can answer instead.
+_LONGEST_RETRY_AFTER_S = 600
+
+_LINES = "text/plain; charset=utf-8"
+_FORM = "application/x-www-form-urlencoded"
+
+
+class InfluxError(Exception):
+    """A request that failed. The message holds no secret."""
+
+    def __init__(self, message: str, retry_after_s: float = 0.0) -> None:
+        super().__init__(message)
+        self.retry_after_s = retry_after_s
+
+
+class Influx:
+    """One database, at http://host:8086/DATABASE. `token` is `user:password` for version 1."""
+
+    def __init__(self, url: str, token: str | None = None) -> None:
+        self._address, self._database, login = _parse(url)
+        token = login or token or ""
+        # Tokens are base64, which has no colon.
+        self._client = InfluxDBClient(self._address, token=token, auth_basic=":" in token)
+
+    def __str__(self) -> str:
+        return f"{self._address}/{self._database}"
+
+    def write(self, lines: Sequence[str]) -> None:
+        """Store points given in line protocol, with times in ms, or raise."""
+        try:
+            self._write(lines)
+        except InfluxError as error:
+            if "database not found" not in str(error):
+                raise
+            # Only version 1 says this, and only it takes this statement.
+            name = self._database.replace("\\", "\\\\").replace('"', '\\"')
+            self.query(f'CREATE DATABASE "{name}"', method="POST")
+            self._write(lines)
+
+    def query(
+        self, statement: str, values: Mapping[str, str] | None = None, method: str = "GET"
+    ) -> list[dict[str, Any]]:
+        """The rows of an InfluxQL statement, in which `$name` stands for one of `values`."""
+        parameters = {"q": statement, "epoch": "ms", "params": json.dumps(values or {})}
+        body = self._request(method, "/query", parameters, _QUERY_TIMEOUT_MS)
+        try:
+            (result,) = json.loads(body)["results"]
+            if "error" in result:  # Comes with status 200.
+                raise InfluxError(f"InfluxDB at {self}: {result['error']}")
+            return [
+                dict(zip(series["columns"], row, strict=True))
+                for series in result.get("series", [])
+                for row in series.get("values", [])
+            ]
+        except (ValueError, KeyError, TypeError):
+            raise InfluxError(f"{self} does not answer as InfluxDB does") from None
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _write(self, lines: Sequence[str]) -> None:
+        body = "\n".join(lines).encode()
+        try:
+            answer = self._request("POST", "/write", {"precision": "ms"}, _WRITE_TIMEOUT_MS, body)
+        except InfluxError as error:
+            # It has stored the other lines, and its owner has chosen not to keep these.
+            if "partial write" in str(error) and "retention policy" in str(error):
+                return
+            raise
+        if answer:  # Such as a proxy's page for signing in.
+            raise InfluxError(f"{self} does not answer as InfluxDB does")
+
+    def _request(
+        self,
+        method: str,
+        route: str,
+        parameters: dict[str, str],
+        timeout_ms: int,
+        body: bytes | None = None,
+    ) -> bytes:
+        # The client's write_api and query_api call routes that version 1.6 does not have.
+        try:
+            response = self._client.api_client.call_api(
+                route,
+                method,
+                query_params=[("db", self._database), *parameters.items()],
+                header_params={"Content-Type": _LINES if body else _FORM},
+                body=body,
+                _preload_content=False,
+                _return_http_data_only=True,
+                _request_timeout=timeout_ms,
+            )
+            if response.status >= 300:
+                raise ApiException(http_resp=response)
+            return bytes(response.data)
+        except ApiException as error:
+            raise self._refusal(error) from None
+        except (HTTPError, OSError) as error:
+            raise InfluxError(
+                f"InfluxDB at {self} cannot be reached ({type(error).__name__})"
+            ) from None
+
+    def _refusal(self, error: Any) -> InfluxError:
+        reason = " ".join(str(error.message or error.reason).split())[:300]
+        cure = "; check FLEETLIFE_INFLUX_TOKEN" if error.status in (401, 403) else ""
+        wait = str(error.retry_after or "")
+        return InfluxError(
+            f"InfluxDB at {self} answered {error.status}: {reason}{cure}",
+            min(int(wait), _LONGEST_RETRY_AFTER_S) if wait.isdecimal() else 0,
+        )
+
+
+def _parse(url: str) -> tuple[str, str, str]:
+    """The server's address, the database's name and any login."""
+    try:
+        parts = urlsplit(url.strip())
+        prefix, _, database = parts.path.rstrip("/").rpartition("/")
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not database or parts.query:
+        # The URL itself is left out, because it may hold a password.
+        raise InputError("--influx is not valid; write http://HOST:8086/DATABASE")
+    login, _, host = parts.netloc.rpartition("@")
+    return f"{parts.scheme}://{host}{prefix}", unquote(database), unquote(login)

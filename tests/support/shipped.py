@@ -1,0 +1,37 @@
+"""The files of deploy/ and examples/, as the tests use them."""
+
+import shutil
+from pathlib import Path
+
+from support.certificates import make_authority
+from support.processes import free_port
+from support.servers import Mosquitto
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+DEPLOY = CHECKOUT / "deploy"
+EXAMPLES = CHECKOUT / "examples"
+
+
+class ShippedMosquitto(Mosquitto):
+    """Mosquitto with the settings of deploy/, but for their folder and ports.
+
+    It takes passwords at `url`, and client certificates at `certificate_url`.
+    """
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        make_authority(folder)
+        shutil.copy(DEPLOY / "mosquitto" / "acl", folder)
+        self.ca_file = folder / "ca.crt"
+        self.passwords = folder / "passwords"
+        self.passwords.touch()
+
+        certificate_port = free_port()
+        self.url = f"mqtts://127.0.0.1:{self.port}"
+        self.certificate_url = f"mqtts://127.0.0.1:{certificate_port}"
+        shipped = "\n".join(p.read_text() for p in sorted(DEPLOY.glob("mosquitto/*.conf")))
+        self.configure(
+            shipped.replace("/etc/mosquitto/fleetlife", str(folder))
+            .replace("listener 8883", f"listener {self.port} 127.0.0.1")
+            .replace("listener 8884", f"listener {certificate_port} 127.0.0.1")
+        )
