@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from fleetlife.commands import main
+from fleetlife.counting import native
 from support.needs import missing
 
 pytest_plugins = ["support.servers"]
@@ -45,3 +46,10 @@ def run(capsys):
         return Outcome(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(params=native.PATHS)
+def counting_path(request, monkeypatch):
+    """Count on each path that this machine has: the kernel's, and NumPy."""
+    monkeypatch.setattr(native, "path", request.param)
+    return request.param

@@ -99,4 +99,8 @@ def _help() -> str:
 
 
 def _version() -> str:
-    return f"fleetlife {__version__}"
+    from fleetlife.counting import native
+
+    if native.path == native.NUMPY:
+        return f"fleetlife {__version__} (no C kernel: counting in NumPy)"
+    return f"fleetlife {__version__} (C kernel: {native.path})"

@@ -2,6 +2,10 @@
 
 from typing import Final
 
+import numpy as np
+
+from fleetlife.arrays import Floats
+
 NUMPY: Final = "numpy"
 
 try:
@@ -13,4 +17,10 @@ else:
 
 path = PATHS[0]
 
-__all__ = ["NUMPY", "PATHS", "kernel", "path"]
+__all__ = ["NUMPY", "PATHS", "kernel", "path", "plain"]
+
+
+def plain(values: Floats) -> Floats:
+    """The values as the kernel takes them: float64, side by side and aligned."""
+    values = np.ascontiguousarray(values, dtype=np.float64)
+    return values if values.flags.aligned else values.copy()

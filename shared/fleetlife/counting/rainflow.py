@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fleetlife.arrays import Floats, Integers
+from fleetlife.counting import native
 from fleetlife.counting.cycles import Cycles
 
 # Below this many points, or this share closed by a pass, a plain stack is quicker than NumPy.
@@ -32,6 +33,11 @@ class RainflowCounter:
 
 def close_cycles(signal: Floats) -> tuple[Cycles, Floats]:
     """The closed cycles of a signal, and its residue."""
+    if native.path != native.NUMPY:
+        amplitude, mean, residue = map(
+            np.frombuffer, native.kernel.close_cycles(native.plain(signal))
+        )
+        return Cycles(amplitude, mean, np.ones(len(amplitude))), residue
     points = _turning_points(signal)
     closed = []
     while len(points) >= _FEWEST_POINTS_FOR_A_PASS:

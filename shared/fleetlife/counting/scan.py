@@ -51,9 +51,9 @@ def scan(
     """
     if native.path == native.NUMPY:
         return _scan_in_numpy(readings, linear, lead)
-    settings = np.array([*linear, *lead, *series])
+    settings = np.array([*linear, *lead, *series], dtype=np.float64).tobytes()
     frames, last, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
-        native.path, readings, settings
+        native.path, native.plain(readings), settings
     )
     before_last, very_last = np.frombuffer(last).tolist()
     amplitude = np.frombuffer(amplitudes)

@@ -133,7 +133,7 @@ class Window:
         known, self._moving = self._moving[: len(moving)], self._moving[len(moving) :]
         moving[: len(known)] = known
         for signal, counter, checks in zip(values, self._counters, self._checks, strict=True):
-            frames = counter.count(np.ascontiguousarray(signal))
+            frames = counter.count(signal)
             checks.look(frames, moving, self.rate_hz)
         if self._chain.linear and frames["samples"].sum() < len(signal):
             # The kernel only skips a reading; the chain says why.

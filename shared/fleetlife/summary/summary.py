@@ -121,7 +121,7 @@ class Summary:
         return all(place.kept_spectrum is not None for place in self.places.values())
 
     def without_spectrum(self) -> "Summary":
-        """A far smaller summary with the same damage. Any sum that it is part of has none either."""
+        """A far smaller summary with the same damage. A sum that includes it has none either."""
         places = {name: replace(place, kept_spectrum=None) for name, place in self.places.items()}
         return replace(self, places=places)
 

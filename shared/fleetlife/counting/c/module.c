@@ -1,0 +1,103 @@
+/* The kernel as the Python module fleetlife.counting._kernel; _kernel.pyi has its signatures. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <string.h>
+
+#include "scan.h"
+
+/* Takes a view of a contiguous, aligned array of doubles. */
+static bool view_doubles(PyObject *array, Py_buffer *view)
+{
+    if (PyObject_GetBuffer(array, view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT) < 0)
+        return false;
+    if (strcmp(view->format, "d") == 0 && (uintptr_t)view->buf % _Alignof(double) == 0)
+        return true;
+    PyBuffer_Release(view);
+    PyErr_SetString(PyExc_TypeError, "the kernel takes aligned arrays of float64");
+    return false;
+}
+
+/* The lists from `first` on as a tuple of bytes. Releases the result. */
+static PyObject *hand_over(Result *result, int first)
+{
+    PyObject *lists = result->out_of_memory ? PyErr_NoMemory() : PyTuple_New(LISTS - first);
+    for (int index = first; lists != NULL && index < LISTS; index++) {
+        const List *list = &result->lists[index];
+        PyObject *bytes = PyBytes_FromStringAndSize((const char *)list->items,
+                                                    (Py_ssize_t)(list->length * sizeof(double)));
+        if (bytes == NULL || PyTuple_SetItem(lists, index - first, bytes) < 0)
+            Py_CLEAR(lists);
+    }
+    release(result);
+    return lists;
+}
+
+static PyObject *paths(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(nothing))
+{
+    Path usable[MAX_PATHS];
+    list_paths(usable);
+    Py_ssize_t count = 0;
+    while (usable[count].name != NULL)
+        count++;
+    PyObject *names = PyTuple_New(count);
+    for (Py_ssize_t index = 0; names != NULL && index < count; index++) {
+        PyObject *name = PyUnicode_FromString(usable[index].name);
+        if (name == NULL || PyTuple_SetItem(names, index, name) < 0)
+            Py_CLEAR(names);
+    }
+    return names;
+}
+
+static PyObject *close_cycles(PyObject *Py_UNUSED(module), PyObject *array)
+{
+    Py_buffer signal;
+    if (!view_doubles(array, &signal))
+        return NULL;
+    Result result = {0};
+    close_signal(signal.buf, (size_t)signal.len / sizeof(double), &result);
+    PyBuffer_Release(&signal);
+    return hand_over(&result, AMPLITUDES);
+}
+
+static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    const char *name, *given;
+    Py_ssize_t given_size;
+    PyObject *array;
+    if (!PyArg_ParseTuple(arguments, "sOy#", &name, &array, &given, &given_size))
+        return NULL;
+
+    Settings settings;
+    if (given_size != sizeof settings)
+        return PyErr_Format(PyExc_ValueError, "the kernel is out of date; install fleetlife again");
+    memcpy(&settings, given, sizeof settings);
+
+    Path usable[MAX_PATHS], *path = usable;
+    list_paths(usable);
+    while (path->name != NULL && strcmp(path->name, name) != 0)
+        path++;
+    if (path->name == NULL)
+        return PyErr_Format(PyExc_ValueError, "this processor cannot run the path %s", name);
+
+    Py_buffer readings;
+    if (!view_doubles(array, &readings))
+        return NULL;
+    Result result = {0};
+    Py_BEGIN_ALLOW_THREADS
+    path->scan(readings.buf, (size_t)readings.len / sizeof(double), &settings, &result);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&readings);
+    return hand_over(&result, FRAMES);
+}
+
+static PyMethodDef functions[] = {
+    {"paths", paths, METH_NOARGS, "The paths that this processor can run, fastest first."},
+    {"close_cycles", close_cycles, METH_O, "Amplitudes, means and residue of a short signal."},
+    {"scan", scan, METH_VARARGS, "Count readings; see fleetlife.counting.scan."},
+    {NULL, NULL, 0, NULL},
+};
+
+static struct PyModuleDef definition = {
+    PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = functions};
+
+PyMODINIT_FUNC PyInit__kernel(void) { return PyModuleDef_Init(&definition); }

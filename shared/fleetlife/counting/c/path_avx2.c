@@ -1,0 +1,46 @@
+/* Vectors of four doubles, with AVX2 and FMA. */
+#include "scan.h"
+
+#if HAS_X86_PATHS
+#include <immintrin.h>
+
+#define LANES 4
+#define TARGET __attribute__((target("avx2,fma,popcnt")))
+#define SCAN scan_avx2
+#include "lanes.h"
+
+INLINE Lanes least(Lanes a, Lanes b) { return _mm256_min_pd(a, b); }
+INLINE Lanes greatest(Lanes a, Lanes b) { return _mm256_max_pd(a, b); }
+INLINE Bits above(Lanes a, Lanes b) { return (Bits)_mm256_movemask_pd((Lanes)(a > b)); }
+INLINE Bits at_least(Lanes a, Lanes b) { return (Bits)_mm256_movemask_pd((Lanes)(a >= b)); }
+
+/* For each set of lanes to keep, the 32-bit halves that bring them to the front. */
+#define LANE(n) 2 * n, 2 * n + 1
+static const int32_t FRONT[16][8] __attribute__((aligned(32))) = {
+    {0},
+    {LANE(0)},
+    {LANE(1)},
+    {LANE(0), LANE(1)},
+    {LANE(2)},
+    {LANE(0), LANE(2)},
+    {LANE(1), LANE(2)},
+    {LANE(0), LANE(1), LANE(2)},
+    {LANE(3)},
+    {LANE(0), LANE(3)},
+    {LANE(1), LANE(3)},
+    {LANE(0), LANE(1), LANE(3)},
+    {LANE(2), LANE(3)},
+    {LANE(0), LANE(2), LANE(3)},
+    {LANE(1), LANE(2), LANE(3)},
+    {LANE(0), LANE(1), LANE(2), LANE(3)},
+};
+
+INLINE size_t compress(double *to, Lanes values, Bits keep)
+{
+    __m256i order = _mm256_load_si256((const __m256i *)FRONT[keep]);
+    store(to, (Lanes)_mm256_permutevar8x32_epi32((__m256i)values, order));
+    return (size_t)__builtin_popcount(keep);
+}
+
+#include "stages.h"
+#endif

@@ -1,0 +1,25 @@
+/* Vectors of eight doubles, with AVX-512 F and DQ. */
+#include "scan.h"
+
+#if HAS_X86_PATHS
+#include <immintrin.h>
+
+#define LANES 8
+#define TARGET __attribute__((target("avx512f,avx512dq,fma,popcnt")))
+#define SCAN scan_avx512
+#include "lanes.h"
+
+INLINE Lanes least(Lanes a, Lanes b) { return _mm512_min_pd(a, b); }
+INLINE Lanes greatest(Lanes a, Lanes b) { return _mm512_max_pd(a, b); }
+INLINE Bits above(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ); }
+INLINE Bits at_least(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_GE_OQ); }
+
+INLINE size_t compress(double *to, Lanes values, Bits keep)
+{
+    /* Compressing straight into memory is microcoded, and far slower, on some processors. */
+    store(to, _mm512_maskz_compress_pd((__mmask8)keep, values));
+    return (size_t)__builtin_popcount(keep);
+}
+
+#include "stages.h"
+#endif

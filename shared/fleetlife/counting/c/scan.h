@@ -1,0 +1,85 @@
+/* The counting kernel. It holds no state between calls and knows nothing of Python.
+ *
+ * scan.py does the same in NumPy, and says what the results mean. Readings flow through three
+ * stages, each on a batch small enough to stay in the processor's first cache:
+ *
+ *   frames.h    readings -> stresses, the figures of their frame, turning points
+ *   closing.h   turning points -> closed cycles, and a residue
+ *   tally.h     cycles -> cells of the spectrum, and sums of powers
+ *
+ * The stages are written once, on vectors of LANES doubles. Each path_*.c says what a vector is
+ * on one kind of processor, and then includes them through stages.h.
+ */
+#ifndef FLEETLIFE_SCAN_H
+#define FLEETLIFE_SCAN_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
+
+/* In the order in which scan.py passes them. */
+typedef struct {
+    double scale, offset, low, high;
+    double lead[2];
+    double exponent, per_strength, limit, centre, reach, peak;
+} Settings;
+
+/* FRAME in frames.py. */
+typedef struct {
+    double samples, mean, variance, low, high, mean_square_step, lone_jump;
+    double clipped_low, clipped_high;
+} Frame;
+
+/* A growing array of 8-byte items. */
+typedef struct {
+    double *items;
+    size_t length, capacity;
+} List;
+
+/* In the order in which scan.py takes them. */
+enum { FRAMES, LEAD, KEYS, CELLS, POWER_SUMS, AMPLITUDES, MEANS, RESIDUE, LISTS };
+
+/* Starts zeroed. Once out_of_memory is set, the lists are incomplete. */
+typedef struct {
+    List lists[LISTS];
+    bool out_of_memory;
+} Result;
+
+typedef void Scan(const double *readings, size_t count, const Settings *settings, Result *result);
+
+typedef struct {
+    const char *name;
+    Scan *scan;
+} Path;
+
+/* The paths that this processor can run, fastest first, up to one whose name is NULL. */
+enum { MAX_PATHS = 4 };
+void list_paths(Path paths[MAX_PATHS]);
+
+Scan scan_avx512, scan_avx2, scan_portable;
+
+/* Fills AMPLITUDES, MEANS and RESIDUE from a short signal, such as two residues end to end. */
+void close_signal(const double *signal, size_t count, Result *result);
+
+void append(Result *result, int list, const void *items, size_t count);
+void release(Result *result);
+
+/* Makes room for `count` more items. */
+bool reserve(Result *result, int list, size_t count);
+
+/* The four-point rule: whether `first` and `second` lie within their neighbours. */
+static inline bool closes(double before, double first, double second, double after)
+{
+    return first > second ? before <= second && after >= first
+                          : before >= second && after <= first;
+}
+
+#if defined(__x86_64__)
+#define HAS_X86_PATHS 1
+#else
+#define HAS_X86_PATHS 0
+#endif
+
+#endif

@@ -1,0 +1,143 @@
+"""Every path of the kernel against the plain counter: in this process, sanitized, and on ARM."""
+
+import shutil
+import struct
+import subprocess
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from fleetlife.counting import Cycles, Spectrum, native
+from fleetlife.counting.frames import NO_LEAD, measure_frames
+from fleetlife.counting.scan import SeriesRange, scan
+from support import plain
+from support.needs import missing
+from support.signals import awkward_signal, cut_anywhere
+from support.spots import WELD, summarise
+
+KERNEL = Path(native.__file__).parent / "c"
+LISTS = 8
+
+
+def check_cycles_and_frames(signal):
+    found = scan(signal, (1.0, 0.0, -1e4, 1e4), NO_LEAD, SeriesRange())
+    cycles, residue = plain.four_point(signal.tolist())
+    other = found.other_cycles
+    assert sorted(zip(2 * other.amplitude, other.mean, other.count, strict=True)) == sorted(cycles)
+    assert found.residue.tolist() == residue
+
+    size, mean, count = np.array(cycles).reshape(-1, 3).T
+    expected, spectrum = Spectrum.of(Cycles(size / 2, mean, count)), Spectrum.sum([found.spectrum])
+    np.testing.assert_array_equal(spectrum.keys, expected.keys)
+    np.testing.assert_allclose(spectrum.sums, expected.sums, rtol=1e-11)
+
+    frames, lead = measure_frames(signal, NO_LEAD)
+    np.testing.assert_array_equal(found.lead, lead)
+    for name in frames.dtype.names:
+        np.testing.assert_allclose(found.frames[name], frames[name], 1e-6, 1e-12, err_msg=name)
+
+
+def check_damage(signal, seed):
+    b, s_n = [(-0.22921, 0.213), (-1 / 3, 0.6), (-1 / 12, 0.1), (-0.7, 0.3)][seed % 4]
+    summary = summarise(*cut_anywhere(signal, seed), curve=WELD | {"b": b, "s_n": s_n})
+    cycles = plain.count(signal.tolist())
+    for index in (0, 49, 98):
+        expected = plain.morrow_damage(cycles, (index + 1) / 100, b=b, s_n=s_n)
+        assert summary.damage[index] == pytest.approx(expected, rel=1e-9, abs=0), seed
+
+
+def check_signals(seeds):
+    for seed in seeds:
+        check_cycles_and_frames(awkward_signal(seed))
+        check_damage(awkward_signal(seed), seed)
+
+
+def test_the_kernel_is_loaded():
+    if native.PATHS == (native.NUMPY,):
+        missing("fleetlife was installed without a C compiler")
+    assert "portable" in native.PATHS
+
+
+def test_each_path_agrees_with_the_plain_counter(counting_path):
+    check_signals(range(200))
+
+
+def test_every_short_length_agrees(counting_path):
+    signal = np.round(np.random.default_rng(1).normal(0, 3, 1100))
+    for length in [*range(70), *range(1015, 1045)]:
+        check_cycles_and_frames(signal[:length])
+
+
+@pytest.mark.parametrize("mean_mpa", [-3000, -267, 0, 160, 400, 590, 700])
+def test_the_series_holds_at_the_edge_of_its_range(mean_mpa, counting_path):
+    """Cycles of one mean, after a lead-in that centres the series on zero."""
+    signal = np.concatenate([np.zeros(3000), mean_mpa + np.tile([1.0, -1.0], 1000)])
+    check_damage(signal, seed=0)
+
+
+def test_a_long_signal_with_many_cells_agrees(counting_path):
+    random = np.random.default_rng(2)
+    signal = 30 * random.normal(size=200_000) + 300 * np.sin(np.arange(200_000) / 5000)
+    check_cycles_and_frames(signal)
+    check_damage(signal, seed=0)
+
+
+def test_a_ring_down_that_one_peak_closes_agrees(counting_path):
+    index = np.arange(20_000)
+    check_cycles_and_frames(np.append((-1.0) ** index * (20_000 - index) / 100, 900.0))
+
+
+def build(folder, compiler, *flags):
+    if not shutil.which(compiler):
+        missing(f"{compiler} is not installed")
+    sources = [source for source in KERNEL.glob("*.c") if source.name != "module.c"]
+    sources.append(Path(__file__).with_name("kernel_driver.c"))
+    warnings = ["-Wall", "-Wextra", "-Werror"]
+    program = folder / "driver"
+    subprocess.run(
+        [compiler, *warnings, *flags, "-I", KERNEL, *sources, "-lm", "-o", program], check=True
+    )
+    return program
+
+
+@contextmanager
+def kernel_in(command, monkeypatch):
+    """Send the product's scans to a driver process."""
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as driver:
+
+        def scan_there(path, readings, settings):
+            driver.stdin.write(struct.pack("Q", len(readings)) + settings + readings.tobytes())
+            driver.stdin.flush()
+            read = driver.stdout.read
+            return [read(8 * struct.unpack("Q", read(8))[0]) for _ in range(LISTS)]
+
+        there = SimpleNamespace(scan=scan_there, close_cycles=native.kernel.close_cycles)
+        monkeypatch.setattr(native, "kernel", there)
+        yield
+    assert driver.returncode == 0
+
+
+@pytest.fixture(scope="module")
+def sanitized(tmp_path_factory):
+    flags = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    return build(tmp_path_factory.mktemp("sanitized"), "gcc", *flags)
+
+
+@pytest.mark.parametrize("path", native.PATHS[:-1])
+def test_the_kernel_is_clean_under_sanitizers(path, sanitized, monkeypatch):
+    with kernel_in([sanitized, path], monkeypatch):
+        check_signals(range(80))
+        test_every_short_length_agrees(path)
+        test_a_ring_down_that_one_peak_closes_agrees(path)
+
+
+def test_the_portable_path_agrees_on_arm(tmp_path, monkeypatch):
+    test_the_kernel_is_loaded()
+    program = build(tmp_path, "aarch64-linux-gnu-gcc", "-O3", "-static")
+    if not shutil.which("qemu-aarch64"):
+        missing("qemu-user is not installed")
+    with kernel_in(["qemu-aarch64", program, "portable"], monkeypatch):
+        check_signals(range(80))
