@@ -2,12 +2,14 @@
 
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fleetlife.link.endpoint import Endpoint
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.summary import Summary
 from fleetlife_edge import clock
 from fleetlife_edge.onboard.alarm import LocalAlarm
 from fleetlife_edge.onboard.systemd import Systemd
@@ -44,6 +46,7 @@ class Agent:
         """Count until the input ends or `stop` is set. Says why, if the input was not delivered."""
         with closing(self._alarm), self._delivery.running():
             try:
+                self._check_limits({})
                 self._systemd.ready()
                 for event in source_events(self._vehicle, stop):
                     self._handle(event)
@@ -78,15 +81,15 @@ class Agent:
             self._sound(results)
 
     def _sound(self, results: list[Result]) -> None:
-        if self._vehicle.alarm is None:
-            return
         for result in results:
             if isinstance(result, Window):
-                with self._state.transaction():
-                    totals = self._state.totals.all()
-                self._alarm.check(totals, self._state.facts.observed_days, result.summaries)
+                self._check_limits(result.summaries)
             else:
                 self._alarm.overload(result)
+
+    def _check_limits(self, latest: Mapping[str, Summary]) -> None:
+        if self._vehicle.alarm:
+            self._alarm.check(self._state.totals.all(), self._state.facts.observed_days, latest)
 
     def _take(self, receipt: Receipt) -> None:
         if self._arrivals:

@@ -10,19 +10,22 @@ import typer
 from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import new_app
 from fleetlife.commands.reading import (
+    ConfigOption,
+    DbcOption,
     FilesArgument,
     JobsOption,
     LabelOption,
     SchedulerOption,
+    SetOption,
     StartOption,
     parse_labels,
     parse_start,
+    with_recording_keys,
 )
 from fleetlife.errors import InputError
 from fleetlife_edge.commands.options import (
     EXIT_UNDELIVERED,
     BrokerOption,
-    ConfigOption,
     StateDirOption,
     WaitOption,
     logging_to_stderr,
@@ -53,6 +56,8 @@ def replay(
     label: LabelOption = None,
     start: StartOption = None,
     replace: ReplaceFlag = False,
+    dbc: DbcOption = None,
+    sets: SetOption = None,
     scheduler: SchedulerOption = None,
     jobs: JobsOption = None,
     wait: WaitOption = 60,
@@ -71,7 +76,7 @@ def replay(
 
     if speed is not None and not 0 < speed < math.inf:
         raise InputError("--speed must be above zero: 1 is real time")
-    vehicle = load_vehicle(config)
+    vehicle = with_recording_keys(load_vehicle(config), sets, dbc)
     endpoint = endpoint_of(vehicle, broker)
     # The time is a revision above any earlier one, without having to ask the server.
     count = Count(vehicle, parse_labels(label), time.time_ns() // 1_000_000 if replace else 0)
@@ -90,7 +95,7 @@ def replay(
 
 
 def _conclude(tally: "Tally", vehicle: str) -> None:
-    for problem in [*(each.reason for each in tally.skipped), *tally.problems]:
+    for problem in [*(f"skipped {each.reason}" for each in tally.skipped), *tally.problems]:
         print(f"fleetlife: {problem}", file=sys.stderr)
     if tally.drives or tally.resumed:
         print(f"{vehicle}: {tally.describe()}")

@@ -56,7 +56,7 @@ class Recorder:
         self._vehicle = vehicle
         self._state = state
         self._timekeeper = timekeeper
-        self._calibrations = calibrations(vehicle)
+        self._calibrations = calibrations(vehicle, reading={})
         self._drive: _OpenDrive | None = None
 
         # A sample may wait a beat in the source, and a checkpoint a beat for the next event.

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from fleetlife.archive import DriveFile, open_drive
+from fleetlife.archive.drives import read_options
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
-from fleetlife.recordings import Recording
+from fleetlife.recordings import Recording, read_text
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack
 from fleetlife_edge.onboard.overloads import Capture
-from fleetlife_edge.pipeline.calibration import calibrations
+from fleetlife_edge.pipeline.calibration import calibrations, digest
 from fleetlife_edge.pipeline.messages import Heading, checked_labels, microseconds
 from fleetlife_edge.pipeline.windows import Result, Window, Windows
 
@@ -19,6 +21,12 @@ from fleetlife_edge.pipeline.windows import Result, Window, Windows
 MAX_REPORT_BYTES = 500_000_000
 
 _ADDED_AT_ONCE = 64
+
+# The keys of [recordings] with which one file can give other samples, or other times for them.
+_READING_KEYS = (
+    *("rate", "time_column", "time_unit", "pause", "decimal", "header_line", "missing"),
+    *("sheet", "can_bus", "j1939_sources"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,7 +41,7 @@ class Counted:
     notes: list[str]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Count:
     """How to count recordings. Calling it counts one."""
 
@@ -43,12 +51,20 @@ class Count:
     cuts_us: Iterable[int] = ()
     on_block: Callable[[], None] | None = None
 
+    @cached_property
+    def calibrations(self) -> dict[str, str]:
+        options = read_options(self.vehicle)
+        reading = {key: getattr(options, key) for key in _READING_KEYS}
+        reading["dbc"] = [digest(read_text(path).split()) for path in options.dbc]
+        given = {key: value for key, value in reading.items() if value not in (None, (), [])}
+        return calibrations(self.vehicle, given)
+
     def __call__(self, file: DriveFile) -> Counted:
         labels = checked_labels({**file.labels, **self.labels})
         heading = Heading(
             Drive(file.name, None, microseconds(file.started_at), labels, self.revision),
             Dating.STATED if file.dated else Dating.GUESSED,
-            calibrations(self.vehicle),
+            self.calibrations,
         )
         messages: list[Report | Overload] = []
         captures = []

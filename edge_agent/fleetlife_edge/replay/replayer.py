@@ -11,7 +11,6 @@ from fleetlife.archive import DriveFile
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Drive, Fate, Overload, Remark, Report
 from fleetlife.protocol.ranges import Range, covered, gaps
-from fleetlife_edge.pipeline.calibration import calibrations
 from fleetlife_edge.replay.counting import Count, Counted
 from fleetlife_edge.state.store import State
 from fleetlife_edge.uplink.courier import Receipt
@@ -31,7 +30,7 @@ class Replayer:
         self.fates: Counter[Fate] = Counter()
         self._state = state
         self._count = count
-        self._calibrations = calibrations(count.vehicle)
+        self._calibrations = count.calibrations
         self._files: dict[str, DriveFile] = {}
         self._revisions: dict[str, int] = {}
         self._objections: deque[_Objection] = deque()

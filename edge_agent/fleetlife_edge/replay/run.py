@@ -50,7 +50,8 @@ class Replay:
             if isinstance(counted, Skipped):
                 self.tally.skipped.append(counted)
                 continue
-            print_notes(file.path, counted.notes)
+            copies = [f"its copy {copy} was not counted again" for copy in file.copies]
+            print_notes(file.path, counted.notes + copies)
             if speed:
                 self._pace(counted, speed)
             self._replayer.queue(counted, with_messages=not speed)

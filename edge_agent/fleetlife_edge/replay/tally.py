@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from fleetlife.archive import Skipped
+from fleetlife.presentation.words import counted
 from fleetlife.protocol.messages import Fate
 
 _VERBS = {Fate.COUNTED: "added", Fate.HELD: "already had", Fate.ASIDE: "set aside"}
@@ -23,18 +24,14 @@ class Tally:
         """One line on what was read, and on what the server did with it."""
         minutes = self.duration_s / 60
         length = f"{minutes:.3g} min" if minutes < 120 else f"{minutes / 60:,.1f} h"
-        read = [f"read {_count(self.drives, 'drive')} ({length})"] * bool(self.drives)
-        read += [f"{_count(self.resumed, 'drive')} read before"] * bool(self.resumed)
-        read += [f"skipped {_count(len(self.skipped), 'file')}"] * bool(self.skipped)
+        read = [f"read {counted(self.drives, 'drive')} ({length})"] * bool(self.drives)
+        read += [f"{counted(self.resumed, 'drive')} read before"] * bool(self.resumed)
+        read += [f"skipped {counted(len(self.skipped), 'file')}"] * bool(self.skipped)
 
         done = [
-            f"{verb} {_count(self.fates[fate], 'summary', 'summaries')}"
+            f"{verb} {counted(self.fates[fate], 'span')}"
             for fate, verb in _VERBS.items()
             if self.fates.get(fate)
         ]
         nothing = "took nothing" if self.problems else "has everything already"
         return f"{', '.join(read)}; the server {', '.join(done) or nothing}."
-
-
-def _count(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
