@@ -9,9 +9,8 @@ from fleetlife.signal.road import simulated_drive
 RATE_HZ = 200
 DURATION_S = 120
 MPA_PER_MICROSTRAIN = 0.21
-ROUGHNESS = 1.0
 
-stress_mpa = ROUGHNESS * simulated_drive(DURATION_S, RATE_HZ, seed=0)
+stress_mpa = simulated_drive(DURATION_S, RATE_HZ, seed=0)
 np.savetxt(
     Path(__file__).with_name("simulated-drive.csv"),
     np.column_stack([np.arange(len(stress_mpa)) / RATE_HZ, stress_mpa / MPA_PER_MICROSTRAIN]),

@@ -10,9 +10,8 @@ import aiomqtt
 import pytest
 
 from fleetlife.protocol.topics import ALL_UP, down_topic, up_topic
-from support.certificates import issue
 from support.processes import wait_for
-from support.shipped import ShippedMosquitto
+from support.shipped import ShippedMosquitto, certify
 
 
 @pytest.fixture
@@ -35,7 +34,7 @@ def with_password(broker, name, password=None):
 
 def with_certificate(broker, name):
     tls = ssl.create_default_context(cafile=broker.ca_file)
-    tls.load_cert_chain(*issue(broker.ca_file.parent, name))
+    tls.load_cert_chain(*certify(broker.ca_file.parent, "client", name))
     port = int(broker.certificate_url.rpartition(":")[2])
     return aiomqtt.Client("127.0.0.1", port, tls_context=tls)
 

@@ -1,15 +1,26 @@
 """The files of deploy/ and examples/, as the tests use them."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
-from support.certificates import make_authority
 from support.processes import free_port
-from support.servers import Mosquitto
+from support.servers import Mosquitto, program
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 DEPLOY = CHECKOUT / "deploy"
 EXAMPLES = CHECKOUT / "examples"
+EXAMPLE_DRIVE = EXAMPLES / "simulated-drive.csv"
+EXAMPLE_VEHICLE = EXAMPLES / "vehicle.toml"
+
+
+def certify(folder, kind, name):
+    """The certificate and the key that the shipped script makes under the folder's authority."""
+    program("openssl", "openssl")
+    script = DEPLOY / "mosquitto" / "certify.sh"
+    subprocess.run([script, folder, kind, name], check=True, capture_output=True)
+    stem = name if kind == "client" else kind
+    return folder / f"{stem}.crt", folder / f"{stem}.key"
 
 
 class ShippedMosquitto(Mosquitto):
@@ -20,7 +31,7 @@ class ShippedMosquitto(Mosquitto):
 
     def __init__(self, folder):
         super().__init__(folder)
-        make_authority(folder)
+        certify(folder, "broker", "127.0.0.1")
         shutil.copy(DEPLOY / "mosquitto" / "acl", folder)
         self.ca_file = folder / "ca.crt"
         self.passwords = folder / "passwords"
