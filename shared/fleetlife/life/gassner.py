@@ -8,7 +8,7 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.life.questions import Gassner
-from fleetlife.material.loops import Loops
+from fleetlife.material.curves import constant_amplitude_lives
 from fleetlife.material.model import DamageModel
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
@@ -96,8 +96,5 @@ def _spectrum(summary: Summary, question: Gassner, gate_mpa: float) -> tuple[Flo
 
 
 def _lives(model: DamageModel, amplitude_mpa: float) -> Floats:
-    amplitude = np.full((1, 1), amplitude_mpa)
-    with np.errstate(divide="ignore", over="ignore"):
-        damage = model.family.damage(Loops(amplitude, 0 * amplitude, amplitude, amplitude))[0]
-        lives: Floats = 1 / np.minimum(damage, 1.0)
+    lives: Floats = constant_amplitude_lives(model.family, np.array([amplitude_mpa]))[0]
     return lives

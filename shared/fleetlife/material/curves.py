@@ -8,6 +8,7 @@ import numpy as np
 from fleetlife.arrays import Flags, Floats
 from fleetlife.errors import InputError
 from fleetlife.material.line import LOG_2, Line
+from fleetlife.material.loops import Loops
 from fleetlife.material.manson_coffin import MansonCoffinCurve, MansonCoffinFamily, fit_plastic_line
 from fleetlife.material.quantiles import normal_deviate
 from fleetlife.material.regression import fit_line
@@ -51,6 +52,15 @@ def tested_levels_mpa(curve: Curve, modulus_mpa: float = 1.0) -> Floats:
 def outcomes(tests: Specimens) -> tuple[Floats, Flags]:
     """The cycles of each specimen, and whether it failed."""
     return np.array(tests.cycles), np.array(tests.failed, dtype=bool)
+
+
+def constant_amplitude_lives(family: Family, amplitudes_mpa: Floats) -> Floats:
+    """Cycles to failure with no mean stress, by amplitude and quantile."""
+    level_mpa = amplitudes_mpa[:, None]
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / np.minimum(
+            family.damage(Loops(level_mpa, 0 * level_mpa, level_mpa, level_mpa)), 1
+        )
 
 
 def _line(curve: _Straight, modulus_mpa: float) -> Line:

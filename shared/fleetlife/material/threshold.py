@@ -101,12 +101,12 @@ def fit_ranked_sets(exponent: float, levels_mpa: Floats, cycles: Floats, failed:
         [group[np.rint(mean_ranks * (len(group) + 1)).astype(int) - 1] for group in groups]
     )
     return np.array(
-        [_fit_set(exponent, levels[np.isfinite(row)], row[np.isfinite(row)]) for row in lives]
+        [fit_constants(exponent, levels[np.isfinite(row)], row[np.isfinite(row)]) for row in lives]
     )
 
 
-def _fit_set(exponent: float, levels_mpa: Floats, cycles: Floats) -> tuple[float, float]:
-    """Search the threshold at which log life against log excess has the slope -2 (eq. 3)."""
+def fit_constants(exponent: float, levels_mpa: Floats, cycles: Floats) -> tuple[float, float]:
+    """Log C and log S_th, with the threshold searched until the slope of eq. 3 is -2."""
     if len(cycles) < 2:
         raise InputError("a threshold curve needs two or more levels without a run-out")
     log_cycles, lowest_mpa = np.log10(cycles), float(levels_mpa.min())

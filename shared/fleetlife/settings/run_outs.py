@@ -17,7 +17,8 @@ _STATUS_TITLE = re.compile(rf"censor|status|event|outcome|result|\b({_STOPPED}|{
 _YES = {"1", "1 0", "yes", "y", "true", "x", "ja", "wahr"}
 _NO = {"0", "0 0", "no", "n", "false", "nein", "falsch"}
 _MARKED_LIFE = re.compile(
-    r"[>≥]=?\s*(?P<after>.+)|(?P<before>[\d\s.,eE+]*?\d)\s*(?:[+*→]|->|\(?(?P<word>[^\W\d][\w -]+)\)?)"
+    r"[>≥]=?\s*(?P<after>.+)"
+    r"|(?P<before>[\d\s.,eE+]*?\d)\s*(?:[+*→]|->|\(?(?P<word>[^\W\d][\w -]+)\)?)"
 )
 _PLAIN_NUMBER = re.compile(r"\d+([.,]\d{1,2})?([eE]\+?\d+)?")
 

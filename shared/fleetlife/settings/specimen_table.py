@@ -110,7 +110,7 @@ class SpecimenTable:
             fraction = re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell) or number % 1
             if factor <= 1 and number < 1000 and fraction:
                 raise self._fault(
-                    f"{cell!r} is no whole number of cycles; take out any thousands mark, or {units}",
+                    f"{cell!r} is no whole number; take out any thousands mark, or {units}",
                     row,
                 )
         return numbers * factor, marked

@@ -1,0 +1,186 @@
+"""`fleetlife fit`: a probabilistic curve from a table of fatigue tests."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from pydantic import Field
+
+from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.commands.reading import parse_keys, print_notes
+from fleetlife.errors import InputError
+from fleetlife.life.results import Caveat
+from fleetlife.material.fit import LIMIT_PROBABILITIES, LIMIT_RULES, describe_fit
+from fleetlife.presentation.terminal import print_table, print_warnings
+from fleetlife.presentation.words import counted, percent, plain, significant
+from fleetlife.settings import curves
+from fleetlife.settings.curves import Curve, Strength
+from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
+from fleetlife.settings.table import Table, validate
+
+app = new_app()
+
+
+class Kind(StrEnum):
+    BASQUIN = "basquin"
+    WOEHLER = "woehler"
+    STRAIN = "strain"
+    MANSON_COFFIN = "manson-coffin"
+    THRESHOLD = "threshold"
+
+
+class Measure(StrEnum):
+    AMPLITUDE = "amplitude"
+    RANGE = "range"
+
+
+_TABLES: dict[Kind, type[Curve]] = {
+    Kind.BASQUIN: curves.Basquin,
+    Kind.WOEHLER: curves.Woehler,
+    Kind.STRAIN: curves.StrainLife,
+    Kind.MANSON_COFFIN: curves.MansonCoffin,
+    Kind.THRESHOLD: curves.Threshold,
+}
+_SLOPE_KEYS = {Kind.BASQUIN: "b", Kind.WOEHLER: "m", Kind.STRAIN: "d"}
+_CONSTANTS = (
+    "b",
+    "m",
+    "eps_d",
+    "d",
+    "eps_f",
+    "c",
+    "s_n",
+    "s_n_plastic",
+    *curves.Threshold.fitted_keys,
+)
+_SHOWN_PROBABILITIES = (0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99)
+
+
+class _Options(Table):
+    slope: float | None = Field(ge=0.5, le=100)
+    youngs_modulus: Strength | None
+    hardening_exponent: float | None
+
+
+@app.command()
+def fit(
+    tests: Annotated[Path, typer.Argument(help="A table with one row for each specimen.")],
+    kind: Annotated[
+        Kind | None, typer.Option(help="[default: basquin, or strain for a table of strains]")
+    ] = None,
+    measure: Annotated[
+        Measure | None, typer.Option(help="What the levels are, where the table does not say.")
+    ] = None,
+    slope: Annotated[
+        float | None, typer.Option(metavar="M", help="Take this slope m instead of fitting it.")
+    ] = None,
+    youngs_modulus: Annotated[
+        str | None, typer.Option(metavar="'210 GPa'", help="For a Manson-Coffin curve.")
+    ] = None,
+    hardening_exponent: Annotated[
+        float | None, typer.Option(metavar="N", help="For a threshold curve.")
+    ] = None,
+    sets: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="KEY=VALUE", help="How to read it, such as life_unit=thousands."
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write an HTML report.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit a probabilistic fatigue curve to constant-amplitude tests."""
+    given = {"slope": slope, "youngs_modulus": youngs_modulus}
+    options = validate(_Options, given | {"hardening_exponent": hardening_exponent})
+    keys = parse_keys("--set", sets) | ({"measure": measure.value} if measure else {})
+    table = SpecimenTable(validate(SpecimenFile, keys | {"file": tests}, "--set", Path()))
+    print_notes(tests, table.notes)
+
+    kind = kind or (Kind.STRAIN if table.has_only_strain else Kind.BASQUIN)
+    keys = _curve_keys(kind, options) | {"tests": table.specimens(_TABLES[kind].test_columns)}
+    curve = validate(_TABLES[kind], keys)
+    try:
+        result = describe_fit(curve, options.youngs_modulus or 1.0)
+    except InputError as error:
+        raise InputError(f"{tests}: {error}") from None
+
+    if report:
+        from fleetlife.presentation.report import write_fit_report
+
+        warnings = [warning["message"] for warning in result["warnings"]]
+        inputs = {"Tests": str(tests)}
+        write_fit_report(
+            report, tests.name, curve, _figures(result), inputs, warnings, options.youngs_modulus
+        )
+    if as_json:
+        print_json(result)
+    else:
+        _print_fit(tests, result)
+
+
+def _curve_keys(kind: Kind, options: _Options) -> dict[str, object]:
+    for name, needed_by in (
+        ("youngs_modulus", Kind.MANSON_COFFIN),
+        ("hardening_exponent", Kind.THRESHOLD),
+    ):
+        if (getattr(options, name) is not None) != (kind is needed_by):
+            raise InputError(f"--{name.replace('_', '-')} and --kind {needed_by} need each other")
+
+    keys: dict[str, object] = {"kind": kind.value}
+    if kind is Kind.THRESHOLD:
+        keys["hardening_exponent"] = options.hardening_exponent
+    if options.slope:
+        if kind not in _SLOPE_KEYS:
+            raise InputError(f"--slope does not apply to a {kind} curve")
+        keys[_SLOPE_KEYS[kind]] = options.slope if kind is Kind.WOEHLER else -1 / options.slope
+    return keys
+
+
+def _figures(result: dict[str, Any]) -> dict[str, str]:
+    """The constants under their keys in vehicle.toml, then the evidence."""
+    figures = {}
+    if result["a0"] is not None:
+        level = "eps_a" if result["kind"] == Kind.STRAIN else "Sa"
+        figures["line"] = f"log 2N = {result['a0']:.6g} - {-result['b0']:.6g} log {level}"
+    if result["kind"] == Kind.WOEHLER:
+        log_k = result["a0"] - math.log10(2)
+        figures["k"] = f"{10 ** (log_k % 1):.5f}e{log_k // 1:.0f} (amplitude, 50 %)"
+    if result["sigma_f_mpa"]:
+        figures["sigma_f"] = f"{result['sigma_f_mpa']:.5g} MPa"
+    for key in _CONSTANTS:
+        if result.get(key) is not None and (key, result["kind"]) != ("b", Kind.STRAIN):
+            figures[key] = f"{result[key]:.5g}"
+
+    figures["specimens"] = f"{result['specimens']}, with {counted(result['run_outs'], 'run-out')}"
+    normality = result["shapiro_wilk_p"].items()
+    figures["Shapiro-Wilk"] = ", ".join(f"p = {significant(p, 2)} ({of})" for of, p in normality)
+    return figures
+
+
+def _print_fit(tests: Path, result: dict[str, Any]) -> None:
+    print(f"{tests}: {result['kind']} curve\n")
+    print_table(_figures(result).items(), text_columns=2)
+
+    print()
+    shown = [row for row in result["quantiles"] if row["p"] in _SHOWN_PROBABILITIES]
+    keys = [key for key, value in shown[0].items() if key != "p" and value is not None]
+    rows = [[percent(row["p"]), *(significant(row[key], 5) for key in keys)] for row in shown]
+    print_table([["P", *(key.replace("_mpa", ", MPa") for key in keys)], *rows], text_columns=0)
+
+    print(
+        f"\n  Cycles to failure, with limits at {' and '.join(map(percent, LIMIT_PROBABILITIES))}"
+    )
+    rows = [
+        [
+            plain(float(f"{row['amplitude']:.4g}")),
+            significant(row["median"]),
+            *(" to ".join(map(significant, row[rule])) for rule in LIMIT_RULES),
+        ]
+        for row in result["limits"]
+    ]
+    print_table([["amplitude", "median", *LIMIT_RULES], *rows], text_columns=0)
+    print_warnings([Caveat(**each) for each in result["warnings"] if each["code"] != "no-sigma-f"])

@@ -1,0 +1,143 @@
+"""A curve fitted to tests: its constants, quantiles and limits, and how well it fits."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+from fleetlife.material.constants import constants
+from fleetlife.material.curves import (
+    FatigueCurve,
+    constant_amplitude_lives,
+    fatigue_curve,
+    outcomes,
+    tested_levels_mpa,
+)
+from fleetlife.material.manson_coffin import LEAST_PLASTIC_STRAIN, MansonCoffinCurve
+from fleetlife.material.quantiles import Quantiles, probability_grid
+from fleetlife.material.regression import residuals
+from fleetlife.material.straight import StraightCurve
+from fleetlife.material.threshold import ThresholdCurve, fit_constants, fit_ranked_sets
+from fleetlife.settings.criteria import ScatterRule
+from fleetlife.settings.curves import Curve
+
+FEW_FAILURES = 6
+LIMIT_PROBABILITIES = (0.05, 0.95)
+LIMIT_RULES: tuple[ScatterRule, ...] = ("shift", "confidence", "prediction")
+
+_SIGNIFICANCE = 0.05
+_MOST_LEVELS = 7
+_KEYS_OF_EVERY_FIT = ("a0", "b0", "b", "sigma_f_mpa", "s_n")
+
+
+def describe_fit(curve: Curve, modulus_mpa: float = 1.0) -> dict[str, Any]:
+    """The fit of a curve that has tests, as `fleetlife fit --json` prints it."""
+    assert curve.tests
+    fitted = fatigue_curve(curve, modulus_mpa)
+    cycles, failed = outcomes(curve.tests)
+    result: dict[str, Any] = {"kind": curve.kind, **dict.fromkeys(_KEYS_OF_EVERY_FIT)}
+    result |= constants(curve, fitted, modulus_mpa)
+    if isinstance(fitted, ThresholdCurve):
+        levels_mpa = tested_levels_mpa(curve)
+        log_c, log_threshold = fit_constants(fitted.exponent, levels_mpa[failed], cycles[failed])
+        result |= {"sets": fitted.sets, "pooled": {"log_c": log_c, "log_threshold": log_threshold}}
+    else:
+        line = fitted.lines[0]
+        result |= {"a0": line.a0, "b0": line.b0, "b": 1 / line.b0}
+
+    result |= {
+        "specimens": len(cycles),
+        "run_outs": int((~failed).sum()),
+        "shapiro_wilk_p": {
+            name: _normality(values) for name, values in _scattered(curve, fitted, modulus_mpa)
+        },
+        "quantiles": _quantiles(fitted),
+        "limits": _limits(curve, fitted, modulus_mpa),
+    }
+    warnings = [{"code": code, "message": message} for code, message in _warnings(result)]
+    return result | {"warnings": warnings}
+
+
+def _scattered(
+    curve: Curve, fitted: FatigueCurve, modulus_mpa: float
+) -> Iterator[tuple[str, Floats]]:
+    """What the curve takes to be normally distributed."""
+    assert curve.tests
+    cycles, failed = outcomes(curve.tests)
+    levels = tested_levels_mpa(curve, modulus_mpa)
+    if isinstance(fitted, StraightCurve):
+        yield "residuals", residuals(fitted.line, levels[failed], cycles[failed])
+    elif isinstance(fitted, MansonCoffinCurve):
+        stress_mpa = np.array(curve.tests.stress_amplitude_mpa)
+        plastic = (levels - stress_mpa) / modulus_mpa
+        yielded = failed & (plastic >= LEAST_PLASTIC_STRAIN)
+        yield "elastic", residuals(fitted.elastic, stress_mpa[failed], cycles[failed])
+        yield "plastic", residuals(fitted.plastic, plastic[yielded], cycles[yielded])
+    else:
+        sets = fit_ranked_sets(fitted.exponent, levels, cycles, failed)
+        yield from zip(("log_c", "log_threshold"), sets.T, strict=True)
+
+
+def _normality(values: Floats) -> float | None:
+    from scipy.stats import shapiro
+
+    return float(shapiro(values).pvalue) if len(values) > 2 and np.ptp(values) > 1e-12 else None
+
+
+def _quantiles(fitted: FatigueCurve) -> list[dict[str, float | None]]:
+    quantiles = Quantiles.at(probability_grid(0.01))
+    columns = {"p": quantiles.probabilities}
+    if isinstance(fitted, ThresholdCurve):
+        family = fitted.at(quantiles)
+        columns |= {"c": family.c, "threshold_mpa": family.threshold_mpa}
+    elif isinstance(fitted, MansonCoffinCurve):
+        columns["sigma_f_mpa"] = fitted.elastic.coefficients(quantiles.z)
+        columns["eps_f"] = fitted.plastic.coefficients(quantiles.z)
+    else:
+        name = "eps_d" if fitted.of_strain else "sigma_f_mpa"
+        columns[name] = fitted.line.coefficients(quantiles.z)
+    rows = np.column_stack(list(columns.values())).tolist()
+    return [{"p": None, "sigma_f_mpa": None} | dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _limits(curve: Curve, fitted: FatigueCurve, modulus_mpa: float) -> list[dict[str, Any]]:
+    """Cycles to failure across the tested range: the median, and both limits of each rule."""
+    levels = np.unique(tested_levels_mpa(curve, modulus_mpa))[::-1]
+    if len(levels) > _MOST_LEVELS:
+        levels = np.geomspace(levels[0], levels[-1], _MOST_LEVELS)
+
+    def lives(rule: ScatterRule, *probabilities: float) -> list[list[float | None]]:
+        family = fitted.at(Quantiles.at(np.array(probabilities), rule))
+        drawn = rule == "shift" or all(
+            line.lowest_limit_probability < min(probabilities) for line in fitted.lines
+        )
+        rows = constant_amplitude_lives(family, levels).tolist()
+        return [[life if drawn and life < math.inf else None for life in row] for row in rows]
+
+    columns = {
+        "amplitude": (levels / modulus_mpa).tolist(),
+        "median": [life for (life,) in lives("shift", 0.5)],
+        **{rule: lives(rule, *LIMIT_PROBABILITIES) for rule in LIMIT_RULES},
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _warnings(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if (failures := result["specimens"] - result["run_outs"]) < FEW_FAILURES:
+        yield "few-specimens", f"The curve rests on only {failures} failures."
+    for name, p in result["shapiro_wilk_p"].items():
+        if p is not None and p < _SIGNIFICANCE:
+            yield (
+                "not-log-normal",
+                f"Shapiro-Wilk rejects a log-normal scatter ({name}, p = {p:.2g}). The tests may "
+                "not follow one such curve, or their scatter may change with the level.",
+            )
+    if result["sigma_f_mpa"] is None:
+        yield "no-sigma-f", f"A {result['kind']} curve has no sigma_f; see its own constants."
+    if any(None in row[rule] for row in result["limits"] for rule in LIMIT_RULES):
+        yield (
+            "missing-limits",
+            "Some limits are missing: the life is infinite, or the tests do not fix the slope.",
+        )

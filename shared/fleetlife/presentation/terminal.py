@@ -1,0 +1,198 @@
+"""Assessments as plain text tables."""
+
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+
+from fleetlife.life.exposure import LIFE_UNITS
+from fleetlife.life.results import Assessment, Caveat, Method, Verdict
+from fleetlife.presentation.words import (
+    UNKNOWN,
+    counted,
+    life_text,
+    percent,
+    plain,
+    significant,
+    verdict_sentence,
+)
+
+_WIDTH = 100
+_SHOWN_PROBABILITIES = (0.01, 0.05, 0.5, 0.95)
+_VERDICTS = {True: "reliable", False: "NOT reliable", None: UNKNOWN}
+
+
+def print_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
+    """Indented rows. The first `text_columns` are aligned left, and the rest right."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(width) if index < text_columns else cell.rjust(width)
+            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        print(f"  {'   '.join(cells)}".rstrip())
+
+
+def print_paragraph(text: str, indent: str = "  ") -> None:
+    print(textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=" " * len(indent)))
+
+
+def print_warnings(warnings: Sequence[Caveat]) -> None:
+    if warnings:
+        print()
+    for warning in warnings:
+        print_paragraph(f"{warning.code}: {warning.message}", "  ! ")
+
+
+def print_assessments(vehicle: str, assessments: Mapping[str, Assessment]) -> None:
+    for spot, assessment in assessments.items():
+        _print_assessment(f"{vehicle} / {spot}", assessment)
+
+
+def _print_assessment(title: str, assessment: Assessment) -> None:
+    """One spot: verdict, life distribution, margins, method and warnings."""
+    print(f"{title} at {assessment.place}" if assessment.place else title)
+    print_paragraph(verdict_sentence(assessment))
+    print()
+    print_table(_distribution(assessment), text_columns=0)
+    print()
+    print_table(_figures(assessment), text_columns=2)
+    if variants := _variants(assessment):
+        print()
+        print_table([["", *_verdict_titles(assessment), "verdict"], *_verdict_rows(variants)])
+    if curve := assessment.load_curve:
+        print()
+        unit = assessment.safety.unit
+        rows = zip(curve.multiples, curve.l_g, curve.median_life, strict=True)
+        titles = ["load multiple", f"L_g, {unit}", f"median, {unit}"]
+        print_table([titles, *([*map(significant, row)] for row in rows)], text_columns=0)
+    print_warnings(assessment.warnings)
+    print()
+
+
+def print_comparison(title: str, cases: Mapping[str, Assessment]) -> None:
+    """One row for each case."""
+    print(f"{title}\n")
+    rows = [["", "L_g", "P_g", "life margin", "load margin", "max s_N", "verdict"]]
+    for name, case in cases.items():
+        safety = case.safety
+        margins = map(significant, [safety.life_margin, safety.load_margin, safety.max_s_n])
+        l_g = life_text(safety.l_g, safety.unit)
+        rows.append([name, l_g, percent(safety.p_g), *margins, _VERDICTS[safety.reliable]])
+    print_table(rows)
+
+    first = next(iter(cases.values()))
+    if first.labels:
+        print()
+        titles = [f"{next(iter(cases))}, only", *_verdict_titles(first), "verdict"]
+        print_table([titles, *_verdict_rows(first.labels)])
+
+    print_warnings(_each_code_once(cases))
+    print()
+
+
+def _each_code_once(cases: Mapping[str, Assessment]) -> list[Caveat]:
+    """The first message of each code, and which cases have it unless it is the same in all."""
+    messages: dict[str, dict[str, str]] = {}
+    for name, case in cases.items():
+        for warning in case.warnings:
+            messages.setdefault(warning.code, {})[name] = warning.message
+    warnings = []
+    for code, by_case in messages.items():
+        (name, message), *others = by_case.items()
+        if len(by_case) < len(cases) or len(set(by_case.values())) > 1:
+            code += f" ({name}, and likewise {len(others)} more)" if others else f" ({name})"
+        warnings.append(Caveat(code=code, message=message))
+    return warnings
+
+
+def _method_text(method: Method) -> str:
+    """The curve and rules in one line."""
+    parts = [
+        f"{method.curve['kind']} curve"
+        + (f" of {counted(method.specimens, 'specimen')}" if method.specimens else ""),
+        f"mean stress {method.mean_stress}",
+        method.hypothesis,
+        f"scatter {method.scatter}",
+        f"residue {method.residue}",
+    ]
+    if method.plasticity != "none":
+        parts.append(method.plasticity)
+    if method.gate_mpa:
+        parts.append(f"gate {plain(method.gate_mpa)} MPa")
+    if method.critical_damage != 1:
+        parts.append(f"critical damage {plain(method.critical_damage)}")
+    return ", ".join(parts)
+
+
+def _distribution(assessment: Assessment) -> list[list[str]]:
+    units = [unit for unit in LIFE_UNITS if getattr(assessment.usage, unit) is not None]
+    unit = assessment.safety.unit
+    rows = [["P", "damage", *(f"life, {each}" for each in units), f"remaining, {unit}"]]
+    for index, probability in enumerate(assessment.probabilities):
+        if probability in (*_SHOWN_PROBABILITIES, assessment.safety.p_a):
+            figures = [
+                assessment.damage[index],
+                *(getattr(assessment.life, each)[index] for each in units),
+                getattr(assessment.remaining, unit)[index],
+            ]
+            rows.append([percent(probability), *map(significant, figures)])
+    return rows
+
+
+def _figures(assessment: Assessment) -> list[list[str]]:
+    safety, estimated = assessment.safety, assessment.estimated
+    usage = [(value, unit) for unit, value in assessment.usage if value is not None]
+    used = ", ".join(life_text(*pair) for pair in usage)
+    if estimated.hours:
+        used += f" ({life_text(estimated.hours, 'hours')} of it estimated)"
+    rows = [
+        ["Usage", used],
+        ["L_g", f"{life_text(safety.l_g, safety.unit)} at P_a = {percent(safety.p_a)}"],
+    ]
+    if safety.p_g is not None:
+        margins = f"life {significant(safety.life_margin)}, load {significant(safety.load_margin)}"
+        rows += [
+            ["P_g", percent(safety.p_g)],
+            ["Margins", f"{margins}, largest s_N {significant(safety.max_s_n)}"],
+        ]
+    rows.append(["Method", _method_text(assessment.method)])
+
+    if gassner := assessment.gassner:
+        fill = (
+            f"fill factor {significant(gassner.fill_factor)} at a gate of {plain(gassner.gate_mpa)}"
+        )
+        rows.append(["Gassner", f"{fill} MPa, r = {significant(gassner.r)}"])
+    if simulation := assessment.simulation:
+        spread = f"{significant(simulation.log_mean, 4)} +/- {significant(simulation.log_std)}"
+        specimens = counted(len(simulation.lives), "specimen")
+        rows.append(["Simulated", f"log10 {simulation.unit} {spread}, {specimens}"])
+        if tested := simulation.tested:
+            spread = f"{significant(tested.log_mean, 4)} +/- {significant(tested.log_std)}"
+            tests = f"t test p = {tested.t_test_p:.3f}, F test p = {tested.f_test_p:.3f}"
+            rows.append(["Tested", f"log10 {simulation.unit} {spread}; {tests}"])
+    return rows
+
+
+def _variants(assessment: Assessment) -> dict[str, Verdict]:
+    variants: dict[str, Verdict] = {}
+    if scatter := assessment.load_scatter:
+        variants[f"load scatter ({percent(scatter.uncertainty)})"] = scatter.load
+        variants["load and material scatter"] = scatter.both
+    if recent := assessment.recent:
+        variants[f"as recently (rate x {significant(recent.rate_ratio)})"] = recent
+    variants |= {f"only {label}": part for label, part in assessment.labels.items()}
+    variants |= {f"s_N = {plain(variant.s_n)}": variant for variant in assessment.scatters}
+    if assessment.gassner:
+        variants["Gassner estimate"] = assessment.gassner
+    return variants
+
+
+def _verdict_titles(assessment: Assessment) -> list[str]:
+    return [f"L_g, {assessment.safety.unit}", "P_g"]
+
+
+def _verdict_rows(verdicts: Mapping[str, Verdict]) -> list[list[str]]:
+    return [
+        [name, significant(verdict.l_g), percent(verdict.p_g), _VERDICTS[verdict.reliable]]
+        for name, verdict in verdicts.items()
+    ]
