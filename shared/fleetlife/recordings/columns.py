@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fleetlife.errors import InputError, did_you_mean
+from fleetlife.recordings.options import setting
 from fleetlife.units import find_unit
 
 _MOST_NAMES_LISTED = 40
@@ -118,10 +119,13 @@ def find_channel(wanted: str, columns: Sequence[Column]) -> int:
     if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(columns):
         return int(wanted) - 1
     names = [column.name for column in columns]
-    raise InputError(
+    message = (
         f"there is no channel {wanted!r}{did_you_mean(wanted, names) or '.'} "
         f"The channels are: {_listed(names)}"
     )
+    if not wanted.isascii() and not "".join(names).isascii():
+        message += ". If those are garbled, " + setting("encoding", '"cp1250"', '"cp1251"')
+    raise InputError(message)
 
 
 def unique_names(columns: Sequence[Column]) -> list[str]:

@@ -36,7 +36,7 @@ class Pace:
         return max(SHORTEST_PAUSE_US, STEPS_IN_A_PAUSE * self.tick_us)
 
 
-def find_pace(times_us: Integers, pause_s: float | None) -> Pace | None:
+def find_pace(times_us: Integers) -> Pace | None:
     """The pace of these times, or None if they never advance."""
     steps = np.diff(times_us)
     advancing = np.flatnonzero(steps > 0)
@@ -46,10 +46,11 @@ def find_pace(times_us: Integers, pause_s: float | None) -> Pace | None:
     if len(advancing) > 1 and not steps.all():
         # Of coarse times, only the ticks between the first and the last are whole.
         steps = steps[advancing[0] + 1 : advancing[-1] + 1]
-    steps = steps[(steps >= -3 * tick_us) & (steps <= Pace(tick_us, tick_us).pause_us(pause_s))]
-    # A few long steps are lost samples. Many, or most of the time, are a logger's bursts.
+    steps = steps[(steps >= -3 * tick_us) & (steps <= Pace(tick_us, tick_us).pause_us(None))]
+    # A few long steps among even ones are lost samples. Others are jitter, or a logger's bursts.
     usual = steps[steps <= 2 * tick_us]
-    if len(usual) > 0.95 * len(steps) and usual.sum() > steps.sum() / 2:
+    are_few = len(usual) > 0.95 * len(steps) and usual.sum() > steps.sum() / 2
+    if are_few and usual.std() < tick_us / 3:
         steps = usual
     return Pace(float(steps.mean()) if steps.sum() > 0 else tick_us, tick_us)
 

@@ -1,6 +1,7 @@
 """One recorded drive, in any format."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache, cached_property
 from pathlib import Path
@@ -161,8 +162,10 @@ class Recording:
         with naming(self.path):
             starts = []
             for number, sheet in enumerate(self._sheets):
-                clocks = self._clocks(number)
-                clock = clocks.of(0) if clocks.indices else Clock(None, 1.0)
+                clock = Clock(None, 1.0)
+                # A fault in a sheet's time is raised where its channels are read.
+                with suppress(InputError):
+                    clock = self._clocks(number).of(0)
                 if clock.index is None or clock.has_times:
                     starts.append(self._start_of(sheet, clock))
             return min(filter(None, starts), default=None)
@@ -171,6 +174,6 @@ class Recording:
         start = clock.moment or sheet.start()
         if start is None:
             return None
-        if not clock.moment and clock.index is not None and not sheet.columns[clock.index].stamps:
+        if not clock.moment and not any(column.stamps for column in sheet.columns):
             start += timedelta(microseconds=clock.elapsed_us)
         return in_utc(start, self._options)

@@ -71,30 +71,28 @@ class Stream:
             values = {
                 name: readings(cells[index], self._options) for name, index in self._indices.items()
             }
+            length = len(next(iter(values.values())))
             if time_index is None:
-                length = len(next(iter(values.values())))
                 times = np.arange(count, count + length, dtype=np.float64)
-                count += length
             else:
-                times, values = self._with_a_time(cells[time_index], values, notes)
+                times, values = self._with_a_time(cells[time_index], values, count, notes)
+            count += length
             if len(times):
                 at = {name: np.flatnonzero(~np.isnan(values[name])) for name in self._slower}
                 values.update({name: values[name][rows] for name, rows in at.items()})
                 yield Rows(self._in_us(times), values, at)
 
     def _with_a_time(
-        self, times: NDArray[Any], values: dict[str, Floats], notes: Notes
+        self, times: NDArray[Any], values: dict[str, Floats], rows_before: int, notes: Notes
     ) -> tuple[NDArray[Any], dict[str, Floats]]:
         timed = np.isfinite(times)
         if timed.all():
             return times, values
         lost = np.any([~timed & ~np.isnan(each) for each in values.values()], axis=0)
         if lost.any() and not self._options.skip_bad_lines:
-            before = times[: np.argmax(lost)][timed[: np.argmax(lost)]]
-            place = f"after the time {before[-1]}" if len(before) else "in it"
             raise InputError(
-                f"a row {place} has a reading but no time; correct it, or "
-                + setting("skip_bad_lines", "true")
+                f"row {rows_before + np.argmax(lost) + 1} of its table has a reading but no time; "
+                "correct it, or " + setting("skip_bad_lines", "true")
             )
         notes[_UNTIMED_ROWS] += int(lost.sum())
         return times[timed], {name: each[timed] for name, each in values.items()}
@@ -133,14 +131,14 @@ class Stream:
             times_us, filled = (np.concatenate(each) for each in zip(*parts, strict=True))
             if self.sheet.interleaved or is_slower_channel(times_us, filled):
                 self._slower.add(name)
-                self.paces[name] = find_pace(times_us, self._options.pause) or row_pace
+                self.paces[name] = find_pace(times_us) or row_pace
             else:
                 self.paces[name] = row_pace
 
     def _row_pace(self, times_us: Integers) -> Pace:
         if self.clock.index is None:
             return Pace(self.clock.us_per_unit, self.clock.us_per_unit)
-        if pace := find_pace(times_us, self._options.pause):
+        if pace := find_pace(times_us):
             return pace
         if len(times_us) > 1:
             raise InputError(

@@ -1,7 +1,11 @@
 """ASAM MDF 3 and 4, through asammdf. Each channel group is a sheet; raw CAN frames are one too."""
 
+import gc
 import logging
+import sys
+import traceback
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -32,7 +36,8 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     # asammdf logs tracebacks for faults that it raises as well.
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)
     with library_faults(_KIND):
-        mdf = MDF(content.plain_path, process_bus_logging=False)
+        with _without_cleanup_faults():
+            mdf = MDF(content.plain_path, process_bus_logging=False)
         content.on_close(mdf.close)
         sheets, buses = [], []
         for number, group in enumerate(mdf.groups):
@@ -46,6 +51,21 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     if buses and (options.dbc or not sheets):
         sheets.append(bus_sheet(partial(_frames, mdf, buses), options, _start(mdf)))
     return sheets
+
+
+@contextmanager
+def _without_cleanup_faults() -> Iterator[None]:
+    """A reader that failed to open fails again when it is collected, and Python prints that."""
+    try:
+        yield
+    except Exception as error:
+        hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+        try:
+            traceback.clear_frames(error.__traceback__)
+            gc.collect()
+        finally:
+            sys.unraisablehook = hook
+        raise
 
 
 def _start(mdf: Any) -> datetime | None:

@@ -78,8 +78,11 @@ def _names_and_units(
             return below[0], units
     distinct = [line for line in candidates if len({line.cells[i] for i in needed}) == len(needed)]
     if candidates:
-        uncommented = [line for line in distinct if line.role is not Role.COMMENT]
-        return (uncommented or distinct or candidates)[-1], None
+        # Of equally good lines, the nearest: words before numbers, and those before comments.
+        for role in (Role.WORDS, Role.KEYED):
+            if fitting := [line for line in distinct if line.role is role]:
+                return fitting[-1], None
+        return (distinct or candidates)[-1], None
     return _partial_names(block, needed, layout), None
 
 

@@ -27,8 +27,9 @@ from fleetlife.recordings.text.separator import find_separator
 
 MAX_PREAMBLE_LINES = 5000
 
-# A run of this many rows is no metadata: the search ends there.
+# A run of this many rows, or cells, is no metadata: the search ends there.
 _ROWS_OF_A_SURE_TABLE = 300
+_CELLS_OF_A_SURE_TABLE = 6000
 _ROWS_OF_A_SECOND_TABLE = 10
 
 
@@ -96,9 +97,11 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     if not any(text.strip() for _, text in texts):
         raise InputError("the file is empty")
     separator = find_separator([text for _, text in texts], options)
-    lines = _lines_up_to_a_sure_table(texts, separator)
+    lines = _lines_up_to_a_sure_table(texts, separator, options.header_line or 0)
     rows = _table_rows(lines, options)
-    width = max(len(row.cells) for row in rows)
+    # A row or two with cells to spare are damaged; they do not widen the table.
+    widths = sorted(len(row.cells) for row in rows)
+    width = widths[-3] if len(rows) > _ROWS_OF_A_SECOND_TABLE else widths[-1]
     kinds = [_kind_of_column(_column(rows, index)) for index in range(width)]
     numbers = [_column(rows, index) for index, kind in enumerate(kinds) if kind is Kind.NUMBER]
     decimal = options.decimal or find_decimal(numbers, separator)
@@ -109,16 +112,20 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     return Layout(separator, notation, preamble, rows, kinds)
 
 
-def _lines_up_to_a_sure_table(texts: Iterable[tuple[int, str]], separator: str) -> list[Line]:
+def _lines_up_to_a_sure_table(
+    texts: Iterable[tuple[int, str]], separator: str, header_line: int
+) -> list[Line]:
     lines = []
     run = 0
     for number, text in texts:
         lines.append(read_line(number, text, separator))
-        if lines[-1].role is Role.VALUES:
+        if lines[-1].role is Role.VALUES and number > header_line:
             run += 1
         elif lines[-1].role is Role.WORDS:
             run = 0
-        if run == _ROWS_OF_A_SURE_TABLE:
+        if run == _ROWS_OF_A_SURE_TABLE or (
+            run > 20 and run * lines[-1].width > _CELLS_OF_A_SURE_TABLE
+        ):
             break
     return lines
 
@@ -158,8 +165,8 @@ def _main_run(runs: list[list[Line]]) -> list[Line]:
     plain, keyed = longest(Role.VALUES), longest(Role.KEYED)
     if not plain and not keyed:
         raise InputError(
-            f"no rows of numbers were found in its first {MAX_PREAMBLE_LINES} lines. If it has "
-            "some, write them without units, or " + setting("separator", '";"', '"tab"')
+            "no rows of numbers were found. If it has some, they must start within "
+            f"{MAX_PREAMBLE_LINES} lines and be written without units"
         )
     if not plain:
         return keyed
@@ -203,13 +210,19 @@ def _continues(
 def _with_first_rows_restored(
     rows: list[Line], above: list[Line], options: ReadOptions
 ) -> list[Line]:
-    """Rows at the top that hold only words for "no value" belong to the table."""
+    """Rows at the top that have no reading, or a damaged first cell, still belong to the table."""
     missing = {word.lower() for word in options.missing} | {"nan", "na", "#n/a", "null"}
-    for line in reversed(above):
-        words = {cell.lower() for cell in line.cells if cell}
-        if line.number >= rows[0].number or not words:
-            continue
-        if not words <= missing:
+    filled = [line for line in above if any(line.cells)]
+    while filled and filled[-1].number > (options.header_line or 0):
+        line = filled.pop()
+        is_damaged = (
+            line.role is Role.KEYED
+            and rows[0].role is Role.VALUES
+            and line.width == rows[0].width
+            and any(character.isdigit() for character in line.cells[0])
+            and any(each.role is Role.WORDS and each.width >= line.width for each in filled[-1:])
+        )
+        if not is_damaged and not {cell.lower() for cell in line.cells if cell} <= missing:
             break
         rows = [line, *rows]
     return rows

@@ -36,16 +36,20 @@ class PieceParser:
         self._formats = formats
         layout = table.layout
         # The first column gives away comments and totals, so it is read even if not wanted.
-        self._indices = sorted({*indices, *([] if table.rules.labelled else [0])})
-        self._width = max(mode(len(row.cells) for row in layout.rows), self._indices[-1] + 1)
+        self._label = table.rules.label_index
+        self._indices = sorted({*indices, *([0] if self._label is None else [])})
+        types = {str(index): self._arrow_type(index) for index in self._indices}
+        if self._label is not None:
+            types[str(self._label)] = pa.dictionary(pa.int32(), pa.binary())
+        self._width = max(mode(len(row.cells) for row in layout.rows), max(map(int, types)) + 1)
         self._separator = layout.separator.encode()
         self._empty_row = re.compile(rb'(?:^|[\r\n])[%b" ]+[\r\n]' % re.escape(self._separator))
         words = layout.notation.missing
         self._parsing = csv.ParseOptions(delimiter=layout.separator)
         self._converting = csv.ConvertOptions(
             check_utf8=False,
-            include_columns=[str(index) for index in self._indices],
-            column_types={str(index): self._arrow_type(index) for index in self._indices},
+            include_columns=list(types),
+            column_types=types,
             null_values=[*words, *map(str.upper, words), "NaN", " "],
             strings_can_be_null=True,
             decimal_point=layout.notation.decimal,
@@ -55,10 +59,10 @@ class PieceParser:
         notes = Notes()
         if self._table.layout.separator == SPACES:
             piece = _single_spaced(piece)
-        cells = None if self._table.rules.labelled else self._by_arrow(piece)
+        cells = self._by_arrow(piece)
         if cells is None:
             rows = list(self._rows(piece, notes))
-            cells = self._by_arrow(b"".join(text + b"\n" for _, text in rows))
+            cells = self._by_arrow(b"".join(text + b"\n" for _, text in rows), judged=True)
             if cells is None:
                 cells = self._by_python(rows, notes)
         return cells, notes
@@ -69,24 +73,33 @@ class PieceParser:
         iso = _ISO_STAMP.fullmatch(self._table.layout.cells(index)[0])
         return pa.timestamp("ns", "UTC" if iso[2] else None) if iso else pa.string()
 
-    def _by_arrow(self, text: bytes) -> Cells | None:
+    def _by_arrow(self, text: bytes, *, judged: bool = False) -> Cells | None:
         names = [str(index) for index in range(self._width)]
         reading = csv.ReadOptions(use_threads=False, column_names=names, block_size=len(text) + 1)
         try:
             table = csv.read_csv(pa.BufferReader(text), reading, self._parsing, self._converting)
-            # A stray quote swallows the lines after it without an error.
-            if b'"' in text and table.num_rows < count_lines(text):
-                return None
-            if all(column.null_count for column in table.columns) and self._empty_row.search(text):
+            if not judged and self._may_hide_other_lines(text, table):
                 return None
             return {
                 index: self._formats[index].convert(column)
                 if column.type == pa.string()
                 else to_numpy(column)
-                for index, column in zip(self._indices, table.columns, strict=True)
+                for index, column in zip(self._indices, table.columns, strict=False)
             }
         except ValueError:
             return None
+
+    def _may_hide_other_lines(self, text: bytes, table: Any) -> bool:
+        """Whether Arrow may have taken for a row what is none, or two rows for one."""
+        # A stray quote swallows the lines after it without an error.
+        if b'"' in text and table.num_rows < count_lines(text):
+            return True
+        if all(column.null_count for column in table.columns) and self._empty_row.search(text):
+            return True
+        if self._label is None:
+            return False
+        labels = (label for chunk in table.columns[-1].chunks for label in chunk.dictionary)
+        return not all(self._table.rules.is_plain_label(decode(each.as_py())) for each in labels)
 
     def _rows(self, piece: bytes, notes: Notes) -> Iterator[tuple[int, bytes]]:
         """The lines that are rows, by their number in the piece, each of the full width."""

@@ -6,7 +6,7 @@ from fleetlife.errors import InputError
 from fleetlife.recordings.columns import fold
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.sheet import Notes
-from fleetlife.recordings.text.cells import Kind, kind_of
+from fleetlife.recordings.text.cells import Kind, kind_of, without_comment_mark
 from fleetlife.recordings.text.header import Header
 from fleetlife.recordings.text.layout import Layout, Line, Role
 
@@ -44,7 +44,8 @@ class RowRules:
         self._header_lines = header.lines
         self._preamble = {_squeezed(line.text) for line in layout.preamble}
         self._keys = {_key(line) for line in layout.preamble if line.role is not Role.VALUES} - {""}
-        self.labelled = next(kind for kind in layout.kinds if kind is not Kind.EMPTY) is Kind.TEXT
+        first = next(place for place, kind in enumerate(layout.kinds) if kind is not Kind.EMPTY)
+        self.label_index = first if layout.kinds[first] is Kind.TEXT else None
         self._full_width = max(place for place, kind in enumerate(layout.kinds, 1) if kind.is_value)
         # Some writers leave out the empty cells at the end of a row. A lone short row is damage.
         widths = sorted(len(row.cells) for row in layout.rows)
@@ -61,6 +62,13 @@ class RowRules:
             self.refuse(line, fault, notes)
             return False
         return True
+
+    def is_plain_label(self, cell: str) -> bool:
+        """Whether a line that starts with these words and goes on with numbers is a row."""
+        key = fold(cell)
+        return without_comment_mark(cell) is None and not (
+            _SUM_WORDS.fullmatch(key) or key in self._keys
+        )
 
     def refuse(self, line: Line, fault: str, notes: Notes, cure: str | None = None) -> None:
         """Stop at a line that does not fit, unless it repeats the preamble or may be skipped."""
@@ -79,7 +87,7 @@ class RowRules:
         if _SUM_WORDS.fullmatch(key):
             notes[_SUMS] += 1
             return True
-        if self.labelled and line.role is Role.KEYED:
+        if self.label_index is not None and line.role is Role.KEYED:
             return False
         is_full = line.role is Role.WORDS and line.width >= self._full_width > 1
         is_like_header = any(
@@ -89,7 +97,8 @@ class RowRules:
             raise BadLineError(
                 line.number,
                 f"{line.text[:60]!r} is a header unlike the first",
-                "split the file there, since its columns change",
+                "split the file there, or if the table only starts there, "
+                + setting("header_line", "that line's number"),
             )
         if key in self._keys:
             return True

@@ -1,0 +1,229 @@
+"""Each binary format, in a small file that its usual library writes here."""
+
+import gzip
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from fleetlife.errors import InputError
+from support.recordings import STRAIN, TIMES_S, assert_is_the_drive, read, read_all, start_of, write
+
+START = datetime(2024, 3, 4, 10, tzinfo=UTC)
+
+
+def mdf(path, version="4.10", groups=None):
+    from asammdf import MDF, Signal
+
+    with MDF(version=version) as file:
+        file.header.start_time = START
+        for signals in groups or [[Signal(STRAIN, TIMES_S, "um/m", "SG1")]]:
+            file.append(signals)
+        return file.save(path)
+
+
+def tdms(path, values=STRAIN):
+    from nptdms import ChannelObject, TdmsWriter
+
+    start = START.replace(tzinfo=None)
+    properties = {"unit_string": "um/m", "wf_increment": 0.01, "wf_start_time": start}
+    with TdmsWriter(path) as file:
+        for part in np.array_split(values, 4):
+            file.write_segment([ChannelObject("axle", "SG1", part, properties)])
+    return path
+
+
+def rpc(path, data_type="FLOATING_POINT", order="<", values=STRAIN):
+    """Two channels in groups of 16 points, so that the last group is half padding."""
+    pairs = {
+        "FORMAT": "BINARY_IEEE_BIG_END" if order == ">" else "BINARY",
+        "NUM_HEADER_BLOCKS": 5,
+        "NUM_PARAMS": 17,
+        "FILE_TYPE": "TIME_HISTORY",
+        "DATA_TYPE": data_type,
+        "DELTA_T": 0.01,
+        "CHANNELS": 2,
+        "PTS_PER_FRAME": 8,
+        "PTS_PER_GROUP": 16,
+        "FRAMES": 5,
+    }
+    for number, name in enumerate(["other", "SG1"], start=1):
+        for key, value in {"DESC": name, "UNITS": "um/m", "SCALE": 0.25}.items():
+            pairs[f"{key}.CHAN_{number}"] = value
+    header = "".join(f"{key:\0<32}{value!s:\0<96}" for key, value in pairs.items())
+    data = np.zeros((3, 2, 16))
+    data[:, 1] = np.append(values, np.zeros(8)).reshape(3, 16)
+    stored = data.astype(order + ("f4" if data_type == "FLOATING_POINT" else "i2"))
+    return write(path, header.ljust(5 * 512, "\0").encode() + stored.tobytes())
+
+
+def parquet(path):
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    times = [START + timedelta(seconds=time) for time in TIMES_S]
+    table = pa.table({"at": times, "road": ["paving"] * 40, "SG1 [um/m]": STRAIN})
+    parquet.write_table(table, path, row_group_size=16)
+    return path
+
+
+def workbook(path, sheets=("Drive",)):
+    from openpyxl import Workbook
+
+    book = Workbook()
+    book.active.append(["Remarks on test", 7])
+    for title in sheets:
+        sheet = book.create_sheet(title)
+        for row in (["Bus 17"], [], [None, "time", "SG1\n[um/m]"]):
+            sheet.append(row)
+        for time, value in zip(TIMES_S, STRAIN, strict=True):
+            sheet.append([None, START.replace(tzinfo=None) + timedelta(seconds=time), value])
+    book.save(path)
+    return path
+
+
+def matlab(path):
+    from scipy.io import savemat
+
+    savemat(path, {"run": {"t": TIMES_S, "SG1": STRAIN, "driver": "nobody"}}, appendmat=False)
+    return path
+
+
+def npz(path):
+    with path.open("wb") as file:
+        np.savez_compressed(file, SG1=STRAIN, fs=100)
+    return path
+
+
+def npy(path):
+    with path.open("wb") as file:
+        np.save(file, np.rec.fromarrays([TIMES_S, STRAIN], names="time,SG1"))
+    return path
+
+
+@pytest.mark.parametrize("writer", [mdf, tdms, parquet, workbook])
+def test_a_format_with_units_and_a_date_gives_the_drive(writer, tmp_path):
+    path = writer(tmp_path / "drive")
+    assert_is_the_drive(read(path))
+    assert start_of(path) == START.isoformat()
+
+
+@pytest.mark.parametrize("writer", [matlab, npz, npy])
+def test_bare_arrays_give_the_drive(writer, tmp_path):
+    assert_is_the_drive(read(writer(tmp_path / "drive")), None)
+
+
+@pytest.mark.parametrize("writer", [mdf, tdms, parquet, matlab, npy])
+def test_a_binary_file_is_read_from_within_gzip(writer, tmp_path):
+    packed = gzip.compress(writer(tmp_path / "drive").read_bytes())
+    np.testing.assert_array_equal(read(write(tmp_path / "drive.gz", packed)).values, STRAIN)
+
+
+@pytest.mark.parametrize("writer", [mdf, rpc, parquet, workbook, matlab, npz, npy])
+def test_half_a_file_is_refused_with_a_message(writer, tmp_path):
+    whole = writer(tmp_path / "drive").read_bytes()
+    with pytest.raises(InputError, match=r"half: .*damaged or incomplete"):
+        read(write(tmp_path / "half", whole[: len(whole) // 2]))
+
+
+def test_mdf_3_is_read(tmp_path):
+    assert_is_the_drive(read(mdf(tmp_path / "drive", "3.30")))
+
+
+def test_mdf_conversions_apply_and_invalid_samples_are_missing(tmp_path):
+    from asammdf import Signal
+
+    invalid = np.arange(40) % 7 == 3
+    conversion = {"a": 0.5, "b": -3.0}
+    signal = Signal(
+        np.arange(40, dtype="i2"),
+        TIMES_S,
+        name="SG1",
+        conversion=conversion,
+        invalidation_bits=invalid,
+    )
+    drive = read(mdf(tmp_path / "drive", groups=[[signal]]))
+    np.testing.assert_array_equal(drive.values, np.where(invalid, np.nan, np.arange(40) / 2 - 3))
+
+
+def test_mdf_groups_at_different_rates_line_up_and_pause_together(tmp_path):
+    from asammdf import Signal
+
+    def with_a_pause(times_s):
+        return 5 + times_s + 600 * (times_s >= 1500)
+
+    fast_s, slow_s = np.arange(1_200_000) / 400, 0.05 + np.arange(30_000) / 10
+    groups = [
+        [Signal(fast_s, with_a_pause(fast_s), name="SG1")],
+        [Signal(slow_s, with_a_pause(slow_s), name="speed")],
+    ]
+    both = read_all(mdf(tmp_path / "drive", groups=groups), ["speed", "SG1"])
+    for drive, times_s in zip(both.values(), [slow_s, fast_s], strict=True):
+        np.testing.assert_array_equal(drive.values, times_s)
+        np.testing.assert_allclose(drive.times_s, times_s, atol=1e-6)
+    assert [drive.rate_hz for drive in both.values()] == [10, 400]
+
+
+def test_an_unfinalized_mdf_file_is_read_and_left_as_it_is(tmp_path):
+    data = bytearray(mdf(tmp_path / "drive").read_bytes())
+    data[:8] = b"UnFinMF "
+    data[60] = 1  # The count of records was never written.
+    group = data.index(b"##CG")
+    data[group + 80 : group + 88] = bytes(8)
+    path = write(tmp_path / "cut.mf4", bytes(data))
+    assert_is_the_drive(read(path))
+    assert path.read_bytes() == data
+
+
+def test_a_tdms_file_cut_by_a_power_cut_gives_what_is_whole_and_says_so(tmp_path):
+    whole = tdms(tmp_path / "drive").read_bytes()
+    drive = read(write(tmp_path / "cut.tdms", whole[:-20]))
+    np.testing.assert_array_equal(drive.values, STRAIN[:37])
+    assert "power cut" in drive.notes[0]
+
+
+@pytest.mark.parametrize("order", "<>")
+def test_rpc_integers_are_scaled_and_their_padding_is_dropped(order, tmp_path):
+    drive = read(rpc(tmp_path / "drive.rsp", "SHORT_INTEGER", order, np.arange(40) - 9))
+    np.testing.assert_array_equal(drive.values, (np.arange(40) - 9) / 4)
+    assert (drive.unit, drive.rate_hz, drive.duration_s) == ("um/m", 100, 0.4)
+
+
+def test_rpc_floats_are_not_scaled(tmp_path):
+    np.testing.assert_allclose(read(rpc(tmp_path / "drive.rsp")).values, STRAIN, rtol=1e-7)
+
+
+def test_matlab_7_3_is_read_as_hdf5(tmp_path):
+    import h5py
+
+    with h5py.File(tmp_path / "drive.mat", "w", userblock_size=512) as file:
+        file["run/SG1"], file["Fs"] = STRAIN[np.newaxis], [[100.0]]
+        file["name"] = np.array([[98], [117], [115]], "u2")
+        file["name"].attrs["MATLAB_class"] = np.bytes_("char")
+    with (tmp_path / "drive.mat").open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
+    assert_is_the_drive(read(tmp_path / "drive.mat"), None)
+
+
+@pytest.mark.parametrize("stack", [np.column_stack, np.vstack])
+def test_a_matrix_has_its_samples_along_its_longer_side(stack, tmp_path):
+    np.save(tmp_path / "drive.npy", stack([TIMES_S, STRAIN]))
+    assert_is_the_drive(read(tmp_path / "drive.npy", "2"), None)
+
+
+def test_pickled_arrays_are_never_loaded(tmp_path):
+    np.save(tmp_path / "drive.npy", np.array([{}, {}]))
+    with pytest.raises(InputError, match="NumPy file"):
+        read(tmp_path / "drive.npy", "1")
+
+
+def test_a_workbook_with_two_tables_needs_its_sheet_named(tmp_path):
+    path = workbook(tmp_path / "drives.xlsx", ["Monday", "Tuesday"])
+    with pytest.raises(InputError, match='set sheet = "Monday" or "Tuesday"'):
+        read(path)
+    assert_is_the_drive(read(path, sheet="tuesday"))
+
+
+def test_a_dewesoft_file_is_told_what_to_export(tmp_path):
+    with pytest.raises(InputError, match="In DewesoftX, export it"):
+        read(write(tmp_path / "drive.dxd", bytes(range(256))))

@@ -1,0 +1,111 @@
+"""Real files from other people's loggers, against counts made by another program."""
+
+import json
+
+import pytest
+
+from support.recordings import read, start_of
+
+FILES_EXPECTED = 15
+
+
+@pytest.mark.parametrize("number", range(FILES_EXPECTED))
+def test_count_matches_the_independent_count(number, shared, run):
+    folder = shared / "recordings"
+    entries = json.loads((folder / "expected.json").read_text())
+    assert len(entries) == FILES_EXPECTED
+    entry = entries[number]
+    dbc = ["--dbc", folder / entry["dbc"]] if "dbc" in entry else []
+
+    counted = run(
+        "count", folder / entry["file"], "--channel", entry["channel"], "--json", *dbc
+    ).json
+
+    assert counted["samples"] == entry["samples"]
+    assert sum(cycle["count"] for cycle in counted["cycles"]) == entry["cycles"]
+    largest = max(cycle["range"] for cycle in counted["cycles"])
+    assert largest == pytest.approx(entry["max_range"], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("file", "channel", "unit", "rate_hz"),
+    [
+        ("asap2-demo-signals.mf4", "ASAM.M.SCALAR.SBYTE.LINEAR_MUL_2", "m/s", 1000),
+        ("bridge-multichannel-munich.csv.zip", "frc-01", "kN", 100),
+        ("campbell-toa5-weather.dat", "wind speed", "m/s", 1 / 3600),
+        ("labview-3ch.lvm", "F", "g", 1 / 0.000977),
+        ("labview-decimal-comma.lvm", "Excitation (Trigger)", "Newtons", 25600),
+        ("load-cell-qats.tdms", "Load Cell 4040. 1", None, 100),
+        ("ncode-signal-example.rsp", "D_23magLo", "mm", 250),
+        ("sea-wafo.dat", "2", None, 4),
+        ("tower-acceleration-owi.tdms", "TW_ACC_LAT69_031deg_X", "g", 30),
+        ("truck-load-wafo.mat", "2", None, 100),
+    ],
+)
+def test_units_and_rates_come_from_the_file(file, channel, unit, rate_hz, shared):
+    drive = read(shared / "recordings" / file, channel)
+    assert drive.unit == unit
+    assert drive.rate_hz == pytest.approx(rate_hz, rel=1e-4)
+    assert drive.duration_s == pytest.approx(len(drive.values) / rate_hz, rel=2e-3)
+    assert drive.notes == []
+
+
+def test_labview_gives_its_start_in_its_second_header(shared):
+    start = start_of(shared / "recordings" / "labview-3ch.lvm")
+    assert start == "2013-08-30T09:18:17.725441+00:00"
+
+
+@pytest.mark.parametrize(
+    ("file", "maker"),
+    [("catman-mx840-16bit.bin", "catman"), ("imc-vehicle-acceleration.raw", "imc FAMOS")],
+)
+def test_a_vendor_binary_is_told_what_to_export(file, maker, shared, run):
+    outcome = run("count", shared / "recordings" / file, "--channel", "1")
+    assert outcome.code == 2
+    assert f"In {maker}, export it as" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("case", "file", "damage", "l_g", "p_g", "load_margin"),
+    [
+        ("truck", "truck-load.csv", (2.781448e-6, 1.237074e-6, 5.505177e-7), 11.839, 0.122, 0.947),
+        (
+            "bridge",
+            "bridge-strain-munich.csv",
+            (2.067533e-7, 9.163940e-8, 4.066558e-8),
+            110.35,
+            0.00059,
+            1.197,
+        ),
+    ],
+)
+def test_assess_gives_the_figures_of_a_plain_implementation(
+    case, file, damage, l_g, p_g, load_margin, shared, run
+):
+    config = shared / "cases" / f"{case}.toml"
+    (spot,) = (
+        run("assess", shared / "recordings" / file, "--config", config, "--json")
+        .json["spots"]
+        .values()
+    )
+    assert [spot["damage"][index] for index in (4, 49, 94)] == pytest.approx(damage, rel=1e-6)
+    assert spot["safety"]["l_g"] == pytest.approx(l_g, rel=1e-4)
+    assert spot["safety"]["p_g"] == pytest.approx(p_g, rel=1e-2)
+    assert spot["safety"]["load_margin"] == pytest.approx(load_margin, abs=1e-3)
+
+
+def test_a_validity_signal_takes_out_the_frame_that_the_sensor_disowns(shared, run, tmp_path):
+    folder = shared / "recordings"
+    settings = (shared / "cases" / "bridge.toml").read_text()
+    settings = settings.replace('"DMS_CN"', '"AccelerationZ"').replace("zero = 35.0", "")
+    settings = settings.replace('youngs_modulus = "210 GPa"', 'stress_per_unit = "0.1 MPa"\n#more')
+
+    def median_damage(more):
+        (tmp_path / "vehicle.toml").write_text(settings.replace("#more", more))
+        arguments = ["--config", tmp_path / "vehicle.toml", "--json"]
+        dbc = ["--dbc", folder / "canedge-canmod-gps.dbc"]
+        result = run("assess", folder / "canedge-drive.mf4", *arguments, *dbc).json
+        return result["spots"]["girder"]["damage"][49]
+
+    # The one invalid frame makes a range of 67.6, where the largest true one is 5.25.
+    assert median_damage('validity_channel = "ImuValid"') < median_damage("") / 100

@@ -1,0 +1,230 @@
+"""One drive, as loggers and spreadsheets save it. Each form reads the same or names its cause."""
+
+import gzip
+import zipfile
+
+import numpy as np
+import pytest
+
+from fleetlife.errors import InputError
+from support.recordings import STRAIN, TIMES_S, assert_is_the_drive, read, read_all, rows, write
+
+HEADER = "time [s],SG1 [um/m]\n"
+CLEAN = HEADER + rows()
+LINES = rows().splitlines(keepends=True)
+FIRST, REST = "".join(LINES[:7]), "".join(LINES[7:])
+
+
+def german(text, separator=";"):
+    return text.replace(",", separator).replace(".", ",")
+
+
+SAME = {
+    "clean": CLEAN,
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "no last line end": CLEAN.rstrip(),
+    "zeros after a power cut": CLEAN + "\0" * 5000,
+    "semicolons": CLEAN.replace(",", ";"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "aligned with spaces": "  time [s]   SG1 [um/m]\n" + rows("{t:10.2f} {x:12.2f}  "),
+    "spaces after commas": CLEAN.replace(",", ", "),
+    "decimal commas": german(CLEAN),
+    "decimal commas and tabs": german(CLEAN, "\t"),
+    "decimal commas and spaces": german(CLEAN, " "),
+    "quoted decimal commas": HEADER + german(rows('"{t:.2f}"|"{x:.2f}"')).replace("|", ","),
+    "thousands": HEADER + rows('{t:.2f},"{x:,.2f}"'),
+    "thousands with points": german(HEADER + rows("{t:.2f},{x:_.2f}")).replace("_", "."),
+    "exponents": HEADER + rows("{t:.6E},{x:+.6E}"),
+    "fortran exponents": HEADER + rows("{t:.6E},{x:.6E}").replace("E", "D"),
+    "typographic minus": CLEAN.replace("-", "\N{MINUS SIGN}"),
+    "all quoted": '"time [s]","SG1 [um/m]"\n' + rows('"{t:.2f}","{x:.2f}"'),
+    "line break in a title": '"time\n[s]","SG1\n[um/m]"\n' + rows(),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "trailing separators in rows only": HEADER + rows().replace("\n", ",\n"),
+    "empty first column": "," + HEADER + rows(",{t:.2f},{x:.2f}"),
+    "bare index": "," + HEADER + "".join(f"{n},{line}" for n, line in enumerate(LINES)),
+    "empty rows": HEADER + "\n" + FIRST + ",\n  \n\n" + REST + ",\n,\n",
+    "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
+    "titles": "Proving ground, day 2\n2024-03-04\n\n" + CLEAN,
+    "comments": "# logger 7\n" + HEADER + FIRST + "# 12,5\n// lap\n" + REST,
+    "header in a comment": "# a title\n# " + CLEAN,
+    "more metadata than rows": "".join(f"key {n},{n}.5\n" for n in range(60)) + CLEAN,
+    "metadata with a header": "serial,gain\n1234,2.5\n\n" + CLEAN,
+    "list of channels": "no,name,gain\n" + "".join(f"{n},SG{n},2\n" for n in range(20)) + CLEAN,
+    "repeated header": HEADER + FIRST + HEADER + REST,
+    "files joined": "logger 7\n" + HEADER + FIRST + "\ufefflogger 7\n" + HEADER + REST,
+    "a remark among the rows": HEADER + FIRST + "card changed\n" + REST,
+    "a footer": CLEAN + "Total,407.41\nMax,1500\nEnd of data\n",
+    "units in a row": "time,SG1\ns,um/m\n" + rows(),
+    "units in a row in brackets": "time,SG1\n[s],[um/m]\n" + rows(),
+    "units in round brackets": "Time (s),SG1 (um/m)\n" + rows(),
+    "units after a slash": "t / s,SG1 / um/m\n" + rows(),
+    "units after a word": "Zeit in s,SG1 in um/m\n" + rows(),
+    "groups above the names": "clock,axle\n" + CLEAN,
+    "other case and spaces": " TIME [s] , sg 1 [um/m]\n" + rows(),
+    "time last": "SG1 [um/m],time [s]\n" + rows("{x:.2f},{t:.2f}"),
+    "text first": "road," + HEADER + rows("paving,{t:.2f},{x:.2f}"),
+    "text with separators": HEADER.replace("\n", ",note\n") + rows('{t:.2f},{x:.2f},"a, b; 3"'),
+    "text over two lines": HEADER.replace("\n", ",note\n") + rows('{t:.2f},{x:.2f},"a\nb"'),
+    "stray quotes": HEADER.replace("\n", ",note\n") + rows('{t:.2f},{x:.2f},"oops'),
+    "text first, and a total": "road," + HEADER + rows("paving,{t:.2f},{x:.2f}") + "Total,1,2\n",
+    "a note in some rows": HEADER.replace("\n", ",note\n") + FIRST[:-1] + ",pothole\n" + REST,
+    "milliseconds": "time_ms,SG1 [um/m]\n" + rows("{t:.0f},{x:.2f}", 1000 * TIMES_S),
+    "time in another language": "idő,SG1 [um/m]\n" + rows(),
+    "rate in the metadata": "Sample rate: 100 Hz\nSG1 [um/m]\n" + rows("{x:.2f}"),
+    "step in the metadata": "dt [ms];10\nSG1 [um/m];SG2\n" + rows("{x:.2f};1"),
+    "one column of decimal commas": "Abtastrate: 100\nSG1 [um/m]\n" + german(rows("{x:.2f}")),
+    "toa5": '"TOA5","bus","CR6"\n"TIMESTAMP","RECORD","SG1"\n"TS","RN","um/m"\n"","","Smp"\n'
+    + rows('"2024-03-04 10:00:{t:05.2f}",7,{x:.2f}'),
+    "like catman": "HBM_CATMAN_DATAFILE_40\n\n04.03.2024\n10:00\n\nCHANNELS: 2\nSEPARATOR: 9\n\n"
+    "Time  1 - default sample rate\tSG1\ns\tum/m\n04.03.24 10:00:00\t04.03.24 10:00:00\n"
+    "dt = 10 ms\tdt = 10 ms\nSerial no. 1\tSerial no. 2\n\n" + german(rows(), "\t"),
+    "like dewesoft": "Data info\nFile name: C:\\Data\\a.dxd\nStart time: 3/14/2024 10:00:00.000\n"
+    "Number of channels: 1\nSample rate: 100\nStore type: always fast\n\nEvents\n"
+    "Event Type\tEvent\tTime\tComment\n1\tstoring started\t0\t\n2\tstoring stopped\t0.4\t\n\n"
+    "Data1\nTime (s)\tSG1 (um/m)\n" + rows("{t:.2f}\t{x:.2f}"),
+}
+
+
+@pytest.mark.parametrize("form", SAME)
+def test_a_form_of_the_drive_reads_like_the_clean_one(form, tmp_path):
+    assert_is_the_drive(read(write(tmp_path / "drive.csv", SAME[form])))
+
+
+@pytest.mark.parametrize(
+    "encoding",
+    ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp1250"],
+)
+def test_the_micro_sign_survives_any_encoding(encoding, tmp_path):
+    text = CLEAN.replace("um/m", "µm/m").replace("\n", "\r\n")
+    assert_is_the_drive(read(write(tmp_path / "drive.csv", text.encode(encoding))), "µm/m")
+
+
+def test_a_name_in_another_code_page_is_found_once_that_is_named(tmp_path):
+    path = write(tmp_path / "drive.csv", CLEAN.replace("SG1", "Ось").encode("cp1251"))
+    with pytest.raises(InputError, match="encoding"):
+        read(path, "Ось")
+    assert_is_the_drive(read(path, "Ось", encoding="cp1251"))
+
+
+def test_gzip_and_zip_are_told_by_their_content(tmp_path):
+    assert_is_the_drive(read(write(tmp_path / "a.dat", gzip.compress(CLEAN.encode()))))
+    with zipfile.ZipFile(tmp_path / "b.dat", "w") as archive:
+        archive.writestr("day 1/drive.csv.zip", CLEAN)
+        archive.writestr("__MACOSX/._drive.csv", "junk")
+    assert_is_the_drive(read(tmp_path / "b.dat"))
+
+
+@pytest.mark.parametrize("form", ["{t:.2f},{x:.2f}", " {t:.3e}  {x:.6e}"])
+def test_with_no_header_channels_go_by_number(form, tmp_path):
+    assert_is_the_drive(read(write(tmp_path / "drive.txt", "Bus\n" + rows(form)), "2"), None)
+
+
+def test_labview_repeats_its_header_with_new_times(tmp_path):
+    def segment(clock, values):
+        return (
+            f"Channels\t1\t\nSamples\t20\t\nDate\t2024/03/04\t\nTime\t{clock}\t\n"
+            "Y_Unit_Label\tum/m\t\nDelta_X\t0.010000\t\n***End_of_Header***\t\t\n"
+            "X_Value\tSG1\tComment\n" + "".join(f"\t{value}\n" for value in values) + "\t\n"
+        )
+
+    text = "LabVIEW Measurement\t\nWriter_Version\t2\n***End_of_Header***\t\n\t\n"
+    text += segment("10:00:00", STRAIN[:20]) + segment("10:00:00.2", STRAIN[20:])
+    assert_is_the_drive(read(write(tmp_path / "drive.lvm", text)))
+
+
+@pytest.mark.parametrize("cut", range(1, len("0.40,-1234.56")))
+def test_a_last_line_cut_anywhere_is_left_out_and_noted(cut, tmp_path):
+    drive = read(write(tmp_path / "drive.csv", CLEAN + "0.40,-1234.56"[:cut]))
+    assert_is_the_drive(drive)
+    assert drive.notes == ["its last line is cut off, and was left out"]
+
+
+@pytest.mark.parametrize("word", ["", "NaN", "NAN", "#N/A", "-", "Inf", "#DIV/0!"])
+@pytest.mark.parametrize("row", [0, 20])
+def test_a_cell_with_no_reading_is_a_missing_sample(word, row, tmp_path):
+    lines = [*LINES[:row], f"{row / 100},{word}\n", *LINES[row + 1 :]]
+    drive = read(write(tmp_path / "drive.csv", HEADER + "".join(lines)))
+    np.testing.assert_array_equal(drive.values, np.where(np.arange(40) == row, np.nan, STRAIN))
+
+
+def test_words_and_numbers_can_be_declared_missing(tmp_path):
+    path = write(tmp_path / "drive.csv", CLEAN + "0.40,OVER\n0.41,-9999.0\n")
+    with pytest.raises(InputError, match=r'line 42: .*missing = \["OVER"\]'):
+        read(path)
+    assert np.isnan(read(path, missing=("OVER", "-9999")).values[40:]).tolist() == [True, True]
+
+
+def test_catman_marks_an_invalid_reading_with_minus_a_million(tmp_path):
+    drive = read(write(tmp_path / "drive.asc", SAME["like catman"] + "0,40\t-1000000\n"))
+    assert np.flatnonzero(np.isnan(drive.values)).tolist() == [40]
+
+
+def test_empty_cells_of_a_slower_channel_are_no_samples(tmp_path):
+    lines = (f"{line[:-1]},{n if n % 10 == 0 else ''}\n" for n, line in enumerate(LINES))
+    path = write(tmp_path / "drive.csv", "time,SG1 [um/m],speed\n" + "".join(lines))
+    both = read_all(path, ["SG1", "speed"])
+    assert_is_the_drive(both["SG1"])
+    assert both["speed"].values.tolist() == [0, 10, 20, 30]
+    assert both["speed"].rate_hz == 10
+
+
+REFUSED = {
+    "": "the file is empty",
+    HEADER: "no rows of numbers",
+    "\x00\x01\x02\x03\x04" * 100: "binary file",
+    HEADER + FIRST + "0.07,12x\n" + REST: "line 9: '12x' in column 'SG1' is not a number",
+    HEADER + "at 0.0,5\n" + rows(): "line 2: 'at 0.0'",
+    HEADER + FIRST + "0.07,1.20.00,5.5\n" + REST: "line 9: .* has 3 cells, where the table has 2",
+    HEADER + FIRST + "0.07\n" + REST: "line 9: .* has 1 cells",
+    HEADER + FIRST + ",5.5\n" + REST: "row 8 of its table has a reading but no time",
+    CLEAN + "SG1 [um/m],time [s]\n5.5,0.4\n": "line 42: .* is a header unlike the first",
+    CLEAN + "time [s],SG1 [mm/m]\n0.4,5.5\n": "line 42: .* is a header unlike the first",
+    CLEAN + "time [s],SG2 [um/m]\n" + 2 * rows(): "two tables.*header_line = 42",
+    HEADER + rows().replace(".", ","): "2 names, but the rows below have 4 cells",
+    "time [s];SG1\n0.01;1,5\n0.02;2,5\n": "both like 0.01 and like 1,5; set decimal",
+    "time [ms]\tSG1\n0\t1,234\n10\t2,345\n": "1,234 may be 1.234 or 1234; set decimal",
+    "12,5\n13,75\n": "12,5 may be one number or two",
+    "time,channel,SG1\n" + rows("{t},a,{x}\n{t},b,7"): "take turns between the channels",
+    "time,SG2\n" + rows(): "no channel 'SG1'; did you mean 'SG2'\\? The channels are: time, SG2",
+    "time,SG1,SG1\n" + rows("{t},{x},1"): "fits 2 channels; give one by its number",
+    "time,SG1,x\n" + rows("{t},{x} um/m,1"): "channel 'SG1' holds text",
+}
+
+
+@pytest.mark.parametrize("text", REFUSED, ids=REFUSED.values())
+def test_what_is_ambiguous_or_damaged_is_refused_with_its_cause(text, tmp_path):
+    with pytest.raises(InputError, match=rf"drive\.csv: .*({REFUSED[text]})"):
+        read(write(tmp_path / "drive.csv", text))
+
+
+def test_damaged_lines_are_skipped_and_counted_on_request(tmp_path):
+    path = write(tmp_path / "drive.csv", HEADER + FIRST + "0.07,12x\n0.07,1,2\n" + REST)
+    drive = read(path, skip_bad_lines=True)
+    assert_is_the_drive(drive)
+    assert drive.notes == ["damaged lines were left out (2)"]
+
+
+def test_a_damaged_cell_in_a_single_column_is_not_taken_for_a_header(tmp_path):
+    with pytest.raises(InputError, match="line 4: 'ERR'"):
+        read(write(tmp_path / "drive.txt", "SG1\n1\n2\nERR\n3\n4\n5\n"), "1", rate=100)
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_a_file_of_many_pieces_is_read_whole_and_its_lines_are_numbered(line_end, tmp_path):
+    values = np.random.default_rng(1).normal(size=60_000)
+    lines = rows("{t:.2f},{x:.17g}," + 30 * "x", np.arange(60_000) / 100, values).splitlines()
+    lines[45_000:45_000] = ["time,SG1,note", ""]
+    text = line_end.join(["time,SG1,note", *lines, ""])
+    np.testing.assert_array_equal(read(write(tmp_path / "drive.csv", text)).values, values)
+    with pytest.raises(InputError, match=r"line 60004: '1\.5\.5'"):
+        read(write(tmp_path / "drive.csv", text + "600.00,1.5.5,x" + line_end))
+
+
+def test_a_decimal_comma_long_after_whole_numbers_is_not_read_as_thousands(tmp_path):
+    path = write(tmp_path / "drive.csv", "SG1;SG2\n" + "0;0\n" * 1000 + "1,234;0\n")
+    with pytest.raises(InputError, match=r'line 1002: .*set decimal = ","'):
+        read(path, rate=100)
+    assert read(path, rate=100, decimal=",").values[-1] == 1.234
