@@ -52,6 +52,7 @@ class Announcement(Message, frozen=True):
     spots: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
     curves: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
     group: _Text | None = None
+    gauges: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)] = {}
 
 
 class Hello(Message, frozen=True):
