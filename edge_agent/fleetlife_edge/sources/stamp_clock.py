@@ -40,14 +40,17 @@ class Pace(NamedTuple):
 
 def learn_pace(times_us: Integers, stated_hz: float | None) -> Pace | None:
     """The pace of these stamps, or None if there are too few to tell."""
-    found = find_pace(times_us, None)
+    found = find_pace(times_us)
     if found is None:
         return None
-    steps, usual_us = np.diff(times_us), found.tick_us
-    regular = np.mean(np.abs(steps - usual_us) <= 0.01 * usual_us + 1) >= 0.9
-    hole_us = 1.5 * usual_us if regular else max(2.5 * usual_us, MIN_JITTERY_HOLE_US)
-    sure = len(steps) >= _ENOUGH_STEPS or steps.sum() >= US_PER_S
-    return Pace(stated_hz or found.rate_hz, hole_us, bool(sure))
+    steps = np.diff(times_us)
+    sure = len(steps) >= _ENOUGH_STEPS or int(steps.sum()) >= US_PER_S
+    even = steps[np.abs(steps - found.tick_us) <= 0.01 * found.tick_us + 1]
+    if len(even) >= 0.9 * len(steps) and even.sum() > steps.sum() / 2:
+        rate_hz = float(f"{US_PER_S / even.mean():.7g}")
+        return Pace(stated_hz or rate_hz, 1.5 * found.tick_us, sure)
+    hole_us = max(2.5 * found.tick_us, MIN_JITTERY_HOLE_US)
+    return Pace(stated_hz or found.rate_hz, hole_us, sure)
 
 
 class _Rows(NamedTuple):

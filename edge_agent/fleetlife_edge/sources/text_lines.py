@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator, Sequence
+from statistics import mode
 
 from fleetlife.errors import InputError
 from fleetlife.recordings import ReadOptions
@@ -14,6 +15,7 @@ MAX_LINE_BYTES = 2**16
 # The table's shape is judged after a few rows of numbers alone, or else after this many lines.
 _ROWS_ENOUGH = 10
 _LINES_ENOUGH = 300
+_ROWS_BELOW_A_HEADER = 3
 
 _NUMBERS_ALONE = re.compile(rb'[-+.,;:|/ \t"eETZ]*\d[-+.,;:|/ \t"eETZ\d]*')
 _NOISE = re.compile(rb"[\x00-\x08\x0b-\x1f]")
@@ -52,7 +54,7 @@ class TextLines:
         if lines and self._overlong:
             lines[0], self._overlong = b"\0", False
         if len(self._rest) > MAX_LINE_BYTES:
-            if self._table is None:
+            if self._table is None and not self._head and not lines:
                 raise InputError('it is not lines of text; for binary frames set format = "int16"')
             self._rest, self._overlong = b"", True
         return self._take(lines, final=False)
@@ -109,22 +111,30 @@ class TextLines:
         if self._table is not None and table.units != self._table.units:
             raise InputError("its header now gives other units; start the agent again")
         self._table, self._head = table, None
-        return lines[kept[table.first_row] :]
+        return lines[kept[table.first_row - 1] + 1 :] if table.first_row else lines
 
 
 def _head_of(lines: list[bytes], *, final: bool) -> list[int]:
-    """Which lines to judge the table by: up to the end of its first sure run of rows."""
+    """Which lines to judge the table by, or none while more must come. Garbled ones are not."""
     kept: list[int] = []
+    shapes: dict[int, int] = {}
     run = 0
     for at, line in enumerate(lines[:_LINES_ENOUGH]):
         is_row = bool(_NUMBERS_ALONE.fullmatch(line))
-        if run >= _ROWS_ENOUGH and not is_row:
-            break
-        if not _NOISE.search(line):
-            kept.append(at)
-            run = run + 1 if is_row else 0
+        if _NOISE.search(line) or (run >= _ROWS_BELOW_A_HEADER and not is_row):
+            continue
+        kept.append(at)
+        run = run + 1 if is_row else 0
+        if is_row:
+            shapes[at] = _cell_count(line)
     if run < _ROWS_ENOUGH and len(lines) < _LINES_ENOUGH and not final:
         return []
     if lines and not kept:
         raise InputError("it is not text; check format, and for a serial port baud")
-    return kept
+    usual = mode(shapes.values()) if shapes else 0
+    return [at for at in kept if shapes.get(at, usual) == usual]
+
+
+def _cell_count(row: bytes) -> int:
+    mark = next((mark for mark in (b"\t", b";", b"|", b",") if mark in row), None)
+    return len(row.split(mark))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from fleetlife.blocks import Channel
 from fleetlife.errors import InputError
+from fleetlife.recordings.columns import is_unit
 from fleetlife.settings.gauge import Bridge, Gauge
 from fleetlife.units import Dimension, Unit, find_unit
 
@@ -11,8 +12,6 @@ IMPOSSIBLE_STRAIN = 0.02
 IMPOSSIBLE_STRESS_MPA = 4200.0
 
 _BRIDGE_RATIOS = {"v/v": 1.0, "mv/v": 1e-3, "uv/v": 1e-6}
-# Plainly neither stress nor strain. Any other unknown word may be a logger's way to spell one.
-_OTHER_UNITS = {*_BRIDGE_RATIOS, "v", "mv", "uv", "ma", "n", "kn", "nm", "knm", "g", "counts"}
 
 
 class Calibration(NamedTuple):
@@ -45,8 +44,9 @@ def calibrate(gauge: Gauge, youngs_modulus_mpa: float | None, channel: Channel) 
 def _agreed_unit(gauge: Gauge, channel: Channel) -> str | None:
     if not gauge.unit or not channel.unit:
         return gauge.unit or channel.unit
-    said = _meaning(channel.unit)
-    if (isinstance(said, Unit) or said in _OTHER_UNITS) and said != _meaning(gauge.unit):
+    # A word that is known as no unit at all may be a logger's own way to spell the spot's.
+    binding = is_unit(channel.unit) and channel.unit not in ("1", "-")
+    if binding and _meaning(channel.unit) != _meaning(gauge.unit):
         raise InputError(
             f"channel {channel.name!r} is in {channel.unit}, but its spot says "
             f'unit = "{gauge.unit}"; correct or remove that key'
@@ -55,7 +55,7 @@ def _agreed_unit(gauge: Gauge, channel: Channel) -> str | None:
 
 
 def _meaning(unit: str) -> Unit | str:
-    return find_unit(unit) or _plain(unit)
+    return find_unit(unit) or _plain(unit).removesuffix("s")
 
 
 def _plain(unit: str) -> str:

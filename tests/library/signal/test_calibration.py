@@ -62,6 +62,7 @@ def test_a_bridge_gives_the_strain_that_unbalanced_its_resistors(bridge, arms):
         ("mV/V", STEEL, "bridge and gauge_factor"),
         ("MPa", {"unit": "um/m", **STEEL}, "is in MPa, but its spot says"),
         ("mm/m", {"unit": "um/m", **STEEL}, "is in mm/m, but its spot says"),
+        ("m/s^2", {"unit": "um/m", **STEEL}, "but its spot says"),
         ("V", {"unit": "MPa"}, "is in V, but its spot says"),
         ("um/m", {"bridge": "full", "gauge_factor": 2, **STEEL}, "a bridge is read either"),
         ("mV/V", {"bridge": "full", **STEEL}, "bridge needs gauge_factor"),

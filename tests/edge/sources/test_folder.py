@@ -1,0 +1,31 @@
+from pathlib import Path
+
+from fleetlife_edge.sources.folder import Arrivals, Version, list_recordings
+from support.gauges import make_vehicle
+
+A, B = Path("a.csv"), Path("b.csv")
+
+
+def test_a_file_is_offered_once_it_has_stopped_growing_and_again_if_it_changes():
+    arrivals = Arrivals(settle_s=30)
+    timeline = [
+        (0, {A: Version(5, 100), B: Version(1, 100)}, []),
+        (29, {A: Version(6, 200), B: Version(1, 100)}, []),
+        (58, {A: Version(6, 200), B: Version(1, 100)}, [B]),
+        (59, {A: Version(6, 200), B: Version(1, 100)}, [A]),
+        (99, {A: Version(9, 300), B: Version(8, 300)}, []),
+        (129, {A: Version(9, 300), B: Version(8, 300)}, [B, A]),
+    ]
+    for now_s, listing, expected in timeline:
+        assert arrivals.finished(listing, now_s) == expected
+
+
+def test_hidden_empty_and_half_copied_files_are_passed_over(tmp_path):
+    for name in ("drive.csv", ".drive.csv.Xk3", "drive.csv.part"):
+        (tmp_path / name).write_text("1\n")
+    (tmp_path / "empty.csv").touch()
+    (tmp_path / "old").mkdir()
+
+    source = make_vehicle(source={"kind": "folder", "path": tmp_path}).source
+
+    assert list(list_recordings(source)) == [tmp_path / "drive.csv"]

@@ -1,0 +1,78 @@
+import threading
+
+import pytest
+
+from fleetlife.errors import InputError
+from fleetlife_edge.sources.device import Samples
+from fleetlife_edge.sources.pump import MAX_WAITING_READS, Pump
+
+
+class Scripted:
+    """A device whose reads are these steps: numbers, exceptions, or functions to call first."""
+
+    def __init__(self, *steps):
+        self._steps = iter([*steps, EOFError()])
+        self.closed = 0
+
+    def read(self, duration_s):
+        step = next(self._steps)
+        if isinstance(step, Exception):
+            raise step
+        return step() if callable(step) else Samples({"SG1": [step]})
+
+    def close(self):
+        self.closed += 1
+
+
+def deliveries(device, patient, stop=None):
+    pump = Pump(lambda: device, stop or threading.Event(), patient=patient)
+    return (delivery for delivery in pump.deliveries() if delivery.samples)
+
+
+def numbers(found):
+    return [delivery.samples.values["SG1"][0] for delivery in found]
+
+
+def test_reads_with_no_room_are_dropped_and_counted():
+    first_taken, flooded, drained = threading.Event(), threading.Event(), threading.Event()
+    flood = range(1, MAX_WAITING_READS + 8)
+    device = Scripted(
+        0,
+        lambda: first_taken.wait() and None,
+        *flood,
+        flooded.set,
+        lambda: drained.wait() and None,
+        -1,
+    )
+    found = deliveries(device, patient=False)
+
+    next(found)
+    first_taken.set()
+    flooded.wait()
+    kept = [next(found) for _ in range(MAX_WAITING_READS)]
+    drained.set()
+    (last,) = found
+
+    assert numbers(kept) == list(flood)[:MAX_WAITING_READS]
+    assert (numbers([last]), last.dropped_reads) == ([-1], 7)
+
+
+def test_a_patient_sender_loses_nothing():
+    assert numbers(deliveries(Scripted(*range(1000)), patient=True)) == list(range(1000))
+
+
+def test_a_device_that_fails_is_closed_and_opened_again():
+    device = Scripted(1, OSError("unplugged"), 2)
+    before, after = deliveries(device, patient=False)
+    assert (before.gap_s, device.closed) == (0, 2)
+    assert after.gap_s > 0
+
+
+def test_what_was_read_before_the_stop_still_comes_out():
+    stop = threading.Event()
+    assert numbers(deliveries(Scripted(1, 2, stop.set, 3), False, stop)) == [1, 2]
+
+
+def test_bad_settings_end_the_source_with_their_message():
+    with pytest.raises(InputError, match="no such channel"):
+        list(deliveries(Scripted(1, InputError("no such channel")), patient=False))
