@@ -3,15 +3,13 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 from sqlalchemy import Connection
 
+from fleetlife.life.standing import Standing
 from fleetlife.summary import Usage
 from fleetlife_server.ledger.records import Conflict, DriveRecord, OverloadRecord
-
-if TYPE_CHECKING:
-    from fleetlife.life.standing import Standing
 
 
 @dataclass(slots=True)
@@ -27,7 +25,7 @@ class SpotChange:
     spot: str
     spot_id: int
     life_id: int
-    standing: "Standing"
+    standing: Standing
     restated: bool = False
     findings: Counter[str] = field(default_factory=Counter)
     usage: Usage = field(default_factory=Usage)

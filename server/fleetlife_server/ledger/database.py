@@ -53,9 +53,9 @@ def describe(url: URL) -> str:
     return str(URL.create("postgresql", host=url.host, port=url.port, database=url.database))
 
 
-def cause(error: DBAPIError) -> str:
+def cause(error: Exception) -> str:
     """What the database said, on one line."""
-    return str(error.orig).strip().partition("\n")[0]
+    return str(error.orig if isinstance(error, DBAPIError) else error).strip().partition("\n")[0]
 
 
 def open_engine(where: str | Path) -> Engine:

@@ -65,6 +65,7 @@ class DriveRecord:
 
     The figures are of what was counted, or, if nothing was, of what was left out. `damage` is the
     median, of the drive alone; it is None while it waits to be recomputed under new settings.
+    `damage_sum` and `largest_mpa` are the medians of its `DamageSums`.
     """
 
     name: str
@@ -78,6 +79,9 @@ class DriveRecord:
     duration_s: float
     distance_km: float | None
     damage: float | None
+    blind_s: float = 0.0
+    damage_sum: float = 0.0
+    largest_mpa: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

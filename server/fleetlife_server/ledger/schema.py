@@ -51,6 +51,7 @@ vehicles = Table(
     Column("group", Text),
     Column("first_contact_s", Double, nullable=False),
     Column("last_contact_s", Double, nullable=False),
+    Column("last_report_s", Double),
     Column("connected", Boolean, nullable=False),
     Column("newest_s", Double),  # The end of the newest data.
     Column("worst_spot", Text),
@@ -106,7 +107,7 @@ lives = Table(
     Column("l_req", Double),
     Column("l_g", Double),
     Column("life_margin", Double),
-    Column("load_margin", Double),
+    Column("load_margin", Double),  # It needs the spectrum, and may be a day old.
     Column("damage", Double),  # This and the remaining life are at P_a.
     Column("remaining_hours", Double),
     Column("remaining_km", Double),
@@ -114,6 +115,7 @@ lives = Table(
     Column("hours", Double),
     Column("km", Double),
     Column("years", Double),
+    Column("place", Text),  # The one that governs a section.
     Column("faults", Text),  # The sensor faults in the newest report, separated by spaces.
     Column("wear", LargeBinary),  # See `wear.Wear`.
     # What lets the next report be added without looking at the earlier ones.
@@ -121,7 +123,8 @@ lives = Table(
     Column("dated_from_s", Double),  # The stretch of trusted time that the reports cover.
     Column("dated_until_s", Double),
     Column("inspected_s", Double),
-    Column("summed_s", Double),
+    Column("cracked", Boolean, nullable=False),  # Whether an inspection has found a crack.
+    Column("summed_s", Double, nullable=False),
     Column("clock_corrections", Integer, nullable=False),
     Column("loose_spans", Integer, nullable=False),
     Column("open_drive", Text),
@@ -163,8 +166,10 @@ holdings = Table(
     Column("life_id", ForeignKey("lives.id"), nullable=False),
     Column("state", Text),
     Column("duration_s", Double),
+    Column("blind_s", Double),
     Column("distance_km", Double),
-    Column("damage", Double),
+    Column("damage", Double),  # These three are medians.
+    Column("damage_sum", Double),
     Column("largest_mpa", Double),
 )
 partial_index("ix_holdings_unfolded", holdings.c.unfolded_s, holdings.c.unfolded_s.is_not(None))
@@ -238,6 +243,7 @@ overloads = Table(
     Column("vehicle", ForeignKey("vehicles.id"), nullable=False),
     Column("spot", Text, nullable=False),
     Column("drive", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False),
     Column("at_us", BigInteger, nullable=False),  # In drive time.
     Column("at_s", Double, nullable=False),
     Column("peak_mpa", Double, nullable=False),

@@ -1,0 +1,162 @@
+"""A batch of messages as one transaction. Nothing here needs a network or a clock."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.errors import InputError
+from fleetlife.protocol.messages import (
+    Answer,
+    Body,
+    Fate,
+    Fragment,
+    Goodbye,
+    Hello,
+    Outcome,
+    Overload,
+    Report,
+)
+from fleetlife.protocol.rules import to_answer
+from fleetlife.protocol.wire import (
+    MalformedError,
+    Packet,
+    Sender,
+    decode_up,
+    encode_answer,
+    kind_of,
+)
+from fleetlife_server.ingest import metrics
+from fleetlife_server.ingest.drives import Drives
+from fleetlife_server.ingest.fragments import take_fragment
+from fleetlife_server.ingest.hellos import take_goodbye, take_hello
+from fleetlife_server.ingest.loggers import Loggers, note_refusal
+from fleetlife_server.ingest.overloads import take_overload
+from fleetlife_server.ingest.reports import take_report
+from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.book import Book
+from fleetlife_server.ledger.closing import open_book
+
+# The database is out of reach, locked or full: no message is to blame, and it may pass.
+UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError)
+
+log = logging.getLogger(__name__)
+
+
+class _Message(NamedTuple):
+    sender: Sender
+    body: Body | MalformedError
+
+
+def handle(ledger: Ledger, packets: Iterable[Packet], now_s: float) -> list[Packet]:
+    """Store what loggers have sent, and give the answers once it is committed.
+
+    It raises one of `UNAVAILABLE` where the database does, and nothing for any message.
+    """
+    messages = []
+    for topic, payload in packets:
+        try:
+            messages.append(_Message(*decode_up(topic, payload)))
+        except MalformedError as error:
+            if error.sender is None:
+                metrics.MESSAGES.labels("malformed", "refused").inc()
+            else:
+                messages.append(_Message(error.sender, error))
+    return _store(ledger, messages, now_s) if messages else []
+
+
+def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[Packet]:
+    try:
+        with open_book(ledger, {sender.vehicle for sender, _ in messages}, now_s) as book:
+            batch = _Batch(book)
+            batch.take_all(messages)
+    except UNAVAILABLE:
+        raise
+    except Exception:
+        # A fault of ours that one message sets off must not cost the others their turn. That
+        # message is not refused: its logger keeps it for a server that has been mended.
+        if len(messages) > 1:
+            half = len(messages) // 2
+            return _store(ledger, messages[:half], now_s) + _store(ledger, messages[half:], now_s)
+        metrics.DROPPED.labels("fault").inc()
+        log.exception("A message could not be stored", extra={"vehicle": messages[0][0].vehicle})
+        return []
+
+    for (kind, outcome), count in batch.outcomes.items():
+        metrics.MESSAGES.labels(kind, outcome.name.lower()).inc(count)
+    for fate, count in batch.fates.items():
+        metrics.PARTS.labels(fate.name.lower()).inc(count)
+    return batch.answers
+
+
+class _Batch:
+    def __init__(self, book: Book) -> None:
+        self._book = book
+        self._loggers = Loggers(book)
+        self._drives = Drives(book)
+        self.answers: list[Packet] = []
+        self.outcomes: Counter[tuple[str, Outcome]] = Counter()
+        self.fates: Counter[Fate] = Counter()
+
+    def take_all(self, messages: Sequence[_Message]) -> None:
+        # All reading comes first, because a query would cut the batch's writes in pieces.
+        for sender, body in messages:
+            if isinstance(body, Report):
+                self._drives.look_up(sender.vehicle, body.drive.name)
+
+        for sender, body in messages:
+            if isinstance(body, MalformedError):
+                self._refuse(sender, "malformed", body)
+            else:
+                self._take(sender, body)
+
+    def _take(self, sender: Sender, body: Body) -> None:
+        book, loggers = self._book, self._loggers
+        match body:
+            case Report() if self._knows(sender, body.parts):
+                remarks = take_report(book, loggers, self._drives, sender, body)
+                self.fates[Fate.COUNTED] += len(body.parts) - len(remarks)
+                self.fates.update(remark.fate for remark in remarks.values())
+                self._answer(sender, "report", Outcome.STORED, remarks=remarks)
+            case Overload() if self._knows(sender, [body.spot]):
+                take_overload(book, book.vehicles[sender.vehicle].spots[body.spot], body)
+                loggers.receive(sender, body.sequence)
+                self._answer(sender, "overload", Outcome.STORED)
+            case Report() | Overload():
+                self._answer(sender, kind_of(body), Outcome.ANNOUNCE)
+            case Hello():
+                try:
+                    self._answer(sender, "hello", take_hello(book, loggers, sender, body))
+                except InputError as error:
+                    self._refuse(sender, "hello", error)
+            case Goodbye():
+                take_goodbye(book, loggers, sender, body)
+                self.outcomes["goodbye", Outcome.STORED] += 1
+            case Fragment():
+                try:
+                    whole = take_fragment(book, sender, body)
+                except MalformedError as error:
+                    self._refuse(sender, "fragment", error)
+                else:
+                    if whole is not None:
+                        self._take(sender, whole)
+
+    def _knows(self, sender: Sender, spots: Iterable[str]) -> bool:
+        vehicle = self._book.vehicles.get(sender.vehicle)
+        return vehicle is not None and all(spot in vehicle.spots for spot in spots)
+
+    def _refuse(self, sender: Sender, kind: str, error: Exception) -> None:
+        reason = str(error)[:500]
+        note_refusal(self._book, sender, reason)
+        self._answer(sender, kind, Outcome.REFUSED, reason=reason)
+
+    def _answer(self, sender: Sender, kind: str, outcome: Outcome, **details: Any) -> None:
+        now_us = round(self._book.now_s * US_PER_S)
+        received = to_answer(self._loggers.received(sender))
+        answer = Answer(sender.ticket, outcome, now_us, received, **details)
+        self.answers.append(encode_answer(sender, answer))
+        self.outcomes[kind, outcome] += 1

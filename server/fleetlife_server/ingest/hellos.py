@@ -1,0 +1,158 @@
+"""Loggers come online, announce their settings, and go offline."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from sqlalchemy import insert, select, update
+
+from fleetlife.errors import InputError
+from fleetlife.material.model import damage_model
+from fleetlife.protocol.messages import Announcement, Goodbye, Hello, Outcome
+from fleetlife.protocol.wire import Sender
+from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.curves import Curve
+from fleetlife.settings.names import check_name
+from fleetlife.settings.operation import Operation
+from fleetlife.settings.table import Table, validate
+from fleetlife_server.ingest.loggers import Loggers, note_refusal
+from fleetlife_server.ledger import schema
+from fleetlife_server.ledger.book import Book
+from fleetlife_server.ledger.overrides import adopt, effective
+from fleetlife_server.ledger.posting import restate_spot
+from fleetlife_server.ledger.reading import OFFLINE_AFTER_S
+from fleetlife_server.ledger.rows import Spot, Vehicle, stored_values
+
+MAX_SPOTS_OF_VEHICLE = 1024
+
+
+class _Curves(Table):
+    curves: dict[str, Curve]
+
+
+class _Checked(NamedTuple):
+    operation: str
+    criteria: dict[str, Criteria]
+    curves: dict[str, Any]
+
+
+def take_hello(book: Book, loggers: Loggers, sender: Sender, hello: Hello) -> Outcome:
+    """Raises InputError, before it has changed anything, if the announcement cannot be used."""
+    if hello.announcement is not None:
+        _announce(book, loggers, sender, hello.announcement)
+    else:
+        known = loggers.of(sender.vehicle).get(sender.logger)
+        if known is None or known.settings != hello.settings:
+            return Outcome.ANNOUNCE
+
+    logger = loggers.heard(sender)
+    logger.software, logger.settings = hello.software, hello.settings
+    logger.connection = hello.connection
+    book.vehicles[sender.vehicle].connected = True
+    return Outcome.STORED
+
+
+def take_goodbye(book: Book, loggers: Loggers, sender: Sender, goodbye: Goodbye) -> None:
+    """A last will can come long after the link was lost, so it does not count as contact."""
+    known = loggers.of(sender.vehicle)
+    logger = known.get(sender.logger)
+    if logger is None or logger.connection != goodbye.connection:
+        return
+
+    logger.connection = None
+    book.writes.change(schema.loggers, logger)
+    book.changes.heard.add(sender.vehicle)
+    book.vehicles[sender.vehicle].connected = any(
+        other.connection is not None and book.now_s - other.last_contact_s < OFFLINE_AFTER_S
+        for other in known.values()
+    )
+
+
+def _check(book: Book, sender: Sender, announcement: Announcement) -> _Checked:
+    check_name(sender.vehicle)
+    known = book.vehicles[sender.vehicle].spots if sender.vehicle in book.vehicles else {}
+    if len({*known, *announcement.spots}) > MAX_SPOTS_OF_VEHICLE:
+        raise InputError(f"a vehicle can have at most {MAX_SPOTS_OF_VEHICLE} spots")
+
+    criteria = {}
+    for name, keys in announcement.spots.items():
+        try:
+            criteria[check_name(name)] = validate(Criteria, keys)
+            damage_model(criteria[name])
+        except InputError as error:
+            raise InputError(f"spot {name}: {error}") from None
+
+    return _Checked(
+        validate(Operation, announcement.operation, "operation").model_dump_json(),
+        criteria,
+        validate(_Curves, {"curves": announcement.curves}).model_dump(mode="json")["curves"],
+    )
+
+
+def _announce(book: Book, loggers: Loggers, sender: Sender, announcement: Announcement) -> None:
+    checked = _check(book, sender, announcement)
+    vehicle = book.vehicles.get(sender.vehicle) or _add_vehicle(book, sender.vehicle, checked)
+    vehicle.group = announcement.group or vehicle.group
+    if vehicle.operation != checked.operation:
+        vehicle.operation = checked.operation
+        for spot in vehicle.spots.values():
+            restate_spot(book, spot)
+
+    for name, criteria in checked.criteria.items():
+        if name not in vehicle.spots:
+            _add_spot(book, vehicle, name, criteria, checked.curves)
+        elif _update_spot(book, sender, vehicle.spots[name], criteria, checked.curves):
+            # A replay with an old vehicle.toml must not outvote the vehicle's logger for good.
+            for other in loggers.of(vehicle.id).values():
+                other.settings = None
+                book.writes.change(schema.loggers, other)
+
+
+def _add_vehicle(book: Book, name: str, checked: _Checked) -> Vehicle:
+    vehicle = book.vehicles[name] = Vehicle(name, checked.operation, None, book.now_s)
+    values = stored_values(vehicle, schema.vehicles) | {"first_contact_s": book.now_s}
+    book.connection.execute(insert(schema.vehicles), values)
+    return vehicle
+
+
+def _add_spot(
+    book: Book, vehicle: Vehicle, name: str, criteria: Criteria, curves: Mapping[str, Any]
+) -> None:
+    announced = criteria.model_dump_json()
+    spot = vehicle.spots[name] = Spot(0, vehicle.id, name, announced, announced)
+    values = stored_values(spot, schema.spots) | {"overrides": {}, "curves": curves}
+    del values["id"]
+    adding = insert(schema.spots).returning(schema.spots.c.id)
+    spot.id = book.connection.execute(adding, values).scalar_one()
+    book.start_life(spot, None)
+
+
+def _update_spot(
+    book: Book, sender: Sender, spot: Spot, criteria: Criteria, curves: Mapping[str, Any]
+) -> bool:
+    """Whether the logger's settings for the spot have changed."""
+    own = schema.spots.c.id == spot.id
+    stored = select(schema.spots.c.overrides, schema.spots.c.curves).where(own)
+    overrides, known_curves = book.connection.execute(stored).one()
+
+    # A curve that was chosen on the server by its name outlives its table in vehicle.toml.
+    chosen = overrides.get("curve")
+    if isinstance(chosen, str):
+        curves = {chosen: known_curves[chosen], **curves}
+    book.connection.execute(update(schema.spots).where(own).values(curves=curves))
+
+    try:
+        in_force = effective(criteria, overrides, curves).model_dump_json()
+    except InputError as error:
+        # Refusing the hello would hold up the reports, which are as good as ever.
+        in_force = spot.criteria
+        note_refusal(
+            book,
+            sender,
+            f"spot {spot.name}: its earlier settings stay in force, because the logger's new ones "
+            f"do not go with those set on the server: {error}",
+        )
+
+    announced = criteria.model_dump_json()
+    changed = announced != spot.announced
+    adopt(book, spot, in_force, announced)
+    return changed

@@ -1,0 +1,145 @@
+"""The end of a transaction: totals, standings, history and alerts follow what was posted."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from fleetlife.life.standing import Standing
+from fleetlife.summary.codec import pack
+from fleetlife_server.history.record import Change, record
+from fleetlife_server.ledger import drives
+from fleetlife_server.ledger.book import Book
+from fleetlife_server.ledger.changes import SpotChange
+from fleetlife_server.ledger.inspections import revisit_inspections
+from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.posting import as_kept, running_total, standing_of
+from fleetlife_server.ledger.rows import Life, Pending, Spot, Vehicle, stored_values
+from fleetlife_server.ledger.schema import lives, vehicles
+from fleetlife_server.ledger.sums import FAN_OUT
+from fleetlife_server.ledger.wear import Wear
+from fleetlife_server.ledger.writes import update_rows
+
+# A crack that has been seen outranks any that is only predicted.
+CRACKED_RISK = 1e12
+
+_LOAD_MARGIN_EVERY_S = 86_400
+
+
+@contextmanager
+def open_book(ledger: Ledger, vehicle_ids: Collection[str], now_s: float) -> Iterator[Book]:
+    """Change some vehicles in one transaction, together with all that follows from the change."""
+    with ledger.write(vehicle_ids) as connection:
+        book = Book(connection, vehicle_ids, now_s)
+        yield book
+        _close(book)
+        if ledger.hook is not None:
+            ledger.hook(connection, book.changes, now_s)
+
+
+def _close(book: Book) -> None:
+    rows, points = [], []
+    for life, (spot, pending) in book.touched.items():
+        standing = _bring_up_to_date(book, spot, life, pending)
+        rows.append(stored_values(life, lives) | _columns(standing) | {"updated_s": book.now_s})
+        ended = drives.settle(book, spot, pending.ended_drives) if pending.ended_drives else {}
+        if life is spot.current:
+            points += _points(book, spot, pending, standing)
+            change = _change(spot, pending, standing)
+            change.drives = ended.get(life.id, [])
+            book.changes.spots.append(change)
+
+    for vehicle in book.vehicles.values():
+        _rank(vehicle)
+    connection = book.connection
+    update_rows(connection, lives, rows)
+    update_rows(connection, vehicles, (stored_values(v, vehicles) for v in book.vehicles.values()))
+    record(connection, points, book.now_s)
+
+
+def _bring_up_to_date(book: Book, spot: Spot, life: Life, pending: Pending) -> Standing:
+    if pending.must_sum or life.loose_spans >= FAN_OUT:
+        book.tree(spot, life).mend()
+        life.loose_spans %= FAN_OUT
+    if pending.must_revisit_inspections:
+        revisit_inspections(book, spot, life)
+
+    load_margin = (
+        pending.restated
+        or pending.wants_load_margin
+        or book.now_s - life.summed_s > _LOAD_MARGIN_EVERY_S
+    )
+    if pending.must_sum or load_margin:
+        whole = book.tree(spot, life).total().under(spot.basis(life).model)
+        standing = standing_of(book, spot, life, whole, load_margin=load_margin)
+        total = as_kept(spot, life, whole)
+    else:
+        total = running_total(spot, life, pending)
+        standing = pending.standing or standing_of(book, spot, life, total)
+    if load_margin:
+        life.load_margin, life.summed_s = standing.load_margin, book.now_s
+
+    life.total, life.place = pack(total, exact=True), total.governing
+    life.risk = CRACKED_RISK if life.cracked else _risk(standing)
+    return standing
+
+
+def _risk(standing: Standing) -> float:
+    """Above 1 where the life falls short of the requirement, or has been used up."""
+    used = standing.damage_at_p_a / standing.outlook.critical_damage
+    shortfall = 1 / standing.life_margin if standing.life_margin else 0.0
+    return min(max(used, shortfall), CRACKED_RISK / 2)
+
+
+def _columns(standing: Standing) -> dict[str, Any]:
+    return {
+        "reliable": standing.reliable,
+        "unit": standing.unit,
+        "p_a": standing.p_a,
+        "p_g": standing.p_g,
+        "l_req": standing.l_req,
+        "l_g": standing.l_g,
+        "life_margin": standing.life_margin,
+        "damage": standing.damage_at_p_a,
+        "remaining_hours": standing.remaining("hours"),
+        "remaining_km": standing.remaining("km"),
+        "remaining_years": standing.remaining("years"),
+        "hours": standing.used("hours"),
+        "km": standing.used("km"),
+        "years": standing.used("years"),
+        "wear": Wear.of(standing).pack(),
+    }
+
+
+def _points(book: Book, spot: Spot, pending: Pending, standing: Standing) -> list[Change]:
+    if not pending.points:
+        # Not at the present time, or a backlog that is still to come would lose its dates.
+        at_s = spot.current.newest_s or spot.current.started_s or book.now_s
+        return [Change(spot.id, at_s, standing)] if pending.restated else []
+    *earlier, (at_s, _, statistics) = pending.points
+    return [
+        *(Change(spot.id, then_s, then or standing, stress) for then_s, then, stress in earlier),
+        Change(spot.id, at_s, standing, statistics),
+    ]
+
+
+def _change(spot: Spot, pending: Pending, standing: Standing) -> SpotChange:
+    return SpotChange(
+        spot.vehicle,
+        spot.name,
+        spot.id,
+        spot.current.id,
+        standing,
+        pending.restated,
+        pending.findings,
+        pending.usage,
+        max((at_s for at_s, _, _ in pending.points), default=None),
+        pending.newest,
+    )
+
+
+def _rank(vehicle: Vehicle) -> None:
+    spots = vehicle.spots.values()
+    risks = [(spot.current.risk, spot.name) for spot in spots if spot.current.risk is not None]
+    vehicle.risk, vehicle.worst_spot = max(risks, default=(0.0, None))
+    times_s = (life.newest_s for spot in spots for life in spot.lives)
+    vehicle.newest_s = max((time_s for time_s in times_s if time_s is not None), default=None)

@@ -1,0 +1,203 @@
+"""Leaving faulty data out of the damage, taking that back, and deciding conflicts."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import Row, Table, select, update
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.errors import InputError
+from fleetlife.protocol.ranges import Range
+from fleetlife_server.ledger import drives as figures
+from fleetlife_server.ledger.book import Book
+from fleetlife_server.ledger.closing import open_book
+from fleetlife_server.ledger.conflicts import close_conflict, open_conflict, rival_of
+from fleetlife_server.ledger.entries import enter, entry_from
+from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.positions import start_us_of
+from fleetlife_server.ledger.posting import recount, restate, spans_of
+from fleetlife_server.ledger.records import Entry, EntryKind, NotFoundError, Signature, SpanState
+from fleetlife_server.ledger.rows import Drive, Spot, stored_columns
+from fleetlife_server.ledger.schema import conflicts, drives, entries, holdings, spans
+from fleetlife_server.ledger.writes import update_rows
+
+_WHOLE_DRIVE = (0, 2**53)
+_MAX_ID = 2**31 - 1
+
+
+def exclude(
+    ledger: Ledger,
+    vehicle: str,
+    drive: str,
+    by: Signature,
+    *,
+    spot: str | None = None,
+    span_us: Range | None = None,
+) -> Entry:
+    """Leave a drive out, at one spot or all, with any of its reports that are still to come.
+
+    With `span_us`, only the reports that touch that stretch of drive time are left out.
+    """
+    if span_us is not None and not 0 <= span_us[0] < span_us[1] <= _WHOLE_DRIVE[1]:
+        raise InputError("the span must start at 0 or later, and end after it starts")
+
+    with open_book(ledger, [vehicle], by.now_s) as book:
+        spots = _spots(book, vehicle, spot)
+        held = _drive(book, vehicle, drive)
+        if span_us is not None:
+            _check_span([row for each in spots for row in _spans(book, each, drive)], span_us)
+
+        held.has_exclusions = True
+        book.writes.change(drives, held)
+        details = {"span_us": span_us}
+        entry = enter(
+            book, vehicle, EntryKind.EXCLUSION, by, spot=spot, drive=drive, details=details
+        )
+        for each in spots:
+            _judge_again(book, each, held, SpanState.COUNTED)
+        return entry
+
+
+def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Entry:
+    """Take back an exclusion, or an inspection that was entered by mistake."""
+    with open_book(ledger, [vehicle], by.now_s) as book:
+        old = entry_from(_numbered(book, entries, vehicle, entry_id, "entry"))
+        if old.kind not in (EntryKind.EXCLUSION, EntryKind.CRACK, EntryKind.NO_CRACK):
+            raise InputError(f"entry {old.id} is neither an exclusion nor an inspection")
+        if old.withdrawn_by is not None:
+            raise InputError(f"entry {old.id} has already been taken back")
+
+        entry = enter(
+            book,
+            vehicle,
+            EntryKind.WITHDRAWAL,
+            by,
+            spot=old.spot,
+            drive=old.drive,
+            details={"entry": old.id},
+        )
+        book.connection.execute(update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id))
+        for spot in _spots(book, vehicle, old.spot):
+            if old.drive is not None:
+                _judge_again(book, spot, _drive(book, vehicle, old.drive), SpanState.EXCLUDED)
+            else:
+                restate(book, spot, spot.life_at(old.at_s))
+        return entry
+
+
+def settle_conflict(
+    ledger: Ledger, vehicle: str, conflict_id: int, by: Signature, *, count: bool = False
+) -> Entry:
+    """Close a conflict. With `count`, what was kept aside is added after all."""
+    with open_book(ledger, [vehicle], by.now_s) as book:
+        conflict = _numbered(book, conflicts, vehicle, conflict_id, "conflict")
+        spot = book.vehicle(vehicle).spot(conflict.spot)
+        if count:
+            _judge_again(book, spot, _drive(book, vehicle, conflict.drive), SpanState.ASIDE)
+        close_conflict(book, spot, conflict.drive)
+        details = {"conflict": conflict.id, "counted": count}
+        return enter(
+            book,
+            vehicle,
+            EntryKind.CONFLICT,
+            by,
+            spot=spot.name,
+            drive=conflict.drive,
+            details=details,
+        )
+
+
+def excluded_spans_us(book: Book, spot: Spot, drive: Drive) -> list[Range]:
+    """The stretches of a drive that are to be left out at a spot."""
+    if not drive.has_exclusions:
+        return []
+    in_force = select(entries.c.spot, entries.c.details).filter_by(
+        vehicle=drive.vehicle, drive=drive.name, kind=EntryKind.EXCLUSION.value, withdrawn_by=None
+    )
+    return [
+        tuple(details["span_us"] or _WHOLE_DRIVE)
+        for name, details in book.connection.execute(in_force)
+        if name in (None, spot.name)
+    ]
+
+
+def touches(span_us: Range, others: Iterable[Range]) -> bool:
+    return any(start < span_us[1] and span_us[0] < end for start, end in others)
+
+
+def _judge_again(book: Book, spot: Spot, drive: Drive, old_state: SpanState) -> None:
+    """Give each of a drive's spans in one state the state that it deserves now."""
+    excluded = excluded_spans_us(book, spot, drive)
+    # Another drive may have been counted in the place of an excluded one.
+    may_have_rival = old_state is SpanState.EXCLUDED
+    changed = []
+    for row in _spans(book, spot, drive.name):
+        if row.state != old_state:
+            continue
+        state, when_s = SpanState.COUNTED, (row.started_s, row.ended_s)
+        if touches(_span_us(row), excluded):
+            state = SpanState.EXCLUDED
+        elif may_have_rival and row.dated and (rival := rival_of(book, spot, drive, *when_s)):
+            state = SpanState.ASIDE
+            open_conflict(book, spot, drive.name, rival, *when_s)
+        if state != old_state:
+            changed.append({"life_id": row.life_id, "position": row.position, "state": int(state)})
+
+    stretches = {
+        life: (min(positions), max(positions))
+        for life in spot.lives
+        if (positions := [row["position"] for row in changed if row["life_id"] == life.id])
+    }
+    update_rows(book.connection, spans, changed)
+    for life, (first, last) in stretches.items():
+        recount(book, spot, life, first, last)
+    if stretches:
+        figures.settle(book, spot, [drive.name])
+
+
+def _check_span(rows: list[Row[Any]], span_us: Range) -> None:
+    """Refuse a span that would leave out nothing, or far more than was asked for."""
+    touched = [row for row in rows if touches(_span_us(row), [span_us])]
+    if not touched:
+        raise InputError("no report of this drive touches that span; give it in drive time")
+    for start_us, end_us in (_span_us(row) for row in touched if row.folded):
+        if start_us < span_us[0] or span_us[1] < end_us:
+            raise InputError(
+                f"this drive's reports from {start_us / US_PER_S:.15g} s to "
+                f"{end_us / US_PER_S:.15g} s have been folded into one; "
+                "exclude at least that span, or the whole drive"
+            )
+
+
+def _numbered(book: Book, table: Table, vehicle: str, row_id: int, what: str) -> Row[Any]:
+    wanted = select(table).filter_by(vehicle=book.vehicle(vehicle).id, id=row_id)
+    row = book.connection.execute(wanted).first() if 0 <= row_id <= _MAX_ID else None
+    if row is None:
+        raise NotFoundError(f"{vehicle!r} has no {what} {row_id}")
+    return row
+
+
+def _spots(book: Book, vehicle: str, spot: str | None) -> list[Spot]:
+    held = book.vehicle(vehicle)
+    return list(held.spots.values()) if spot is None else [held.spot(spot)]
+
+
+def _drive(book: Book, vehicle: str, name: str) -> Drive:
+    wanted = select(*stored_columns(Drive, drives)).filter_by(vehicle=vehicle, name=name)
+    row = book.connection.execute(wanted).first() if name.isprintable() else None
+    if row is None:
+        raise NotFoundError(f"{vehicle!r} has no drive {name[:80]!r}")
+    return Drive(*row)
+
+
+def _spans(book: Book, spot: Spot, drive: str) -> list[Row[Any]]:
+    held = select(holdings.c.prefix).filter_by(spot_id=spot.id, drive=drive)
+    prefix = book.connection.scalar(held)
+    if prefix is None:
+        return []
+    columns = [column for column in spans.c if column is not spans.c.summary]
+    return list(book.connection.execute(select(*columns).where(spans_of(spot, prefix))))
+
+
+def _span_us(row: Row[Any]) -> Range:
+    return start_us_of(row.position), row.end_us

@@ -1,0 +1,115 @@
+"""Folding a drive's old reports into one, so that the ledger grows slowly.
+
+A folded span is the exact sum of its parts and covers the same drive time, so totals, the refusal
+of duplicates and the exclusion of the drive stay as they were. Only resolution in time is lost.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+from sqlalchemy import Row, delete, insert, select, update
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.protocol.rules import CONFLICT_TOLERANCE_US
+from fleetlife.summary import Summary
+from fleetlife_server.ledger.basis import basis_of
+from fleetlife_server.ledger.book import Book
+from fleetlife_server.ledger.positions import start_us_of
+from fleetlife_server.ledger.posting import OVER_BY_S, end_drive, spans_of
+from fleetlife_server.ledger.rows import Life, Spot
+from fleetlife_server.ledger.schema import entries, holdings, spans
+from fleetlife_server.ledger.sums import deflate, span_summary
+
+# A drive that never ends is folded into one span for each day of it.
+_LONGEST_US = 86_400 * US_PER_S
+
+_OUTLINE = select(
+    *(column for column in spans.c if column is not spans.c.summary), OVER_BY_S.label("over_by_s")
+).order_by(spans.c.position)
+
+
+def fold_drive(book: Book, spot: Spot, drive: str, received_by_s: float) -> None:
+    """Fold each day of a drive whose reports had all arrived by a certain time."""
+    key = {"spot_id": spot.id, "drive": drive}
+    prefix = book.connection.scalar(select(holdings.c.prefix).filter_by(**key))
+    if prefix is None:
+        return
+    rows = book.connection.execute(_OUTLINE.where(spans_of(spot, prefix))).all()
+    inspected = select(entries.c.at_s).where(entries.c.life_id.in_(spot.life_ids))
+    inspections_s = book.connection.scalars(inspected).all()
+
+    waiting_s = []
+    folded_lives = set()
+    for _, group in groupby(rows, lambda row: start_us_of(row.position) // _LONGEST_US):
+        day = list(group)
+        received_s = max(row.received_s for row in day)
+        if received_s > received_by_s:
+            waiting_s.append(received_s)
+            continue
+        for run in _runs(day, inspections_s):
+            if len(run) > 1:
+                life = spot.life(run[0].life_id)
+                _fold(book, spot, life, run)
+                folded_lives.add(life)
+
+    for life in folded_lives:
+        book.tree(spot, life).mend()
+    for life in spot.lives:
+        # Should another report come, it then opens the drive anew, and has it folded again.
+        if life.open_drive == drive and not waiting_s:
+            end_drive(book, spot, life)
+    book.connection.execute(
+        update(holdings).filter_by(**key).values(unfolded_s=min(waiting_s, default=None))
+    )
+
+
+def _runs(rows: Sequence[Row[Any]], inspections_s: Sequence[float]) -> Iterator[list[Row[Any]]]:
+    run = [rows[0]]
+    for row in rows[1:]:
+        if not _belong_together(run[-1], row, inspections_s):
+            yield run
+            run = []
+        run.append(row)
+    yield run
+
+
+def _belong_together(one: Row[Any], next_one: Row[Any], inspections_s: Sequence[float]) -> bool:
+    """Whether nothing could ever need to come between two spans."""
+    pause_us = abs(next_one.started_s - one.ended_s) * US_PER_S
+    return (
+        one.end_us == start_us_of(next_one.position)
+        and (one.life_id, one.state, one.dated)
+        == (next_one.life_id, next_one.state, next_one.dated)
+        and not (one.dated and pause_us > CONFLICT_TOLERANCE_US)
+        and all((one.over_by_s <= at_s) == (next_one.over_by_s <= at_s) for at_s in inspections_s)
+    )
+
+
+def _fold(book: Book, spot: Spot, life: Life, run: list[Row[Any]]) -> None:
+    first, last = run[0], run[-1]
+    these = (spans.c.life_id == life.id) & spans.c.position.between(first.position, last.position)
+    model = basis_of(spot.announced).model
+    stored = select(spans.c.summary, spans.c.folded).where(these).order_by(spans.c.position)
+    total = Summary.sum(
+        model,
+        (span_summary(data, folded, model) for data, folded in book.connection.execute(stored)),
+    )
+
+    book.connection.execute(delete(spans).where(these))
+    book.connection.execute(
+        insert(spans),
+        {
+            "life_id": life.id,
+            "position": first.position,
+            "end_us": last.end_us,
+            "state": first.state,
+            "started_s": min(row.started_s for row in run),
+            "ended_s": max(row.ended_s for row in run),
+            "dated": first.dated,
+            "received_s": max(row.received_s for row in run),
+            "folded": True,
+            "summary": deflate(total),
+        },
+    )
+    book.tree(spot, life).forget(first.position, last.position)

@@ -1,0 +1,33 @@
+"""Where a span stands in the order of addition, as bytes that any database sorts alike.
+
+A position is the drive's place in time, its number, its name, and the span's start in drive time.
+"""
+
+BEFORE_ALL = b""
+AFTER_ALL = b"\xff"
+
+_WORD = 8
+_SIGN = 2**63
+
+
+def drive_prefix(order_us: int, number: int | None, name: str) -> bytes:
+    """What the positions of all spans of a drive begin with. It sorts just before them."""
+    counter = 0 if number is None else number + 1
+    return (order_us + _SIGN).to_bytes(_WORD) + counter.to_bytes(_WORD) + name.encode() + b"\0"
+
+
+def position_of(prefix: bytes, start_us: int) -> bytes:
+    return prefix + start_us.to_bytes(_WORD)
+
+
+def after_drive(prefix: bytes) -> bytes:
+    """A position after all spans of the drive, and before the next drive."""
+    return prefix + AFTER_ALL
+
+
+def prefix_of(position: bytes) -> bytes:
+    return position[:-_WORD]
+
+
+def start_us_of(position: bytes) -> int:
+    return int.from_bytes(position[-_WORD:])

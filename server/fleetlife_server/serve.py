@@ -1,0 +1,158 @@
+"""One worker: broker, ingest, ledger, history and the web application, wired together."""
+
+import asyncio
+import socket
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from dataclasses import dataclass
+
+import uvicorn
+
+from fleetlife.errors import InputError
+from fleetlife.link.endpoint import Endpoint, make_endpoint
+from fleetlife_server.access.gate import refuse_open_server
+from fleetlife_server.alerts.judge import judge
+from fleetlife_server.api.app import create_app
+from fleetlife_server.broker import embedded_broker
+from fleetlife_server.history.service import History
+from fleetlife_server.ingest.worker import IngestWorker
+from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.location import open_ledger
+from fleetlife_server.ledger.upkeep import keep_up
+from fleetlife_server.service import Service
+from fleetlife_server.settings import ServerSettings
+
+# An outside broker may be down. The API then starts without it, and /readyz says so.
+_WAIT_FOR_BROKER_S = 3.0
+_WAIT_FOR_EMBEDDED_BROKER_S = 30.0
+_WAIT_FOR_REQUESTS_S = 2
+_WAIT_FOR_THREAD_S = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class Server:
+    """A running worker. Neither URL holds a secret."""
+
+    url: str
+    broker_url: str
+    ledger: Ledger
+    service: Service
+
+
+@asynccontextmanager
+async def running(settings: ServerSettings) -> AsyncIterator[Server]:
+    """Run a worker, which is ready for reports on entry. Signals and logs are the caller's."""
+    async with AsyncExitStack() as stack:
+        outside_broker = settings.broker_endpoint()
+        ledger = stack.enter_context(open_ledger(settings, judge))
+        refuse_open_server(ledger, settings.host)
+
+        token = settings.influx_token and settings.influx_token.get_secret_value()
+        history = History(ledger, settings.influx, token or None)
+        service = Service(
+            ledger,
+            history,
+            host=settings.host,
+            alert_networks=settings.alert_networks,
+            public_url=settings.public_url,
+        )
+        listener = stack.enter_context(_listen(settings.host, settings.port))
+        broker = outside_broker or stack.enter_context(_embedded(settings))
+
+        # Workers can share their reports only where they also share the ledger.
+        shared = outside_broker is not None and ledger.engine.dialect.name == "postgresql"
+        ingest = IngestWorker(ledger, broker, settings.share_group if shared else None)
+        stack.enter_context(_thread("history", lambda stop: history.run(stop, settings.fold_after)))
+        stack.enter_context(
+            _thread("upkeep", lambda stop: keep_up(ledger, stop, settings.fold_after))
+        )
+
+        stack.enter_context(_ungrouped())
+        tasks = await stack.enter_async_context(asyncio.TaskGroup())
+        ingesting = tasks.create_task(ingest.run())
+        with suppress(TimeoutError):
+            patience_s = _WAIT_FOR_BROKER_S if outside_broker else _WAIT_FOR_EMBEDDED_BROKER_S
+            await asyncio.wait_for(ingest.subscribed.wait(), patience_s)
+
+        web = _WebServer(service, ingest.ready)
+        serving = tasks.create_task(web.serve([listener]))
+        try:
+            await web.listening.wait()
+            yield Server(_url(listener), str(broker), ledger, service)
+        finally:
+            ingesting.cancel()
+            web.should_exit = True
+            await asyncio.wait([ingesting, serving])
+
+
+class _WebServer(uvicorn.Server):
+    def __init__(self, service: Service, ready: Callable[[], bool]) -> None:
+        config = uvicorn.Config(
+            create_app(service, ready),
+            lifespan="on",
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=_WAIT_FOR_REQUESTS_S,  # Event streams never end.
+        )
+        super().__init__(config)
+        self.listening = asyncio.Event()
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if not self.started:
+            raise RuntimeError("the web application did not start")
+        self.listening.set()
+
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        yield
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.create_server(address[:2], family=family, backlog=1024)
+    except (OSError, UnicodeError) as error:
+        why = getattr(error, "strerror", None) or str(error)
+        raise InputError(
+            f"cannot listen on {host}, port {port}: {why.partition(' (')[0]}; "
+            "choose another --host or --port"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+@contextmanager
+def _embedded(settings: ServerSettings) -> Iterator[Endpoint]:
+    with embedded_broker(settings.mqtt_host, settings.mqtt_port, settings.broker_passwords) as url:
+        yield make_endpoint(url)
+
+
+@contextmanager
+def _thread(name: str, work: Callable[[threading.Event], None]) -> Iterator[None]:
+    stop = threading.Event()
+    thread = threading.Thread(target=work, args=[stop], name=name, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join(_WAIT_FOR_THREAD_S)
+
+
+@contextmanager
+def _ungrouped() -> Iterator[None]:
+    """Lets the caller's own exception pass through a task group as itself."""
+    try:
+        yield
+    except BaseExceptionGroup as group:
+        if len(group.exceptions) > 1:
+            raise
+        raise group.exceptions[0] from group.exceptions[0].__cause__

@@ -1,0 +1,115 @@
+"""Ledgers for tests, and loggers that report to them in real messages, with no network.
+
+A test module gets the fixture with `from support.ledgers import ledger`.
+"""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.monitoring import SpotMonitor
+from fleetlife.protocol.messages import Announcement, Dating, Drive, Hello, Part, Report
+from fleetlife.protocol.wire import Sender, decode_answer, encode_up
+from fleetlife.settings.table import validate
+from fleetlife.settings.vehicle import Spot
+from fleetlife.summary.codec import pack
+from fleetlife_server.ingest import handle
+from fleetlife_server.ledger import Ledger
+
+NOW_S = 1_790_000_000.0
+CURVE = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
+OPERATION = {"average_speed": "19.2 km/h", "duty": "20 h/day"}
+
+_tickets = itertools.count()
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def ledger(request, tmp_path):
+    """An empty ledger on each kind of database. Set `ledger.hook` to have alerts judged."""
+    on_postgresql = request.param == "postgresql"
+    where = request.getfixturevalue("postgresql").url if on_postgresql else tmp_path / "ledger.db"
+    with Ledger.open(where) as opened:
+        yield opened
+
+
+def noise(seed, samples=200, scale_mpa=20.0):
+    """Stresses whose mean wanders, so that the order of reports matters."""
+    random = np.random.default_rng(seed)
+    return scale_mpa * (random.normal(size=samples) + random.normal())
+
+
+class Logger:
+    """Makes messages, and sends them with `send`. Keyword arguments are the spots' settings."""
+
+    def __init__(self, ledger, vehicle="bus", name="logger", spots=("weld",), **keys):
+        self.ledger, self.vehicle, self.name, self.spots = ledger, vehicle, name, spots
+        self.operation = keys.pop("operation", OPERATION)
+        self.group = keys.pop("group", None)
+        self.curves = keys.pop("curves", {"weld": CURVE})
+        keys = {"channel": "SG", "unit": "MPa", "curve": CURVE, "required_life": "5 years"} | keys
+        self.spot = validate(Spot, keys)
+        self._sequence = itertools.count()
+
+    def hello(self, settings="settings", connection=1):
+        spots = dict.fromkeys(self.spots, self.spot.criteria().model_dump(mode="json"))
+        announcement = Announcement(self.operation, spots, self.curves, self.group)
+        return Hello(connection, "test", settings, announcement)
+
+    def announce(self, now_s=NOW_S):
+        (answer,) = self.send(self.hello(), now_s=now_s)
+        assert answer.outcome == 0, answer.reason
+        return self
+
+    def summary(self, stress_mpa, duration_s=300):
+        monitor = SpotMonitor(self.spot, rate_hz=len(stress_mpa) / duration_s)
+        monitor.feed(stress_mpa)
+        return monitor.summary()
+
+    def report(
+        self,
+        stress_mpa,
+        drive="drive",
+        start_s=0,
+        duration_s=300,
+        *,
+        started_s=NOW_S - 86_400,
+        number=None,
+        dating=Dating.GUESSED,
+        last=False,
+        labels=None,
+        revision=0,
+        calibration="calibration",
+    ):
+        """A report, the same for each spot, from `start_s` in a drive that began at `started_s`."""
+        sequence, started_us = next(self._sequence), round(started_s * US_PER_S)
+        span_us = round(start_s * US_PER_S), round((start_s + duration_s) * US_PER_S)
+        part = Part(calibration, pack(self.summary(stress_mpa, duration_s)))
+        return Report(
+            (sequence, sequence + 1),
+            Drive(drive, number, started_us, labels or {}, revision),
+            span_us,
+            (started_us + span_us[0], started_us + span_us[1]),
+            dating,
+            last,
+            dict.fromkeys(self.spots, part),
+        )
+
+    def drive(self, pieces, name="drive", duration_s=300, **keys):
+        """The reports of a whole drive, one for each piece of signal."""
+        return [
+            self.report(
+                piece, name, index * duration_s, duration_s, last=index == len(pieces) - 1, **keys
+            )
+            for index, piece in enumerate(pieces)
+        ]
+
+    def packets(self, *bodies):
+        senders = (Sender(self.vehicle, self.name, ticket) for ticket in _tickets)
+        return [packet for body in bodies for packet in encode_up(next(senders), body)]
+
+    def send(self, *bodies, now_s=NOW_S):
+        """Have the messages stored as one batch, and give the answers."""
+        answers = handle(self.ledger, self.packets(*bodies), now_s)
+        return [decode_answer(packet.payload) for packet in answers]
