@@ -5,14 +5,14 @@ items that come or go before it do not shift it.
 """
 
 import base64
-from collections.abc import Callable, Sequence
+import heapq
+from collections.abc import Callable, Iterable, Sequence
 from typing import Annotated, Any, Generic, TypeVar
 
-from pydantic import BaseModel, Field, StrictFloat, StrictInt, TypeAdapter
+from pydantic import BaseModel, Field, StrictFloat, StrictInt, StrictStr, TypeAdapter
 from pydantic_core import to_json
 
 from fleetlife.errors import InputError
-from fleetlife.settings.names import Name
 
 PAGE_SIZE = 100
 MAX_PAGE_SIZE = 1000
@@ -24,7 +24,7 @@ _Row = TypeVar("_Row")
 _KEY_PARTS: dict[type, TypeAdapter[Any]] = {
     int: TypeAdapter(Annotated[StrictInt, Field(ge=0, le=MAX_ID)]),
     float: TypeAdapter(Annotated[StrictFloat, Field(allow_inf_nan=False)]),
-    str: TypeAdapter(Name),
+    str: TypeAdapter(Annotated[StrictStr, Field(pattern=r"^[^\x00]*$")]),
 }
 _KEY = TypeAdapter(list[Any])
 
@@ -52,3 +52,13 @@ def read_cursor(cursor: str, *kinds: type) -> tuple[Any, ...]:
         return tuple(_KEY_PARTS[k].validate_python(p) for k, p in zip(kinds, key, strict=True))
     except ValueError:
         raise InputError("cursor: pass the `next` of the page before, unchanged") from None
+
+
+def page_of(
+    rows: Iterable[_Row], key: Callable[[_Row], tuple[float, str]], cursor: str | None, limit: int
+) -> tuple[Sequence[_Row], str | None]:
+    """A page of a list that is in memory anyway, by falling key."""
+    if cursor:
+        last = read_cursor(cursor, float, str)
+        rows = (row for row in rows if key(row) < last)
+    return split_page(heapq.nlargest(limit + 1, rows, key), limit, key)

@@ -30,3 +30,7 @@ def instant(seconds: float) -> datetime: ...
 def instant(seconds: None) -> None: ...
 def instant(seconds: float | None) -> datetime | None:
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC)
+
+
+def seconds(time: datetime | None) -> float | None:
+    return None if time is None else time.timestamp()

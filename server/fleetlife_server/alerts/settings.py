@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
-from functools import reduce
 from typing import Any
 
 from pydantic import ConfigDict, Field
 
 from fleetlife.settings.quantities import Duration, Life, Share, Span
 from fleetlife.settings.table import Table, validate
-from fleetlife.units import HOURS_PER_DAY, SECONDS_PER_HOUR
+from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife_server.times import DAY_S
 
 Layer = Mapping[str, Mapping[str, Any]]
 """The keys that are set at one level, by rule, as the user wrote them."""
+
+Patch = Mapping[str, Mapping[str, Any] | None]
 
 
 class Rule(StrEnum):
@@ -60,6 +62,9 @@ class DamageSurge(Extrapolating):
     """How much harsher than usual a drive must be."""
 
     factor: float = Field(default=10.0, gt=1, le=1e6, strict=True)
+    clear_after: Duration = Field(
+        default=10 * SECONDS_PER_HOUR, description="The usual driving that ends the alert."
+    )
 
 
 class SensorFault(Switch):
@@ -71,7 +76,7 @@ class SensorFault(Switch):
 class VehicleSilent(Switch):
     """How long a vehicle may go without a report."""
 
-    after: Duration = 7 * HOURS_PER_DAY * SECONDS_PER_HOUR
+    after: Duration = 7 * DAY_S
 
 
 class Rules(Table):
@@ -91,13 +96,29 @@ class Rules(Table):
 
 def combined(*layers: Layer) -> Rules:
     """The rules in force, where each layer overrides single keys of those before it."""
-    return validate(Rules, reduce(patched, layers, {}))
+    merged: Layer = {}
+    for layer in layers:
+        merged = patched(merged, layer)
+    return validate(Rules, merged)
 
 
-def patched(layer: Layer, patch: Mapping[str, Mapping[str, Any] | None]) -> Layer:
+def patched(layer: Layer, patch: Patch) -> Layer:
     """A layer after a JSON merge patch: `null` removes a key, or all of a rule's."""
     result = dict(layer)
     for rule, keys in patch.items():
         merged = {} if keys is None else {**result.get(rule, {}), **keys}
         result[rule] = {key: value for key, value in merged.items() if value is not None}
     return {rule: keys for rule, keys in result.items() if keys}
+
+
+def check_patch(patch: Patch) -> None:
+    """Refuse a patch with a bad value, or with an unknown key even if it only removes that."""
+    defaults = Rules().model_dump(mode="json", by_alias=True)
+    filled = {
+        rule: {
+            key: defaults.get(rule, {}).get(key) if value is None else value
+            for key, value in (keys or {}).items()
+        }
+        for rule, keys in patch.items()
+    }
+    validate(Rules, filled)

@@ -40,23 +40,23 @@ class Level(Enum):
 class Reading:
     """What a rule makes of the facts.
 
-    `happened` marks a further event of the kind that is already firing. `calm_s` is the operating
-    time since the last one, for rules that end after enough of it.
+    `happened` marks a new event, of a kind that may be firing already. `drive` is the one at fault.
     """
 
     level: Level
     message: str = ""
     value: float | None = None
-    limit: float | None = None
+    threshold: float | None = None
     severity: Severity = Severity.WARNING
     happened: bool = False
-    calm_s: float = 0.0
+    drive: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Alert:
     """`spot` is empty for a rule on the whole vehicle. `told` is the severity that the targets
-    last heard of, or None if they believe that all is well.
+    last heard of, or None if they believe that all is well. `calm_s` is the operating time that
+    has passed without a breach, for the rules that end after enough of it.
     """
 
     vehicle: str
@@ -69,7 +69,8 @@ class Alert:
     fired_at: float | None = None
     message: str = ""
     value: float | None = None
-    limit: float | None = None
+    threshold: float | None = None
+    drive: str | None = None
     calm_s: float = 0.0
     acknowledged_at: float | None = None
     acknowledged_by: str | None = None
@@ -100,7 +101,15 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
     if state is alert.state is State.RESOLVED:
         return alert
     if state is State.RESOLVED:
-        return replace(alert, state=state, since=now, value=reading.value, happened_again=False)
+        message = f"Resolved: {reading.message} Before that: {alert.message}"
+        return replace(
+            alert,
+            state=state,
+            since=now,
+            message=message,
+            value=reading.value,
+            happened_again=False,
+        )
 
     entered = state is not alert.state
     worse = _GRAVITY[reading.severity] > _GRAVITY[alert.severity]
@@ -110,8 +119,9 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
         severity=reading.severity if entered or worse or at_once else alert.severity,
         message=reading.message,
         value=reading.value,
-        limit=reading.limit,
-        calm_s=reading.calm_s,
+        threshold=reading.threshold,
+        drive=reading.drive,
+        calm_s=0.0,
         happened_again=alert.happened_again or reading.happened,
     )
     if entered:
@@ -120,6 +130,19 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
         # An acknowledgement covers only what was known when it was given.
         alert = replace(alert, acknowledged_at=None, acknowledged_by=None, acknowledged_reason=None)
     return alert
+
+
+def calmed(alert: Alert, reading: Reading, calm_s: float, needed_s: float, now: float) -> Alert:
+    """The alert after some more operating time that was clear. Enough of that ends it."""
+    if alert.state is State.RESOLVED:
+        return alert
+    alert = replace(alert, calm_s=alert.calm_s + calm_s)
+    return advanced(alert, reading, now) if reached(alert.calm_s, needed_s) else alert
+
+
+def reached(duration_s: float, needed_s: float) -> bool:
+    """Durations add up with rounding, so that an hour of reports may fall short by a hair."""
+    return duration_s >= needed_s * (1 - 1e-9)
 
 
 def tell_at(alert: Alert, at_once: bool = False) -> float | None:

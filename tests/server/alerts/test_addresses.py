@@ -43,7 +43,9 @@ def test_any_other_address_is_refused_however_it_is_wrapped(address):
 def test_the_allow_list_opens_only_the_networks_that_it_names():
     allowed = parse_networks(["10.1.0.0/16", " ::1", "192.168.0.7"])
 
-    assert all(is_allowed(a, allowed) for a in ("10.1.9.9", "::ffff:10.1.9.9", "::1", "192.168.0.7"))
+    assert all(
+        is_allowed(a, allowed) for a in ("10.1.9.9", "::ffff:10.1.9.9", "::1", "192.168.0.7")
+    )
     assert not any(is_allowed(a, allowed) for a in ("10.2.0.1", "127.0.0.1", "192.168.0.8"))
 
 

@@ -6,14 +6,14 @@ from scipy.stats import norm
 
 from fleetlife_server.fleet.crack_count import crack_count
 from fleetlife_server.fleet.curve_shift import Trials, curve_shift
-from fleetlife_server.fleet.survival import Wear, crack_probability
+from fleetlife_server.fleet.survival import Survival, crack_probability
 
 GRID = np.array([0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99])
 SCATTER = 0.25
 
 
 def wear(median_damage):
-    return Wear(GRID, np.outer(median_damage, 10 ** (-SCATTER * norm.ppf(GRID))))
+    return Survival(GRID, np.outer(median_damage, 10 ** (-SCATTER * norm.ppf(GRID))))
 
 
 def exact_distribution(probabilities):
@@ -38,13 +38,13 @@ def test_the_multiple_for_a_survival_inverts_the_survival_at_a_multiple(median, 
 
 
 def test_no_damage_never_cracks_and_damage_with_no_scatter_cracks_at_one():
-    spots = Wear(GRID, np.outer([0.0, 0.99, 1.01], np.ones(len(GRID))))
+    spots = Survival(GRID, np.outer([0.0, 0.99, 1.01], np.ones(len(GRID))))
 
     assert crack_probability(spots.log_survival(), np.zeros(3)) == pytest.approx([0, 0, 1])
 
 
 def test_quantiles_below_a_threshold_never_crack():
-    spots = Wear(GRID, np.array([[4.0, 3.0, 2.0, 1.5, 0, 0, 0, 0, 0]]))
+    spots = Survival(GRID, np.array([[4.0, 3.0, 2.0, 1.5, 0, 0, 0, 0, 0]]))
 
     probability = crack_probability(spots.log_survival(1e6), np.zeros(1))
 

@@ -1,0 +1,186 @@
+"""Collecting the facts about a batch of vehicles from the ledger.
+
+One statement gives every spot's standing. Inspections, overloads, conflicts and drives each cost
+one more, and only in a batch that may have changed them.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+from sqlalchemy import Connection, func, select
+
+from fleetlife.life.drives import Drive
+from fleetlife.life.load_scatter import LEAST_SAMPLES, RateScatter
+from fleetlife.monitoring.findings import FINDINGS
+from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife_server.alerts.facts import Arrival, Life, Overloads, SpotFacts, Stretch, VehicleFacts
+from fleetlife_server.alerts.review import Alerts
+from fleetlife_server.alerts.rulebook import Rulebook
+from fleetlife_server.alerts.settings import Rule
+from fleetlife_server.fleet.outlook import Outlook, read_outlooks
+from fleetlife_server.fleet.standings import CURRENT_LIVES, StoredStanding, read_standings
+from fleetlife_server.ledger.changes import Changes, SpotChange
+from fleetlife_server.ledger.records import DriveRecord, DriveState
+from fleetlife_server.ledger.schema import conflicts, holdings, lives, overloads, spots
+
+_Spot: TypeAlias = tuple[str, str]
+
+_COUNTED = (DriveState.COUNTED, DriveState.PARTLY)
+_FAULTS = {code for code, finding in FINDINGS.items() if finding.fault}
+_NO_OVERLOADS = Overloads(0, 0.0, 0.0, 0.0, happened=False)
+
+
+def gather_facts(
+    connection: Connection,
+    vehicles: Collection[str],
+    changes: Changes,
+    rulebook: Rulebook,
+    new_rules: set[str],
+    alerts: Mapping[str, Alerts],
+) -> list[VehicleFacts]:
+    """`new_rules` names the vehicles whose limits have changed since they were last judged."""
+    standings = read_standings(connection, vehicles)
+    outlooks = read_outlooks(connection, standings)
+    changed = {(change.vehicle, change.spot): change for change in changes.spots}
+    restated = new_rules | {change.vehicle for change in changes.spots if change.restated}
+    overloaded = restated | {overload.vehicle for overload in changes.overloads}
+    overloads_of = _overloads(connection, overloaded, {new.id for new in changes.overloads})
+    in_conflict = restated | {conflict.vehicle for conflict in changes.conflicts}
+    open_conflicts = _open_conflicts(connection, in_conflict)
+    settled = new_rules | {conflict.vehicle for conflict in changes.conflicts if not conflict.open}
+
+    new_drives = restated | {change.vehicle for change in changes.spots if change.drives}
+    young = [
+        life.spot_id
+        for life in standings
+        if life.vehicle in new_drives and _awaits_evidence(life, rulebook, alerts[life.vehicle])
+    ]
+    representative = _representative(connection, young)
+
+    by_vehicle: dict[str, list[SpotFacts]] = defaultdict(list)
+    for life in standings:
+        key = life.vehicle, life.spot
+        change = changed.get(key)
+        is_restated = life.vehicle in new_rules or (change is not None and change.restated)
+        surge = alerts[life.vehicle].get((life.spot, Rule.DAMAGE_SURGE)) if is_restated else None
+        facts = SpotFacts(
+            life.spot,
+            _life(life, outlooks.get(life.id), life.id in representative),
+            is_restated,
+            _arrival(change) if change and change.usage.duration_s else None,
+            overloads_of.get(key, _NO_OVERLOADS) if life.vehicle in overloaded else None,
+            surge_counts=bool(surge and _counts(connection, life, surge.drive)),
+        )
+        by_vehicle[life.vehicle].append(facts)
+
+    return [
+        VehicleFacts(name, of[0].life.reported_at, of, name in settled, open_conflicts.get(name))
+        for name, of in by_vehicle.items()
+    ]
+
+
+def _life(life: StoredStanding, outlook: Outlook | None, representative: bool) -> Life:
+    ahead = outlook if outlook and not outlook.cracked else life
+    return Life(
+        hours=life.hours or 0.0,
+        used=life.damage or 0.0,
+        p_a=life.p_a or 0.0,
+        p_g=life.p_g,
+        l_g=life.l_g,
+        l_req=life.l_req,
+        unit=life.unit or "",
+        reliable=life.reliable,
+        remaining={
+            "hours": ahead.remaining_hours,
+            "km": ahead.remaining_km,
+            "years": ahead.remaining_years,
+        },
+        reported_at=life.reported_s,
+        representative=representative,
+        cracked=bool(outlook and outlook.cracked),
+    )
+
+
+def _arrival(change: SpotChange) -> Arrival:
+    standing = change.standing
+    median = float(standing.damage[len(standing.damage) // 2])
+    return Arrival(
+        measured_s=change.usage.duration_s - change.usage.blind_s,
+        newest=change.newest,
+        faults={code: count for code, count in change.findings.items() if code in _FAULTS},
+        whole_life=Stretch(median, standing.used("hours") or 0.0, standing.used("km") or 0.0),
+        ended_drives={drive.name: _stretch(drive) for drive in change.drives if _is_counted(drive)},
+    )
+
+
+def _is_counted(drive: DriveRecord) -> bool:
+    return drive.damage is not None and drive.state in _COUNTED
+
+
+def _stretch(drive: DriveRecord) -> Stretch:
+    return Stretch(drive.damage or 0.0, drive.duration_s / SECONDS_PER_HOUR, drive.distance_km or 0)
+
+
+def _awaits_evidence(life: StoredStanding, rulebook: Rulebook, alerts: Alerts) -> bool:
+    rules = rulebook.rules(life.vehicle, life.spot)
+    needed_s = max(rules.life_shortfall.min_usage, rules.inspection_due.min_usage)
+    suspect = life.reliable is False or (life.spot, Rule.INSPECTION_DUE) in alerts
+    return suspect and (life.hours or 0.0) * SECONDS_PER_HOUR < needed_s
+
+
+def _representative(connection: Connection, spot_ids: Collection[int]) -> set[int]:
+    """The lives of these spots whose drives agree on the damage rate."""
+    if not spot_ids:
+        return set()
+    held = holdings.c
+    query = select(held.life_id, held.duration_s, held.damage).where(
+        held.spot_id.in_(spot_ids), held.state.in_(_COUNTED), held.duration_s > 0, ~held.outdated
+    )
+    by_life = defaultdict(list)
+    for life_id, duration_s, damage in connection.execute(query.order_by(held.prefix)):
+        by_life[life_id].append(Drive(duration_s, damage))
+    scatters = {
+        life_id: RateScatter.of(drives)
+        for life_id, drives in by_life.items()
+        if len(drives) >= LEAST_SAMPLES
+    }
+    return {life_id for life_id, scatter in scatters.items() if scatter and scatter.representative}
+
+
+def _counts(connection: Connection, life: StoredStanding, drive: str | None) -> bool:
+    """Whether all of a drive is part of this life."""
+    query = select(holdings.c.state).where(
+        holdings.c.spot_id == life.spot_id, holdings.c.drive == drive, holdings.c.life_id == life.id
+    )
+    return bool(connection.scalar(query) == DriveState.COUNTED)
+
+
+def _overloads(connection: Connection, vehicles: set[str], new: set[int]) -> dict[_Spot, Overloads]:
+    if not vehicles:
+        return {}
+    row = overloads.c
+    figures = func.abs(row.peak_mpa), row.limit_mpa, row.at_s, row.id
+    of_spot = (row.vehicle == spots.c.vehicle) & (row.spot == spots.c.name)
+    query = (
+        select(row.vehicle, row.spot, func.count(), *map(func.max, figures))
+        .select_from(CURRENT_LIVES.join(overloads, of_spot))
+        .where(spots.c.vehicle.in_(vehicles))
+        .where(row.at_s > func.coalesce(lives.c.inspected_s, lives.c.started_s, 0.0))
+        .group_by(row.vehicle, row.spot)
+    )
+    return {
+        (vehicle, spot): Overloads(count, peak_mpa, limit_mpa, at_s, last_id in new)
+        for vehicle, spot, count, peak_mpa, limit_mpa, at_s, last_id in connection.execute(query)
+    }
+
+
+def _open_conflicts(connection: Connection, vehicles: set[str]) -> dict[str, int]:
+    if not vehicles:
+        return {}
+    query = (
+        select(conflicts.c.vehicle, func.count(conflicts.c.drive.distinct()))
+        .where(conflicts.c.vehicle.in_(vehicles), conflicts.c.open)
+        .group_by(conflicts.c.vehicle)
+    )
+    return dict.fromkeys(vehicles, 0) | dict(connection.execute(query).tuples().all())

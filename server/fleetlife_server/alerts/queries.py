@@ -1,0 +1,68 @@
+"""Lists of alerts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, case, select, tuple_
+
+from fleetlife_server.alerts.settings import Rule
+from fleetlife_server.alerts.states import Alert, Severity, State
+from fleetlife_server.alerts.store import alert_of
+from fleetlife_server.alerts.tables import alerts
+from fleetlife_server.alerts.views import AlertView
+from fleetlife_server.ledger import Ledger, NotFoundError
+from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
+
+_URGENCY = case(
+    (alerts.c.state == State.RESOLVED, 0),
+    (alerts.c.state == State.PENDING, 1),
+    (alerts.c.severity == Severity.WARNING, 2),
+    else_=3,
+)
+_ORDER = (_URGENCY, alerts.c.since, alerts.c.id)
+
+
+@dataclass(frozen=True)
+class AlertFilter:
+    """What is left out matches everything."""
+
+    state: Sequence[State] = ()
+    rule: Rule | None = None
+    vehicle: str | None = None
+    spot: str | None = None
+
+
+def list_alerts(
+    ledger: Ledger, wanted: AlertFilter, cursor: str | None = None, limit: int = PAGE_SIZE
+) -> Page[AlertView]:
+    """Critical alerts first, then the other firing ones, pending and resolved; newest first."""
+    query = select(*_ORDER)
+    if wanted.state:
+        query = query.where(alerts.c.state.in_(wanted.state))
+    for name in ("rule", "vehicle", "spot"):
+        if value := getattr(wanted, name):
+            query = query.where(alerts.c[name] == value)
+    if cursor:
+        query = query.where(tuple_(*_ORDER) < read_cursor(cursor, int, float, int))
+    query = query.order_by(*(key.desc() for key in _ORDER)).limit(limit + 1)
+
+    with ledger.read() as connection:
+        keys, after = split_page(connection.execute(query).all(), limit, list)
+        rows = connection.execute(select(alerts).where(alerts.c.id.in_([key.id for key in keys])))
+        views = {row.id: AlertView.of(alert_of(row)) for row in rows}
+    return Page(items=[views[key.id] for key in keys], next=after)
+
+
+def find_alert(connection: Connection, alert: int) -> Alert:
+    row = connection.execute(select(alerts).where(alerts.c.id == alert)).first()
+    if row is None:
+        raise NotFoundError(f"there is no alert {alert}")
+    return alert_of(row)
+
+
+def told_as_firing(ledger: Ledger, after_id: int, limit: int) -> list[AlertView]:
+    """The alerts that targets believe to be firing, with the severity that they were told."""
+    query = select(alerts).where(alerts.c.told.is_not(None), alerts.c.id > after_id)
+    with ledger.read() as connection:
+        found = map(alert_of, connection.execute(query.order_by(alerts.c.id).limit(limit)))
+        return [AlertView.of(alert).model_copy(update={"severity": alert.told}) for alert in found]

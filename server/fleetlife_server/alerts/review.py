@@ -1,0 +1,150 @@
+"""One look at one vehicle: every rule is applied to its facts, and its alerts follow."""
+
+from collections.abc import Callable
+
+from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife_server.alerts import rules
+from fleetlife_server.alerts.facts import Arrival, SpotFacts, VehicleFacts
+from fleetlife_server.alerts.settings import Rule, Rules
+from fleetlife_server.alerts.states import (
+    Alert,
+    Level,
+    Reading,
+    State,
+    advanced,
+    calmed,
+    tell_at,
+    told,
+)
+
+Alerts = dict[tuple[str, Rule], Alert]
+"""A vehicle's alerts, by spot and rule."""
+
+# A faulty gauge measures too little damage, so while it lasts its data ends none of these.
+_NEED_A_SOUND_GAUGE = (Rule.LIFE_SHORTFALL, Rule.INSPECTION_DUE, Rule.LIFE_USED, Rule.DAMAGE_SURGE)
+
+
+class Review:
+    """The outcome of a look: the `alerts` now, the `news` to send, and when to look again."""
+
+    def __init__(
+        self, facts: VehicleFacts, alerts: Alerts, rules_of: Callable[[str], Rules], now: float
+    ) -> None:
+        self.alerts = dict(alerts)
+        self.news: list[Alert] = []
+        self._vehicle = facts.id
+        self._now = now
+        self._wakeups: list[float | None] = []
+        self._restated = {spot.name for spot in facts.spots if spot.restated}
+        if facts.restated:
+            self._restated.add("")
+
+        self._judge_vehicle(facts, rules_of(""))
+        for spot in facts.spots:
+            self._judge_spot(spot, rules_of(spot.name))
+        self._tell()
+
+    @property
+    def wake_at(self) -> float | None:
+        return min((at for at in self._wakeups if at is not None and at > self._now), default=None)
+
+    def _judge_vehicle(self, facts: VehicleFacts, limits: Rules) -> None:
+        silent = rules.vehicle_silent(facts.reported_at, limits.vehicle_silent, self._now)
+        self._apply("", Rule.VEHICLE_SILENT, limits.vehicle_silent.enabled, silent)
+        self._wakeups.append(facts.reported_at + limits.vehicle_silent.after)
+
+        conflict = None
+        if facts.open_conflicts is not None:
+            before = self._open("", Rule.DATA_CONFLICT)
+            known = (before.value or 0) if before else 0
+            conflict = rules.data_conflict(facts.open_conflicts, known)
+        self._apply("", Rule.DATA_CONFLICT, limits.data_conflict.enabled, conflict)
+
+    def _judge_spot(self, spot: SpotFacts, limits: Rules) -> None:
+        self._judge_gauge(spot, limits)
+        self._judge_drives(spot, limits)
+
+        name, life, due = spot.name, spot.life, limits.inspection_due
+        shortfall = rules.life_shortfall(life, limits.life_shortfall)
+        self._apply(name, Rule.LIFE_SHORTFALL, limits.life_shortfall.enabled, shortfall)
+        self._apply(
+            name, Rule.INSPECTION_DUE, due.enabled, rules.inspection_due(life, due, self._now)
+        )
+        self._wakeups.append(rules.inspection_due_at(life, due, self._now))
+        used = rules.life_used(life, limits.life_used)
+        self._apply(name, Rule.LIFE_USED, limits.life_used.enabled, used)
+        overload = spot.overloads and rules.overload(spot.overloads)
+        self._apply(name, Rule.OVERLOAD, limits.overload.enabled, overload)
+
+    def _judge_gauge(self, spot: SpotFacts, limits: Rules) -> None:
+        rule = limits.sensor_fault
+        if not rule.enabled or spot.arrival is None:
+            self._apply(spot.name, Rule.SENSOR_FAULT, rule.enabled, None)
+            return
+        reading, calm_s = rules.sensor_fault(spot.arrival.faults), spot.arrival.measured_s
+        self._weigh(spot.name, Rule.SENSOR_FAULT, reading, spot.arrival, calm_s, rule.clear_after)
+
+    def _judge_drives(self, spot: SpotFacts, limits: Rules) -> None:
+        rule, again = limits.damage_surge, None
+        if spot.restated and (surge := self._open(spot.name, Rule.DAMAGE_SURGE)):
+            again = rules.damage_surge_again(surge.value or 0.0, spot.surge_counts, rule)
+        self._apply(spot.name, Rule.DAMAGE_SURGE, rule.enabled, again)
+
+        arrival = spot.arrival
+        if not (rule.enabled and arrival and arrival.ended_drives):
+            return
+        judged = [
+            (reading, drive.hours * SECONDS_PER_HOUR)
+            for name, drive in arrival.ended_drives.items()
+            if (reading := rules.damage_surge(name, drive, arrival.whole_life, rule))
+        ]
+        # Where a backlog arrives at once, the calm after a surge must not hide it.
+        surges = [pair for pair in judged if pair[0].level is Level.BREACHED]
+        for reading, calm_s in surges or judged:
+            self._weigh(spot.name, Rule.DAMAGE_SURGE, reading, arrival, calm_s, rule.clear_after)
+
+    def _apply(self, spot: str, rule: Rule, enabled: bool, reading: Reading | None) -> None:
+        if not enabled:
+            reading = rules.SWITCHED_OFF
+        if reading is None:
+            return
+        alert = self.alerts.get((spot, rule))
+        if reading.level is Level.CLEAR and (alert is None or self._in_doubt(spot, rule)):
+            return
+        alert = alert or Alert(self._vehicle, spot, rule)
+        alert = advanced(alert, reading, self._now, at_once=spot in self._restated)
+        if alert.state is not State.RESOLVED or (spot, rule) in self.alerts:
+            self.alerts[spot, rule] = alert
+
+    def _weigh(
+        self,
+        spot: str,
+        rule: Rule,
+        reading: Reading,
+        arrival: Arrival,
+        calm_s: float,
+        needed_s: float,
+    ) -> None:
+        """Any data can raise such an alert, and only enough new data can end it."""
+        if reading.level is not Level.CLEAR:
+            self._apply(spot, rule, True, reading)
+        elif (
+            (alert := self._open(spot, rule)) and arrival.newest and not self._in_doubt(spot, rule)
+        ):
+            self.alerts[spot, rule] = calmed(alert, reading, calm_s, needed_s, self._now)
+
+    def _in_doubt(self, spot: str, rule: Rule) -> bool:
+        by_data = rule in _NEED_A_SOUND_GAUGE and spot not in self._restated
+        return by_data and self._open(spot, Rule.SENSOR_FAULT) is not None
+
+    def _open(self, spot: str, rule: Rule) -> Alert | None:
+        alert = self.alerts.get((spot, rule))
+        return alert if alert and alert.state is not State.RESOLVED else None
+
+    def _tell(self) -> None:
+        for key, alert in self.alerts.items():
+            due_at = tell_at(alert, at_once=alert.spot in self._restated)
+            if due_at is not None and due_at <= self._now:
+                self.news.append(alert)
+                self.alerts[key] = told(alert, self._now)
+            self._wakeups.append(due_at)

@@ -1,0 +1,225 @@
+"""The rules. Each turns facts into a reading, or into None where the facts are missing."""
+
+from collections.abc import Mapping
+
+from fleetlife.monitoring.findings import FINDINGS
+from fleetlife.presentation.words import life_text, percent, plain, required_text, significant
+from fleetlife.units import DAYS_PER_YEAR, SECONDS_PER_HOUR
+from fleetlife_server.alerts import settings
+from fleetlife_server.alerts.facts import Life, Overloads, Stretch
+from fleetlife_server.alerts.states import Level, Reading, Severity, reached
+from fleetlife_server.times import DAY_S, YEAR_S, instant
+
+# How far back within its limit a value must come for an alert to end.
+_SHORTFALL_ENDS = 0.8
+_INSPECTION_ENDS = 1.25
+_USED_ENDS = 0.95
+_SURGE_ENDS = 0.5
+
+# A shorter drive is judged as if it had lasted this long, or any pothole would be a surge.
+_SHORTEST_DRIVE_HOURS = 0.25
+
+SWITCHED_OFF = Reading(Level.CLEAR, "the rule was switched off.")
+_NEW_LIFE = Reading(Level.CLEAR, "the spot has no service behind it any more.")
+
+
+def life_shortfall(life: Life, rule: settings.Extrapolating) -> Reading | None:
+    """P_g is above P_a."""
+    if not life.hours:
+        return _NEW_LIFE
+    if life.l_req is None:
+        return Reading(Level.CLEAR, "no life is required any more.")
+    if life.reliable is None:
+        return None
+    p_g = life.p_g or 0.0
+    if life.reliable and p_g < _SHORTFALL_ENDS * life.p_a:
+        return Reading(Level.CLEAR, "the spot now reaches its required life.", p_g)
+
+    message = (
+        f"The probability of a crack within the required {required_text(life.l_req, life.unit)} "
+        f"is {percent(p_g)}, and {percent(life.p_a)} is allowed. The life at {percent(life.p_a)} "
+        f"is {life_text(life.l_g, life.unit)}. "
+        "Reduce the load, strengthen the spot, or plan inspections before that age."
+    )
+    level = Level.NEAR if life.reliable else _on_evidence(life, rule)
+    return Reading(level, message + _caveat(level, life), p_g, life.p_a)
+
+
+def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Reading | None:
+    """The remaining life at P_a is under the lead time."""
+    if not life.hours:
+        return _NEW_LIFE
+    if not life.used:
+        return Reading(Level.CLEAR, "the load does no damage.")
+    remaining = _remaining(life, rule.lead.unit, now)
+    if remaining is None:
+        return None
+    lead, unit = rule.lead.value, rule.lead.unit
+    if remaining > _INSPECTION_ENDS * lead:
+        return Reading(Level.CLEAR, "the remaining life is beyond the lead time.", remaining)
+
+    assumed = unit == "years" and life.remaining["years"] is None
+    message = (
+        f"The remaining life at {percent(life.p_a)} is {_span(remaining, unit)}"
+        f"{' if driven around the clock (the duty is not known)' if assumed else ''}, "
+        f"and the lead time is {_span(lead, unit)}. "
+        f"Inspect the spot {'within that life' if remaining else 'now'}, and record the result."
+    )
+    level = _on_evidence(life, rule) if remaining < lead else Level.NEAR
+    severity = Severity.WARNING if remaining else Severity.CRITICAL
+    return Reading(level, message + _caveat(level, life), remaining, lead, severity)
+
+
+def inspection_due_at(life: Life, rule: settings.InspectionDue, now: float) -> float | None:
+    """When the calendar alone will next change what `inspection_due` says."""
+    years = life.remaining["years"]
+    if years is None or rule.lead.unit != "years":
+        return None
+    ends_at = life.reported_at + years * YEAR_S
+    return next((at + 1 for at in (ends_at - rule.lead.value * YEAR_S, ends_at) if at >= now), None)
+
+
+def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
+    """The damage at P_a has passed a share of the critical sum, or a crack has been found."""
+    if life.cracked:
+        message = "An inspection found a crack. Repair or replace the part, and record that."
+        return Reading(Level.BREACHED, message, life.used, rule.critical, Severity.CRITICAL)
+    first = min(rule.warning, rule.critical)
+    if life.used < _USED_ENDS * first:
+        return Reading(Level.CLEAR, "the damage is below the limit again.", life.used)
+
+    critical = life.used >= rule.critical
+    limit = rule.critical if critical else first
+    advice = "Inspect or replace the part now" if critical else "Plan its repair"
+    message = (
+        f"{percent(life.used)} of the life at {percent(life.p_a)} is used, and the limit is "
+        f"{percent(limit)}. {advice}."
+    )
+    level = Level.BREACHED if life.used >= first else Level.NEAR
+    severity = Severity.CRITICAL if critical else Severity.WARNING
+    return Reading(level, message, life.used, limit, severity)
+
+
+def overload(overloads: Overloads) -> Reading:
+    """The stress has passed the spot's limit since anyone last looked at it."""
+    if not overloads.count:
+        return Reading(Level.CLEAR, "the spot has been inspected or repaired.")
+    count, peak, limit = overloads.count, overloads.peak_mpa, overloads.limit_mpa
+    message = (
+        f"The stress passed the limit of {plain(limit)} MPa "
+        f"{'once,' if count == 1 else f'{count} times, last'} on {_date(overloads.latest_at)}, "
+        f"and reached {significant(peak)} MPa. Inspect the spot, and record the result."
+    )
+    return Reading(Level.BREACHED, message, peak, limit, Severity.CRITICAL, overloads.happened)
+
+
+def damage_surge(
+    name: str, drive: Stretch, life: Stretch, rule: settings.DamageSurge
+) -> Reading | None:
+    """A drive did far more damage per km than the rest of the life; per hour, with no distance."""
+    usual = Stretch(life.damage - drive.damage, life.hours - drive.hours, life.km - drive.km)
+    if usual.hours * SECONDS_PER_HOUR < rule.min_usage or not drive.hours or usual.damage <= 0:
+        return None
+    by_km = drive.km > 0 and usual.km > 0
+    share = drive.km / usual.km if by_km else drive.hours / usual.hours
+    ratio = drive.damage / (usual.damage * share)
+    if ratio < _SURGE_ENDS * rule.factor:
+        return Reading(Level.CLEAR, "usual driving has followed.", ratio)
+
+    shortest = _SHORTEST_DRIVE_HOURS / usual.hours
+    if drive.damage < rule.factor * usual.damage * max(share, shortest):
+        return None
+    message = (
+        f"Drive {name} did {significant(ratio)} times the usual damage per {'km' if by_km else 'hour'}"
+        f", and the limit is {plain(rule.factor)}. Check the route, the payload and the "
+        "suspension. If the gauge was at fault, exclude the drive."
+    )
+    return Reading(Level.BREACHED, message, ratio, rule.factor, drive=name)
+
+
+def damage_surge_again(ratio: float, counted: bool, rule: settings.DamageSurge) -> Reading | None:
+    """A surge that is firing, after a change of settings, an exclusion or a repair."""
+    if not counted:
+        return Reading(Level.CLEAR, "the drive no longer counts.")
+    return Reading(Level.CLEAR, "the limit was raised.", ratio) if ratio < rule.factor else None
+
+
+def sensor_fault(faults: Mapping[str, int]) -> Reading:
+    """The signal checks found that the gauge cannot be trusted."""
+    if not faults:
+        return Reading(Level.CLEAR, "the gauge has measured without a fault since.")
+    found = " ".join(
+        f"{FINDINGS[code].text.rstrip('.')} ({code}: {count:,} {FINDINGS[code].counts})."
+        for code, count in faults.items()
+    )
+    return Reading(
+        Level.BREACHED,
+        f"The gauge cannot be trusted. {found} Exclude any drive that it got wrong.",
+    )
+
+
+def vehicle_silent(reported_at: float, rule: settings.VehicleSilent, now: float) -> Reading:
+    """No report has arrived for too long."""
+    silent_s = now - reported_at
+    if silent_s < rule.after:
+        return Reading(Level.CLEAR, "the silence is within its limit again.", silent_s)
+    message = (
+        f"No report has arrived since {_date(reported_at)}, and the limit is {_period(rule.after)}"
+        ". Damage since then is not counted. Check the logger's power and link."
+    )
+    return Reading(Level.BREACHED, message, silent_s, rule.after)
+
+
+def data_conflict(conflicts: int, known: float) -> Reading:
+    """Two accounts of the same time have arrived. `known` is how many had, at the last look."""
+    if not conflicts:
+        return Reading(Level.CLEAR, "no conflict is open.", 0)
+    message = (
+        f"{'One drive covers' if conflicts == 1 else f'{conflicts} drives cover'} time that was "
+        "already counted, and nothing was added for that time. Look for a cloned logger or a "
+        "recording of a drive that was counted live, then dismiss the conflict."
+    )
+    return Reading(Level.BREACHED, message, conflicts, 0, happened=conflicts > known)
+
+
+def _on_evidence(life: Life, rule: settings.Extrapolating) -> Level:
+    enough = reached(life.hours * SECONDS_PER_HOUR, rule.min_usage)
+    return Level.BREACHED if enough or life.representative else Level.UNCONFIRMED
+
+
+def _caveat(level: Level, life: Life) -> str:
+    if level is not Level.UNCONFIRMED:
+        return ""
+    return f" This rests on only {_period(life.hours * SECONDS_PER_HOUR)} of operation."
+
+
+def _remaining(life: Life, unit: str, now: float) -> float | None:
+    remaining = life.remaining[unit]
+    if unit != "years":
+        return remaining
+    if remaining is not None:
+        # A vehicle that does not report may well be driving.
+        return max(remaining - max(now - life.reported_at, 0.0) / YEAR_S, 0.0)
+    hours = life.remaining["hours"]
+    return None if hours is None else hours * SECONDS_PER_HOUR / YEAR_S
+
+
+def _figure(value: float) -> str:
+    return plain(float(f"{value:.3g}"))
+
+
+def _span(value: float, unit: str) -> str:
+    if unit == "years" and value < 1:
+        return f"{_figure(value * DAYS_PER_YEAR)} days"
+    return f"{_figure(value)} {unit}"
+
+
+def _period(seconds: float) -> str:
+    for unit, length_s in (("days", DAY_S), ("h", SECONDS_PER_HOUR), ("min", 60.0)):
+        if seconds >= 2 * length_s:
+            return f"{_figure(seconds / length_s)} {unit}"
+    return f"{_figure(seconds)} s"
+
+
+def _date(time: float) -> str:
+    return f"{instant(time):%Y-%m-%d %H:%M} UTC"

@@ -1,0 +1,76 @@
+"""The web application: the API, its description, and the dashboard."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from fastapi import APIRouter, FastAPI
+from fastapi.concurrency import contextmanager_in_threadpool
+from fastapi_offline import FastAPIOffline
+
+from fleetlife import __version__
+from fleetlife_server.alerts.background import running_alerts
+from fleetlife_server.alerts.delivery.courier import Courier
+from fleetlife_server.api import (
+    alerts,
+    description,
+    exports,
+    fleet,
+    health,
+    maintenance,
+    records,
+    rules,
+    spots,
+    stream,
+    targets,
+)
+from fleetlife_server.api.dependencies import READER
+from fleetlife_server.api.middleware import Recording, Screening
+from fleetlife_server.api.problems import answer_errors
+from fleetlife_server.pages import add_pages
+from fleetlife_server.service import Service
+
+MAX_BODY_BYTES = 256_000
+
+
+def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> FastAPI:
+    """`ready` says whether reports can arrive. While the app runs, so do the alerts."""
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
+        courier = Courier(service.ledger, service.sender)
+        async with contextmanager_in_threadpool(running_alerts(courier)):
+            yield
+
+    app = FastAPIOffline(
+        title="fleetlife",
+        version=__version__,
+        description=description.INTRODUCTION,
+        openapi_tags=description.TAGS,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None},
+        lifespan=lifespan,
+    )
+    app.state.service = service
+    app.state.ready = ready
+
+    # Every route needs at least a token to read, whatever else it asks for.
+    api = APIRouter(
+        prefix="/api/v1",
+        dependencies=[READER],
+        responses=description.FAILURES,
+        max_body_size=MAX_BODY_BYTES,
+    )
+    for subject in (fleet, spots, records, maintenance, alerts, stream, rules, targets, exports):
+        api.include_router(subject.router)
+    app.include_router(api)
+    app.include_router(health.router)
+    description.complete(app)
+    add_pages(app)
+
+    answer_errors(app)
+    app.add_middleware(Screening, gate=service.gate)
+    app.add_middleware(Recording)
+    return app

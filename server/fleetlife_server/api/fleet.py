@@ -1,0 +1,66 @@
+"""Routes for the fleet and its vehicles."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query
+
+from fleetlife_server.api.dependencies import VEHICLE, Cursor, Limit, Served, VehicleId, Word
+from fleetlife_server.fleet.calibration import Calibration, calibrate
+from fleetlife_server.fleet.forecast import MAX_MONTHS, Forecast
+from fleetlife_server.fleet.overview import Overview, overview
+from fleetlife_server.fleet.ranking import VehicleFilter, describe_vehicle, rank_vehicles
+from fleetlife_server.fleet.rows import VehicleDetail, VehicleRow, Verdict
+from fleetlife_server.paging import PAGE_SIZE, Page
+
+router = APIRouter(tags=["Fleet"])
+
+
+async def _filter(
+    search: Annotated[Word | None, Query(description="A part of an id or a group.")] = None,
+    group: Word | None = None,
+    verdict: Verdict | None = None,
+    alerting: Annotated[bool | None, Query(description="Whether any alert is firing.")] = None,
+    gauge_fault: bool | None = None,
+    silent: bool | None = None,
+) -> VehicleFilter:
+    return VehicleFilter(search, group, verdict, alerting, gauge_fault, silent)
+
+
+Wanted = Annotated[VehicleFilter, Depends(_filter)]
+
+
+@router.get("/vehicles")
+def list_vehicles(
+    service: Served, wanted: Wanted, cursor: Cursor = None, limit: Limit = PAGE_SIZE
+) -> Page[VehicleRow]:
+    """Vehicles by risk. One with a firing alert comes before all that need no attention."""
+    return rank_vehicles(service.ledger, wanted, service.clock(), cursor, limit)
+
+
+@router.get(VEHICLE)
+def get_vehicle(service: Served, vehicle: VehicleId) -> VehicleDetail:
+    """A vehicle with the headline figures of each spot."""
+    return describe_vehicle(service.ledger, vehicle, service.clock())
+
+
+@router.get("/fleet")
+def get_overview(service: Served) -> Overview:
+    """The fleet in a few numbers, and its groups."""
+    return overview(service.ledger)
+
+
+@router.get("/fleet/forecast")
+def get_forecast(
+    service: Served,
+    months: Annotated[int, Query(ge=1, le=MAX_MONTHS)] = 12,
+    group: Word | None = None,
+) -> Forecast:
+    """The number of cracks to expect in each month from now, with a 90 % interval."""
+    return service.forecast(months, group)
+
+
+@router.get("/fleet/calibration")
+def get_calibration(service: Served, group: Word | None = None) -> Page[Calibration]:
+    """The cracks that inspections found against those predicted, and the shift that suggests."""
+    with service.heavy():
+        return Page(items=calibrate(service.ledger, group), next=None)

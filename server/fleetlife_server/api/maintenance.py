@@ -1,0 +1,177 @@
+"""Routes for inspections, repairs and exclusions, and for the log of them."""
+
+from dataclasses import asdict
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field, model_validator
+
+from fleetlife.errors import InputError
+from fleetlife_server.api.dependencies import (
+    SPOT,
+    VEHICLE,
+    Cursor,
+    Id,
+    Limit,
+    Operator,
+    Reason,
+    Served,
+    SpotName,
+    VehicleId,
+    Word,
+)
+from fleetlife_server.fleet.outlook import Outlook
+from fleetlife_server.fleet.ranking import describe_spot
+from fleetlife_server.ledger import NotFoundError
+from fleetlife_server.ledger.exclusions import exclude, settle_conflict, withdraw
+from fleetlife_server.ledger.maintenance import record_inspection, record_repair
+from fleetlife_server.ledger.reading import list_entries
+from fleetlife_server.ledger.records import Entry, EntryKind
+from fleetlife_server.paging import PAGE_SIZE, Page, page_of
+from fleetlife_server.request_body import RequestBody
+from fleetlife_server.times import GivenTime, instant, seconds
+
+router = APIRouter(tags=["Maintenance"])
+
+_LONGEST_DRIVE_S = 1e9
+_DriveTime = Annotated[float, Field(ge=0, le=_LONGEST_DRIVE_S, strict=True)]
+
+
+class Reasoned(RequestBody):
+    """Why a change is made."""
+
+    reason: Reason = Field(min_length=1, examples=["Entered for the wrong vehicle"])
+
+
+class Inspection(Reasoned):
+    """What an inspection found."""
+
+    crack: bool = Field(strict=True)
+    time: GivenTime | None = Field(default=None, description="When; otherwise now.")
+
+
+class Repair(Reasoned):
+    """Work after which a spot is as new."""
+
+    kind: Literal["repair", "replacement"] = "repair"
+    time: GivenTime | None = Field(default=None, description="When; otherwise now.")
+
+
+class Exclusion(Reasoned):
+    """A drive, or the reports that touch a span of it."""
+
+    drive: Word
+    spot: Word | None = Field(default=None, description="Otherwise every spot.")
+    start_s: _DriveTime | None = Field(default=None, description="From the drive's start.")
+    end_s: _DriveTime | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end_s is not None and self.end_s <= (self.start_s or 0.0):
+            raise InputError("end_s must be later than start_s")
+        return self
+
+    @property
+    def span_us(self) -> tuple[int, int] | None:
+        if self.start_s is None and self.end_s is None:
+            return None
+        return round(1e6 * (self.start_s or 0.0)), round(1e6 * (self.end_s or _LONGEST_DRIVE_S))
+
+
+class Settlement(Reasoned):
+    """What to do with a drive that was kept aside."""
+
+    count: bool = Field(default=False, strict=True, description="Add it after all.")
+
+
+class LogEntry(BaseModel):
+    """Something that a person did."""
+
+    id: int
+    vehicle: str = Field(examples=["bus-17"])
+    spot: str | None = Field(examples=["rear-weld"])
+    kind: EntryKind
+    time: datetime = Field(description="When it happened.")
+    recorded_at: datetime
+    who: str = Field(description="The name of the token.", examples=["workshop"])
+    reason: str = Field(examples=["Dye penetrant test"])
+    drive: str | None
+    details: dict[str, Any]
+    withdrawn_by: int | None = Field(description="The entry that took this one back.")
+
+    @classmethod
+    def of(cls, entry: Entry) -> "LogEntry":
+        times = {"time": instant(entry.at_s), "recorded_at": instant(entry.recorded_s)}
+        return cls(**asdict(entry), **times, reason=entry.why)
+
+
+@router.post(SPOT + "/inspections", status_code=201)
+def add_inspection(
+    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, body: Inspection
+) -> LogEntry:
+    """Record an inspection. From then on the spot's outlook is given what it found."""
+    by, at_s = service.signature(caller, body.reason), seconds(body.time)
+    return LogEntry.of(
+        record_inspection(service.ledger, vehicle, spot, by, crack=body.crack, at_s=at_s)
+    )
+
+
+@router.get(SPOT + "/outlook")
+def get_outlook(service: Served, vehicle: VehicleId, spot: SpotName) -> Outlook:
+    """The probability of a crack, and the remaining life, given the last inspection."""
+    outlook = describe_spot(service.ledger, vehicle, spot, service.clock()).outlook
+    if outlook is None:
+        raise NotFoundError(f"{spot} has not been inspected in this life; see its assessment")
+    return outlook
+
+
+@router.post(SPOT + "/repairs", status_code=201)
+def add_repair(
+    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, body: Repair
+) -> LogEntry:
+    """Record a repair or a replacement. It starts a new life, and the old one is kept."""
+    by, at_s = service.signature(caller, body.reason), seconds(body.time)
+    replaced = body.kind == "replacement"
+    return LogEntry.of(
+        record_repair(service.ledger, vehicle, spot, by, at_s=at_s, replaced=replaced)
+    )
+
+
+@router.post(VEHICLE + "/exclusions", status_code=201)
+def add_exclusion(
+    service: Served, caller: Operator, vehicle: VehicleId, body: Exclusion
+) -> LogEntry:
+    """Leave a drive, or a span of it, out of damage and usage."""
+    by = service.signature(caller, body.reason)
+    return LogEntry.of(
+        exclude(service.ledger, vehicle, body.drive, by, spot=body.spot, span_us=body.span_us)
+    )
+
+
+@router.post(VEHICLE + "/conflicts/{conflict}/settlement", status_code=201)
+def settle(
+    service: Served, caller: Operator, vehicle: VehicleId, conflict: Id, body: Settlement
+) -> LogEntry:
+    """Close a conflict, leaving the second account aside or counting it."""
+    by = service.signature(caller, body.reason)
+    return LogEntry.of(settle_conflict(service.ledger, vehicle, conflict, by, count=body.count))
+
+
+@router.get(VEHICLE + "/log")
+def list_log(
+    service: Served, vehicle: VehicleId, cursor: Cursor = None, limit: Limit = PAGE_SIZE
+) -> Page[LogEntry]:
+    """Every change made to a vehicle, with who, when and why; the last entered first."""
+    entries = list_entries(service.ledger, vehicle)
+    page, after = page_of(entries, lambda entry: (float(entry.id), ""), cursor, limit)
+    return Page(items=[LogEntry.of(entry) for entry in page], next=after)
+
+
+@router.post(VEHICLE + "/log/{entry}/withdrawal", status_code=201)
+def withdraw_entry(
+    service: Served, caller: Operator, vehicle: VehicleId, entry: Id, body: Reasoned
+) -> LogEntry:
+    """Take back an exclusion, or an entry made in error. The log keeps both."""
+    by = service.signature(caller, body.reason)
+    return LogEntry.of(withdraw(service.ledger, vehicle, entry, by))

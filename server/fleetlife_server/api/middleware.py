@@ -1,0 +1,75 @@
+"""What happens around every request: screening its origin, and counting and logging it."""
+
+import logging
+import time
+from dataclasses import dataclass
+
+from prometheus_client import Counter, Histogram
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from fleetlife_server.access.errors import Forbidden
+from fleetlife_server.access.gate import Gate
+from fleetlife_server.api.problems import problem_response
+
+log = logging.getLogger(__name__)
+
+_METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
+_REQUESTS = Counter("fleetlife_http_requests", "Requests answered.", ["method", "route", "status"])
+_SECONDS = Histogram("fleetlife_http_response_seconds", "Time until an answer starts.", ["route"])
+
+
+@dataclass
+class Screening:
+    """Turns away requests from foreign sites, before any route sees them."""
+
+    app: ASGIApp
+    gate: Gate
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answer = self.app
+        if scope["type"] == "http":
+            request = Request(scope)
+            try:
+                self.gate.screen(request.method, request.headers)
+            except Forbidden as refusal:
+                answer = problem_response(request, refusal)
+        await answer(scope, receive, send)
+
+
+@dataclass
+class Recording:
+    """Counts every request, and logs those that change something or fail."""
+
+    app: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        started = time.perf_counter()
+        answered = False
+
+        async def record_and_send(message: Message) -> None:
+            nonlocal answered
+            if message["type"] == "http.response.start":
+                answered = True
+                _record(scope, message["status"], time.perf_counter() - started)
+            await send(message)
+
+        try:
+            await self.app(scope, receive, record_and_send)
+        except Exception:
+            if scope["type"] == "http" and not answered:
+                _record(scope, 500, time.perf_counter() - started)
+            raise
+
+
+def _record(scope: Scope, status: int, duration_s: float) -> None:
+    # Labels take only known values, or a caller could make series without end.
+    route = getattr(scope.get("route"), "name", None) or "other"
+    method = scope["method"] if scope["method"] in _METHODS else "other"
+    _REQUESTS.labels(method, route, status).inc()
+    _SECONDS.labels(route).observe(duration_s)
+
+    routine = method in ("GET", "HEAD") and (status < 400 or status == 404 or route == "ready")
+    about = {"method": method, "path": scope["path"], "status": status}
+    level = logging.DEBUG if routine else logging.INFO
+    log.log(level, "request", extra=about | {"duration_ms": round(1000 * duration_s, 1)})

@@ -1,0 +1,194 @@
+"""Routes for what has been measured and received."""
+
+from collections.abc import Callable
+from dataclasses import asdict
+from datetime import datetime
+from typing import Annotated, Literal
+
+import numpy as np
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, ConfigDict, Field
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.errors import InputError
+from fleetlife.units import Dimension, parse_quantity
+from fleetlife_server.api.dependencies import (
+    SPOT,
+    VEHICLE,
+    Cursor,
+    Limit,
+    Served,
+    SpotName,
+    VehicleId,
+    Word,
+)
+from fleetlife_server.fleet.drives import Cell, DriveRow, cells_of
+from fleetlife_server.ledger import reading
+from fleetlife_server.ledger.records import DriveRecord
+from fleetlife_server.paging import PAGE_SIZE, Page, page_of
+from fleetlife_server.times import YEAR_S, GivenTime, instant, seconds
+
+router = APIRouter(tags=["Records"])
+
+MAX_POINTS = 10_000
+
+_DRIVE_ORDERS: dict[str, Callable[[DriveRecord], float]] = {
+    "time": lambda drive: drive.started_s,
+    "damage": lambda drive: drive.damage or 0.0,
+    "harshness": lambda drive: (drive.damage or 0.0) / (drive.duration_s or 1.0),
+}
+
+
+class Point(BaseModel):
+    """A spot's figures at one time. docs/api.md lists them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: datetime
+
+
+class History(BaseModel):
+    """A spot's figures over time, oldest first."""
+
+    items: list[Point]
+    step_s: float | None = Field(description="The step used; null if these are all the points.")
+    source: Literal["influxdb", "ledger"]
+
+
+class Overload(BaseModel):
+    """A stress past the spot's limit, with the signal around it."""
+
+    id: int
+    spot: str = Field(examples=["rear-weld"])
+    drive: str
+    time: datetime
+    peak_mpa: float = Field(examples=[212.4])
+    limit_mpa: float = Field(examples=[180])
+    rate_hz: float = Field(examples=[400])
+    lead_s: float = Field(description="How long before the peak the trace starts.")
+    trace_mpa: list[float | None]
+
+
+class Conflict(BaseModel):
+    """A drive that was kept aside, because `rival` had been counted for the same time."""
+
+    id: int
+    spot: str
+    drive: str
+    rival: str
+    started_at: datetime
+    ended_at: datetime
+    open: bool
+
+
+class Refusal(BaseModel):
+    """A message that the server could not accept."""
+
+    logger: str
+    time: datetime
+    reason: str
+
+
+@router.get(SPOT + "/history")
+def get_history(
+    service: Served,
+    vehicle: VehicleId,
+    spot: SpotName,
+    start: GivenTime | None = None,
+    end: GivenTime | None = None,
+    step: Annotated[Word | None, Query(examples=["1 day"], description="With its unit.")] = None,
+    limit: Annotated[int, Query(ge=1, le=MAX_POINTS)] = 2000,
+) -> History:
+    """The last point of each step. The step is widened until there are at most `limit` points."""
+    if start and end and end < start:
+        raise InputError("end: it lies before start")
+    step_s = None if step is None else _step_s(step)
+    series = service.history.read(vehicle, spot, seconds(start), seconds(end), step_s, limit)
+    items = [Point(**item | {"time": instant(item["time"])}) for item in series.items]
+    return History(items=items, step_s=series.step_s, source=series.source)
+
+
+def _step_s(step: str) -> float:
+    try:
+        step_s = parse_quantity(step, Dimension.TIME).value
+    except InputError as error:
+        raise InputError(f"step: {error}") from None
+    if not 1 <= step_s <= 100 * YEAR_S:
+        raise InputError("step: it must be from 1 s to 100 years")
+    return step_s
+
+
+@router.get(SPOT + "/drives")
+def list_drives(
+    service: Served,
+    vehicle: VehicleId,
+    spot: SpotName,
+    order: Annotated[
+        Literal["time", "damage", "harshness"],
+        Query(description="The newest first, the most damage, or the most damage per hour."),
+    ] = "time",
+    cursor: Cursor = None,
+    limit: Limit = PAGE_SIZE,
+) -> Page[DriveRow]:
+    """The drives of all of the spot's lives, with their damage."""
+    drives, rank = reading.list_drives(service.ledger, vehicle, spot), _DRIVE_ORDERS[order]
+    page, after = page_of(drives, lambda drive: (rank(drive), drive.name), cursor, limit)
+    return Page(items=[DriveRow.of(drive) for drive in page], next=after)
+
+
+@router.get(SPOT + "/spectrum")
+def get_spectrum(
+    service: Served,
+    vehicle: VehicleId,
+    spot: SpotName,
+    drive: Annotated[Word | None, Query(description="Otherwise the whole present life.")] = None,
+) -> Page[Cell]:
+    """The rainflow cycles in classes, the residue included; the largest amplitude first."""
+    if drive is None:
+        summary = reading.read_spot(service.ledger, vehicle, spot).summary
+    else:
+        summary = reading.sum_drives(service.ledger, vehicle, spot, [drive])
+    return Page(items=cells_of(summary), next=None)
+
+
+@router.get(VEHICLE + "/overloads")
+def list_overloads(
+    service: Served,
+    vehicle: VehicleId,
+    cursor: Cursor = None,
+    limit: Annotated[int, Query(ge=1, le=100)] = 20,
+) -> Page[Overload]:
+    """A vehicle's overloads, newest first."""
+    found = reading.list_overloads(service.ledger, vehicle)
+    page, after = page_of(found, lambda one: (one.at_s, str(one.id)), cursor, limit)
+    items = [
+        Overload(
+            **asdict(one) | {"trace_mpa": np.frombuffer(one.trace_mpa, "<f4").tolist()},
+            time=instant(one.at_s),
+            lead_s=one.lead_us / US_PER_S,
+        )
+        for one in page
+    ]
+    return Page(items=items, next=after)
+
+
+@router.get(VEHICLE + "/conflicts")
+def list_conflicts(
+    service: Served, vehicle: VehicleId, cursor: Cursor = None, limit: Limit = PAGE_SIZE
+) -> Page[Conflict]:
+    """The drives that were kept aside as second accounts of the same time, newest first."""
+    found = reading.list_conflicts(service.ledger, vehicle)
+    page, after = page_of(found, lambda one: (one.started_s, str(one.id)), cursor, limit)
+    items = [
+        Conflict(**asdict(one), started_at=instant(one.started_s), ended_at=instant(one.ended_s))
+        for one in page
+    ]
+    return Page(items=items, next=after)
+
+
+@router.get(VEHICLE + "/refusals")
+def list_refusals(service: Served, vehicle: VehicleId) -> Page[Refusal]:
+    """The vehicle's latest messages that the server could not accept, and why."""
+    found = reading.list_refusals(service.ledger, vehicle)
+    items = [Refusal(logger=one.logger, time=instant(one.at_s), reason=one.reason) for one in found]
+    return Page(items=items, next=None)

@@ -1,0 +1,87 @@
+"""Routes for the limits of the alert rules, at each of their three levels."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body
+from pydantic import BaseModel, Field
+
+from fleetlife_server.alerts.actions import change_rules
+from fleetlife_server.alerts.rulebook import ALL, Rulebook
+from fleetlife_server.alerts.settings import Rules
+from fleetlife_server.api.dependencies import SPOT, VEHICLE, Operator, Served, SpotName, VehicleId
+from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
+from fleetlife_server.service import Service
+
+router = APIRouter(tags=["Alert rules"])
+
+RulesPatch = Annotated[
+    dict[str, dict[str, Any] | None],
+    Body(
+        description="Keys by rule. Null removes a key, or all of a rule's, from this level.",
+        examples=[{"inspection-due": {"lead": "6 months"}, "damage-surge": {"enabled": False}}],
+    ),
+]
+
+
+class RuleSettings(BaseModel):
+    """The limits at one level."""
+
+    in_force: Rules
+    set_here: dict[str, dict[str, Any]] = Field(
+        description="The keys that override those of the level above.",
+        examples=[{"inspection-due": {"lead": "6 months"}}],
+    )
+
+
+@router.get("/alert-rules")
+def get_fleet_rules(service: Served) -> RuleSettings:
+    """The limits for every vehicle that has none of its own."""
+    return _settings(service, ALL, ALL)
+
+
+@router.patch("/alert-rules")
+def change_fleet_rules(service: Served, caller: Operator, patch: RulesPatch) -> RuleSettings:
+    """Change the fleet's limits. Every vehicle is judged again."""
+    change_rules(service.ledger, ALL, ALL, patch, service.signature(caller))
+    return _settings(service, ALL, ALL)
+
+
+@router.get(VEHICLE + "/alert-rules")
+def get_vehicle_rules(service: Served, vehicle: VehicleId) -> RuleSettings:
+    """The limits for a vehicle."""
+    describe_vehicle(service.ledger, vehicle, service.clock())
+    return _settings(service, vehicle, ALL)
+
+
+@router.patch(VEHICLE + "/alert-rules")
+def change_vehicle_rules(
+    service: Served, caller: Operator, vehicle: VehicleId, patch: RulesPatch
+) -> RuleSettings:
+    """Override the fleet's limits for a vehicle."""
+    describe_vehicle(service.ledger, vehicle, service.clock())
+    change_rules(service.ledger, vehicle, ALL, patch, service.signature(caller))
+    return _settings(service, vehicle, ALL)
+
+
+@router.get(SPOT + "/alert-rules")
+def get_spot_rules(service: Served, vehicle: VehicleId, spot: SpotName) -> RuleSettings:
+    """The limits for a spot."""
+    describe_spot(service.ledger, vehicle, spot, service.clock())
+    return _settings(service, vehicle, spot)
+
+
+@router.patch(SPOT + "/alert-rules")
+def change_spot_rules(
+    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, patch: RulesPatch
+) -> RuleSettings:
+    """Override the vehicle's limits for a spot."""
+    describe_spot(service.ledger, vehicle, spot, service.clock())
+    change_rules(service.ledger, vehicle, spot, patch, service.signature(caller))
+    return _settings(service, vehicle, spot)
+
+
+def _settings(service: Service, vehicle: str, spot: str) -> RuleSettings:
+    with service.ledger.read() as connection:
+        rulebook = Rulebook(connection, [vehicle])
+    in_force, layer = rulebook.rules(vehicle, spot), rulebook.layer(vehicle, spot)
+    return RuleSettings.model_validate({"in_force": in_force, "set_here": layer})

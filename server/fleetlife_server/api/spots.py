@@ -1,0 +1,151 @@
+"""Routes for a spot's assessment and its settings."""
+
+from datetime import datetime
+from typing import Annotated, Any, TypeAlias
+
+from fastapi import APIRouter, Body, Query
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, create_model
+from sqlalchemy import select
+
+from fleetlife.life.assessment import Assessment, Questions
+from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.curves import Curve
+from fleetlife_server.api.dependencies import SPOT, Operator, Reason, Served, SpotName, VehicleId
+from fleetlife_server.fleet.ranking import describe_spot
+from fleetlife_server.fleet.what_if import check_keys, what_if
+from fleetlife_server.ledger.overrides import set_overrides
+from fleetlife_server.ledger.reading import read_spot
+from fleetlife_server.ledger.schema import lives, spots
+from fleetlife_server.paging import MAX_ID, Page
+from fleetlife_server.times import instant
+
+router = APIRouter(prefix=SPOT, tags=["Spots"])
+
+
+def _documented(name: str, doc: str, *tables: type[BaseModel], **checked: Any) -> Any:
+    """A body whose keys are those of some tables, all optional. The tables check them later."""
+    types = {
+        key: field.rebuild_annotation() for t in tables for key, field in t.model_fields.items()
+    }
+    types["curve"] = str | Curve
+    fields: dict[str, Any] = {
+        key: (Annotated[kind | None, SkipValidation], None) for key, kind in types.items()
+    }
+    config = ConfigDict(extra="allow")
+    return create_model(name, __doc__=doc, __config__=config, **fields, **checked)
+
+
+def _given(body: BaseModel) -> dict[str, Any]:
+    return {key: value for key, value in body if key in body.model_fields_set}
+
+
+_SettingsPatch: TypeAlias = _documented(  # type: ignore[valid-type]
+    "SettingsPatch",
+    "Keys as in vehicle.toml. `curve` is a name or an object; `curve.s_n` changes one of its keys. "
+    "Null goes back to the agent's value.",
+    Criteria,
+    reason=(Reason, ""),
+)
+_WhatIf: TypeAlias = _documented(  # type: ignore[valid-type]
+    "WhatIf",
+    "The keys of a change of settings, and questions about the future.",
+    Criteria,
+    Questions,
+)
+
+
+class SpotSettings(BaseModel):
+    """What a spot is judged by, and where each value comes from."""
+
+    in_force: Criteria
+    announced: Criteria = Field(description="What the agent last announced.")
+    set_here: dict[str, Any] = Field(examples=[{"required_life": "8 years"}])
+    curves: list[str] = Field(description="The names that `curve` can take.", examples=[["weld"]])
+
+
+class LifeRow(BaseModel):
+    """A spot's service from new, or from a repair, until the next repair."""
+
+    id: int = Field(description="Pass as `life` to get its assessment.")
+    started_at: datetime | None
+    ended_at: datetime | None
+    hours: float | None
+    km: float | None
+    life_used: float | None = Field(description="Of the life at P_a.")
+
+
+@router.get("")
+def get_assessment(
+    service: Served,
+    vehicle: VehicleId,
+    spot: SpotName,
+    life: Annotated[int | None, Query(ge=1, le=MAX_ID, description="An earlier life's id.")] = None,
+) -> Assessment:
+    """The life distribution, the remaining life and the safety margins."""
+    return read_spot(service.ledger, vehicle, spot, life).assessment()
+
+
+@router.patch("")
+def change_settings(
+    service: Served,
+    caller: Operator,
+    vehicle: VehicleId,
+    spot: SpotName,
+    body: Annotated[
+        _SettingsPatch, Body(examples=[{"required_life": "8 years", "reason": "New contract"}])
+    ],
+) -> Assessment:
+    """Apply a new curve, rule or requirement to the spot's whole past, from its stored spectra."""
+    patch = _given(body)
+    by = service.signature(caller, patch.pop("reason", ""))
+    check_keys(patch, Criteria)
+    with service.heavy():
+        if patch:
+            set_overrides(service.ledger, vehicle, spot, patch, by)
+        return read_spot(service.ledger, vehicle, spot).assessment()
+
+
+@router.post("/what-if")
+def ask_what_if(
+    service: Served,
+    vehicle: VehicleId,
+    spot: SpotName,
+    body: Annotated[_WhatIf, Body(examples=[{"mean_stress": "swt", "future_load": 0.9}])],
+) -> Assessment:
+    """The assessment under other settings, or another load from now on. Nothing is stored."""
+    with service.heavy():
+        return what_if(service.ledger, vehicle, spot, _given(body)).assessment
+
+
+@router.get("/settings")
+def get_settings(service: Served, vehicle: VehicleId, spot: SpotName) -> SpotSettings:
+    """The settings in force, those that the agent announced, and those set on the server."""
+    account = read_spot(service.ledger, vehicle, spot)
+    return SpotSettings(
+        in_force=account.criteria,
+        announced=account.announced,
+        set_here=dict(account.overrides),
+        curves=sorted(account.curves),
+    )
+
+
+@router.get("/lives")
+def list_lives(service: Served, vehicle: VehicleId, spot: SpotName) -> Page[LifeRow]:
+    """The spot's lives, oldest first. Each repair or replacement starts one."""
+    describe_spot(service.ledger, vehicle, spot, service.clock())
+    columns = lives.c["id", "started_s", "ended_s", "hours", "km", "damage"]
+    query = select(*columns).join(spots).where(spots.c.vehicle == vehicle, spots.c.name == spot)
+    with service.ledger.read() as connection:
+        rows = connection.execute(query.order_by(lives.c.id)).all()
+    items = [
+        LifeRow(
+            id=row.id,
+            started_at=instant(row.started_s),
+            ended_at=instant(row.ended_s),
+            hours=row.hours,
+            km=row.km,
+            life_used=row.damage,
+        )
+        for row in rows
+    ]
+    return Page(items=items, next=None)

@@ -1,0 +1,111 @@
+"""A vehicle and its spots, as lists show them."""
+
+from datetime import datetime
+from enum import StrEnum
+from typing import Any
+
+from pydantic import BaseModel, Field
+from sqlalchemy import Row
+
+from fleetlife_server.alerts.settings import Rule
+from fleetlife_server.fleet.outlook import Outlook
+from fleetlife_server.fleet.standings import StoredStanding
+from fleetlife_server.ledger.reading import is_online
+from fleetlife_server.times import YEAR_S, instant
+
+_FURTHEST_DATE_YEARS = 200
+
+
+class Verdict(StrEnum):
+    RELIABLE = "reliable"
+    SHORT = "short"
+    UNKNOWN = "unknown"
+
+
+_VERDICTS = {True: Verdict.RELIABLE, False: Verdict.SHORT, None: Verdict.UNKNOWN}
+
+
+class SpotRow(BaseModel):
+    """The headline of a spot's assessment. The figures are null until its first report."""
+
+    spot: str = Field(examples=["rear-weld"])
+    verdict: Verdict
+    risk: float | None = Field(description="What spots and vehicles are ranked by.", examples=[1.4])
+    life_used: float | None = Field(description="Of the life at P_a.", examples=[0.42])
+    p_g: float | None = Field(examples=[0.168])
+    p_a: float | None = Field(examples=[0.05])
+    l_g: float | None = Field(examples=[3.58])
+    l_req: float | None = Field(examples=[5])
+    unit: str | None = Field(description="Of `l_g` and `l_req`.", examples=["years"])
+    life_margin: float | None = Field(examples=[0.716])
+    remaining_hours: float | None = Field(description="At P_a, like the next two.")
+    remaining_km: float | None
+    remaining_years: float | None
+    due_at: datetime | None = Field(
+        description="When P_a is reached, given the last inspection. Null beyond 200 years."
+    )
+    hours: float | None = Field(description="The service so far.")
+    km: float | None
+    gauge_fault: bool = Field(description="Whether `sensor-fault` is firing.")
+    outlook: Outlook | None = Field(description="Null until this life has been inspected.")
+
+    @classmethod
+    def of(cls, life: StoredStanding, outlook: Outlook | None, gauge_fault: bool) -> "SpotRow":
+        years = (outlook or life).remaining_years
+        due_at = None
+        if outlook and outlook.cracked:
+            due_at = outlook.inspected_at
+        elif years is not None and years < _FURTHEST_DATE_YEARS:
+            due_at = instant(round(life.reported_s + years * YEAR_S))
+        return cls(
+            **life._asdict(),
+            verdict=_VERDICTS[life.reliable],
+            life_used=life.damage,
+            due_at=due_at,
+            gauge_fault=gauge_fault,
+            outlook=outlook,
+        )
+
+
+class VehicleRow(BaseModel):
+    """A vehicle, with the spot that puts it most at risk."""
+
+    id: str = Field(examples=["bus-17"])
+    group: str | None = Field(examples=["depot-north"])
+    risk: float = Field(description="That of its worst spot.", examples=[1.4])
+    verdict: Verdict = Field(description="Short if any spot is, otherwise unknown if any is.")
+    online: bool
+    last_contact: datetime
+    newest_data: datetime | None = Field(description="The end of its newest report.")
+    open_alerts: int = Field(description="How many are firing.")
+    silent: bool = Field(description="Whether `vehicle-silent` is firing.")
+    gauge_fault: bool
+    worst: SpotRow | None
+
+
+class VehicleDetail(VehicleRow):
+    """A vehicle with all of its spots, the worst first."""
+
+    spots: list[SpotRow]
+
+
+def vehicle_detail(
+    row: Row[Any], spots: list[SpotRow], firing: list[Rule], now: float
+) -> VehicleDetail:
+    spots = sorted(spots, key=lambda spot: (-(spot.risk or 0.0), spot.spot))
+    verdicts = {spot.verdict for spot in spots}
+    worst_first = Verdict.SHORT, Verdict.UNKNOWN, Verdict.RELIABLE
+    return VehicleDetail(
+        id=row.id,
+        group=row.group,
+        risk=row.risk,
+        verdict=next((verdict for verdict in worst_first if verdict in verdicts), Verdict.UNKNOWN),
+        online=is_online(row, now),
+        last_contact=instant(row.last_contact_s),
+        newest_data=instant(row.newest_s),
+        open_alerts=len(firing),
+        silent=Rule.VEHICLE_SILENT in firing,
+        gauge_fault=any(spot.gauge_fault for spot in spots),
+        worst=spots[0] if spots else None,
+        spots=spots,
+    )

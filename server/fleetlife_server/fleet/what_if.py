@@ -1,0 +1,43 @@
+"""A spot's assessment under other settings or another future. Nothing is stored."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from fleetlife.errors import InputError, did_you_mean
+from fleetlife.life.assessment import Assessment, Questions
+from fleetlife.life.standing import under
+from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.operation import Operation
+from fleetlife.settings.table import Table, validate
+from fleetlife.summary import Summary
+from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.reading import read_spot, with_patch
+
+
+class Outcome(NamedTuple):
+    """An assessment, with what it was made from."""
+
+    summary: Summary
+    criteria: Criteria
+    operation: Operation
+    assessment: Assessment
+
+
+def what_if(ledger: Ledger, vehicle: str, spot: str, question: Mapping[str, Any]) -> Outcome:
+    """`question` holds keys of `Criteria`, as for a change of settings, and of `Questions`."""
+    account = read_spot(ledger, vehicle, spot)
+    check_keys(question, Criteria, Questions)
+    asked = {key: value for key, value in question.items() if key in Questions.model_fields}
+    questions = validate(Questions, {key: v for key, v in asked.items() if v is not None})
+    criteria = with_patch(account, {key: v for key, v in question.items() if key not in asked})
+    assessment = account.assessment(criteria, questions)
+    return Outcome(under(account.summary, criteria), criteria, account.operation, assessment)
+
+
+def check_keys(keys: Iterable[str], *tables: type[Table]) -> None:
+    """Refuse an unknown key even where its value is null, which would otherwise pass unnoticed."""
+    known = [name for table in tables for name in table.model_fields]
+    for key in keys:
+        if key not in known and not key.startswith("curve."):
+            hint = did_you_mean(key, known) or f"; the keys are {', '.join(known)}"
+            raise InputError(f"unknown key {key[:80]!r}{hint}")

@@ -1,0 +1,86 @@
+"""All that one worker's routes and pages share."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from threading import BoundedSemaphore, Lock
+
+from fleetlife_server.access.gate import Gate
+from fleetlife_server.access.roles import Caller
+from fleetlife_server.alerts.delivery.addresses import parse_networks
+from fleetlife_server.alerts.delivery.sender import Sender
+from fleetlife_server.alerts.delivery.transport import NetworkTransport, Transport
+from fleetlife_server.fleet.forecast import Forecast, forecast_cracks
+from fleetlife_server.history.service import History
+from fleetlife_server.ledger import Ledger, Signature
+
+# A larger fleet's forecast takes long enough to be worth keeping, and moves too slowly to notice.
+_SPOTS_WORTH_KEEPING = 1000
+_FORECAST_KEPT_S = 60.0
+_FORECASTS_KEPT = 64
+
+
+class Busy(Exception):
+    """As much of this kind of work is under way as the server allows."""
+
+
+class Allowance:
+    """Lets so many requests do something at once, and refuses the next after a short wait."""
+
+    def __init__(self, what: str, at_once: int, wait_s: float) -> None:
+        self._refusal = f"the server allows {at_once} {what} at once; try again shortly"
+        self._places = BoundedSemaphore(at_once)
+        self._wait_s = wait_s
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        if not self._places.acquire(timeout=self._wait_s):
+            raise Busy(self._refusal)
+        try:
+            yield
+        finally:
+            self._places.release()
+
+
+class Service:
+    """`host` is the address that the server binds to. `transport` replaces the network."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        history: History,
+        *,
+        host: str = "127.0.0.1",
+        alert_networks: Sequence[str] = (),
+        public_url: str | None = None,
+        clock: Callable[[], float] = time.time,
+        transport: Transport | None = None,
+    ) -> None:
+        self.ledger = ledger
+        self.history = history
+        self.clock = clock
+        self.gate = Gate(ledger, host, public_url)
+        transport = transport or NetworkTransport(parse_networks(alert_networks))
+        self.sender = Sender(transport, public_url, clock)
+        self.heavy = Allowance("heavy requests", at_once=2, wait_s=1.0)
+        self.streams = Allowance("event streams", at_once=64, wait_s=0.0)
+        self._forecasts: dict[tuple[int, str | None], Forecast] = {}
+        self._forecasting = Lock()
+
+    def signature(self, caller: Caller, why: str = "") -> Signature:
+        """What is kept with a change that a caller makes now."""
+        return Signature(caller.name, why, self.clock())
+
+    def forecast(self, months: int = 12, group: str | None = None) -> Forecast:
+        """The forecast of cracks. That of a large fleet may be a minute old."""
+        with self._forecasting:
+            now = self.clock()
+            kept = self._forecasts.get((months, group))
+            if kept and 0 <= now - kept.months[0].start.timestamp() < _FORECAST_KEPT_S:
+                return kept
+            forecast = forecast_cracks(self.ledger, now, months, group)
+            if len(self._forecasts) >= _FORECASTS_KEPT:
+                self._forecasts.clear()
+            if forecast.spots + forecast.left_out > _SPOTS_WORTH_KEEPING:
+                self._forecasts[months, group] = forecast
+            return forecast
