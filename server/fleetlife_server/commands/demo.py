@@ -1,0 +1,41 @@
+"""`fleetlife demo`: a server with a simulated fleet."""
+
+import asyncio
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from fleetlife.commands.app import new_app
+
+app = new_app()
+
+
+@app.command()
+def demo(
+    seconds: Annotated[
+        float | None, typer.Option(min=0, metavar="N", help="Stop after this long.")
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, metavar="N", help="The dashboard's port; 0 picks one.")
+    ] = 0,
+) -> None:
+    """Run broker, server and a dozen simulated vehicles, and show their lives.
+
+    Everything listens on loopback only, and is deleted when the demo ends.
+    """
+    from fleetlife_server.demo.show import AgentFailed, run_demo
+    from fleetlife_server.logs import configure_logs
+
+    configure_logs(level=logging.ERROR)
+    received: list[int] = []
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda number, _: received.append(number))
+    try:
+        asyncio.run(run_demo(port, seconds, lambda: bool(received)))
+    except AgentFailed as failure:
+        print(f"fleetlife: {failure}", file=sys.stderr)
+        raise typer.Exit(1) from None

@@ -1,0 +1,82 @@
+"""The demo's fleet: one vehicle short of life, one overloaded, one with a dead gauge, one silent.
+
+Only inputs are set here. Every life, verdict and alert is computed from the simulated signal.
+"""
+
+from dataclasses import dataclass, replace
+
+from fleetlife.life.papers.kliman import MEDIAN_YEARS
+
+SPEED = 120
+
+NOTICE = (
+    f"Simulated data: real agents on a simulated road, at {SPEED} times real time. bus-17 is the "
+    f"bus of Kliman et al. (2010): a like drive, scaled to the paper's median life of "
+    f"{MEDIAN_YEARS} years."
+)
+
+# The roads that a route takes in turn, each with a multiple of the vehicle's usual roughness.
+Route = tuple[tuple[str, float], ...]
+_ONE_LINE: Route = (("city", 1.0),)
+_CITY: Route = (("asphalt", 0.85),) * 3 + (("paving", 1.25),)
+_OVERLAND: Route = (("motorway", 0.9),) * 3 + (("country", 1.2),)
+_QUARRY: Route = (("asphalt", 0.7), ("gravel", 1.15))
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A type of vehicle and its service. Each spot comes with its stress factor."""
+
+    group: str
+    speed_kmh: float
+    km_per_day: float
+    required_life: str
+    route: Route
+    spots: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Actor:
+    """One vehicle. `roughness` multiplies the simulated road."""
+
+    id: str
+    kind: Kind
+    roughness: float
+    prior_years: float
+    seed: int
+    pothole_mpa: float | None = None
+    overload_limit_mpa: float | None = None
+    gauge_dies: bool = False
+    falls_silent: bool = False
+
+
+_BUS = Kind("City buses", 21, 294, "12 years", _CITY, (("door-pillar", 1), ("axle-mount", 0.85)))
+_COACH = Kind("Coaches", 68, 680, "12 years", _OVERLAND, (("luggage-bay", 1),))
+_TRUCK = Kind("Trucks", 70, 560, "1200000 km", _OVERLAND, (("cross-member", 1), ("cab-mount", 0.8)))
+_TIPPER = Kind("Trucks", 32, 224, "8 years", _QUARRY, (("tipping-hinge", 1),))
+_TRAILER = Kind("Trailers", 62, 372, "12 years", _OVERLAND, (("gooseneck", 1),))
+_AS_IN_THE_PAPER = replace(
+    _BUS,
+    speed_kmh=19.2,
+    km_per_day=384,
+    required_life="5 years",
+    route=_ONE_LINE,
+    spots=(("rear-weld", 1),),
+)
+
+PAPERS_BUS = Actor("bus-17", _AS_IN_THE_PAPER, 0.913, prior_years=2, seed=17)
+
+FLEET = (
+    PAPERS_BUS,
+    Actor("bus-04", _BUS, 0.69, prior_years=8, seed=4),
+    Actor("tipper-07", _TIPPER, 0.74, 4, seed=7, pothole_mpa=84, overload_limit_mpa=70),
+    Actor("bus-22", _BUS, 0.63, prior_years=3, seed=22, gauge_dies=True),
+    Actor("trailer-40", _TRAILER, 0.81, prior_years=6, seed=40, falls_silent=True),
+    Actor("bus-09", _BUS, 0.66, prior_years=5, seed=9),
+    Actor("bus-31", _BUS, 0.60, prior_years=1, seed=31),
+    Actor("coach-02", _COACH, 0.72, prior_years=7, seed=2),
+    Actor("coach-05", _COACH, 0.66, prior_years=4, seed=5),
+    Actor("truck-11", _TRUCK, 0.90, prior_years=3, seed=11),
+    Actor("truck-12", _TRUCK, 0.85, prior_years=2, seed=12),
+    Actor("trailer-41", _TRAILER, 0.77, prior_years=9, seed=41),
+)

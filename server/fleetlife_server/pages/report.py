@@ -1,0 +1,55 @@
+"""A spot's report, as a download."""
+
+from urllib.parse import quote
+
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import HTMLResponse
+
+from fleetlife.presentation.report import assessment_report
+from fleetlife_server.api.dependencies import SPOT, Reader, Served, SpotName, VehicleId
+from fleetlife_server.ledger import reading
+from fleetlife_server.ledger.reading import SpotAccount
+from fleetlife_server.ledger.records import DriveState
+from fleetlife_server.pages.spot import case_of
+from fleetlife_server.pages.times import moment_text
+from fleetlife_server.service import Service
+from fleetlife_server.times import instant
+
+router = APIRouter()
+
+
+@router.get(SPOT + "/report")
+def spot_report(
+    request: Request, service: Served, caller: Reader, vehicle: VehicleId, spot: SpotName
+) -> Response:
+    now = instant(service.clock())
+    with service.heavy():
+        account = reading.read_spot(service.ledger, vehicle, spot)
+        inputs = {**_inputs(service, vehicle, spot, account), "Asked for by": caller.name}
+        if notice := request.app.state.notice:
+            inputs["Note"] = notice
+        report = assessment_report(vehicle, [case_of(spot, account)], inputs, now)
+    name = quote(f"{vehicle}-{spot}-{now:%Y-%m-%d}.html")
+    return HTMLResponse(
+        report, headers={"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
+    )
+
+
+def _inputs(service: Service, vehicle: str, spot: str, account: SpotAccount) -> dict[str, str]:
+    """What a filed report must say about its data, with all that people have changed."""
+    drives = account.drives
+    whole = sum(drive.state is DriveState.COUNTED for drive in drives)
+    inputs = {"Drives": f"{len(drives):,} in the ledger, {whole:,} of them counted in full"}
+    if drives:
+        first, last = min(one.started_s for one in drives), max(one.ended_s for one in drives)
+        inputs["Period"] = f"{moment_text(first)} to {moment_text(last)}"
+    if account.overrides:
+        changes = (f"{key} = {value}" for key, value in account.overrides.items())
+        inputs["Set on the server"] = ", ".join(changes)
+    for entry in sorted(reading.list_entries(service.ledger, vehicle), key=lambda one: one.id):
+        if entry.spot in (None, spot) and not entry.withdrawn_by:
+            what = f"{entry.kind} {entry.drive or ''}".strip()
+            inputs[f"Log entry {entry.id}"] = (
+                f"{moment_text(entry.at_s)}, {entry.who}: {what}. {entry.why}"
+            )
+    return inputs

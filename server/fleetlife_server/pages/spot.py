@@ -1,0 +1,127 @@
+"""A vehicle's page, which is that of one of its spots."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+
+import numpy as np
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import RedirectResponse
+
+from fleetlife.blocks import US_PER_S
+from fleetlife.errors import InputError
+from fleetlife.life.assessment import Questions
+from fleetlife.presentation.case import Case
+from fleetlife.presentation.charts.damage import Reading, history_chart
+from fleetlife.presentation.charts.figure import Figure
+from fleetlife.presentation.charts.life import fldf_chart
+from fleetlife.presentation.charts.service import overload_chart
+from fleetlife_server.alerts.queries import AlertFilter, list_alerts
+from fleetlife_server.alerts.states import State
+from fleetlife_server.api.dependencies import SPOT, VEHICLE, Reader, Served, SpotName, VehicleId
+from fleetlife_server.fleet.ranking import describe_vehicle
+from fleetlife_server.fleet.what_if import what_if
+from fleetlife_server.ledger import NotFoundError, reading
+from fleetlife_server.ledger.reading import SpotAccount
+from fleetlife_server.ledger.records import OverloadRecord
+from fleetlife_server.pages.drives import Order, ranked, usual_rate
+from fleetlife_server.pages.responses import Context, address, live_page
+from fleetlife_server.pages.what_if import filled_in, question_from, rule_choices
+from fleetlife_server.service import Service
+from fleetlife_server.times import instant
+
+router = APIRouter()
+
+_HISTORY_POINTS = 400
+_MOST_ALERTS = 20
+_DRIVES_SHOWN = 6
+_OVERLOADS_SHOWN = 4
+_ENTRIES_SHOWN = 50
+
+
+@router.get(VEHICLE)
+def vehicle_page(service: Served, _: Reader, vehicle: VehicleId) -> Response:
+    """Opens the worst spot at its own address, so that it stays in view if another overtakes it."""
+    worst = describe_vehicle(service.ledger, vehicle, service.clock()).worst
+    if worst is None:
+        raise NotFoundError(f"{vehicle} has not announced any spot yet")
+    return RedirectResponse(address(vehicle, worst.spot), HTTPStatus.SEE_OTHER)
+
+
+@router.get(SPOT)
+def spot_page(
+    request: Request, service: Served, caller: Reader, vehicle: VehicleId, spot: SpotName
+) -> Response:
+    def build() -> tuple[str, Context]:
+        account = reading.read_spot(service.ledger, vehicle, spot)
+        case = case_of(spot, account)
+        return "spot.html", {
+            "case": case,
+            "charts": case.charts() | {"history": _history(service, vehicle, spot, account)},
+            **_standing(service, vehicle, spot),
+            **_records(service, vehicle, spot, account),
+            **_what_if(service, vehicle, case, filled_in(request.query_params)),
+        }
+
+    return live_page(request, service, caller, build, vehicle)
+
+
+def case_of(spot: str, account: SpotAccount) -> Case:
+    """The spot as it stands today, with all that its charts need."""
+    assessment = account.assessment(account.criteria, Questions(load_curve=True))
+    return Case(spot, account.summary, account.criteria, account.operation, assessment)
+
+
+def _standing(service: Service, vehicle: str, spot: str) -> Context:
+    detail = describe_vehicle(service.ledger, vehicle, service.clock())
+    wanted = AlertFilter(state=[State.FIRING], vehicle=vehicle)
+    return {
+        "vehicle": detail,
+        "row": next((row for row in detail.spots if row.spot == spot), None),
+        "alerts": list_alerts(service.ledger, wanted, None, _MOST_ALERTS).items,
+    }
+
+
+def _records(service: Service, vehicle: str, spot: str, account: SpotAccount) -> Context:
+    ledger = service.ledger
+    overloads = [one for one in reading.list_overloads(ledger, vehicle) if one.spot == spot]
+    overloads.sort(key=lambda one: -one.at_s)
+    entries = [one for one in reading.list_entries(ledger, vehicle) if one.spot in (None, spot)]
+    conflicts = reading.list_conflicts(ledger, vehicle)
+    return {
+        "drives": ranked(account.drives, Order.HARSHEST)[:_DRIVES_SHOWN],
+        "drive_count": len(account.drives),
+        "usual_rate": usual_rate(account.drives),
+        "overloads": [(one, _trace(one)) for one in overloads[:_OVERLOADS_SHOWN]],
+        "entries": sorted(entries, key=lambda one: -one.id)[:_ENTRIES_SHOWN],
+        "conflicts": [one for one in conflicts if one.open and one.spot == spot][:_ENTRIES_SHOWN],
+    }
+
+
+def _what_if(service: Service, vehicle: str, today: Case, fields: Mapping[str, str]) -> Context:
+    panel = {"fields": fields, "choices": rule_choices(today.criteria), "answer": None}
+    if not fields:
+        return panel
+    try:
+        question = question_from(fields, today.assessment.safety.unit)
+        with service.heavy():
+            answer = what_if(service.ledger, vehicle, today.name, question).assessment
+    except InputError as error:
+        return panel | {"refusal": str(error)}
+    both = fldf_chart({"Today": today.assessment, "What if": answer}, marked=answer)
+    return panel | {"answer": answer, "compared": both}
+
+
+def _history(service: Service, vehicle: str, spot: str, account: SpotAccount) -> Figure | None:
+    series = service.history.read(vehicle, spot, account.started_s, limit=_HISTORY_POINTS)
+    return history_chart(
+        [
+            Reading(instant(point["time"]), *(point[f"damage_p{p}"] for p in ("05", "50", "95")))
+            for point in series.items
+        ]
+    )
+
+
+def _trace(overload: OverloadRecord) -> Figure:
+    trace_mpa = np.frombuffer(overload.trace_mpa, "<f4").astype(float)
+    lead_s = overload.lead_us / US_PER_S
+    return overload_chart(trace_mpa, overload.rate_hz, lead_s, overload.limit_mpa)

@@ -1,0 +1,50 @@
+"""Times as pages write them. They are in UTC, and say so wherever the hour is shown."""
+
+from datetime import UTC, datetime
+
+from fleetlife.presentation.words import UNKNOWN, counted
+
+Time = datetime | float
+
+_STEPS_S = (("day", 86400), ("hour", 3600), ("minute", 60))
+_JUST_NOW_S = 20
+_DAYS_WORTH_NAMING = 90
+_YEARS_WORTH_NAMING = 100
+
+
+def as_datetime(time: Time) -> datetime:
+    """Unix seconds or a datetime, as a datetime in UTC."""
+    return time.astimezone(UTC) if isinstance(time, datetime) else datetime.fromtimestamp(time, UTC)
+
+
+def day_text(time: Time | None) -> str:
+    if time is None:
+        return UNKNOWN
+    moment = as_datetime(time)
+    return f"{moment.day} {moment:%b %Y}"
+
+
+def moment_text(time: Time | None) -> str:
+    return UNKNOWN if time is None else f"{day_text(time)}, {as_datetime(time):%H:%M} UTC"
+
+
+def ago_text(time: Time, now: Time) -> str:
+    elapsed_s = (as_datetime(now) - as_datetime(time)).total_seconds()
+    for unit, length_s in _STEPS_S:
+        if elapsed_s >= length_s:
+            return f"{counted(int(elapsed_s // length_s), unit)} ago"
+    return "just now" if elapsed_s < _JUST_NOW_S else f"{elapsed_s // 10 * 10:.0f} seconds ago"
+
+
+def due_text(due: Time | None, now: Time) -> str:
+    """When a life runs out, no more exactly than it is known."""
+    if due is None:
+        return ""
+    moment, today = as_datetime(due), as_datetime(now)
+    if moment <= today:
+        return "used up"
+    if (moment - today).days <= _DAYS_WORTH_NAMING:
+        return f"until {day_text(moment)}"
+    if moment.year - today.year <= _YEARS_WORTH_NAMING:
+        return f"until {moment:%b %Y}"
+    return f"beyond {today.year + _YEARS_WORTH_NAMING}"

@@ -1,0 +1,48 @@
+"""The what-if panel's fields, as a question to the service."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+from fleetlife.errors import InputError
+from fleetlife.presentation.rows import name_of
+from fleetlife.settings.criteria import Criteria, Hypothesis, MeanStressRule, ScatterRule
+from fleetlife.units import Dimension, parse_quantity
+
+_RULES = {"scatter": ScatterRule, "mean_stress": MeanStressRule, "hypothesis": Hypothesis}
+_FIELDS = ("required_life", "allowed_probability", "s_n", "future_load", *_RULES)
+
+
+def filled_in(query: Mapping[str, str]) -> dict[str, str]:
+    """The fields that are not empty."""
+    return {name: text for name in _FIELDS if (text := query.get(name, "").strip())}
+
+
+def question_from(fields: Mapping[str, str], unit: str) -> dict[str, Any]:
+    """A bare number is in the unit of its field: `unit` for the required life, else per cent."""
+    question: dict[str, Any] = {name: fields[name] for name in _RULES if name in fields}
+    if text := fields.get("required_life"):
+        question["required_life"] = _with_unit(text, unit)
+    if text := fields.get("allowed_probability"):
+        question["allowed_probability"] = _with_unit(text, "%")
+    if text := fields.get("future_load"):
+        question["future_load"] = parse_quantity(_with_unit(text, "%"), Dimension.FRACTION).value
+    if text := fields.get("s_n"):
+        try:
+            question["curve.s_n"] = float(text.replace(",", "."))
+        except ValueError:
+            raise InputError(f"the scatter must be a number such as 0.2, not {text!r}") from None
+    return question
+
+
+def rule_choices(criteria: Criteria) -> dict[str, dict[str, str]]:
+    """For each rule, its options. Today's comes first and asks nothing."""
+    choices = {}
+    for name, rule in _RULES.items():
+        today = getattr(criteria, name)
+        others = {key: name_of(key) for key in get_args(rule) if key != today}
+        choices[name] = {"": name_of(today), **others}
+    return choices
+
+
+def _with_unit(text: str, unit: str) -> str:
+    return f"{text} {unit}" if text[-1].isdigit() else text
