@@ -6,7 +6,7 @@ import math
 import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from random import Random
 from secrets import token_hex
 
@@ -58,12 +58,18 @@ class Connection:
 
 
 class _SocketErrors(logging.Handler):
-    """Keeps the client's last error: a TLS alert reaches us by no other way."""
+    """Keeps the client's last error, and cuts short the wait for a broker that has hung up.
+
+    A TLS alert reaches us by no other way: aiomqtt would wait, and then call it a time-out.
+    """
 
     last = ""
+    deadline: asyncio.Timeout | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
         self.last = record.getMessage()
+        if self.deadline and not self.deadline.expired():
+            self.deadline.reschedule(0)
 
 
 @asynccontextmanager
@@ -91,7 +97,7 @@ async def connect(
     )
     failure: Exception | None = None
     try:
-        async with client:
+        async with _opened(client, errors):
             granted = await client.subscribe(topic, qos=1)
             if any(getattr(code, "is_failure", False) for code in granted):
                 raise LinkError(
@@ -102,6 +108,24 @@ async def connect(
         failure = failures.exceptions[0]
     if failure is not None:
         raise failure if isinstance(failure, LinkError) else explain(endpoint, failure, errors.last)
+
+
+@asynccontextmanager
+async def _opened(client: aiomqtt.Client, errors: _SocketErrors) -> AsyncIterator[None]:
+    async with AsyncExitStack() as stack:
+        try:
+            async with asyncio.timeout(None) as errors.deadline:
+                await stack.enter_async_context(client)
+        except (aiomqtt.MqttError, TimeoutError) as error:
+            errors.deadline = None
+            # aiomqtt leaves the socket open, where a late welcome would keep it alive for good.
+            with suppress(aiomqtt.MqttError, TimeoutError):
+                async with asyncio.timeout(0):
+                    await client.__aexit__(None, None, None)
+            raise aiomqtt.MqttError(str(error) or "Operation timed out") from None
+        finally:
+            errors.deadline = None
+        yield
 
 
 async def keep_connected(

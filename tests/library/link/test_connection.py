@@ -1,0 +1,83 @@
+import asyncio
+import subprocess
+
+import pytest
+
+from fleetlife.link import connection
+from fleetlife.link.connection import connect, keep_connected
+from fleetlife.link.endpoint import make_endpoint
+from fleetlife.link.failures import LinkError
+from fleetlife.protocol.wire import Packet
+from support.servers import program
+from support.shipped import ShippedMosquitto, certify
+
+
+@pytest.fixture(scope="module")
+def secure(tmp_path_factory):
+    broker = ShippedMosquitto(tmp_path_factory.mktemp("broker"))
+    add_user = [program("mosquitto_passwd", "mosquitto"), "-b", broker.passwords, "bus", "right"]
+    subprocess.run(add_user, check=True)
+    with broker:
+        yield broker
+
+
+def attempt(url, **login):
+    async def connect_once():
+        async with connect(make_endpoint(url, **login), "fleetlife/v1/bus/down/x"):
+            return "connected"
+
+    try:
+        return asyncio.run(connect_once())
+    except LinkError as failure:
+        return failure
+
+
+def test_a_wrong_password_is_reported_as_that(secure):
+    login = {"ca_file": secure.ca_file, "username": "bus"}
+
+    assert attempt(secure.url, password="right", **login) == "connected"
+    failure = attempt(secure.url, password="wrong", **login)
+    assert "password" in str(failure) and failure.refused
+
+
+def test_a_broker_signed_by_another_authority_is_reported_as_that(secure):
+    assert "not signed by the CA" in str(attempt(secure.url))
+
+
+def test_a_missing_or_foreign_client_certificate_is_reported_as_that(secure, tmp_path):
+    certify(tmp_path, "broker", "127.0.0.1")
+    cert_file, key_file = certify(tmp_path, "client", "bus")
+
+    for login in ({}, {"cert_file": cert_file, "key_file": key_file}):
+        assert "client certificate" in str(
+            attempt(secure.certificate_url, ca_file=secure.ca_file, **login)
+        )
+
+
+def test_a_plain_url_for_a_tls_port_suggests_tls(secure, monkeypatch):
+    monkeypatch.setattr(connection, "CONNECT_TIMEOUT_S", 1)
+
+    assert "mqtts://" in str(attempt(secure.url.replace("mqtts", "mqtt")))
+
+
+def test_a_session_is_run_again_after_the_broker_dies(mosquitto, monkeypatch):
+    monkeypatch.setattr(connection, "FIRST_RETRY_S", 0.01)
+    heard, failures = [], []
+
+    async def session():
+        async with connect(make_endpoint(mosquitto.url), "echo") as link:
+            await link.publish([Packet("echo", b"hello")])
+            async for packet in link.packets():
+                heard.append(packet)
+                if failures:
+                    return
+                mosquitto.kill()
+
+    def restart(failure):
+        failures.append(str(failure))
+        mosquitto.start()
+
+    asyncio.run(keep_connected(session, retry_cap_s=1, on_failure=restart))
+
+    assert heard == [Packet("echo", b"hello")] * 2
+    assert failures == [f"broker {mosquitto.url}: the connection was lost"]
