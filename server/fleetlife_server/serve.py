@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, supp
 from dataclasses import dataclass
 
 import uvicorn
+from fastapi import FastAPI
 
 from fleetlife.errors import InputError
 from fleetlife.link.endpoint import Endpoint, make_endpoint
@@ -38,6 +39,7 @@ class Server:
     broker_url: str
     ledger: Ledger
     service: Service
+    app: FastAPI
 
 
 @asynccontextmanager
@@ -48,8 +50,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
         ledger = stack.enter_context(open_ledger(settings, judge))
         refuse_open_server(ledger, settings.host)
 
-        token = settings.influx_token and settings.influx_token.get_secret_value()
-        history = History(ledger, settings.influx, token or None)
+        history = History(ledger, settings.influx, settings.influx_secret)
         service = Service(
             ledger,
             history,
@@ -75,11 +76,13 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
             patience_s = _WAIT_FOR_BROKER_S if outside_broker else _WAIT_FOR_EMBEDDED_BROKER_S
             await asyncio.wait_for(ingest.subscribed.wait(), patience_s)
 
-        web = _WebServer(service, ingest.ready)
+        app = create_app(service, ingest.ready)
+        app.state.broker_address = str(broker)
+        web = _WebServer(app)
         serving = tasks.create_task(web.serve([listener]))
         try:
             await web.listening.wait()
-            yield Server(_url(listener), str(broker), ledger, service)
+            yield Server(_url(listener), str(broker), ledger, service, app)
         finally:
             ingesting.cancel()
             web.should_exit = True
@@ -87,9 +90,9 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
 
 
 class _WebServer(uvicorn.Server):
-    def __init__(self, service: Service, ready: Callable[[], bool]) -> None:
+    def __init__(self, app: FastAPI) -> None:
         config = uvicorn.Config(
-            create_app(service, ready),
+            app,
             lifespan="on",
             log_config=None,
             access_log=False,

@@ -65,6 +65,10 @@ class ServerSettings(BaseSettings):
         """The logins of the embedded broker."""
         return self.data_dir / BROKER_PASSWORDS_FILE
 
+    @property
+    def influx_secret(self) -> str | None:
+        return self.influx_token.get_secret_value() if self.influx_token else None
+
     def broker_endpoint(self) -> Endpoint | None:
         """The outside broker, if one is set."""
         if self.broker is None:

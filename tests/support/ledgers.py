@@ -7,6 +7,7 @@ import itertools
 
 import numpy as np
 import pytest
+from sqlalchemy import select
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.monitoring import SpotMonitor
@@ -16,10 +17,14 @@ from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot
 from fleetlife.summary.codec import pack
 from fleetlife_server.ingest import handle
-from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger import Ledger, Signature
+from fleetlife_server.ledger.reading import read_spot
+from fleetlife_server.ledger.schema import lives
+from support import plain
+from support.spots import WELD as CURVE
 
 NOW_S = 1_790_000_000.0
-CURVE = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
+SIGNED = Signature("workshop", "for the test", NOW_S)
 OPERATION = {"average_speed": "19.2 km/h", "duty": "20 h/day"}
 
 _tickets = itertools.count()
@@ -32,6 +37,27 @@ def ledger(request, tmp_path):
     where = request.getfixturevalue("postgresql").url if on_postgresql else tmp_path / "ledger.db"
     with Ledger.open(where) as opened:
         yield opened
+
+
+def url_of(ledger):
+    return ledger.engine.url.render_as_string(hide_password=False)
+
+
+def assert_holds(ledger, pieces, vehicle="bus", spot="weld", life_id=None):
+    """A life has the damage of these five-minute signals end to end, by the plain counter.
+
+    That goes for the sum of its spans, and for the running total behind the stored standing.
+    """
+    cycles = plain.count([sample for piece in pieces for sample in piece])
+    expected = [plain.morrow_damage(cycles, probability) for probability in (0.05, 0.5, 0.95)]
+    account = read_spot(ledger, vehicle, spot, life_id)
+    assert account.summary.damage[[4, 49, 94]] == pytest.approx(expected, rel=1e-6, abs=0)
+    assert account.summary.usage.duration_s == pytest.approx(300 * len(pieces))
+
+    with ledger.read() as connection:
+        stored = connection.execute(select(lives).filter_by(id=account.life_id)).one()
+    assert (stored.damage or 0.0) == pytest.approx(expected[0], rel=1e-6, abs=0)
+    assert (stored.hours or 0.0) == pytest.approx(len(pieces) / 12)
 
 
 def noise(seed, samples=200, scale_mpa=20.0):

@@ -1,12 +1,25 @@
 """Connecting to SQLite or PostgreSQL, and all that differs between the two."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, StaticPool, create_engine, event, make_url, text
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    StaticPool,
+    Table,
+    create_engine,
+    event,
+    func,
+    make_url,
+    select,
+    text,
+)
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from fleetlife.errors import InputError, needs_extra
@@ -58,6 +71,15 @@ def cause(error: Exception) -> str:
     return str(error.orig if isinstance(error, DBAPIError) else error).strip().partition("\n")[0]
 
 
+@contextmanager
+def explaining(url: URL) -> Iterator[None]:
+    """Turns a failure to open a ledger into a message."""
+    try:
+        yield
+    except DBAPIError as error:
+        raise InputError(f"cannot open the ledger {describe(url)}: {cause(error)}") from None
+
+
 def open_engine(where: str | Path) -> Engine:
     """An engine that is set up for the ledger. Nothing is connected yet."""
     url = database_url(where)
@@ -82,6 +104,35 @@ def begin_writing(connection: Connection, subjects: Iterable[str]) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")
     elif keys := sorted({_lock_key(subject) for subject in subjects}):
         connection.execute(_TAKE_TURNS, {"keys": keys})
+
+
+def commit_mark(connection: Connection) -> int | None:
+    """A number that changes when another connection commits. Only SQLite has one."""
+    if connection.dialect.name != "sqlite":
+        return None
+    return int(connection.exec_driver_sql("PRAGMA data_version").scalar_one())
+
+
+def last_id(connection: Connection, table: Table) -> int:
+    """The highest id that a table has given out, as far as the database remembers."""
+    if connection.dialect.name == "sqlite":
+        counter = text("SELECT seq FROM sqlite_sequence WHERE name = :table")
+    else:
+        counter = text("SELECT pg_sequence_last_value(pg_get_serial_sequence(:table, 'id'))")
+    counted = connection.scalar(counter, {"table": table.name})
+    return max(counted or 0, connection.scalar(select(func.max(table.c.id))) or 0)
+
+
+def continue_ids(connection: Connection, table: Table, after: int) -> None:
+    """Have a table whose rows came with their ids give out only higher ones."""
+    counter = {"table": table.name, "after": after}
+    if connection.dialect.name == "sqlite":
+        connection.execute(text("DELETE FROM sqlite_sequence WHERE name = :table"), counter)
+        if table.dialect_options["sqlite"]["autoincrement"]:
+            connection.execute(text("INSERT INTO sqlite_sequence VALUES (:table, :after)"), counter)
+    elif after:
+        moving = text("SELECT setval(pg_get_serial_sequence(:table, 'id'), :after)")
+        connection.execute(moving, counter)
 
 
 def _lock_key(subject: str) -> int:

@@ -8,9 +8,7 @@ from types import TracebackType
 from typing import Self
 
 from sqlalchemy import Connection, Engine
-from sqlalchemy.exc import DBAPIError
 
-from fleetlife.errors import InputError
 from fleetlife_server.ledger import database
 from fleetlife_server.ledger.changes import Hook
 from fleetlife_server.ledger.migrations import migrate
@@ -31,12 +29,8 @@ class Ledger:
     def open(cls, where: str | Path, hook: Hook | None = None) -> Self:
         """Open the ledger at a URL or in a file. Its tables are created or upgraded as needed."""
         engine = database.open_engine(where)
-        try:
+        with database.explaining(engine.url):
             migrate(engine)
-        except DBAPIError as error:
-            raise InputError(
-                f"cannot open the ledger {database.describe(engine.url)}: {database.cause(error)}"
-            ) from None
         return cls(engine, hook)
 
     @contextmanager

@@ -1,11 +1,13 @@
 """Opening the ledger that the settings name."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 from fleetlife.errors import InputError
 from fleetlife_server.ledger.changes import Hook
-from fleetlife_server.ledger.database import database_url
+from fleetlife_server.ledger.database import describe, explaining, open_engine
 from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.migrations import holds_ledger, migrate
 from fleetlife_server.settings import ServerSettings
 
 
@@ -22,12 +24,19 @@ def open_ledger(settings: ServerSettings, hook: Hook | None = None) -> Ledger:
     return Ledger.open(settings.ledger_location, hook)
 
 
-def open_existing_ledger(settings: ServerSettings) -> Ledger:
-    """Open a ledger that must be there already. A mistyped path must not pass for an empty one."""
-    url = database_url(settings.ledger_location)
-    if url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file():
-        raise InputError(
-            f"there is no ledger at {url.database}; "
-            "give the same --data-dir or --database as to 'fleetlife serve'"
-        )
-    return Ledger.open(settings.ledger_location)
+def open_existing_ledger(settings: ServerSettings, *, upgrade: bool = True) -> Ledger:
+    """Open a ledger that must be there already. A mistyped name must not pass for an empty one."""
+    ledger = Ledger(open_engine(settings.ledger_location))
+    url = ledger.engine.url
+    with ExitStack() as on_failure, explaining(url):
+        on_failure.enter_context(ledger)
+        no_file = url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file()
+        if no_file or not holds_ledger(ledger.engine):
+            raise InputError(
+                f"there is no ledger at {describe(url)}; "
+                "give the same --data-dir or --database as to 'fleetlife serve'"
+            )
+        if upgrade:
+            migrate(ledger.engine)
+        on_failure.pop_all()
+    return ledger

@@ -18,6 +18,10 @@ _SCHEMA_LOCK = "/schema"
 def migrate(engine: Engine) -> None:
     """Create or upgrade the tables in one transaction. Workers that start together take turns."""
     with engine.connect() as connection:
+        # Commands beside a busy server must not have to wait for a turn to write.
+        if is_current(connection):
+            return
+        connection.rollback()
         if connection.dialect.name == "postgresql":
             # Another worker's migration may take far longer than any other lock is held.
             connection.exec_driver_sql("SET LOCAL lock_timeout = 0")
@@ -25,6 +29,12 @@ def migrate(engine: Engine) -> None:
         if not is_current(connection):
             command.upgrade(_config(connection), "head")
         connection.commit()
+
+
+def holds_ledger(engine: Engine) -> bool:
+    """Whether a database has the tables of any version."""
+    with engine.connect() as connection:
+        return MigrationContext.configure(connection).get_current_revision() is not None
 
 
 def is_current(connection: Connection) -> bool:

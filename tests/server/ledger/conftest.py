@@ -1,0 +1,1 @@
+from support.ledgers import ledger  # noqa: F401
