@@ -14,11 +14,16 @@ from fleetlife.arrays import Floats
 from fleetlife.commands.app import JsonFlag, new_app
 from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print_notes, read_options
 from fleetlife.counting import Cycles, RainflowCounter, ResidueRule, residue_cycles
+from fleetlife.errors import InputError
 from fleetlife.recordings import find_channel, open_recording
+from fleetlife.recordings.content import naming
+from fleetlife.recordings.options import setting
 from fleetlife.recordings.progress import show_progress
 
 app = new_app()
 
+# The range between two such readings is still a finite number.
+_LARGEST_READING = 1e307
 _CLASSES = 10
 _CYCLES_AT_ONCE = 65_536
 _BYTES_OF_A_CYCLE = 3 * 8
@@ -51,7 +56,7 @@ def count(
     """Count the rainflow cycles of one channel of a recording."""
     # Nothing is printed until the whole file has been read, so the cycles wait on disk.
     with tempfile.SpooledTemporaryFile(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE) as spool:
-        with open_recording(file, read_options(sets, dbc)) as recording:
+        with open_recording(file, read_options(sets, dbc)) as recording, naming(file):
             samples = _count(recording.values(channel), _RULES[residue], spool)
             column = recording.columns[find_channel(channel, recording.columns)]
         print_notes(file, recording.notes)
@@ -71,6 +76,11 @@ def _count(signal: Iterable[Floats], rule: ResidueRule, spool: IO[bytes]) -> int
     samples = 0
     with show_progress("Counting", "samples") as advance:
         for values in signal:
+            if np.any(np.abs(values) > _LARGEST_READING):
+                raise InputError(
+                    f"it has the reading {values[np.nanargmax(np.abs(values))]}, too large to "
+                    f"count; if that means none, {setting('missing', '[that number]')}"
+                )
             samples += int(np.count_nonzero(~np.isnan(values)))
             keep(counter.feed(values))
             advance(len(values))

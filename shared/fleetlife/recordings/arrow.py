@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 def to_numpy(column: Any) -> NDArray[Any]:
     """Floats with NaN for null, or times in microseconds with NaT."""
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+    array = column
+    if isinstance(column, pa.ChunkedArray):
+        array = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pa.types.is_timestamp(array.type):
         return _filled(array, f"datetime64[{array.type.unit}]", "NaT").astype("datetime64[us]")
     if pa.types.is_duration(array.type):

@@ -1,8 +1,8 @@
-"""Which column is a channel's time, and in what unit."""
+"""Which column is a channel's time."""
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
@@ -15,26 +15,24 @@ from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, find_channel, fold
 from fleetlife.recordings.options import NO_TIME_COLUMN, ReadOptions, setting
 from fleetlife.recordings.sheet import Notes, Sheet
+from fleetlife.recordings.time_units import (
+    evident_unit_s,
+    moment_of,
+    split_time_unit,
+    stated_unit_s,
+    time_unit_s,
+)
 from fleetlife.units import Dimension, find_unit
 
 _TIME_NAME = re.compile(
     r"(?:elapsed|rel(?:ative)?|abs(?:olute)?|date|utc|unix|epoch|log|run|test|system|gps|sample)?"
     r"(time|zeit|temps|tiempo|tempo|tijd|czas|čas|cas|xvalue)(?:stamp|stempel)?s?(?:[\d(-].*)?"
 )
-_UNIT_IN_NAME = {"xvalue": "s", "seconds": "s", "sec": "s", "secs": "s", "millis": "ms"}
-_OTHER_TIME_NAMES = {"t", "ts", "date", "epoch", "elapsed", "utc", "ms", *_UNIT_IN_NAME}
+_OTHER_TIME_NAMES = {"t", "ts", "date", "epoch", "elapsed", "utc"}
 
 _ROWS_JUDGED = 10_000
 _LEAST_SHARE_FORWARD = 0.75
-_DAY_S = 86_400
-
-# Counts of seconds that fall into this century or near it, by the moment that they count from.
-_EPOCHS = {
-    (9e8, 3e9): datetime(1970, 1, 1, tzinfo=UTC),
-    (3e9, 4.5e9): datetime(1904, 1, 1, tzinfo=UTC),  # LabVIEW
-}
-_SPREADSHEET_DAYS = (30_000, 60_000)
-_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC).replace(tzinfo=None)
+_MONTH_US = 30 * 86_400 * US_PER_S
 
 _RATE_CURE = setting("rate", '"400 Hz"')
 
@@ -43,7 +41,8 @@ _RATE_CURE = setting("rate", '"400 Hz"')
 class Clock:
     """A time column, or with no `index` the count of rows.
 
-    `first` is the column's first value, and `moment` that value as a date, where it is one.
+    `first` is the column's first value, and `moment` that value as a date, where it is one. A
+    clock `is_guessed` where only its even steps show that it is one.
     """
 
     index: int | None
@@ -51,12 +50,13 @@ class Clock:
     first: float = 0.0
     moment: datetime | None = None
     has_times: bool = True
+    is_guessed: bool = False
 
     @property
     def elapsed_us(self) -> float:
         """The time since the file's stated start. A month or more must count from elsewhere."""
         first_us = self.first * self.us_per_unit
-        return first_us if abs(first_us) < 30 * _DAY_S * US_PER_S else 0.0
+        return first_us if abs(first_us) < _MONTH_US else 0.0
 
 
 class Clocks:
@@ -104,7 +104,7 @@ class Clocks:
                     "To do without it, " + setting("time_column", '"none" and a rate')
                 )
         if not has_rate and len(columns) > 1 and _may_be_unnamed_time(columns[0]):
-            return [0] if _is_like_time(self._head[self._load([0])[0]]) else []
+            return [0] if _is_like_time(columns[0], self._head[self._load([0])[0]]) else []
         return []
 
     def _stops_the_reading(self, index: int) -> bool:
@@ -146,49 +146,12 @@ class Clocks:
         first = float(_as_numbers(values)[0])
         if column.stamps:
             return Clock(index, 1.0, first)
-        unit_s = self._unit_s(column, values)
-        return Clock(index, unit_s * US_PER_S, first, _moment(first, unit_s))
-
-    def _unit_s(self, column: Column, values: Floats) -> float:
-        stated = column.unit or _UNIT_IN_NAME.get(fold(column.name), fold(column.name))
-        units = [find_unit(text) for text in (stated, self._options.time_unit or "")]
-        factors = {unit.factor for unit in units if unit and unit.dimension is Dimension.TIME}
-        if len(factors) > 1:
-            raise InputError(
-                f"its time is in {stated}, but time_unit is {self._options.time_unit!r}; "
-                "correct that setting, or remove it"
-            )
-        if factors:
-            return factors.pop()
-        steps = np.diff(values)
-        step = float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
-        unit_s = _evident_unit_s(float(values[0]), step, self._options.rate or column.rate_hz)
-        if unit_s is None:
-            raise InputError(
-                f"its time column {column.name!r} rises in steps of {step:.6g} and names no unit; "
-                + setting("time_unit", '"s"', '"ms"' if step >= 1 else '"days"')
-            )
-        return unit_s
-
-
-def _evident_unit_s(first: float, step: float, rate_hz: float | None) -> float | None:
-    """The unit of a time that names none, where only one is believable."""
-    for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
-        is_epoch = _moment(first, unit_s) is not None and step * unit_s <= 1
-        if is_epoch or (rate_hz and abs(step * unit_s * rate_hz - 1) < 0.25):
-            return unit_s
-    may_be_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 2 / _DAY_S
-    # Steps of 0.01 are seconds, or else a rate of 100 kHz; steps of 1 or 10 may be either.
-    return 1.0 if step < 1 and not may_be_days else None
-
-
-def _moment(first: float, unit_s: float) -> datetime | None:
-    if unit_s == _DAY_S and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
-        return _SPREADSHEET_EPOCH + timedelta(days=first)
-    for (low, high), epoch in _EPOCHS.items():
-        if low < first * unit_s <= high:
-            return epoch + timedelta(seconds=first * unit_s)
-    return None
+        unit_s = time_unit_s(column, values, self._options)
+        is_told = self._options.time_column or index == self._sheet.time_index
+        is_guessed = not (is_told or _is_named_as_time(column) or stated_unit_s(column))
+        return Clock(
+            index, unit_s * US_PER_S, first, moment_of(first, unit_s), is_guessed=is_guessed
+        )
 
 
 def _has_other_unit(column: Column) -> bool:
@@ -197,13 +160,16 @@ def _has_other_unit(column: Column) -> bool:
 
 
 def _is_surely_time(column: Column) -> bool:
-    return bool(_TIME_NAME.fullmatch(fold(column.name)))
+    return bool(_TIME_NAME.fullmatch(fold(split_time_unit(column.name)[0])))
 
 
 def _is_named_as_time(column: Column) -> bool:
     if column.stamps or _is_surely_time(column):
         return True
-    return fold(column.name) in _OTHER_TIME_NAMES and not _has_other_unit(column)
+    name, unit_s = split_time_unit(column.name)
+    # A column called "seconds" may be the clock; one called "hours" is more likely a meter.
+    is_small_unit = not name and unit_s is not None and unit_s <= 1
+    return (is_small_unit or fold(name) in _OTHER_TIME_NAMES) and not _has_other_unit(column)
 
 
 def _may_be_unnamed_time(column: Column) -> bool:
@@ -229,11 +195,11 @@ def _share_of_steps(values: NDArray[Any]) -> float:
     return np.count_nonzero(np.diff(_as_numbers(values))) / max(len(values) - 1, 1)
 
 
-def _is_like_time(values: Floats) -> bool:
-    """Even steps of a fraction, or seconds since 1970. Whole numbers may only count the rows."""
+def _is_like_time(column: Column, values: Floats) -> bool:
+    """Even steps in a stated or evident unit. Bare whole numbers may only count the rows."""
     steps = np.diff(values)
     if len(steps) < 2:
         return False
     step = float(np.median(steps))
     is_even = step > 0 and np.mean(np.abs(steps - step) <= step / 2) >= 0.9
-    return bool(is_even) and _evident_unit_s(float(values[0]), step, None) is not None
+    return bool(is_even and (stated_unit_s(column) or evident_unit_s(float(values[0]), step, None)))

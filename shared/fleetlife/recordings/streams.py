@@ -66,6 +66,9 @@ class Stream:
         """All rows, timed from the first."""
         time_index = self.clock.index
         wanted = {*self._indices.values(), *([] if time_index is None else [time_index])}
+        if time_index is not None and self.clock.is_guessed:
+            name = self.sheet.columns[time_index].name
+            notes[f"column {name!r} rises evenly, and was taken as its time"] = 1
         count = 0
         for cells in self.sheet.read(sorted(wanted), notes):
             values = {

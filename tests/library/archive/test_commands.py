@@ -47,6 +47,11 @@ def test_count_prints_a_short_table(run, tmp_path):
     assert "4.0 cycles, largest range 9" in out
 
 
+def test_count_refuses_readings_whose_range_would_overflow(run, tmp_path):
+    outcome = run("count", write(tmp_path / "a.txt", "1e308\n-1e308\n"), "--channel", 1, "--json")
+    assert (outcome.code, outcome.out) == (2, "")
+
+
 def test_set_settles_what_a_message_asks(run, tmp_path):
     arguments = ("count", write(tmp_path / "signal.txt", "12,5\n13,75\n"), "--channel", 1, "--json")
     assert "set decimal" in run(*arguments).err

@@ -47,7 +47,7 @@ def test_units_and_rates_come_from_the_file(file, channel, unit, rate_hz, shared
     assert drive.unit == unit
     assert drive.rate_hz == pytest.approx(rate_hz, rel=1e-4)
     assert drive.duration_s == pytest.approx(len(drive.values) / rate_hz, rel=2e-3)
-    assert drive.notes == []
+    assert [note for note in drive.notes if "taken as its time" not in note] == []
 
 
 def test_labview_gives_its_start_in_its_second_header(shared):

@@ -188,6 +188,8 @@ REFUSED = {
     "time [ms]\tSG1\n0\t1,234\n10\t2,345\n": "1,234 may be 1.234 or 1234; set decimal",
     "12,5\n13,75\n": "12,5 may be one number or two",
     "time,channel,SG1\n" + rows("{t},a,{x}\n{t},b,7"): "take turns between the channels",
+    "time SG2 SG1\n" + rows("{t} 1 {x}") + "0.40   5\n" * 3: "line 42: .* has 2 cells",
+    rows("{t},{x}").replace("\n", ",") + "\n": "run along its lines",
     "time,SG2\n" + rows(): "no channel 'SG1'; did you mean 'SG2'\\? The channels are: time, SG2",
     "time,SG1,SG1\n" + rows("{t},{x},1"): "fits 2 channels; give one by its number",
     "time,SG1,x\n" + rows("{t},{x} um/m,1"): "channel 'SG1' holds text",
@@ -205,6 +207,11 @@ def test_damaged_lines_are_skipped_and_counted_on_request(tmp_path):
     drive = read(path, skip_bad_lines=True)
     assert_is_the_drive(drive)
     assert drive.notes == ["damaged lines were left out (2)"]
+
+
+def test_thousands_commas_in_a_single_column_are_not_read_as_two_columns(tmp_path):
+    with pytest.raises(InputError, match=r"line 2: '987\.5' has 1 cells"):
+        read(write(tmp_path / "drive.txt", "1,234.5\n987.5\n1,001.5\n" * 5), "1", rate=100)
 
 
 def test_a_damaged_cell_in_a_single_column_is_not_taken_for_a_header(tmp_path):

@@ -109,6 +109,29 @@ def test_a_spreadsheets_days_are_not_taken_for_seconds(timed):
     assert start_of(path, time_unit="days") == "2024-03-04T12:00:00+00:00"
 
 
+@pytest.mark.parametrize(
+    ("title", "per_second"),
+    [
+        ("TimeMs", 1e3),
+        ("millis", 1e3),
+        ("time_hours", 1 / 3600),
+        ("Elapsed minutes", 1 / 60),
+        ("TIME_US", 1e6),
+    ],
+)
+def test_a_unit_in_the_words_of_the_title_is_used(title, per_second, timed):
+    assert_is_the_drive(read(timed(TIMES_S * per_second, title)))
+
+
+def test_a_time_in_an_unknown_unit_is_not_taken_for_seconds(timed):
+    with pytest.raises(InputError, match="is in 'Std', which is no known unit; set time_unit"):
+        read(timed(TIMES_S, "Zeit [Std]"))
+
+
+def test_a_time_known_only_by_its_even_steps_is_pointed_out(timed):
+    assert read(timed(TIMES_S, "x")).notes == ["column 'x' rises evenly, and was taken as its time"]
+
+
 def test_a_time_unit_that_contradicts_the_file_is_refused(timed):
     with pytest.raises(InputError, match="its time is in s, but time_unit is 'ms'"):
         read(timed(TIMES_S), time_unit="ms")

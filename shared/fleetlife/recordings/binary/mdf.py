@@ -3,9 +3,10 @@
 import gc
 import logging
 import sys
+import threading
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from datetime import datetime
 from functools import partial
 from typing import Any
@@ -20,6 +21,9 @@ from fleetlife.recordings.columns import Column, clean_unit
 from fleetlife.recordings.content import Content, library_faults
 from fleetlife.recordings.options import ReadOptions
 from fleetlife.recordings.sheet import Cells, Notes, Sheet, rows_per_piece
+
+# Standard output belongs to the whole process.
+_ONE_AT_A_TIME = threading.Lock()
 
 _KIND = "MDF file"
 _FRAME = "CAN_DataFrame"
@@ -36,7 +40,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     # asammdf logs tracebacks for faults that it raises as well.
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)
     with library_faults(_KIND):
-        with _without_cleanup_faults():
+        with _quietly():
             mdf = MDF(content.plain_path, process_bus_logging=False)
         content.on_close(mdf.close)
         sheets, buses = [], []
@@ -54,18 +58,17 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
 
 
 @contextmanager
-def _without_cleanup_faults() -> Iterator[None]:
-    """A reader that failed to open fails again when it is collected, and Python prints that."""
-    try:
-        yield
-    except Exception as error:
-        hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+def _quietly() -> Iterator[None]:
+    """On a damaged file asammdf prints its state, and fails once more when it is collected."""
+    with _ONE_AT_A_TIME, redirect_stdout(None):
         try:
+            yield
+        except Exception as error:
+            hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
             traceback.clear_frames(error.__traceback__)
             gc.collect()
-        finally:
             sys.unraisablehook = hook
-        raise
+            raise
 
 
 def _start(mdf: Any) -> datetime | None:
@@ -106,13 +109,14 @@ def _read(mdf: Any, number: int, indices: Sequence[int], notes: Notes) -> Iterat
     step = 4 * rows_per_piece(len(group.channels))
     with library_faults(_KIND):
         for first in range(0, group.channel_group.cycles_nr, step):
-            signals = mdf.select(
-                [(None, number, index) for index in indices],
-                record_offset=first,
-                record_count=step,
-                ignore_value2text_conversions=True,
-                copy_master=False,
-            )
+            with _quietly():
+                signals = mdf.select(
+                    [(None, number, index) for index in indices],
+                    record_offset=first,
+                    record_count=step,
+                    ignore_value2text_conversions=True,
+                    copy_master=False,
+                )
             yield {
                 index: _valid(signal, group.channels[index], mdf.version)
                 for index, signal in zip(indices, signals, strict=True)

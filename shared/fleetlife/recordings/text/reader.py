@@ -26,6 +26,7 @@ from fleetlife.units import Dimension, Unit, find_unit
 
 # Counting keeps up with about this many parsers.
 _PARSING_THREADS = 4
+_FEW_ROWS = 8
 _CATMAN_INVALID = -1e6
 _NAMES_A_CHANNEL = re.compile(r"(channel|signal|sensor|variable|tag|field|kanal)(name|id)?|name")
 
@@ -33,6 +34,7 @@ _NAMES_A_CHANNEL = re.compile(r"(channel|signal|sensor|variable|tag|field|kanal)
 def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     table = TextTable.open(content, options)
     _refuse_a_row_per_channel(table)
+    _refuse_samples_along_rows(table)
     columns = list(table.header.columns)
     formats = {}
     for index, column in enumerate(columns):
@@ -109,3 +111,13 @@ def _refuse_a_row_per_channel(table: TextTable) -> None:
                 f"its rows take turns between the channels in column {column.name!r}; "
                 "export it with one column for each channel"
             )
+
+
+def _refuse_samples_along_rows(table: TextTable) -> None:
+    rows, columns = len(table.layout.rows), table.header.columns
+    is_named = any(column.name[0].isalpha() for column in columns[1:])
+    if rows < _FEW_ROWS and len(columns) > _FEW_ROWS * rows and not is_named:
+        raise InputError(
+            f"its samples seem to run along its lines ({len(columns)} cells each); "
+            "transpose it, so that each channel is a column"
+        )

@@ -6,7 +6,7 @@ from fleetlife.errors import InputError
 from fleetlife.recordings.columns import fold
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.sheet import Notes
-from fleetlife.recordings.text.cells import Kind, kind_of, without_comment_mark
+from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, without_comment_mark
 from fleetlife.recordings.text.header import Header
 from fleetlife.recordings.text.layout import Layout, Line, Role
 
@@ -47,9 +47,12 @@ class RowRules:
         first = next(place for place, kind in enumerate(layout.kinds) if kind is not Kind.EMPTY)
         self.label_index = first if layout.kinds[first] is Kind.TEXT else None
         self._full_width = max(place for place, kind in enumerate(layout.kinds, 1) if kind.is_value)
-        # Some writers leave out the empty cells at the end of a row. A lone short row is damage.
-        widths = sorted(len(row.cells) for row in layout.rows)
-        self._least_width = min(self._full_width, widths[min(2, len(widths) - 1)])
+        self._least_width = self._full_width
+        # Some writers leave out the empty cells at the end of a row. A lone short row is damage,
+        # and with no header, or only spaces between cells, it is unknown which cell is missing.
+        if header.lines and layout.separator != SPACES:
+            widths = sorted(len(row.cells) for row in layout.rows)
+            self._least_width = min(self._full_width, widths[min(2, len(widths) - 1)])
 
     def is_row(self, line: Line, notes: Notes) -> bool:
         """Whether a line is a row. One that is neither a row nor harmless raises."""

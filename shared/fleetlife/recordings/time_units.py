@@ -1,0 +1,94 @@
+"""What the numbers in a time column count, and from when."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from fleetlife.arrays import Floats
+from fleetlife.errors import InputError
+from fleetlife.recordings.columns import Column, fold
+from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.units import Dimension, find_unit
+
+_DAY_S = 86_400
+
+_LAST_WORD = re.compile(r"(.*?)[\s_./-]*(?:(?<![^\W\d_])|(?=[A-Z]))([^\W\d_][a-z]*|[A-Z]+)")
+_OTHER_SPELLINGS = {
+    "millis": "ms",
+    "micros": "us",
+    "microseconds": "us",
+    "nanos": "ns",
+    "nanoseconds": "ns",
+}
+
+# Counts of seconds that fall near this century, by the moment that they count from.
+_EPOCHS = {
+    (9e8, 3e9): datetime(1970, 1, 1, tzinfo=UTC),
+    (3e9, 4.5e9): datetime(1904, 1, 1, tzinfo=UTC),  # LabVIEW
+}
+_SPREADSHEET_DAYS = (30_000, 60_000)
+_SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
+
+
+def time_unit_s(column: Column, values: Floats, options: ReadOptions) -> float:
+    """The seconds in one unit of a time column that starts with these values."""
+    stated_s, set_s = stated_unit_s(column), _in_seconds(options.time_unit or "")
+    if stated_s and set_s and stated_s != set_s:
+        raise InputError(
+            f"its time is in {column.unit or column.name}, but time_unit is "
+            f"{options.time_unit!r}; correct that setting, or remove it"
+        )
+    steps = np.diff(values)
+    step = float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
+    unit_s = stated_s or set_s
+    if not unit_s and not column.unit:
+        unit_s = evident_unit_s(float(values[0]), step, options.rate or column.rate_hz)
+    if not unit_s:
+        unit = f"is in {column.unit!r}, which is no known unit" if column.unit else "names no unit"
+        raise InputError(
+            f"its time column {column.name!r} rises in steps of {step:.6g} and {unit}; "
+            + setting("time_unit", '"s"', '"ms"' if step >= 1 else '"days"')
+        )
+    return unit_s
+
+
+def stated_unit_s(column: Column) -> float | None:
+    if fold(column.name) == "xvalue":  # LabVIEW's name for its seconds
+        return 1.0
+    return _in_seconds(column.unit or "") or split_time_unit(column.name)[1]
+
+
+def split_time_unit(name: str) -> tuple[str, float | None]:
+    """A name such as "timeMs" or "elapsed hours" without its last word, and that unit."""
+    match = _LAST_WORD.fullmatch(name)
+    # Alone, a letter such as d, h or y is a name.
+    if match and len(name) > 1 and (unit_s := _in_seconds(match[2])):
+        return match[1], unit_s
+    return name, None
+
+
+def evident_unit_s(first: float, step: float, rate_hz: float | None) -> float | None:
+    """The unit of a time that names none, where only one is believable."""
+    for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
+        is_epoch = moment_of(first, unit_s) is not None and step * unit_s <= 1
+        if is_epoch or (rate_hz and abs(step * unit_s * rate_hz - 1) < 0.25):
+            return unit_s
+    may_be_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 2 / _DAY_S
+    # Steps of 0.01 are seconds, or else a rate of 100 kHz; steps of 1 or 10 may be either.
+    return 1.0 if step < 1 and not may_be_days else None
+
+
+def moment_of(time: float, unit_s: float) -> datetime | None:
+    """The date that a time stands for, if it is of the size of one."""
+    if unit_s == _DAY_S and _SPREADSHEET_DAYS[0] < time < _SPREADSHEET_DAYS[1]:
+        return _SPREADSHEET_EPOCH + timedelta(days=time)
+    for (low, high), epoch in _EPOCHS.items():
+        if low < time * unit_s <= high:
+            return epoch + timedelta(seconds=time * unit_s)
+    return None
+
+
+def _in_seconds(spelling: str) -> float | None:
+    unit = find_unit(_OTHER_SPELLINGS.get(spelling.lower(), spelling))
+    return unit.factor if unit and unit.dimension is Dimension.TIME else None
