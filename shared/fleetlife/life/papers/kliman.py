@@ -16,7 +16,7 @@ from fleetlife.units import DAYS_PER_YEAR
 
 SOURCE = "Kliman, Kepka, Václavík (2010): the life distribution of a bus weld"
 
-_TABLE_1 = {
+TABLE_1 = {
     "stress_amplitude_mpa": [60, 50, 50, 40, 40, 30, 25, 20, 16],
     "cycles": [19500, 73100, 176200, 184300, 207600, 985200, 2895300, 4956100, 6958400],
 }
@@ -39,12 +39,12 @@ _LIVES_YEARS = {
     0.4: (1.78, 36.25, 11.74, 11.43, 0.94, 68.40),
 }
 _DRIVE_S, _DRIVE_KM, _DRIVES_A_DAY = 3596.37, 19.2, 20
-_MEDIAN_YEARS = 8.02
+MEDIAN_YEARS = 8.02
 
 
 def sections() -> list[Section]:
     criteria = validate(
-        Criteria, {"curve": {"kind": "basquin", "tests": _TABLE_1}, "required_life": "5 years"}
+        Criteria, {"curve": {"kind": "basquin", "tests": TABLE_1}, "required_life": "5 years"}
     )
     summary, multiple = _like_drive(criteria)
     operation = validate(Operation, {"duty": f"{_DRIVES_A_DAY * _DRIVE_KM} km/day"})
@@ -56,7 +56,7 @@ def sections() -> list[Section]:
             "Tables 3 and 4: lives in years",
             _lives(result),
             "The paper's drive is not published. These come from a simulated drive like it, "
-            f"multiplied by {multiple:.3f} so that the median life is the paper's {_MEDIAN_YEARS} "
+            f"multiplied by {multiple:.3f} so that the median life is the paper's {MEDIAN_YEARS} "
             "years. They check the distribution about the median, not the median itself.",
         ),
         _verdict(result),
@@ -122,7 +122,7 @@ def _like_drive(criteria: Criteria) -> tuple[Summary, float]:
         return Summary(model, {"": place}, Usage(_DRIVE_S, _DRIVE_KM, _DRIVE_S))
 
     unscaled = summary(1.0)
-    drives = _MEDIAN_YEARS * DAYS_PER_YEAR * _DRIVES_A_DAY
+    drives = MEDIAN_YEARS * DAYS_PER_YEAR * _DRIVES_A_DAY
     multiple = Sensitivity(unscaled, 0.5, unscaled.damage[49]).load_margin(1 / drives)
     assert multiple
     return summary(multiple), multiple
