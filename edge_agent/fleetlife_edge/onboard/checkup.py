@@ -16,6 +16,7 @@ from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK
 from fleetlife.presentation.words import counted, significant
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.signal.planes import project
 from fleetlife_edge.onboard.overloads import overload_limit_mpa
 from fleetlife_edge.sources.folder import list_recordings
 from fleetlife_edge.sources.listening import Heard, listen, listen_to_file
@@ -41,6 +42,10 @@ class Check(NamedTuple):
 def check_settings(vehicle: Vehicle) -> Iterator[Check]:
     yield Check("settings", "ok", f"{vehicle.id} has {counted(len(vehicle.spots), 'spot')}")
     for name, spot in vehicle.spots.items():
+        try:
+            project(spot)
+        except InputError as error:
+            yield Check("settings", "fault", f"{name}: {error}")
         if spot.required_life is None:
             yield Check("settings", "warning", f"{name} gets no verdict; set required_life")
         if overload_limit_mpa(spot) is None:

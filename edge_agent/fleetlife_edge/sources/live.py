@@ -1,5 +1,6 @@
 """Joins the parts of a live source: a device, the thread that reads it, and the cut into drives."""
 
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,13 +18,20 @@ from fleetlife_edge.sources.pump import Pump
 from fleetlife_edge.sources.stream import Decoder, StreamDevice
 from fleetlife_edge.sources.text_lines import TextLines
 
+log = logging.getLogger(__name__)
+
 
 def live_events(vehicle: Vehicle, settings: LiveSource, stop: threading.Event) -> Iterator[Event]:
     """The events of a device, which is opened again whenever it disappears."""
     gauges = {grid.channel for spot in vehicle.spots.values() for grid in spot.grids}
     drives = Drives(settings, vehicle.channels(), gauges)
     patient = isinstance(settings, Stdin | Pipe | Tcp)
+    warned = False
     for delivery in Pump(device_opener(vehicle, settings), stop, patient=patient).deliveries():
+        if delivery.samples and delivery.samples.lost and not warned:
+            # If every frame is garbled no drive starts, and no report could say so.
+            log.warning("the source sends garbled frames; if it keeps on, check [source]")
+            warned = True
         yield from drives.take(delivery)
     yield from drives.end()
 
