@@ -110,7 +110,7 @@ def _cases(vehicle: Vehicle, spot: str, vary: list[str] | None) -> dict[str, Cri
         except InputError as error:
             if vary:
                 raise InputError(f"spots.{spot} with {title}: {error}") from None
-            print(f"note: {spot}: left out {title}: {error}", file=sys.stderr)
+            print(f"note: {spot}: {title} is left out: {error}", file=sys.stderr)
             continue
         if vary or criteria != configured:
             cases[title] = criteria
@@ -148,6 +148,10 @@ def _asked(vary: list[str]) -> dict[str, dict[str, Any]]:
 
 def _applied(patch: Mapping[str, Any], criteria: Criteria, vehicle: Vehicle) -> Criteria:
     keys = {key: value for key, value in patch.items() if key != "load"}
+    if "youngs_modulus" in keys and criteria.youngs_modulus:
+        raise InputError(
+            "the modulus has already turned strain into stress; vary load for another stress"
+        )
     criteria = changed(criteria, keys, vehicle.curves)
     load = patch.get("load", 1)
     if not isinstance(load, int | float) or not load > 0:

@@ -155,7 +155,9 @@ def _figures(result: dict[str, Any]) -> dict[str, str]:
         if result.get(key) is not None and (key, result["kind"]) != ("b", Kind.STRAIN):
             figures[key] = f"{result[key]:.5g}"
 
-    figures["specimens"] = f"{result['specimens']}, with {counted(result['run_outs'], 'run-out')}"
+    figures["specimens"] = str(result["specimens"])
+    if result["run_outs"]:
+        figures["specimens"] += f", with {counted(result['run_outs'], 'run-out')}"
     normality = result["shapiro_wilk_p"].items()
     figures["Shapiro-Wilk"] = ", ".join(f"p = {significant(p, 2)} ({of})" for of, p in normality)
     return figures

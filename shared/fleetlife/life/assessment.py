@@ -73,7 +73,7 @@ def assess(
         gassner=variants.gassner(questions.gassner) if questions.gassner else None,
         simulation=simulate(summary, past, questions.simulation) if questions.simulation else None,
     )
-    warnings = caveats(result, standing, summary, criteria, drives)
+    warnings = caveats(result, standing, record, criteria, questions)
     return result.model_copy(update={"warnings": warnings})
 
 

@@ -9,6 +9,11 @@ from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
 
 _KEYS_AS_GIVEN = {
+    "k",
+    "strength",
+    "cycles",
+    "measure",
+    "probability",
     "knee_cycles",
     "fatigue_limit",
     "below_knee",

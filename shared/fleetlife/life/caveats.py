@@ -6,38 +6,42 @@ from typing import TypeAlias
 import numpy as np
 
 from fleetlife.life import gassner, load_scatter
-from fleetlife.life.drives import Drive, latest
+from fleetlife.life.drives import Drive, Record, latest
 from fleetlife.life.ladder import GRID_HIGHEST, GRID_LOWEST
 from fleetlife.life.margins import LOAD_MULTIPLES, MOST_S_N
+from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment, Caveat
 from fleetlife.life.standing import Standing, has_load, mostly_blind, needs_spectrum
+from fleetlife.material.fit import FEW_FAILURES
+from fleetlife.material.model import damage_model
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
+from fleetlife.units import HOURS_PER_DAY
 
 _Found: TypeAlias = Iterator[tuple[str, str]]
 
-_FEW_SPECIMENS = 6
 _NOTABLE_ESTIMATED_SHARE = 1e-3
 _NOTABLE_OUTSIDE_SHARE = 0.1
 _NOTABLE_COARSE_SHARE = 0.5
+_NOTABLE_GATED_SHARE = 0.01
 
 
 def caveats(
-    result: Assessment,
-    standing: Standing,
-    summary: Summary,
-    criteria: Criteria,
-    drives: Sequence[Drive],
+    result: Assessment, standing: Standing, record: Record, criteria: Criteria, questions: Questions
 ) -> list[Caveat]:
     """The gravest first."""
+    summary = record.summary
     found = (
         *_of_failure(result, summary),
+        *_of_the_future(standing, questions),
         *_of_the_signal(standing, summary),
         *_of_missing_figures(result, standing, summary),
         *_of_the_requirement(result, criteria),
+        *_of_the_duty(standing),
         *_of_the_curve(result, summary, criteria),
-        *_of_the_record(result, summary, drives),
+        *_of_the_gate(summary, criteria),
+        *_of_the_record(result, summary, record.drives),
     )
     return [Caveat(code=code, message=message) for code, message in found]
 
@@ -46,11 +50,22 @@ def _of_failure(result: Assessment, summary: Summary) -> _Found:
     if failures := summary.sums.static_failures:
         yield (
             "static-failure",
-            f"{failures:g} cycles passed the ultimate strength or the strength of the mean-stress "
-            "rule, and each counts as a damage of 1. Check the calibration and zero, and the part.",
+            "The stress passed the ultimate strength, or its mean that of the mean-stress rule. "
+            "Each such cycle counts as a damage of 1. Check the calibration and zero, and the "
+            f"part. (Cycles: {failures:,.10g}.)",
         )
     if result.safety.damage >= result.method.critical_damage:
         yield "life-used-up", "The life at the allowed probability is used up. Inspect the spot."
+
+
+def _of_the_future(standing: Standing, questions: Questions) -> _Found:
+    if standing.outlook.future is None:
+        return
+    parts = [f"{_percent(share)} {label}" for label, share in questions.mix.items()]
+    assumed = [f"a mix by {questions.mix_by} of {', '.join(parts)}"] if parts else []
+    if questions.future_load != 1:
+        assumed.append(f"{questions.future_load:g} times the measured load")
+    yield "assumed-future", f"Lives, margins and verdict assume {' at '.join(assumed)} from now on."
 
 
 def _of_the_signal(standing: Standing, summary: Summary) -> _Found:
@@ -156,6 +171,29 @@ def _of_the_requirement(result: Assessment, criteria: Criteria) -> _Found:
         )
 
 
+def _of_the_duty(standing: Standing) -> _Found:
+    pace = standing.outlook.exposure.pace
+    if pace.speed_kmh and pace.hours_per_day and pace.hours_per_day > HOURS_PER_DAY:
+        yield (
+            "impossible-duty",
+            f"At {pace.speed_kmh:.3g} km/h the duty takes {pace.hours_per_day:.3g} hours a day. "
+            "The measured driving may not be typical, or the speed or duty is wrong.",
+        )
+
+
+def _of_the_gate(summary: Summary, criteria: Criteria) -> _Found:
+    if criteria.gate is None:
+        return
+    cycles = summary.cycles()
+    ungated = damage_model(criteria.model_copy(update={"gate": None}))
+    share = float(ungated.shares(cycles) @ (2 * cycles.amplitude < criteria.gate))
+    if share > _NOTABLE_GATED_SHARE:
+        yield (
+            "gated-damage",
+            f"The gate of {criteria.gate:g} MPa leaves out {_percent(share)} of the damage.",
+        )
+
+
 def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _Found:
     method, curve = result.method, criteria.curve
     if method.mean_stress != criteria.mean_stress:
@@ -166,7 +204,7 @@ def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _
         )
     if method.failure == "fracture":
         yield "tested-to-fracture", "The curve was tested to fracture: a crack comes earlier."
-    if curve.tests and (failures := sum(curve.tests.failed)) < _FEW_SPECIMENS:
+    if curve.tests and (failures := sum(curve.tests.failed)) < FEW_FAILURES:
         yield (
             "few-specimens",
             f'The curve rests on {failures} failures. scatter = "prediction" allows for so few.',
@@ -220,12 +258,12 @@ def _of_the_record(result: Assessment, summary: Summary, drives: Sequence[Drive]
             )
 
     if result.provisional and any(result.damage):
-        scatter = result.load_scatter
-        so_far = (
-            f"{scatter.samples} {scatter.resampled} give {_percent(scatter.uncertainty)}"
-            if scatter
-            else "there are too few drives to tell"
-        )
+        if scatter := result.load_scatter:
+            so_far = f"{scatter.samples} {scatter.resampled} give {_percent(scatter.uncertainty)}"
+        elif len(drives) > 1:
+            so_far = "no drive does damage on the median curve, on which that is judged"
+        else:
+            so_far = "there are too few drives to tell"
         yield (
             "provisional",
             f"The record is representative once {load_scatter.LEAST_SAMPLES} drives fix the damage "

@@ -1,15 +1,18 @@
 """The grid of quantiles, carried on into both tails.
 
 A requirement such as 0.1 % lies off the grid, and so does the probability of failure of most
-sound parts. There the curve is evaluated on the spectrum. A straight extension needs no spectrum,
-and serves where no verdict rests on it.
+sound parts. There the curve is evaluated on the spectrum. A straight extension is far quicker,
+and serves wherever no verdict rests on it.
 """
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
 
 from fleetlife.arrays import Floats
+from fleetlife.counting import Cycles
+from fleetlife.life.anchor import anchored
 from fleetlife.material.model import DamageModel
 from fleetlife.material.quantiles import normal_probability
 from fleetlife.summary import Summary
@@ -32,36 +35,53 @@ class Ladder:
         self.model = model.at(np.insert(tails, below, model.probabilities))
         self.z = self.model.quantiles.z
         self.grid = slice(below, below + len(model.probabilities))
+        self._allowed_probability = allowed_probability
 
     def evaluated(self, summary: Summary) -> Floats:
-        """A summary's damage, with tails from its spectrum that are scaled to meet the grid."""
-        damage = self.model.damage(self.model.sums(summary.cycles())).copy()
-        first, last = self.grid.start, self.grid.stop - 1
-        if damage[first] > 0 and summary.damage[0] > 0:
-            damage[:first] *= summary.damage[0] / damage[first]
-        if damage[last] > 0:
-            damage[last + 1 :] *= summary.damage[-1] / damage[last]
-        damage[:first] = np.maximum(damage[:first], summary.damage[0])
-        damage[self.grid] = summary.damage
-        return damage
+        """A summary's damage, with both tails from its spectrum."""
+        damage, counted = self._tails_and_ends.damage_of(summary.cycles()), summary.damage
+        end = self.grid.start
+        weaker = anchored(damage[:end], damage[end], counted[0], harsher=True)
+        stronger = anchored(damage[end + 2 :], damage[end + 1], counted[-1], harsher=False)
+        return np.concatenate([weaker, counted, stronger])
 
-    def extended(self, damage: Floats) -> Floats:
-        """The grid's damage, with its logarithm carried on straight from the two outer steps."""
-        lowest, second, next_to_last, last = damage[[0, 1, -2, -1]].tolist()
+    def extended(self, summary: Summary) -> Floats:
+        """A summary's damage, with its logarithm carried on straight from the two outer steps.
+
+        Only an allowed probability off the grid needs the spectrum: the tail runs through it.
+        """
+        if self._allowed_probability > GRID_HIGHEST:
+            return self.evaluated(summary)
+        lowest, second, next_to_last, last = summary.damage[[0, 1, -2, -1]].tolist()
         steps_below, steps_above = self._steps
-        rise = lowest / second if second > _TINY else 1.0
+        if self._allowed_probability < GRID_LOWEST:
+            weaker = self._through_allowed(summary.cycles(), lowest)
+        else:
+            weaker = _risen(lowest, lowest / second if second > _TINY else 1.0, steps_below)
         fall = last / next_to_last if next_to_last > _TINY else 0.0
-        return np.concatenate(
-            [
-                lowest * np.exp(np.minimum(steps_below * np.log(max(rise, 1.0)), 100.0)),
-                damage,
-                last * min(fall, 1.0) ** steps_above,
-            ]
-        )
+        return np.concatenate([weaker, summary.damage, last * min(fall, 1.0) ** steps_above])
 
     def spread(self, on_grid: Floats) -> Floats:
         """Values of the grid, with the outermost held through the tails."""
         return np.interp(self.z, self.z[self.grid], on_grid)
+
+    def _through_allowed(self, cycles: Cycles, lowest: float) -> Floats:
+        damage = self._allowed_and_lowest.damage_of(cycles)
+        (allowed,) = anchored(damage[:1], damage[1], lowest, harsher=True).tolist()
+        steps = self._steps[0]
+        steps = steps / steps[self.model.probabilities.searchsorted(self._allowed_probability)]
+        if lowest > _TINY:
+            return _risen(lowest, allowed / lowest, steps)
+        return np.where(steps >= 1, allowed, lowest)
+
+    @cached_property
+    def _tails_and_ends(self) -> DamageModel:
+        inner = slice(self.grid.start + 1, self.grid.stop - 1)
+        return self.model.at(np.delete(self.model.probabilities, inner))
+
+    @cached_property
+    def _allowed_and_lowest(self) -> DamageModel:
+        return self.model.at(np.array([self._allowed_probability, GRID_LOWEST]))
 
     @cached_property
     def _steps(self) -> tuple[Floats, Floats]:
@@ -71,6 +91,11 @@ class Ladder:
             (deviates[first] - deviates[:first]) / (deviates[first + 1] - deviates[first]),
             (deviates[last + 1 :] - deviates[last]) / (deviates[last] - deviates[last - 1]),
         )
+
+
+def _risen(damage: float, rise: float, steps: Floats) -> Floats:
+    """The damage after so many steps that each multiply it by `rise`, short of overflowing."""
+    return damage * np.exp(np.minimum(steps * math.log(max(rise, 1.0)), 100.0))
 
 
 ladder_of = lru_cache(maxsize=1024)(Ladder)

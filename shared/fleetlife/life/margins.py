@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fleetlife.life.anchor import anchored
 from fleetlife.material.bisection import bisect
 from fleetlife.summary import Summary
 
@@ -17,23 +18,23 @@ _TOLERANCE = 1e-6
 class Sensitivity:
     """The damage of a summary at one probability, under another load or scatter.
 
-    It is computed on the spectrum, and scaled so that with no change it is the counted `damage`.
+    It is computed on the spectrum, and anchored to the `damage` that was counted.
     """
 
     def __init__(self, summary: Summary, probability: float, damage: float) -> None:
         self._cycles = summary.cycles()
         self._model = summary.model.at(np.array([probability]))
-        self._scale = 1.0
-        if damage > 0 and (from_spectrum := self.at_load(1.0)) > 0:
-            self._scale = damage / from_spectrum
+        self._counted = damage
+        self._unchanged = self._model.damage_of(self._cycles)
 
     def at_load(self, multiple: float) -> float:
-        sums = self._model.sums(self._cycles.scaled(multiple))
-        return self._scale * float(self._model.damage(sums)[0])
+        changed = self._model.damage_of(self._cycles.scaled(multiple))
+        return float(anchored(changed, self._unchanged, self._counted, multiple >= 1)[0])
 
     def at_scatter(self, multiple: float) -> float:
-        model = self._model.at(self._model.probabilities, multiple)
-        return self._scale * float(model.damage(model.sums(self._cycles))[0])
+        """More scatter is taken to be harsher, as it is below the median."""
+        changed = self._model.at(self._model.probabilities, multiple).damage_of(self._cycles)
+        return float(anchored(changed, self._unchanged, self._counted, multiple >= 1)[0])
 
     def load_margin(self, allowed_damage: float) -> float | None:
         """The multiple of the signal that does the allowed damage, if it is of a sane size."""

@@ -4,7 +4,6 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fleetlife.counting import ResidueRule
 from fleetlife.life.exposure import LifeUnit
 from fleetlife.settings.criteria import Hypothesis, MeanStressRule, Plasticity, ScatterRule
 
@@ -91,7 +90,7 @@ class Method(Result):
     hypothesis: Hypothesis
     mean_stress: MeanStressRule
     scatter: ScatterRule
-    residue: ResidueRule
+    residue: Literal["repeat", "half"]
     plasticity: Plasticity
     gate_mpa: float | None
     stress_factor: float

@@ -89,6 +89,6 @@ def _lives_hours(summary: Summary, outlook: Outlook, question: Simulation) -> Fl
         return np.array([distribution.life(probability) for probability in first.tolist()])
 
     model = summary.model.at(first, threshold_probabilities=second)
-    damage = model.damage(model.sums(summary.cycles()))
+    damage = model.damage_of(summary.cycles())
     with np.errstate(divide="ignore", over="ignore"):
         return outlook.critical_damage * outlook.exposure.measured_hours / damage

@@ -115,14 +115,12 @@ def standing(
 ) -> Standing:
     """The headline figures. `observed_days` is the calendar time that the summary covers.
 
-    A P_g outside 1 % to 99 % is a straight extension of the grid, unless the spectrum is read
-    anyway; `assess` always reads it.
+    Without the load margin, a P_g outside 1 % to 99 % is a straight extension of the grid. L_g
+    and the verdict are always those of `assess`.
     """
     summary = under(summary, criteria)
-    spectrum = load_margin or needs_spectrum(criteria)
-    found = judge(
-        outlook_of(summary, criteria, operation, observed_days, spectrum), summary, criteria
-    )
+    outlook = outlook_of(summary, criteria, operation, observed_days, spectrum=load_margin)
+    found = judge(outlook, summary, criteria)
     return found.with_margins(summary, scatter=False) if load_margin else found
 
 
@@ -142,7 +140,7 @@ def outlook_of(
     """The outlook of a spot that goes on as it was measured."""
     exposure = Exposure.of(summary.usage, operation, criteria.prior_use, observed_days)
     ladder = ladder_of(summary.model, criteria.allowed_probability)
-    damage = ladder.evaluated(summary) if spectrum else ladder.extended(summary.damage)
+    damage = ladder.evaluated(summary) if spectrum else ladder.extended(summary)
     rate = damage / exposure.measured_hours if exposure.measured_hours else 0 * damage
     return Outlook(ladder, exposure, criteria.critical_damage, rate)
 

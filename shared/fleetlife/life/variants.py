@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetlife.arrays import Floats
+from fleetlife.arrays import Flags, Floats
 from fleetlife.errors import InputError
 from fleetlife.life import results
+from fleetlife.life.anchor import anchored
 from fleetlife.life.distribution import LifeDistribution
 from fleetlife.life.drives import Drive, Record, median
 from fleetlife.life.gassner import gassner_lives
@@ -38,20 +39,25 @@ def with_future(record: Record, questions: Questions) -> Outlook:
     model, cycles = past.ladder.model, record.summary.cycles()
     before, after = model.sums(cycles), model.sums(cycles.scaled(questions.future_load))
     largest_mpa = np.maximum(before.largest_mpa, after.largest_mpa)
-    past_rate, future_rate = (
-        _anchored(record, model.damage(DamageSums(sums.total, largest_mpa)), model.damage(before))
-        for sums in (before, after)
+    so_far, ahead = (model.damage(DamageSums(sums.total, largest_mpa)) for sums in (before, after))
+    unchanged = model.damage(before)
+    future_rate = _changed_rate(past, ahead, unchanged, harsher=questions.future_load > 1)
+    return replace(
+        past,
+        rate=past.rate * _ratio(so_far, unchanged),
+        future=Future(future_rate * _ratio(future.rate, past.rate), future.pace),
     )
-    mix_ratio = np.divide(future.rate, past.rate, out=np.ones(len(past.rate)), where=past.rate > 0)
-    return replace(past, rate=past_rate, future=Future(future_rate * mix_ratio, future.pace))
 
 
-def _anchored(record: Record, changed: Floats, unchanged: Floats) -> Floats:
-    """The rate of a damage from the spectrum, less the error that the unchanged one has."""
-    outlook = record.outlook
-    per_hour = np.full(len(changed), 1 / outlook.exposure.measured_hours)
-    np.divide(outlook.rate, unchanged, out=per_hour, where=(unchanged > 0) & (outlook.rate > 0))
-    return changed * per_hour
+def _changed_rate(
+    past: Outlook, changed: Floats, unchanged: Floats, harsher: Flags | bool
+) -> Floats:
+    hours = past.exposure.measured_hours
+    return anchored(changed / hours, unchanged / hours, past.rate, harsher)
+
+
+def _ratio(changed: Floats, unchanged: Floats) -> Floats:
+    return np.divide(changed, unchanged, out=np.ones(len(changed)), where=unchanged > 0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,9 +145,9 @@ class Variants:
         if not past.exposure.measured_hours:
             return past
         model = past.ladder.model
-        other = model.at(model.probabilities, scatter_scale)
-        damages = other.damage(other.sums(cycles)), model.damage(model.sums(cycles))
-        return replace(past, rate=_anchored(self.record, *damages))
+        changed = model.at(model.probabilities, scatter_scale).damage_of(cycles)
+        harsher = (scatter_scale - 1) * past.ladder.z <= 0
+        return replace(past, rate=_changed_rate(past, changed, model.damage_of(cycles), harsher))
 
     def _variant(self, distribution: LifeDistribution | None) -> results.Variant:
         probabilities = self.standing.probabilities.tolist()

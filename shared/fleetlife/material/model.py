@@ -95,6 +95,10 @@ class DamageModel:
         """One damage per quantile."""
         return self._hypothesis.damage(sums)
 
+    def damage_of(self, cycles: Cycles) -> Floats:
+        """The damage of a history that has just these cycles."""
+        return self.damage(self.sums(cycles))
+
     def shares(self, cycles: Cycles, probability: float = 0.5) -> Floats:
         """Each cycle's share of their damage at one probability; all 0 where there is none."""
         terms = cycles.count * self.at(np.array([probability]))._terms(cycles)[0][:, 0]

@@ -11,6 +11,7 @@ from fleetlife.presentation.words import (
     life_text,
     percent,
     plain,
+    required_text,
     significant,
     verdict_sentence,
 )
@@ -33,7 +34,10 @@ def print_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
 
 
 def print_paragraph(text: str, indent: str = "  ") -> None:
-    print(textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=" " * len(indent)))
+    """Wrapped text, in which no line starts with the per cent sign of the line before."""
+    text = text.replace(" %", "\N{NO-BREAK SPACE}%")
+    lines = textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=" " * len(indent))
+    print(lines.replace("\N{NO-BREAK SPACE}%", " %"))
 
 
 def print_warnings(warnings: Sequence[Caveat]) -> None:
@@ -80,10 +84,17 @@ def print_comparison(title: str, cases: Mapping[str, Assessment]) -> None:
         rows.append([name, l_g, percent(safety.p_g), *margins, _VERDICTS[safety.reliable]])
     print_table(rows)
 
-    first = next(iter(cases.values()))
+    first_name, first = next(iter(cases.items()))
+    safety = first.safety
+    required = required_text(safety.l_req, safety.unit) if safety.l_req else "no life"
+    print()
+    print_paragraph(
+        f"{first_name.capitalize()}: {required} required at {percent(safety.p_a)}; "
+        f"{_method_text(first.method)}."
+    )
     if first.labels:
         print()
-        titles = [f"{next(iter(cases))}, only", *_verdict_titles(first), "verdict"]
+        titles = [f"{first_name}, only", *_verdict_titles(first), "verdict"]
         print_table([titles, *_verdict_rows(first.labels)])
 
     print_warnings(_each_code_once(cases))
@@ -91,16 +102,18 @@ def print_comparison(title: str, cases: Mapping[str, Assessment]) -> None:
 
 
 def _each_code_once(cases: Mapping[str, Assessment]) -> list[Caveat]:
-    """The first message of each code, and which cases have it unless it is the same in all."""
+    """The first message of each code, and which cases have it unless all do."""
     messages: dict[str, dict[str, str]] = {}
     for name, case in cases.items():
         for warning in case.warnings:
             messages.setdefault(warning.code, {})[name] = warning.message
     warnings = []
     for code, by_case in messages.items():
-        (name, message), *others = by_case.items()
-        if len(by_case) < len(cases) or len(set(by_case.values())) > 1:
-            code += f" ({name}, and likewise {len(others)} more)" if others else f" ({name})"
+        name, message = next(iter(by_case.items()))
+        if len(by_case) < len(cases):
+            code += f" ({'; '.join(by_case)})"
+        if len(set(by_case.values())) > 1:
+            message += f" (Figures: {name}.)"
         warnings.append(Caveat(code=code, message=message))
     return warnings
 
@@ -115,6 +128,10 @@ def _method_text(method: Method) -> str:
         f"scatter {method.scatter}",
         f"residue {method.residue}",
     ]
+    if below_knee := method.curve.get("below_knee"):
+        parts.insert(1, f"below the knee {below_knee}")
+    if method.stress_factor != 1:
+        parts.append(f"stress factor {plain(method.stress_factor)}")
     if method.plasticity != "none":
         parts.append(method.plasticity)
     if method.gate_mpa:
@@ -180,7 +197,8 @@ def _variants(assessment: Assessment) -> dict[str, Verdict]:
         variants["load and material scatter"] = scatter.both
     if recent := assessment.recent:
         variants[f"as recently (rate x {significant(recent.rate_ratio)})"] = recent
-    variants |= {f"only {label}": part for label, part in assessment.labels.items()}
+    for label, part in assessment.labels.items():
+        variants[f"only {label} ({percent(part.damage_share)} of the damage)"] = part
     variants |= {f"s_N = {plain(variant.s_n)}": variant for variant in assessment.scatters}
     if assessment.gassner:
         variants["Gassner estimate"] = assessment.gassner

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fleetlife.counting import ResidueRule
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.curves import Curve, Strength
 from fleetlife.settings.quantities import Life, Probability, Share, Span
@@ -46,7 +45,8 @@ class Criteria(Table):
     hypothesis: Hypothesis = "miner"
     scatter: ScatterRule = "shift"
     plasticity: Plasticity = "none"
-    residue: ResidueRule = "repeat"
+    # The residue holds the largest cycles, so damage cannot do without it.
+    residue: Literal["repeat", "half"] = "repeat"
     gate: Strength | None = None
     stress_factor: float = Field(default=1.0, ge=1e-6, le=1e6)
     youngs_modulus: Strength | None = None

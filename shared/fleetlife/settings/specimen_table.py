@@ -166,9 +166,13 @@ class SpecimenTable:
             others = [column for column in self._table.columns if column is not life]
             columns = run_outs.status_columns(others)
 
+        if settings.run_out_mark is not None and len(columns) != 1:
+            names = [f'"{column.name[:60]}"' for column in (columns or self._table.columns)[:20]]
+            raise self._fault(f"run_out_mark needs its column; {_ask('run_out_column', *names)}")
+
         run_out = marked | (cycles >= (settings.run_out_at or np.inf))
         for column in columns:
-            run_out |= np.array([self._ran_out(column, row) for row in range(len(cycles))])
+            run_out |= self._marks(column)
         longest = int((cycles == cycles.max()).sum())
         told = columns or run_out.any() or settings.run_out_column or settings.run_out_at
         if longest > 1 and not told:
@@ -179,10 +183,18 @@ class SpecimenTable:
             )
         return run_out
 
+    def _marks(self, column: TableColumn) -> list[bool]:
+        """Which rows a column marks as run-outs."""
+        mark = self._settings.run_out_mark
+        if mark is None:
+            return [self._ran_out(column, row) for row in range(len(column.cells))]
+        marks = [(words(cell) or cell) == (words(mark) or mark) for cell in column.cells]
+        if not any(marks):
+            raise self._fault(f"no cell under {column.name!r} is the run_out_mark {mark!r}")
+        return marks
+
     def _ran_out(self, column: TableColumn, row: int) -> bool:
         cell = column.cells[row]
-        if (mark := self._settings.run_out_mark) is not None:
-            return (words(cell) or cell) == (words(mark) or mark)
         answer = run_outs.ran_out(column, cell)
         if answer is None:
             raise self._fault(
