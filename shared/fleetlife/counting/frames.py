@@ -24,7 +24,7 @@ FRAME = np.dtype(
         ("low", "f8"),
         ("high", "f8"),
         ("mean_square_step", "f8"),
-        # The furthest that one sample stands out from both of its neighbours.
+        # The furthest that one sample stands out: the geometric mean of its steps out and back.
         ("lone_jump", "f8"),
         # Plateaus at the extremes that were reached abruptly, in a frame that has no others.
         ("clipped_low", "f8"),
@@ -52,7 +52,7 @@ def measure_frames(stress: Floats, lead: Lead) -> tuple[Frames, Lead]:
 
 def _measure(values: Floats, steps: Floats) -> tuple[float, ...]:
     before, after = steps[:-1], steps[1:]
-    lone_jump = np.maximum(np.minimum(before, -after), np.minimum(-before, after)).max(initial=0)
+    lone_jump = np.sqrt((-before * after).max(initial=0))
     low, high = values.min(), values.max()
     clipped = _clipped(values, np.abs(after), low, high) if low < high else (0, 0)
     step = after @ after / len(values)

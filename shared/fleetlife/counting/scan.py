@@ -1,7 +1,7 @@
 """One pass over a stretch of readings that gathers all that a summary and its checks need."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from fleetlife.counting.rainflow import close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
 SERIES_TERMS = 12
+
+# Scale, offset, and the lowest and highest valid reading.
+Calibration: TypeAlias = tuple[float, float, float, float]
+AS_IT_IS: Calibration = (1.0, 0.0, -1e10, 1e10)
 
 
 class SeriesRange(NamedTuple):
@@ -42,16 +46,11 @@ class Scan:
     residue: Floats
 
 
-def scan(
-    readings: Floats, linear: tuple[float, float, float, float], lead: Lead, series: SeriesRange
-) -> Scan:
-    """Count `reading * scale + offset` for the readings from `low` to `high`.
-
-    `linear` gives those four in that order. `lead` is the last two stresses before these.
-    """
+def scan(readings: Floats, calibration: Calibration, lead: Lead, series: SeriesRange) -> Scan:
+    """Count `reading * scale + offset` for valid readings that follow the stresses `lead`."""
     if native.path == native.NUMPY:
-        return _scan_in_numpy(readings, linear, lead)
-    settings = np.array([*linear, *lead, *series], dtype=np.float64).tobytes()
+        return _scan_in_numpy(readings, calibration, lead)
+    settings = np.array([*calibration, *lead, *series], dtype=np.float64).tobytes()
     frames, last, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
         native.path, native.plain(readings), settings
     )
@@ -67,8 +66,8 @@ def scan(
     )
 
 
-def _scan_in_numpy(readings: Floats, linear: tuple[float, float, float, float], lead: Lead) -> Scan:
-    scale, offset, low, high = linear
+def _scan_in_numpy(readings: Floats, calibration: Calibration, lead: Lead) -> Scan:
+    scale, offset, low, high = calibration
     stress = np.where((readings >= low) & (readings <= high), readings, np.nan) * scale + offset
     frames, lead = measure_frames(stress, lead)
     cycles, residue = close_cycles(stress)

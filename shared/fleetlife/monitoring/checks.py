@@ -10,7 +10,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fleetlife.arrays import Flags, Floats
-from fleetlife.counting.frames import Frames
+from fleetlife.counting.frames import FRAME, NO_LEAD, Frames, Lead
+from fleetlife.counting.scan import AS_IT_IS, SeriesRange, scan
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.trend import Trend
 from fleetlife.summary import Statistics
@@ -25,6 +26,7 @@ _LEAST_OFFSET_MPA = 50.0
 _OFFSET_IN_RANGES = 2.0
 _FEWEST_SAMPLES_PER_CYCLE = 12
 _FEWEST_SAMPLES_TO_JUDGE = 256
+_STRETCHES_AT_ONCE = 16
 
 
 @dataclass
@@ -37,6 +39,8 @@ class Checks:
     stress_factor: float
     static_mpa: float
     found: Counter[str] = field(default_factory=Counter)
+    _lead: Lead = NO_LEAD
+    _unseen: tuple[tuple[Frames, Floats], ...] = ()
     _runs: dict[str, float] = field(default_factory=dict)
     _lowest_mpa: float = math.inf
     _highest_mpa: float = -math.inf
@@ -48,11 +52,40 @@ class Checks:
     def copy(self) -> "Checks":
         return replace(self, found=self.found.copy(), _runs=self._runs.copy())
 
+    def look_at(self, stress_mpa: Floats, moving: Floats, rate_hz: float) -> None:
+        """Take a further stretch of a signal whose frames no counter has measured."""
+        found = scan(stress_mpa, AS_IT_IS, self._lead, SeriesRange())
+        self._lead = found.lead
+        self.look(found.frames, moving, rate_hz)
+
     def look(self, frames: Frames, moving: Floats, rate_hz: float) -> None:
         """Take further frames. `moving` is 1, 0 or NaN (not known) for each."""
+        self._unseen += ((frames, moving),)
+        if len(self._unseen) == _STRETCHES_AT_ONCE:
+            self._catch_up(rate_hz)
+
+    def take(self, rate_hz: float) -> Counter[str]:
+        """The findings since they were last taken, and what the drive so far shows."""
+        self._catch_up(rate_hz)
+        found, self.found = +self.found, Counter()
+        if self._in_service.samples >= _FEWEST_SAMPLES_TO_JUDGE:
+            verdicts = {
+                findings.UNZEROED: self._is_unzeroed(),
+                findings.DRIFT: self._trend.is_drift(rate_hz, self.stress_factor),
+                findings.LOW_RATE: self._is_undersampled(),
+            }
+            found.update(code for code, holds in verdicts.items() if holds)
+        return found
+
+    def _catch_up(self, rate_hz: float) -> None:
+        if not self._unseen:
+            return
+        frames = np.frombuffer(b"".join(frames.data for frames, _ in self._unseen), FRAME)
+        moving = np.concatenate([moving for _, moving in self._unseen])
+        self._unseen = ()
         measured = frames["samples"] > 0
         if not measured.all():
-            frames, moving = frames[measured], moving[measured]
+            frames, moving = frames.compress(measured), moving[measured]
         if not len(frames):
             return
         samples, range_mpa = frames["samples"], frames["high"] - frames["low"]
@@ -68,19 +101,7 @@ class Checks:
         self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
 
         in_service = ~(constant | quiet | spiked | (moving == 0))
-        self._follow(frames if in_service.all() else frames[in_service])
-
-    def take(self, rate_hz: float) -> Counter[str]:
-        """The findings since they were last taken, and what the drive so far shows."""
-        found, self.found = +self.found, Counter()
-        if self._in_service.samples >= _FEWEST_SAMPLES_TO_JUDGE:
-            verdicts = {
-                findings.UNZEROED: self._is_unzeroed(),
-                findings.DRIFT: self._trend.is_drift(rate_hz, self.stress_factor),
-                findings.LOW_RATE: self._is_undersampled(),
-            }
-            found.update(code for code, holds in verdicts.items() if holds)
-        return found
+        self._follow(frames if in_service.all() else frames.compress(in_service))
 
     def _count_runs(self, code: str, flagged: Flags, samples: Floats, least: float) -> None:
         """Count all the samples of each run of flagged frames, once it is `least` long."""

@@ -7,11 +7,10 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.counting.frames import NO_LEAD, Frames, Lead
-from fleetlife.counting.scan import scan
+from fleetlife.counting.scan import Calibration, scan
 from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
 from fleetlife.monitoring.series import series_near
-from fleetlife.signal.chain import Linear
 from fleetlife.summary import Place, Statistics
 
 _STRETCHES_AT_ONCE = 16
@@ -22,7 +21,7 @@ class PlaceCounter:
     """The open window of one place."""
 
     model: DamageModel
-    linear: Linear
+    calibration: Calibration
     _lead: Lead = NO_LEAD
     _mean_mpa: float | None = None
     _stretches: list[Place] = field(default_factory=list)
@@ -34,7 +33,7 @@ class PlaceCounter:
     def count(self, readings: Floats) -> Frames:
         """Count the next stretch, and give its frames."""
         series = series_near(self.model, self._expected_mean_mpa(readings))
-        found = scan(readings, self.linear, self._lead, series.cycles)
+        found = scan(readings, self.calibration, self._lead, series.cycles)
         sums = self.model.sums(found.other_cycles)
         if found.power_sums[0]:
             sums += DamageSums(series.damage_per_sum @ found.power_sums)
@@ -61,5 +60,6 @@ class PlaceCounter:
         if self._mean_mpa is not None:
             return self._mean_mpa
         some = np.sort(readings[:: len(readings) // 64 + 1])
-        guess = float(some[len(some) // 2]) * self.linear.scale + self.linear.offset
+        scale, offset, _, _ = self.calibration
+        guess = float(some[len(some) // 2]) * scale + offset
         return guess if math.isfinite(guess) else 0.0

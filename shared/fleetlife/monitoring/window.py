@@ -16,6 +16,7 @@ from fleetlife.arrays import Floats
 from fleetlife.blocks import Channel
 from fleetlife.counting import native
 from fleetlife.counting.frames import FRAME_SAMPLES
+from fleetlife.counting.scan import AS_IT_IS
 from fleetlife.material.model import damage_model
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.checks import Checks
@@ -23,12 +24,10 @@ from fleetlife.monitoring.place import PlaceCounter
 from fleetlife.settings.vehicle import Spot
 from fleetlife.signal.chain import Linear, Stresses, signal_chain
 from fleetlife.summary import Summary, Usage
-from fleetlife.summary.codec import MAX_STRESS_MPA
 from fleetlife.summary.summary import RESIDUE_CAPPED
 
 _WAITING_FRAMES = 128
 _LONGEST_STRETCH = 2048 * FRAME_SAMPLES
-_AS_IT_IS = Linear(1.0, 0.0, -MAX_STRESS_MPA, MAX_STRESS_MPA)
 
 
 class Window:
@@ -41,13 +40,17 @@ class Window:
         self.samples = 0
         self._model = damage_model(spot.criteria())
         self._chain = signal_chain(spot, channels)
-        places = self._chain.places
-        linear = self._chain.linear or _AS_IT_IS
-        static_mpa = (spot.static_stress or 0.0) * spot.stress_factor
-        self._counters = [PlaceCounter(self._model, linear) for _ in places]
-        self._checks = [Checks(spot.stress_factor, static_mpa) for _ in places]
-        room = max(_WAITING_FRAMES // len(places), 8) * FRAME_SAMPLES
-        self._waiting = np.empty((len(places), room))
+        linear = self._chain.linear
+        self._counters = [PlaceCounter(self._model, linear or AS_IT_IS) for _ in self._chain.places]
+        if linear:
+            static_mpa = (spot.static_stress or 0.0) * spot.stress_factor
+            self._checks = [Checks(spot.stress_factor, static_mpa)]
+            rows = 1
+        else:
+            # A filter or a section would hide a faulty gauge, so each is checked on its own signal.
+            self._checks = [Checks(1.0, 0.0) for _ in spot.grids]
+            rows = len(self._counters) + len(self._checks)
+        self._waiting = np.empty((rows, max(_WAITING_FRAMES // rows, 8) * FRAME_SAMPLES))
         self._waiting_count = 0
         self._moving: list[float] = []
         self._left_out: Counter[str] = Counter()
@@ -84,24 +87,22 @@ class Window:
         if last and self._chain.held_back:
             self._queue_stresses(self._chain.flush())
         self._count_waiting(self._waiting_count)
-        names = self._chain.places
         places, closed_early = zip(*(counter.take() for counter in self._counters), strict=True)
-        counted = Summary(self._model, dict(zip(names, places, strict=True)))
-
-        # A plane that carries no stress looks like a dead gauge: judge by the governing one.
-        checked = [checks.take(self.rate_hz) for checks in self._checks]
-        found = checked[names.index(counted.governing)]
+        found: Counter[str] = Counter()
+        for checks in self._checks:
+            found |= checks.take(self.rate_hz)
         blind_samples = self._left_out.total() + found[findings.STUCK] + found[findings.DEAD]
         found += self._left_out + Counter({RESIDUE_CAPPED: sum(closed_early)})
         usage = Usage(
             self.samples / self.rate_hz, blind_s=min(blind_samples, self.samples) / self.rate_hz
         )
         self.samples, self._moving, self._left_out = 0, [], Counter()
-        return Summary(self._model, counted.places, usage, dict(found))
+        named = dict(zip(self._chain.places, places, strict=True))
+        return Summary(self._model, named, usage, dict(found))
 
     def _queue_stresses(self, stresses: Stresses) -> None:
         self._left_out.update(stresses.findings)
-        self._queue(stresses.values)
+        self._queue(np.vstack([stresses.values, stresses.at_gauges]))
 
     def _queue(self, values: Floats) -> None:
         start, room = self._waiting_count, self._waiting.shape[1]
@@ -132,14 +133,20 @@ class Window:
         moving = np.full(-(-values.shape[1] // FRAME_SAMPLES), np.nan)
         known, self._moving = self._moving[: len(moving)], self._moving[len(moving) :]
         moving[: len(known)] = known
-        for signal, counter, checks in zip(values, self._counters, self._checks, strict=True):
+        for counter, signal in zip(self._counters, values, strict=False):
             frames = counter.count(signal)
-            checks.look(frames, moving, self.rate_hz)
-        if self._chain.linear and frames["samples"].sum() < len(signal):
-            # The kernel only skips a reading; the chain says why.
-            _, _, low, high = self._chain.linear
-            skipped = signal[~((signal >= low) & (signal <= high))]
-            self._left_out.update(self._chain.feed({self._first_channel: skipped}).findings)
+        if self._chain.linear:
+            self._checks[0].look(frames, moving, self.rate_hz)
+            if frames["samples"].sum() < len(signal):
+                self._explain_skipped(signal, self._chain.linear)
+        else:
+            for checks, signal in zip(self._checks, values[len(self._counters) :], strict=True):
+                checks.look_at(signal, moving, self.rate_hz)
+
+    def _explain_skipped(self, readings: Floats, linear: Linear) -> None:
+        """The kernel only skips a reading; the chain says why."""
+        skipped = readings[~((readings >= linear.low) & (readings <= linear.high))]
+        self._left_out.update(self._chain.feed({self._first_channel: skipped}).findings)
 
 
 @cache

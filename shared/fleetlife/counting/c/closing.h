@@ -28,29 +28,34 @@ INLINE void multiply(double *points, size_t count, Lanes signs)
 STAGE size_t close_innermost(Work *work, double *points, size_t count, Lanes signs,
                              double *restrict kept)
 {
-    double *amplitudes = work->amplitudes, *means = work->means;
-    size_t cycles = work->cycle_count, length = 1;
     /* No comparison with NaN holds, so no pair closes past the end. */
-    store(points + count, all(NAN));
-    store(points + count + LANES, all(NAN));
-    kept[0] = points[0];
-
-    const Lanes half_signs = -0.5 * signs;
-    Bits carried = 0;
-    for (size_t i = 1; i < count; i += LANES) {
-        Lanes first = load(points + i), second = load(points + i + 1);
-        /* One side is strict, so that two pairs never share a point; a tie waits its turn. */
-        Bits starts = above(load(points + i - 1), second) & at_least(load(points + i + 2), first);
-        compress(means + cycles, (first - second) * half_signs, starts);
-        cycles += compress(amplitudes + cycles, (first + second) * 0.5, starts);
-
-        Bits closed = starts | starts << 1 | carried;
-        carried = closed >> LANES;
-        length += compress(kept + length, first, ~closed & ALL_LANES);
+    fill(points + count, WORD + LANES, NAN);
+    uint64_t leaving[MAX_POINTS / WORD + 1], carried = 0;
+    for (size_t start = 1; start < count; start += WORD) {
+        uint64_t starts = 0;
+#pragma GCC unroll 8
+        for (const double *at = points + start; at < points + start + WORD; at += LANES) {
+            /* One side is strict, so that two pairs never share a point; a tie waits its turn. */
+            Bits closes = above(load(at - 1), load(at + 1)) & at_least(load(at + 2), load(at));
+            starts = push_bits(starts, closes);
+        }
+        leaving[start / WORD] = starts | starts << 1 | carried;
+        carried = starts >> (WORD - 1);
     }
-    size_t closed_points = 2 * (cycles - work->cycle_count);
-    work->cycle_count = cycles;
-    return count - closed_points;
+
+    double *closed = work->closed + 2 * work->cycle_count;
+    size_t closed_count = 0;
+    kept[0] = points[0];
+    for (size_t start = 1; start < count; start += WORD) {
+        uint64_t leaves = leaving[start / WORD];
+        compress_word(kept + start - closed_count, points + start, ~leaves);
+        for (size_t i = start; i < start + WORD; i += LANES, leaves >>= LANES) {
+            Lanes stresses = load(points + i) * -signs;
+            closed_count += compress(closed + closed_count, stresses, leaves & ALL_LANES);
+        }
+    }
+    work->cycle_count += closed_count / 2;
+    return count - closed_count;
 }
 
 STAGE void close_on_the_stack(Work *work, const double *points, size_t count)
@@ -65,9 +70,7 @@ STAGE void close_on_the_stack(Work *work, const double *points, size_t count)
         while (depth > 2 && closes(stack[depth - 3], stack[depth - 2], stack[depth - 1], after)) {
             if (work->cycle_count >= MAX_CYCLES)
                 tally_cycles(work);
-            double first = stack[depth - 2], second = stack[depth - 1];
-            work->amplitudes[work->cycle_count] = 0.5 * fabs(second - first);
-            work->means[work->cycle_count++] = 0.5 * (first + second);
+            memcpy(work->closed + 2 * work->cycle_count++, stack + depth - 2, 2 * sizeof *stack);
             depth -= 2;
         }
         stack[depth++] = after;

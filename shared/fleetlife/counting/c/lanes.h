@@ -22,6 +22,13 @@ INLINE Lanes load(const double *from)
 
 INLINE void store(void *to, Lanes values) { memcpy(to, &values, sizeof values); }
 INLINE Lanes all(double value) { return value - (Lanes){0}; }
+
+INLINE void fill(double *items, size_t count, double value)
+{
+    for (size_t i = 0; i < count; i += LANES)
+        store(items + i, all(value));
+}
+
 INLINE Lanes magnitude(Lanes values) { return (Lanes)((Words)values & INT64_MAX); }
 
 /* `mask` is the result of comparing vectors. */
@@ -55,6 +62,32 @@ INLINE Lanes least(Lanes a, Lanes b);
 INLINE Lanes greatest(Lanes a, Lanes b);
 INLINE Bits above(Lanes a, Lanes b);
 INLINE Bits at_least(Lanes a, Lanes b);
+INLINE Bits negative(Lanes values); /* By the sign bit. */
+
+/* The last lane of `earlier`, then all of `later` but its last. */
+INLINE Lanes one_back(Lanes earlier, Lanes later);
+
+/* The even, and the odd, lanes of two vectors, in order. */
+INLINE Lanes evens(Lanes a, Lanes b);
+INLINE Lanes odds(Lanes a, Lanes b);
 
 /* Stores the lanes to keep side by side, and says how many. May write a whole vector. */
 INLINE size_t compress(double *to, Lanes values, Bits keep);
+
+/* Which items to keep is decided for a word of them at a time, and they are moved afterwards. */
+enum { WORD = 64 };
+
+INLINE size_t compress_word(double *to, const double *from, uint64_t keep)
+{
+    size_t kept = 0;
+#pragma GCC unroll 8
+    for (int i = 0; i < WORD; i += LANES, keep >>= LANES)
+        kept += compress(to + kept, load(from + i), keep & ALL_LANES);
+    return kept;
+}
+
+/* Shifts the bits of one more vector into a word, from the top. */
+INLINE uint64_t push_bits(uint64_t word, Bits bits)
+{
+    return word >> LANES | (uint64_t)bits << (WORD - LANES);
+}

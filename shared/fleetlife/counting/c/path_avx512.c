@@ -13,6 +13,22 @@ INLINE Lanes least(Lanes a, Lanes b) { return _mm512_min_pd(a, b); }
 INLINE Lanes greatest(Lanes a, Lanes b) { return _mm512_max_pd(a, b); }
 INLINE Bits above(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ); }
 INLINE Bits at_least(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_GE_OQ); }
+INLINE Bits negative(Lanes values) { return _mm512_movepi64_mask((__m512i)values); }
+
+INLINE Lanes one_back(Lanes earlier, Lanes later)
+{
+    return (Lanes)_mm512_alignr_epi64((__m512i)later, (__m512i)earlier, 7);
+}
+
+INLINE Lanes evens(Lanes a, Lanes b)
+{
+    return _mm512_permutex2var_pd(a, (__m512i)(Words){0, 2, 4, 6, 8, 10, 12, 14}, b);
+}
+
+INLINE Lanes odds(Lanes a, Lanes b)
+{
+    return _mm512_permutex2var_pd(a, (__m512i)(Words){1, 3, 5, 7, 9, 11, 13, 15}, b);
+}
 
 INLINE size_t compress(double *to, Lanes values, Bits keep)
 {

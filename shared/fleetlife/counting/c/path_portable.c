@@ -1,4 +1,4 @@
-/* Vectors of two doubles in plain C, which a compiler turns into NEON, SSE2 or scalar code. */
+/* Vectors of two doubles, with nothing beyond what every processor of its family has. */
 #include "scan.h"
 
 #define LANES 2
@@ -6,31 +6,33 @@
 #define SCAN scan_portable
 #include "lanes.h"
 
-INLINE Lanes least(Lanes a, Lanes b)
+/* Compilers do not find the one instruction that these take, so it is named where it is known. */
+#if defined(__SSE2__)
+#include <emmintrin.h>
+INLINE Lanes least(Lanes a, Lanes b) { return _mm_min_pd(a, b); }
+INLINE Lanes greatest(Lanes a, Lanes b) { return _mm_max_pd(a, b); }
+INLINE Bits negative(Lanes values) { return (Bits)_mm_movemask_pd(values); }
+#else
+INLINE Lanes least(Lanes a, Lanes b) { return choose((Words)(a < b), a, b); }
+INLINE Lanes greatest(Lanes a, Lanes b) { return choose((Words)(a > b), a, b); }
+INLINE Bits negative(Lanes values)
 {
-    Lanes result;
-    for (int lane = 0; lane < LANES; lane++)
-        result[lane] = a[lane] < b[lane] ? a[lane] : b[lane];
-    return result;
+    Words signs = (Words)values >> 63;
+    return (Bits)(signs[0] | signs[1] << 1);
 }
+#endif
 
-INLINE Lanes greatest(Lanes a, Lanes b)
-{
-    Lanes result;
-    for (int lane = 0; lane < LANES; lane++)
-        result[lane] = a[lane] > b[lane] ? a[lane] : b[lane];
-    return result;
-}
-
-INLINE Bits bits_of(Words mask) { return (Bits)((mask[0] & 1) | (mask[1] & 2)); }
-INLINE Bits above(Lanes a, Lanes b) { return bits_of((Words)(a > b)); }
-INLINE Bits at_least(Lanes a, Lanes b) { return bits_of((Words)(a >= b)); }
+INLINE Bits above(Lanes a, Lanes b) { return negative((Lanes)(a > b)); }
+INLINE Bits at_least(Lanes a, Lanes b) { return negative((Lanes)(a >= b)); }
+INLINE Lanes one_back(Lanes earlier, Lanes later) { return (Lanes){earlier[1], later[0]}; }
+INLINE Lanes evens(Lanes a, Lanes b) { return (Lanes){a[0], b[0]}; }
+INLINE Lanes odds(Lanes a, Lanes b) { return (Lanes){a[1], b[1]}; }
 
 INLINE size_t compress(double *to, Lanes values, Bits keep)
 {
     to[0] = values[0];
     to[keep & 1] = values[1];
-    return (keep & 1) + (keep >> 1);
+    return keep - (keep >> 1);
 }
 
 #include "stages.h"

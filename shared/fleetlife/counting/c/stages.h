@@ -7,8 +7,8 @@ enum {
     /* Cycles are tallied this many at a time. */
     CYCLE_BATCH = 512,
     MAX_CYCLES = CYCLE_BATCH + MAX_POINTS / 2,
-    /* Each array has room for whole vectors to be read and written past its end. */
-    SLACK = 32,
+    /* Each array has room for whole words to be read and written past its end. */
+    SLACK = 2 * WORD,
     SLOTS = 8192,
 };
 
@@ -26,8 +26,8 @@ typedef struct {
     _Alignas(64) double distinct[FRAME_SAMPLES + SLACK];
     _Alignas(64) double points[MAX_POINTS + SLACK];
     _Alignas(64) double kept[MAX_POINTS + SLACK];
-    _Alignas(64) double amplitudes[MAX_CYCLES + SLACK];
-    _Alignas(64) double means[MAX_CYCLES + SLACK];
+    /* The two turning points of each cycle, side by side. */
+    _Alignas(64) double closed[2 * MAX_CYCLES + SLACK];
 
     /* The spectrum's cells, in a cache with one slot for each key. */
     _Alignas(64) uint64_t keys[SLOTS];

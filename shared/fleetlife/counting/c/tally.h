@@ -11,10 +11,27 @@ enum { RUN = 256 };
 /* A power smaller than 2 to this would underflow in the sums; its cycle goes the direct way. */
 static const double LEAST_LOG2 = -400;
 
+/* Within this offset, half of the terms meet the tolerance in series.py, at any slope it takes. */
+static const double NEAR_THE_CENTRE = 1. / 16;
+
 static void write_cell(Work *work, size_t slot)
 {
     append(work->result, KEYS, &work->keys[slot], 1);
     append(work->result, CELLS, work->cells[slot], 4);
+}
+
+INLINE void add_to_cell(Work *work, size_t slot, uint64_t key, double weight, double place)
+{
+    typedef double Pair __attribute__((vector_size(16), may_alias));
+    Pair *cell = (Pair *)work->cells[slot];
+    if (__builtin_expect(work->keys[slot] != key, false)) {
+        if (work->keys[slot] != NO_KEY)
+            write_cell(work, slot);
+        work->keys[slot] = key;
+        cell[0] = cell[1] = (Pair){0};
+    }
+    cell[0] += (Pair){1, weight};
+    cell[1] += (Pair){1, place} * (weight * place);
 }
 
 STAGE void add_to_spectrum(Work *work, const double *amplitudes, const double *means, size_t count)
@@ -44,20 +61,24 @@ STAGE void add_to_spectrum(Work *work, const double *amplitudes, const double *m
         store(places + i, in_widths - below);
     }
 
-    typedef double Pair __attribute__((vector_size(16), may_alias));
-    for (size_t i = 0; i < count; i++) {
-        size_t slot = slots[i];
-        Pair *cell = (Pair *)work->cells[slot];
-        if (__builtin_expect(work->keys[slot] != keys[i], false)) {
-            if (work->keys[slot] != NO_KEY)
-                write_cell(work, slot);
-            work->keys[slot] = keys[i];
-            cell[0] = cell[1] = (Pair){0};
-        }
-        double weight = weights[i], place = places[i];
-        cell[0] += (Pair){1, weight};
-        cell[1] += (Pair){1, place} * (weight * place);
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++)
+        add_to_cell(work, slots[i], keys[i], weights[i], places[i]);
+}
+
+/* Adds `power * offset^k` to sum k, and leaves the next such product in place of each power. */
+STAGE void add_terms(double *power_sums, double *powers, const double *offsets, size_t count)
+{
+    Lanes sums[SERIES_TERMS / 2] = {0};
+    for (size_t i = 0; i < count; i += LANES) {
+        Lanes term = load(powers + i), t = load(offsets + i);
+#pragma GCC unroll 6
+        for (int k = 0; k < SERIES_TERMS / 2; k++, term *= t)
+            sums[k] += term;
+        store(powers + i, term);
     }
+    for (int k = 0; k < SERIES_TERMS / 2; k++)
+        power_sums[k] += sum_of(sums[k]);
 }
 
 STAGE void add_to_powers(Work *work, const double *amplitudes, const double *means, size_t count)
@@ -65,11 +86,14 @@ STAGE void add_to_powers(Work *work, const double *amplitudes, const double *mea
     const Settings series = work->settings;
     const double per_limit = 1 / series.limit, per_reach = 1 / series.reach;
     _Alignas(64) double powers[RUN], offsets[RUN];
+    Lanes widest = {0};
 
     for (size_t i = 0; i < count; i += LANES) {
         Lanes g = 1 / (1 - load(means + i) * series.per_strength);
         store(powers + i, load(amplitudes + i) * g * per_limit);
-        store(offsets + i, (g - series.centre) * per_reach);
+        Lanes t = (g - series.centre) * per_reach;
+        store(offsets + i, t);
+        widest = greatest(widest, magnitude(t));
     }
     for (size_t i = 0; i < count; i += LANES)
         store(powers + i, series.exponent * log2_of(greatest(load(powers + i), all(0x1p-1000))));
@@ -94,29 +118,31 @@ STAGE void add_to_powers(Work *work, const double *amplitudes, const double *mea
         store(powers + i, power);
     }
 
-    Lanes sums[SERIES_TERMS] = {0};
-    for (size_t i = 0; i < count; i += LANES) {
-        Lanes t = load(offsets + i), t2 = t * t, term = load(powers + i);
-#pragma GCC unroll 6
-        for (int k = 0; k < SERIES_TERMS; k += 2, term *= t2) {
-            sums[k] += term;
-            sums[k + 1] += term * t;
-        }
-    }
-    for (int k = 0; k < SERIES_TERMS; k++)
-        work->power_sums[k] += sum_of(sums[k]);
+    /* Half of the terms at a time, which is what the smallest set of registers holds. */
+    add_terms(work->power_sums, powers, offsets, count);
+    if (greatest_of(widest) > NEAR_THE_CENTRE)
+        add_terms(work->power_sums + SERIES_TERMS / 2, powers, offsets, count);
 }
 
 STAGE void tally_cycles(Work *work)
 {
     size_t count = work->cycle_count;
-    /* Cycles too large for the series fill the last vector. */
-    store(work->amplitudes + count, all(1e50));
-    store(work->means + count, all(0));
+    for (size_t filler = count; filler < count + LANES; filler++) {
+        /* Cycles too large for the series fill the last vector. */
+        work->closed[2 * filler] = 1e50;
+        work->closed[2 * filler + 1] = -1e50;
+    }
 
     for (size_t start = 0; start < count; start += RUN) {
         size_t run = count - start < RUN ? count - start : RUN;
-        const double *amplitudes = work->amplitudes + start, *means = work->means + start;
+        _Alignas(64) double amplitudes[RUN], means[RUN];
+        for (size_t i = 0; i < run; i += LANES) {
+            const double *pairs = work->closed + 2 * (start + i);
+            Lanes one = 0.5 * evens(load(pairs), load(pairs + LANES));
+            Lanes other = 0.5 * odds(load(pairs), load(pairs + LANES));
+            store(amplitudes + i, magnitude(other - one));
+            store(means + i, one + other);
+        }
         add_to_spectrum(work, amplitudes, means, run);
         if (work->settings.peak > -INFINITY) {
             add_to_powers(work, amplitudes, means, run);
