@@ -11,7 +11,7 @@ from sqlalchemy import select
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.monitoring import SpotMonitor
-from fleetlife.protocol.messages import Announcement, Dating, Drive, Hello, Part, Report
+from fleetlife.protocol.messages import Announcement, Dating, Drive, Fate, Hello, Part, Report
 from fleetlife.protocol.wire import Sender, decode_answer, encode_up
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot
@@ -19,7 +19,10 @@ from fleetlife.summary.codec import pack
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger, Signature
 from fleetlife_server.ledger.reading import read_spot
-from fleetlife_server.ledger.schema import lives
+from fleetlife_server.ledger.schema import entries, lives
+from fleetlife_server.ledger.upkeep import upkeep
+from fleetlife_server.ledger.wear import Wear
+from fleetlife_server.times import DAY_S
 from support import plain
 from support.spots import WELD as CURVE
 
@@ -37,6 +40,33 @@ def ledger(request, tmp_path):
     where = request.getfixturevalue("postgresql").url if on_postgresql else tmp_path / "ledger.db"
     with Ledger.open(where) as opened:
         yield opened
+
+
+@pytest.fixture
+def small_nodes(monkeypatch):
+    """Sums of three, so that a few dozen reports fill every level of the tree."""
+    for module in ("sums", "closing"):
+        monkeypatch.setattr(f"fleetlife_server.ledger.{module}.FAN_OUT", 3)
+
+
+def tidy(ledger, now_s):
+    """Do all the upkeep that is due, with reports folded after 30 days."""
+    list(upkeep(ledger, now_s, 30 * DAY_S))
+
+
+def fates(answers, spot="weld"):
+    return [a.remarks[spot].fate if spot in a.remarks else Fate.COUNTED for a in answers]
+
+
+def warnings_of(ledger, vehicle="bus"):
+    return {warning.code for warning in read_spot(ledger, vehicle, "weld").assessment().warnings}
+
+
+def wear_at(ledger, inspection):
+    """The median damage that an inspection saw."""
+    with ledger.read() as connection:
+        wear = connection.scalar(select(entries.c.wear).filter_by(id=inspection.id))
+    return Wear.unpack(wear).damage[4]
 
 
 def url_of(ledger):
@@ -100,7 +130,8 @@ class Logger:
         start_s=0,
         duration_s=300,
         *,
-        started_s=NOW_S - 86_400,
+        days_ago=1,
+        started_s=None,
         number=None,
         dating=Dating.GUESSED,
         last=False,
@@ -109,6 +140,7 @@ class Logger:
         calibration="calibration",
     ):
         """A report, the same for each spot, from `start_s` in a drive that began at `started_s`."""
+        started_s = NOW_S - days_ago * DAY_S if started_s is None else started_s
         sequence, started_us = next(self._sequence), round(started_s * US_PER_S)
         span_us = round(start_s * US_PER_S), round((start_s + duration_s) * US_PER_S)
         part = Part(calibration, pack(self.summary(stress_mpa, duration_s)))

@@ -1,6 +1,5 @@
 """Loggers come online, announce their settings, and go offline."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from sqlalchemy import insert, select, update
@@ -11,6 +10,7 @@ from fleetlife.protocol.messages import Announcement, Goodbye, Hello, Outcome
 from fleetlife.protocol.wire import Sender
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
+from fleetlife.settings.gauge import Gauge
 from fleetlife.settings.names import check_name
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.table import Table, validate
@@ -33,6 +33,7 @@ class _Checked(NamedTuple):
     operation: str
     criteria: dict[str, Criteria]
     curves: dict[str, Any]
+    gauges: dict[str, Any]
 
 
 def take_hello(book: Book, loggers: Loggers, sender: Sender, hello: Hello) -> Outcome:
@@ -73,11 +74,14 @@ def _check(book: Book, sender: Sender, announcement: Announcement) -> _Checked:
     if len({*known, *announcement.spots}) > MAX_SPOTS_OF_VEHICLE:
         raise InputError(f"a vehicle can have at most {MAX_SPOTS_OF_VEHICLE} spots")
 
-    criteria = {}
+    criteria, gauges = {}, {}
     for name, keys in announcement.spots.items():
         try:
             criteria[check_name(name)] = validate(Criteria, keys)
             damage_model(criteria[name])
+            if name in announcement.gauges:
+                gauge = validate(Gauge, announcement.gauges[name])
+                gauges[name] = gauge.model_dump(mode="json", exclude_defaults=True)
         except InputError as error:
             raise InputError(f"spot {name}: {error}") from None
 
@@ -85,6 +89,7 @@ def _check(book: Book, sender: Sender, announcement: Announcement) -> _Checked:
         validate(Operation, announcement.operation, "operation").model_dump_json(),
         criteria,
         validate(_Curves, {"curves": announcement.curves}).model_dump(mode="json")["curves"],
+        gauges,
     )
 
 
@@ -92,19 +97,23 @@ def _announce(book: Book, loggers: Loggers, sender: Sender, announcement: Announ
     checked = _check(book, sender, announcement)
     vehicle = book.vehicles.get(sender.vehicle) or _add_vehicle(book, sender.vehicle, checked)
     vehicle.group = announcement.group or vehicle.group
-    if vehicle.operation != checked.operation:
+    changed = vehicle.operation != checked.operation
+    if changed:
         vehicle.operation = checked.operation
         for spot in vehicle.spots.values():
             restate_spot(book, spot)
 
-    for name, criteria in checked.criteria.items():
-        if name not in vehicle.spots:
-            _add_spot(book, vehicle, name, criteria, checked.curves)
-        elif _update_spot(book, sender, vehicle.spots[name], criteria, checked.curves):
-            # A replay with an old vehicle.toml must not outvote the vehicle's logger for good.
-            for other in loggers.of(vehicle.id).values():
-                other.settings = None
-                book.writes.change(schema.loggers, other)
+    for name in checked.criteria:
+        if name in vehicle.spots:
+            changed |= _update_spot(book, sender, vehicle.spots[name], checked)
+        else:
+            _add_spot(book, vehicle, name, checked)
+
+    if changed:
+        # A replay with an old vehicle.toml must not outvote the vehicle's logger for good.
+        for other in loggers.of(vehicle.id).values():
+            other.settings = None
+            book.writes.change(schema.loggers, other)
 
 
 def _add_vehicle(book: Book, name: str, checked: _Checked) -> Vehicle:
@@ -114,31 +123,30 @@ def _add_vehicle(book: Book, name: str, checked: _Checked) -> Vehicle:
     return vehicle
 
 
-def _add_spot(
-    book: Book, vehicle: Vehicle, name: str, criteria: Criteria, curves: Mapping[str, Any]
-) -> None:
-    announced = criteria.model_dump_json()
+def _add_spot(book: Book, vehicle: Vehicle, name: str, checked: _Checked) -> None:
+    announced = checked.criteria[name].model_dump_json()
     spot = vehicle.spots[name] = Spot(0, vehicle.id, name, announced, announced)
-    values = stored_values(spot, schema.spots) | {"overrides": {}, "curves": curves}
+    values = stored_values(spot, schema.spots) | {"overrides": {}, "curves": checked.curves}
+    values["gauge"] = checked.gauges.get(name)
     del values["id"]
     adding = insert(schema.spots).returning(schema.spots.c.id)
     spot.id = book.connection.execute(adding, values).scalar_one()
     book.start_life(spot, None)
 
 
-def _update_spot(
-    book: Book, sender: Sender, spot: Spot, criteria: Criteria, curves: Mapping[str, Any]
-) -> bool:
+def _update_spot(book: Book, sender: Sender, spot: Spot, checked: _Checked) -> bool:
     """Whether the logger's settings for the spot have changed."""
+    criteria, curves = checked.criteria[spot.name], checked.curves
     own = schema.spots.c.id == spot.id
-    stored = select(schema.spots.c.overrides, schema.spots.c.curves).where(own)
-    overrides, known_curves = book.connection.execute(stored).one()
+    stored = select(*schema.spots.c["overrides", "curves", "gauge"]).where(own)
+    overrides, known_curves, known_gauge = book.connection.execute(stored).one()
 
     # A curve that was chosen on the server by its name outlives its table in vehicle.toml.
     chosen = overrides.get("curve")
     if isinstance(chosen, str):
         curves = {chosen: known_curves[chosen], **curves}
-    book.connection.execute(update(schema.spots).where(own).values(curves=curves))
+    gauge = checked.gauges.get(spot.name, known_gauge)
+    book.connection.execute(update(schema.spots).where(own).values(curves=curves, gauge=gauge))
 
     try:
         in_force = effective(criteria, overrides, curves).model_dump_json()
@@ -153,6 +161,6 @@ def _update_spot(
         )
 
     announced = criteria.model_dump_json()
-    changed = announced != spot.announced
+    changed = (announced, gauge) != (spot.announced, known_gauge)
     adopt(book, spot, in_force, announced)
     return changed

@@ -7,12 +7,11 @@ from fleetlife.protocol import rules
 from fleetlife.protocol.messages import Fate, Remark, Report
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import Sender
-from fleetlife.summary import Summary
-from fleetlife.summary.codec import unpack
 from fleetlife_server.ingest.clocks import times_of
 from fleetlife_server.ingest.drives import Drives, Held, KnownDrive
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
 from fleetlife_server.ingest.overloads import drop_superseded_overloads
+from fleetlife_server.ingest.parts import read_part
 from fleetlife_server.ledger import posting
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.conflicts import close_conflict, open_conflict, rival_of
@@ -52,7 +51,7 @@ def take_report(
     for name, part in report.parts.items():
         spot = vehicle.spots[name]
         try:
-            summary = _summary(spot, part.summary)
+            summary = read_part(part.summary, spot.basis(spot.current).model)
         except InputError as error:
             remarks[name] = Remark(Fate.REFUSED, reason=str(error)[:300])
             note_refusal(book, sender, f"spot {name}, drive {report.drive.name}: {error}"[:400])
@@ -85,13 +84,6 @@ def take_report(
 
     loggers.receive(sender, report.sequence)
     return remarks
-
-
-def _summary(spot: Spot, packed: bytes) -> Summary:
-    summary = unpack(packed, spot.basis(spot.current).model)
-    if not summary.has_spectrum:
-        raise InputError("the summary has no spectrum")
-    return summary
 
 
 def _objection(book: Book, spot: Spot, known: KnownDrive, report: Report) -> Remark | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fleetlife.life.assessment import Assessment, Drive, Questions, assess
+from fleetlife.life.exposure import DAYS_TO_LEARN_DUTY
 from fleetlife.life.results import Caveat
 from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.settings.criteria import Criteria
@@ -73,6 +74,16 @@ class SpotAccount:
                 self.cracked,
                 "An inspection has found a crack here, so these figures no longer apply.",
             ),
+            "duty-from-recordings": (
+                self._duty_rests_on_recordings(),
+                "The hours a day are learnt from the dates of recordings, as if the vehicle stood "
+                "still between them. If it did not, lives in years are too long: set its duty.",
+            ),
+            "places-changed": (
+                "" in self.summary.places and len(self.summary.places) > 1,
+                "This spot was measured both with one gauge and as a section. The damage of the "
+                "two is not added: only the worse counts, so the lives are too long.",
+            ),
             "clock-corrected": (
                 self.clock_corrections,
                 f"The logger's clock was wrong in {self.clock_corrections} of its reports. Their "
@@ -89,6 +100,10 @@ class SpotAccount:
             ),
         }
         return [Caveat(code=code, message=text) for code, (count, text) in counted.items() if count]
+
+    def _duty_rests_on_recordings(self) -> bool:
+        learnt = self.operation.duty is None and (self.observed_days or 0) >= DAYS_TO_LEARN_DUTY
+        return learnt and any(not d.live and d.state in _COUNTING for d in self.drives)
 
 
 _SHARES_KEPT = Caveat(

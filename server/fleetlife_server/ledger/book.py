@@ -1,8 +1,9 @@
 """Some vehicles' part of the ledger, open for the length of one transaction."""
 
 from collections.abc import Collection
+from typing import Any
 
-from sqlalchemy import Connection, bindparam, insert, select
+from sqlalchemy import Connection, Row, Table, bindparam, insert, select
 
 from fleetlife.settings.operation import Operation
 from fleetlife_server.ledger import schema
@@ -12,6 +13,8 @@ from fleetlife_server.ledger.records import NotFoundError
 from fleetlife_server.ledger.rows import Life, Pending, Spot, Vehicle, stored_columns, stored_values
 from fleetlife_server.ledger.sums import SumTree
 from fleetlife_server.ledger.writes import Writes
+
+_MAX_ID = 2**31 - 1
 
 _SPOT_COLUMNS = stored_columns(Spot, schema.spots)
 _VEHICLES = select(*stored_columns(Vehicle, schema.vehicles)).where(
@@ -58,6 +61,14 @@ class Book:
         if name not in self.vehicles:
             raise NotFoundError(f"there is no vehicle {name[:80]!r}")
         return self.vehicles[name]
+
+    def numbered(self, table: Table, vehicle: str, row_id: int, what: str) -> Row[Any]:
+        """A vehicle's row in a table, by an id that a user gave."""
+        wanted = select(table).filter_by(vehicle=self.vehicle(vehicle).id, id=row_id)
+        row = self.connection.execute(wanted).first() if 0 <= row_id <= _MAX_ID else None
+        if row is None:
+            raise NotFoundError(f"{vehicle!r} has no {what} {row_id}")
+        return row
 
     def operation(self, spot: Spot) -> Operation:
         return operation_of(self.vehicles[spot.vehicle].operation)

@@ -1,9 +1,9 @@
-"""Leaving faulty data out of the damage, taking that back, and deciding conflicts."""
+"""Leaving faulty data out of the damage, taking entries back, and deciding conflicts."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from sqlalchemy import Row, Table, select, update
+from sqlalchemy import Row, select, update
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
@@ -14,6 +14,7 @@ from fleetlife_server.ledger.closing import open_book
 from fleetlife_server.ledger.conflicts import close_conflict, open_conflict, rival_of
 from fleetlife_server.ledger.entries import enter, entry_from
 from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.maintenance import undo_repair
 from fleetlife_server.ledger.positions import start_us_of
 from fleetlife_server.ledger.posting import recount, restate, spans_of
 from fleetlife_server.ledger.records import Entry, EntryKind, NotFoundError, Signature, SpanState
@@ -22,7 +23,6 @@ from fleetlife_server.ledger.schema import conflicts, drives, entries, holdings,
 from fleetlife_server.ledger.writes import update_rows
 
 _WHOLE_DRIVE = (0, 2**53)
-_MAX_ID = 2**31 - 1
 
 
 def exclude(
@@ -55,33 +55,32 @@ def exclude(
         )
         for each in spots:
             _judge_again(book, each, held, SpanState.COUNTED)
+            _review_conflicts(book, each)
         return entry
 
 
 def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Entry:
-    """Take back an exclusion, or an inspection that was entered by mistake."""
+    """Take back an exclusion, an inspection, or a spot's latest repair."""
     with open_book(ledger, [vehicle], by.now_s) as book:
-        old = entry_from(_numbered(book, entries, vehicle, entry_id, "entry"))
-        if old.kind not in (EntryKind.EXCLUSION, EntryKind.CRACK, EntryKind.NO_CRACK):
-            raise InputError(f"entry {old.id} is neither an exclusion nor an inspection")
+        old = entry_from(book.numbered(entries, vehicle, entry_id, "entry"))
         if old.withdrawn_by is not None:
             raise InputError(f"entry {old.id} has already been taken back")
 
-        entry = enter(
-            book,
-            vehicle,
-            EntryKind.WITHDRAWAL,
-            by,
-            spot=old.spot,
-            drive=old.drive,
-            details={"entry": old.id},
-        )
+        about = {"spot": old.spot, "drive": old.drive, "details": {"entry": old.id}}
+        entry = enter(book, vehicle, EntryKind.WITHDRAWAL, by, **about)
         book.connection.execute(update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id))
-        for spot in _spots(book, vehicle, old.spot):
-            if old.drive is not None:
-                _judge_again(book, spot, _drive(book, vehicle, old.drive), SpanState.EXCLUDED)
-            else:
+        match old.kind:
+            case EntryKind.EXCLUSION:
+                drive = _drive(book, vehicle, old.drive or "")
+                for spot in _spots(book, vehicle, old.spot):
+                    _judge_again(book, spot, drive, SpanState.EXCLUDED)
+            case EntryKind.CRACK | EntryKind.NO_CRACK:
+                spot = book.vehicle(vehicle).spot(old.spot or "")
                 restate(book, spot, spot.life_at(old.at_s))
+            case EntryKind.REPAIR | EntryKind.REPLACEMENT:
+                undo_repair(book, book.vehicle(vehicle).spot(old.spot or ""), old)
+            case _:
+                raise InputError("only an exclusion, an inspection or a repair can be taken back")
         return entry
 
 
@@ -90,10 +89,11 @@ def settle_conflict(
 ) -> Entry:
     """Close a conflict. With `count`, what was kept aside is added after all."""
     with open_book(ledger, [vehicle], by.now_s) as book:
-        conflict = _numbered(book, conflicts, vehicle, conflict_id, "conflict")
+        conflict = book.numbered(conflicts, vehicle, conflict_id, "conflict")
         spot = book.vehicle(vehicle).spot(conflict.spot)
         if count:
-            _judge_again(book, spot, _drive(book, vehicle, conflict.drive), SpanState.ASIDE)
+            drive = _drive(book, vehicle, conflict.drive)
+            _judge_again(book, spot, drive, SpanState.ASIDE, despite_rivals=True)
         close_conflict(book, spot, conflict.drive)
         details = {"conflict": conflict.id, "counted": count}
         return enter(
@@ -125,11 +125,21 @@ def touches(span_us: Range, others: Iterable[Range]) -> bool:
     return any(start < span_us[1] and span_us[0] < end for start, end in others)
 
 
-def _judge_again(book: Book, spot: Spot, drive: Drive, old_state: SpanState) -> None:
+def _review_conflicts(book: Book, spot: Spot) -> None:
+    """After an exclusion, what waits aside may have no rival any more, or be excluded itself."""
+    undecided = select(conflicts.c.drive).filter_by(vehicle=spot.vehicle, spot=spot.name, open=True)
+    for name in book.connection.scalars(undecided.order_by(conflicts.c.id)).all():
+        _judge_again(book, spot, _drive(book, spot.vehicle, name), SpanState.ASIDE)
+        if all(row.state != SpanState.ASIDE for row in _spans(book, spot, name)):
+            close_conflict(book, spot, name)
+
+
+def _judge_again(
+    book: Book, spot: Spot, drive: Drive, old_state: SpanState, *, despite_rivals: bool = False
+) -> None:
     """Give each of a drive's spans in one state the state that it deserves now."""
     excluded = excluded_spans_us(book, spot, drive)
-    # Another drive may have been counted in the place of an excluded one.
-    may_have_rival = old_state is SpanState.EXCLUDED
+    may_have_rival = old_state is not SpanState.COUNTED and not despite_rivals
     changed = []
     for row in _spans(book, spot, drive.name):
         if row.state != old_state:
@@ -139,7 +149,8 @@ def _judge_again(book: Book, spot: Spot, drive: Drive, old_state: SpanState) -> 
             state = SpanState.EXCLUDED
         elif may_have_rival and row.dated and (rival := rival_of(book, spot, drive, *when_s)):
             state = SpanState.ASIDE
-            open_conflict(book, spot, drive.name, rival, *when_s)
+            if old_state is not SpanState.ASIDE:
+                open_conflict(book, spot, drive.name, rival, *when_s)
         if state != old_state:
             changed.append({"life_id": row.life_id, "position": row.position, "state": int(state)})
 
@@ -167,14 +178,6 @@ def _check_span(rows: list[Row[Any]], span_us: Range) -> None:
                 f"{end_us / US_PER_S:.15g} s have been folded into one; "
                 "exclude at least that span, or the whole drive"
             )
-
-
-def _numbered(book: Book, table: Table, vehicle: str, row_id: int, what: str) -> Row[Any]:
-    wanted = select(table).filter_by(vehicle=book.vehicle(vehicle).id, id=row_id)
-    row = book.connection.execute(wanted).first() if 0 <= row_id <= _MAX_ID else None
-    if row is None:
-        raise NotFoundError(f"{vehicle!r} has no {what} {row_id}")
-    return row
 
 
 def _spots(book: Book, vehicle: str, spot: str | None) -> list[Spot]:

@@ -112,4 +112,4 @@ def _fold(book: Book, spot: Spot, life: Life, run: list[Row[Any]]) -> None:
             "summary": deflate(total),
         },
     )
-    book.tree(spot, life).forget(first.position, last.position)
+    book.tree(spot, life).fuse(first.position, last.position)

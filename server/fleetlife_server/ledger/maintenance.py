@@ -1,18 +1,20 @@
 """Repairs, which start a new life and keep the old, and inspections."""
 
-from sqlalchemy import select, update
+from sqlalchemy import delete, select, update
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.protocol.rules import plausible
 from fleetlife_server.ledger import drives
+from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.closing import open_book
 from fleetlife_server.ledger.entries import enter
 from fleetlife_server.ledger.ledger import Ledger
 from fleetlife_server.ledger.positions import prefix_of
 from fleetlife_server.ledger.posting import OVER_BY_S, end_drive, recount, restate
 from fleetlife_server.ledger.records import Entry, EntryKind, Signature
-from fleetlife_server.ledger.schema import entries, holdings, spans
+from fleetlife_server.ledger.rows import Life, Spot
+from fleetlife_server.ledger.schema import entries, holdings, lives, spans, sums
 
 
 def record_repair(
@@ -35,29 +37,10 @@ def record_repair(
         end_drive(book, held, old)
         old.ended_s = at_s
         new = book.start_life(held, at_s)
-        moved = book.connection.scalars(
-            update(spans)
-            .where(spans.c.life_id == old.id, at_s < OVER_BY_S)
-            .values(life_id=new.id)
-            .returning(spans.c.position)
-        ).all()
-        book.connection.execute(
-            update(entries)
-            .where(entries.c.life_id == old.id, entries.c.at_s > at_s)
-            .values(life_id=new.id)
-        )
-
-        if moved:
-            recount(book, held, old, min(moved), max(moved))
-            prefixes = {prefix_of(position) for position in moved}
-            known = select(holdings.c.drive, holdings.c.prefix).filter_by(spot_id=held.id)
-            rows = book.connection.execute(known).all()
-            drives.settle(book, held, [name for name, prefix in rows if prefix in prefixes])
-        recount(book, held, new)
+        _hand_over(book, held, old, new, at_s)
 
         kind = EntryKind.REPLACEMENT if replaced else EntryKind.REPAIR
         details = {"ended_life": old.id, "new_life": new.id}
-        restate(book, held, old)
         return enter(book, vehicle, kind, by, spot=spot, at_s=at_s, details=details)
 
 
@@ -78,6 +61,46 @@ def record_inspection(
         restate(book, held, life)
         kind = EntryKind.CRACK if crack else EntryKind.NO_CRACK
         return enter(book, vehicle, kind, by, spot=spot, at_s=at_s, life_id=life.id)
+
+
+def undo_repair(book: Book, spot: Spot, repair: Entry) -> None:
+    """Join the life that a repair started to the one that it ended."""
+    if spot.current.id != repair.details["new_life"]:
+        raise InputError("this spot has a later repair; take that back first")
+    *_, old, new = spot.lives
+    old.ended_s = None
+    old.clock_corrections += new.clock_corrections
+    _hand_over(book, spot, new, old, after_s=0.0)
+
+    spot.lives.remove(new)
+    del book.touched[new]
+    book.connection.execute(delete(sums).filter_by(life_id=new.id))
+    book.connection.execute(delete(lives).filter_by(id=new.id))
+
+
+def _hand_over(book: Book, spot: Spot, giver: Life, taker: Life, after_s: float) -> None:
+    """Move the spans and inspections after a time from one of a spot's lives to another."""
+    moved = book.connection.scalars(
+        update(spans)
+        .where(spans.c.life_id == giver.id, after_s < OVER_BY_S)
+        .values(life_id=taker.id)
+        .returning(spans.c.position)
+    ).all()
+    book.connection.execute(
+        update(entries)
+        .where(entries.c.life_id == giver.id, entries.c.at_s > after_s)
+        .values(life_id=taker.id)
+    )
+    for life in (giver, taker):
+        if moved:
+            recount(book, spot, life, min(moved), max(moved))
+        else:
+            restate(book, spot, life)
+
+    prefixes = {prefix_of(position) for position in moved}
+    held = select(holdings.c.drive, holdings.c.prefix).filter_by(spot_id=spot.id)
+    rows = book.connection.execute(held).all()
+    drives.settle(book, spot, [name for name, prefix in rows if prefix in prefixes])
 
 
 def _moment(at_s: float | None, by: Signature) -> float:

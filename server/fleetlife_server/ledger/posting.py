@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from sqlalchemy import ColumnElement, bindparam, case, delete, func, select, update
 
 from fleetlife.life.standing import Standing, standing
-from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import unpack
 from fleetlife_server.ledger.book import Book
@@ -180,20 +179,14 @@ def standing_of(
 
 def _note(life: Life, pending: Pending, span: Span) -> None:
     """Keep track of all about a counted span that does not depend on the order."""
-    findings = span.summary.findings
-    pending.findings.update(findings)
+    pending.findings.update(span.summary.findings)
     pending.usage += span.summary.usage
     life.clock_corrections += span.clock_corrected
 
     if life.newest_s is None or span.ended_s >= life.newest_s:
         life.newest_s, pending.newest = span.ended_s, True
-        life.faults = " ".join(code for code in findings if _is_fault(code))
     if span.dated:
         life.dated_from_s = min(span.started_s, life.dated_from_s or span.started_s)
         life.dated_until_s = max(span.ended_s, life.dated_until_s or span.ended_s)
     if life.inspected_s is not None:
         pending.must_revisit_inspections |= span.ended_s <= life.inspected_s
-
-
-def _is_fault(code: str) -> bool:
-    return code in FINDINGS and FINDINGS[code].fault

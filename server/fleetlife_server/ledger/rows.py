@@ -44,7 +44,6 @@ class Life:
     risk: float | None = None
     load_margin: float | None = None
     place: str | None = None
-    faults: str | None = None
     newest_s: float | None = None
     dated_from_s: float | None = None
     dated_until_s: float | None = None

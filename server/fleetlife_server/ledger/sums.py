@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Connection, Select, bindparam, delete, func, insert, select
+from sqlalchemy import Connection, Delete, Select, bindparam, delete, func, insert, select
 
 from fleetlife.material.model import DamageModel
 from fleetlife.summary import Summary
@@ -70,6 +70,9 @@ _FORGET = delete(sums).where(
     sums.c.until <= func.coalesce(_END_OF_LAST_NODE, bindparam("last")),
     sums.c.after < bindparam("last"),
 )
+_FORGET_PARTS = _FORGET.where(
+    (sums.c.after >= bindparam("first")) | (sums.c.until < bindparam("last"))
+)
 
 
 def deflate(summary: Summary) -> bytes:
@@ -108,13 +111,11 @@ class SumTree:
 
     def forget(self, first: bytes, last: bytes) -> None:
         """Drop the nodes that hold any position from `first` to `last`."""
-        self._connection.execute(
-            _FORGET,
-            [
-                {"life": self._life_id, "level": level, "first": first, "last": last}
-                for level in range(1, LEVELS + 1)
-            ],
-        )
+        self._drop(_FORGET, first, last)
+
+    def fuse(self, first: bytes, last: bytes) -> None:
+        """The spans from `first` to `last` have become one. Nodes that hold them all stay true."""
+        self._drop(_FORGET_PARTS, first, last)
 
     def mend(
         self, level: int = LEVELS, after: bytes = BEFORE_ALL, until: bytes = AFTER_ALL
@@ -130,6 +131,10 @@ class SumTree:
                 self.mend(level - 1, after, node_after)
                 self._fill(level, after, node_after)
             after = node_until
+
+    def _drop(self, statement: Delete, first: bytes, last: bytes) -> None:
+        bounds = {"life": self._life_id, "first": first, "last": last}
+        self._connection.execute(statement, [bounds | {"level": n + 1} for n in range(LEVELS)])
 
     def _fill(self, level: int, after: bytes, until: bytes) -> None:
         children = self._rows(_NODE_ENDS if level > 1 else _SPAN_ENDS, level - 1, after, until)

@@ -1,1 +1,1 @@
-from support.ledgers import ledger  # noqa: F401
+from support.ledgers import ledger, small_nodes  # noqa: F401
