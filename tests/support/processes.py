@@ -84,6 +84,7 @@ class Process:
         # Where it can be arranged, a test run that is itself killed leaves nothing behind.
         tether = ["setpriv", "--pdeathsig", "KILL"] if shutil.which("setpriv") else []
         inherited = {k: v for k, v in os.environ.items() if not k.startswith("FLEETLIFE_")}
+        inherited.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each start compiles the source anew.
         with self.log.open("ab") as log:
             self._child = subprocess.Popen(
                 tether + self.command,

@@ -52,8 +52,8 @@ Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 def embedded_broker(host: str, port: int, passwords: Path | None = None) -> Iterator[str]:
     """Run the broker, and give the URL for the server's own client: a secret, never to be logged.
 
-    With any password in the file, every client needs one. The broker is started again when it
-    dies and when the file changes.
+    Port 0 takes any free port. With any password in the file, every client needs one. The broker
+    is started again, on the same port, when it dies and when the file changes.
     """
     broker = _Broker(_address(host), port, passwords)
     closing = threading.Event()
@@ -105,13 +105,13 @@ class _Broker:
         return read_logins(self._passwords) if self._passwords else {}
 
     def start(self, logins: dict[str, str]) -> None:
+        self._logins = logins
         if not logins and not self._address.is_loopback:
             raise InputError(
                 f"the embedded broker will not listen on {self._address} without passwords. "
                 "Make one for each vehicle with: fleetlife enroll VEHICLE"
             )
-        self._logins = logins
-        self._check_port()
+        self._port = self._vacant_port()
         # A session of its own keeps Ctrl-C from it: the server needs it while shutting down.
         self._child = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("child.py"))],
@@ -136,28 +136,32 @@ class _Broker:
             self._child = None
 
     def watch(self, closing: threading.Event) -> None:
-        complaint = None
+        """Revival is apart from renewal, so that a damaged file cannot keep a dead broker down."""
+        told: set[str] = set()
         while not closing.wait(_WATCH_EVERY_S):
-            try:
-                self._renew()
-                complaint = None
-            except (InputError, OSError) as error:
-                if str(error) != complaint:
-                    log.error("%s", error)
-                complaint = str(error)
+            complaints = set()
+            for duty in (self._renew, self._revive):
+                try:
+                    duty()
+                except (InputError, OSError) as error:
+                    complaints.add(str(error))
+            for complaint in complaints - told:
+                log.error("%s", complaint)
+            told = complaints
 
     def _renew(self) -> None:
         logins = self.read_logins()
         if logins != self._logins:
-            log.info("the passwords have changed; starting the embedded broker again")
-        elif self._child is None:
-            pass  # The last start failed, and has said why.
-        elif self._child.poll() is not None:
-            log.warning("the embedded broker has died; starting it again")
-        else:
-            return
-        self.stop()
-        self.start(logins)
+            log.info("The passwords have changed; starting the embedded broker again")
+            self.stop()
+            self.start(logins)
+
+    def _revive(self) -> None:
+        if self._child is not None and self._child.poll() is not None:
+            log.warning("The embedded broker has died; starting it again")
+            self.stop()
+        if self._child is None:
+            self.start(self._logins)
 
     def _settings(self) -> str:
         text = _SETTINGS.format(listen=_endpoint(self._address, self._port))
@@ -167,10 +171,11 @@ class _Broker:
                 text += " = ".join(json.dumps(word, ensure_ascii=False) for word in login) + "\n"
         return text
 
-    def _check_port(self) -> None:
+    def _vacant_port(self) -> int:
         family = socket.AF_INET6 if self._address.version == 6 else socket.AF_INET
         try:
-            socket.create_server((str(self._address), self._port), family=family).close()
+            with socket.create_server((str(self._address), self._port), family=family) as probe:
+                return int(probe.getsockname()[1])
         except (OSError, OverflowError) as error:
             raise InputError(
                 f"the embedded broker cannot listen on {_endpoint(self._address, self._port)} "

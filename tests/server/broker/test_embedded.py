@@ -72,14 +72,21 @@ def test_with_passwords_only_their_holders_and_the_server_get_in(tmp_path):
         assert echo(f"mqtt://127.0.0.1:{port}", timeout_s=0.5) is None
 
         passwords.write_text("bus-2:second\n")
-        wait_for(lambda: echo(f"mqtt://bus-2:second@127.0.0.1:{port}", timeout_s=0.5))
+        wait_for(lambda: echo(f"mqtt://bus-2:second@127.0.0.1:{port}", timeout_s=2))
         assert echo(f"mqtt://bus-1:first@127.0.0.1:{port}", timeout_s=0.5) is None
 
 
-def test_a_broker_that_dies_is_started_again():
-    with embedded_broker("127.0.0.1", free_port()) as url:
+def test_a_broker_that_dies_comes_back_on_its_port_even_if_the_file_is_damaged(tmp_path, caplog):
+    passwords = tmp_path / "passwords"
+    passwords.write_text("bus-1:first\n")
+    with embedded_broker("127.0.0.1", 0, passwords) as url:
+        passwords.write_text("bus-1\n")
+        wait_for(lambda: "line 1" in caplog.text)
         os.kill(broker_process().pid, signal.SIGKILL)
-        assert wait_for(lambda: echo(url, timeout_s=0.5)) == b"hello"
+
+        assert wait_for(lambda: echo(url, timeout_s=2)) == b"hello"
+        assert echo(f"mqtt://127.0.0.1:{urlsplit(url).port}", timeout_s=0.5) is None
+    assert caplog.text.count("line 1") == 1
 
 
 def test_it_does_not_outlive_a_server_that_is_killed(tmp_path):
@@ -91,4 +98,4 @@ def test_it_does_not_outlive_a_server_that_is_killed(tmp_path):
     with Process([sys.executable, "-c", script], tmp_path / "log") as server:
         wait_for(lambda: listening(port))
         server.kill()
-        wait_for(lambda: not listening(port), "the broker to end", timeout_s=10)
+        wait_for(lambda: not listening(port), "the broker to end")
