@@ -13,7 +13,7 @@ from fleetlife.summary import Summary
 from fleetlife_edge import clock
 from fleetlife_edge.onboard.alarm import LocalAlarm
 from fleetlife_edge.onboard.systemd import Systemd
-from fleetlife_edge.pipeline.recorder import Recorder
+from fleetlife_edge.pipeline.recorder import LiveEvent, Recorder
 from fleetlife_edge.pipeline.timekeeper import Timekeeper
 from fleetlife_edge.pipeline.windows import Result, Window
 from fleetlife_edge.sources import source_events
@@ -55,7 +55,7 @@ class Agent:
                 stop.set()
                 raise
             finally:
-                self._handle(DriveEnded())
+                self._record(DriveEnded())
                 self._systemd.stopping()
                 if stop.is_set():
                     self._deliver_briefly()
@@ -65,22 +65,24 @@ class Agent:
         self._delivery.check()
         if isinstance(event, FileArrived):
             self._count_file(event.path)
-        elif results := self._recorder.handle(event, clock.now()):
-            self._delivery.wake()
-            self._sound(results)
+        else:
+            self._record(event)
         if self._arrivals and self._arrivals.mend():
             self._delivery.wake()
+
+    def _record(self, event: LiveEvent) -> None:
+        self._pass_on(self._recorder.handle(event, clock.now()))
 
     def _count_file(self, path: Path) -> None:
         # Only this source needs the readers of recordings, which take memory.
         from fleetlife_edge.replay.arrivals import Arrivals
 
         self._arrivals = self._arrivals or Arrivals(self._vehicle, self._state, self._systemd.alive)
-        if results := self._arrivals.count(path):
-            self._delivery.wake()
-            self._sound(results)
+        self._pass_on(self._arrivals.count(path))
 
-    def _sound(self, results: list[Result]) -> None:
+    def _pass_on(self, results: list[Result]) -> None:
+        if results:
+            self._delivery.wake()
         for result in results:
             if isinstance(result, Window):
                 self._check_limits(result.summaries)

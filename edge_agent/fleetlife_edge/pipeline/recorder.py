@@ -5,6 +5,7 @@ last report (`State.recover`), so nothing inside the counters ever needs saving.
 """
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from fleetlife.blocks import US_PER_S, Block
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
@@ -17,6 +18,8 @@ from fleetlife_edge.pipeline.windows import Result, Window, Windows
 from fleetlife_edge.sources.events import BEAT_S, DriveEnded, DriveStarted, Findings, Idle
 from fleetlife_edge.state.records import DRAFT
 from fleetlife_edge.state.store import State
+
+LiveEvent: TypeAlias = DriveStarted | Block | Findings | DriveEnded | Idle
 
 
 @dataclass(slots=True)
@@ -64,9 +67,7 @@ class Recorder:
         self._checkpoint_every_us = round(max(every_s - 2 * BEAT_S, every_s / 2) * US_PER_S)
         self._checkpoint_due_us = 0
 
-    def handle(
-        self, event: DriveStarted | Block | Findings | DriveEnded | Idle, now: Instant
-    ) -> list[Result]:
+    def handle(self, event: LiveEvent, now: Instant) -> list[Result]:
         """Count an event, and give the windows and overloads that it has put into the outbox."""
         results = []
         if isinstance(event, DriveStarted | DriveEnded):

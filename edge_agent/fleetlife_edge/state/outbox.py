@@ -4,19 +4,19 @@
                   ^    \\--> REFUSED              |
                   +------------+------------------+  a week later; or the server has lost it
 
-Only a FRESH message may still change. Only an ACKNOWLEDGED one is ever deleted.
+Only FRESH reports may be added together. Only an ACKNOWLEDGED one is ever deleted.
 """
 
 import logging
 from collections.abc import Iterable
 from enum import IntEnum
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 from zlib import crc32
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.messages import Overload, Report
 from fleetlife.protocol.ranges import Range
-from fleetlife.protocol.wire import decode_body, encode, kind_of
+from fleetlife.protocol.wire import MalformedError, decode_body, encode, kind_of
 from fleetlife_edge.state.database import Database
 from fleetlife_edge.state.records import intact
 
@@ -65,15 +65,20 @@ class Outbox:
         return len(data)
 
     def get(self, first: int) -> Numbered | None:
-        """A message, or None if it is gone. One that is damaged is removed."""
+        """A message, or None. A damaged one is removed, and an invalid one counts as refused."""
         rows = self._database.read(
             "SELECT kind, checksum, data FROM outbox WHERE first = ?", (first,)
         )
         for kind, checksum, data in rows:
-            if intact(checksum, data) and isinstance(body := decode_body(kind, data), Numbered):
-                return body
-            log.error("Message %d of the outbox is damaged on disk, and is lost.", first)
-            self.discard([first])
+            if not intact(checksum, data):
+                log.error("Message %d of the outbox is damaged on disk, and is lost.", first)
+                self.discard([first])
+                return None
+            try:
+                return cast(Numbered, decode_body(kind, data))
+            except MalformedError as error:
+                log.error("Message %d of the outbox cannot be sent, and is kept: %s", first, error)
+                self.mark(first, Stage.REFUSED)
         return None
 
     def replace(self, earlier: Report, later: Report, joined: Report) -> int:

@@ -1,6 +1,7 @@
 """The named records of a state: small facts, totals, and the open window."""
 
 import logging
+from contextlib import suppress
 from typing import TypeVar
 from zlib import crc32
 
@@ -56,10 +57,11 @@ class Records:
         rows = self._database.read("SELECT checksum, data FROM records WHERE name = ?", (name,))
         if not rows:
             return None
-        if not intact(*rows[0]):
-            log.error("The state's record %r is damaged, and starts afresh.", name)
-            return None
-        return msgspec.msgpack.decode(rows[0][1], type=kind)
+        if intact(*rows[0]):
+            with suppress(msgspec.DecodeError):
+                return msgspec.msgpack.decode(rows[0][1], type=kind)
+        log.error("The state's record %r is damaged, and starts afresh.", name)
+        return None
 
     def put(self, name: str, value: object) -> None:
         data = msgspec.msgpack.encode(value)

@@ -174,13 +174,16 @@ class Courier:
             for first in outbox.waiting(MAX_IN_FLIGHT):
                 if len(self._flights) >= MAX_IN_FLIGHT or size_bytes >= MAX_IN_FLIGHT_BYTES:
                     break
-                if first in flying or (message := outbox.get(first)) is None:
+                if first in flying or (stored := outbox.get(first)) is None:
                     continue
+                # Only this process can correct the date, and a later one may have to send it again.
+                if (message := self._timekeeper.corrected(stored)) is not stored:
+                    outbox.put(message)
                 outbox.mark(first, Stage.PUBLISHED)
                 facts.published_beyond = max(facts.published_beyond, message.sequence[1])
 
                 ticket = self._new_ticket()
-                encoded = self._encode(ticket, self._timekeeper.corrected(message))
+                encoded = self._encode(ticket, message)
                 self._flights[ticket] = flight = _Flight(message, encoded, now_us)
                 packets += flight.send(now_us)
                 size_bytes += _size_bytes(encoded)

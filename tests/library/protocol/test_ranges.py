@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,7 +18,7 @@ def test_a_union_has_the_same_numbers_in_ranges_that_do_not_touch(ranges):
     joined = union(ranges)
 
     assert numbers(joined) == numbers(ranges)
-    assert all(a[1] < b[0] for a, b in zip(joined, joined[1:], strict=False))
+    assert all(a[1] < b[0] for a, b in pairwise(joined))
 
 
 @given(one_range, some_ranges)

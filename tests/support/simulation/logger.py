@@ -36,6 +36,7 @@ class FakeLogger:
         self.vehicle = vehicle
         self.disk = disk or FakeDisk()
         self.clock_error_us = 0
+        self.scrapped = False
         self.state = None
         self.trip = None
         self.will = None

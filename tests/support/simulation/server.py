@@ -6,6 +6,7 @@ from functools import cache
 
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.upkeep import upkeep
 
 
 class Crash(BaseException):
@@ -63,6 +64,11 @@ class FakeServer:
             return handle(self.ledger, packets, now_us / 1e6)
         except Crash:
             return []
+
+    def fold(self, now_us):
+        """Fold every drive, even one that goes on."""
+        with suppress(Crash):
+            list(upkeep(self.ledger, now_us / 1e6, fold_after_s=0))
 
     def backup(self):
         return _copy(self._database)

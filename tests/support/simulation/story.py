@@ -5,7 +5,8 @@ from collections import Counter
 from fleetlife.blocks import US_PER_S
 from support.simulation.world import DAY_US, START_US, Weather, World, make_vehicle
 
-STEPS = 60
+# Most faults show in a short life, which costs less and is easier to follow.
+_STEPS = (15, 20, 30, 60)
 
 # A restore can be mended only from reports that are still kept, so only a roomy logger meets one.
 # A copied state folder is a fault of its own, which the promise does not combine with others that
@@ -20,42 +21,46 @@ _CLOCK_ERRORS_US = [0, -START_US, 3650 * DAY_US, 2 * DAY_US, -DAY_US, -90 * US_P
 
 
 class Story:
-    """`events` counts the faults that really happened."""
+    """`faults` has the weight of each, and `events` counts those that happened."""
 
-    def __init__(self, seed, server=None):
+    def __init__(self, seed, server=None, kind=None):
         self.world = World(seed, server)
         self.random = self.world.random
-        self.kind = self.random.choice(list(_KINDS))
+        self.kind = kind or self.random.choice(list(_KINDS))
         self.vehicle = make_vehicle(**_KINDS[self.kind])
         self.logger = self.world.add_logger(self.vehicle)
         self.events = Counter()
         self._backups = [self.world.server.backup()] if self.kind == "restores" else []
         self._images = []
 
+        restores = 3 * (self.kind == "restores")
+        self.faults = {
+            "cut_power": 2,
+            "light_fuse": 3,
+            "stop": 1,
+            "park": 2,
+            "toggle_link": 4,
+            "change_weather": 1,
+            "toggle_server": 1,
+            "crash_server": 3,
+            "fold": 1,
+            "jump_clock": 2,
+            "fill_disk": 0 if restores else 1,  # A full disk gives up acknowledged reports.
+            "swap_logger": 3 if self.kind == "copies" else 1,
+            "scrap_logger": 0 if restores else 2,
+            "back_up": restores,
+            "restore": restores,
+        }
+
     def run(self):
         self._change_weather()
-        faults = {
-            self._cut_power: 2,
-            self._light_fuse: 3,
-            self._stop: 1,
-            self._park: 2,
-            self._toggle_link: 4,
-            self._change_weather: 1,
-            self._toggle_server: 1,
-            self._crash_server: 3,
-            self._jump_clock: 2,
-            self._fill_disk: 1,
-            self._swap_logger: 1,
-            self._back_up: 2 * (self.kind == "restores"),
-            self._restore: 2 * (self.kind == "restores"),
-        }
-        for _ in range(STEPS):
+        for _ in range(self.random.choice(_STEPS)):
             if not self.logger.running:
                 self._boot()
             elif self.random.random() < 0.4:
-                [fault] = self.random.choices(list(faults), list(faults.values()))
-                if fault() is not False:
-                    self.events[fault.__name__.strip("_")] += 1
+                [fault] = self.random.choices(list(self.faults), list(self.faults.values()))
+                getattr(self, f"_{fault}")()
+                self.events[fault] += 1
             else:
                 self.world.drive(self.logger, self.random.randint(1, 12))
         self.world.settle()
@@ -98,28 +103,38 @@ class Story:
     def _crash_server(self):
         self.world.server.ledger.doomed = True
 
+    def _fold(self):
+        self.world.server.fold(self.world.now_us)
+
     def _jump_clock(self):
         self.logger.clock_error_us = self.random.choice(_CLOCK_ERRORS_US)
 
     def _fill_disk(self):
         """Until the disk has room again and has been written to, there is no promise to check."""
         logger, disk = self.logger, self.logger.disk
-        if self.kind == "restores":
-            return False  # A full disk gives up acknowledged reports.
         disk.full, disk.fuse = True, None
         for _ in range(3):
             self.world.drive(logger, self.random.randint(1, 12))
         disk.full = False
         self.world.drive(logger, 10)
         assert not logger.state.database.trouble
-        return True
 
     def _swap_logger(self):
         """The old one lies in a drawer, and delivers what it has only at the very end."""
         self.logger.cut_power()
         image = self.random.choice(self._images).copy() if self._images else None
-        self.events["copy"] += image is not None
+        self.events += Counter(copy=int(image is not None))
         self.logger = self.world.add_logger(self.vehicle, image)
+
+    def _scrap_logger(self):
+        """It is destroyed as soon as it has been told that the server has everything."""
+        logger = self.logger
+        if self.random.random() < 0.5:
+            self._crash_server()
+        logger.park()
+        self.world.wait(1)
+        logger.scrapped = logger.running and logger.delivered
+        self._swap_logger()
 
     def _back_up(self):
         self._backups.append(self.world.server.backup())

@@ -102,7 +102,7 @@ class World:
         while self._in_transit:
             self.wait((self._in_transit[0][0] - self.now_us) / US_PER_S)
 
-        for logger in self.loggers:
+        for logger in [logger for logger in self.loggers if not logger.scrapped]:
             logger.boot()
             logger.connect()
             for _ in range(100):
