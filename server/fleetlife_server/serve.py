@@ -21,6 +21,7 @@ from fleetlife_server.ingest.worker import IngestWorker
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.location import open_ledger
 from fleetlife_server.ledger.upkeep import keep_up
+from fleetlife_server.pages import add_pages
 from fleetlife_server.service import Service
 from fleetlife_server.settings import ServerSettings
 
@@ -77,6 +78,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
             await asyncio.wait_for(ingest.subscribed.wait(), patience_s)
 
         app = create_app(service, ingest.ready)
+        add_pages(app)
         app.state.broker_address = str(broker)
         web = _WebServer(app)
         serving = tasks.create_task(web.serve([listener]))

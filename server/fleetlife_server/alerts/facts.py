@@ -8,8 +8,8 @@ from dataclasses import dataclass
 class Life:
     """Where a spot stands. `used` is its damage at P_a, as a share of the critical sum.
 
-    `remaining` is the life at P_a by unit, as of `reported_at`. After an inspection that found no
-    crack, it is the life given that survival.
+    `hours` leaves out estimated use. `remaining` is the life at P_a by unit, as of `reported_at`.
+    Once an inspection has `found_sound` the spot, it is the life given that survival.
     """
 
     hours: float
@@ -23,12 +23,13 @@ class Life:
     remaining: Mapping[str, float | None]
     reported_at: float
     representative: bool = False
+    found_sound: bool = False
     cracked: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Stretch:
-    """Some service, and the median damage that it did."""
+    """Some measured service, and the median damage that it did."""
 
     damage: float
     hours: float
@@ -52,7 +53,10 @@ class Arrival:
 
 @dataclass(frozen=True, slots=True)
 class Overloads:
-    """The overloads of a spot since it was last inspected or repaired, which may be none."""
+    """The overloads of a spot since it was last inspected or repaired, which may be none.
+
+    Those of an excluded drive are left out.
+    """
 
     count: int
     peak_mpa: float

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, exists, func, select
 
-from fleetlife.life.drives import Drive
+from fleetlife.life.drives import Drive, median
 from fleetlife.life.load_scatter import LEAST_SAMPLES, RateScatter
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.units import SECONDS_PER_HOUR
@@ -18,11 +18,11 @@ from fleetlife_server.alerts.facts import Arrival, Life, Overloads, SpotFacts, S
 from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.rulebook import Rulebook
 from fleetlife_server.alerts.settings import Rule
-from fleetlife_server.fleet.outlook import Outlook, read_outlooks
-from fleetlife_server.fleet.standings import CURRENT_LIVES, StoredStanding, read_standings
 from fleetlife_server.ledger.changes import Changes, SpotChange
 from fleetlife_server.ledger.records import DriveRecord, DriveState
 from fleetlife_server.ledger.schema import conflicts, holdings, lives, overloads, spots
+from fleetlife_server.risk.outlook import Outlook, read_outlooks
+from fleetlife_server.risk.standings import CURRENT_LIVES, StoredStanding, read_standings
 
 _Spot: TypeAlias = tuple[str, str]
 
@@ -54,7 +54,7 @@ def gather_facts(
     young = [
         life.spot_id
         for life in standings
-        if life.vehicle in new_drives and _awaits_evidence(life, rulebook, alerts[life.vehicle])
+        if life.vehicle in new_drives and _is_young(life, rulebook)
     ]
     representative = _representative(connection, young)
 
@@ -68,7 +68,7 @@ def gather_facts(
             life.spot,
             _life(life, outlooks.get(life.id), life.id in representative),
             is_restated,
-            _arrival(change) if change and change.usage.duration_s else None,
+            _arrival(change) if change and (change.usage.duration_s or change.drives) else None,
             overloads_of.get(key, _NO_OVERLOADS) if life.vehicle in overloaded else None,
             surge_counts=bool(surge and _counts(connection, life, surge.drive)),
         )
@@ -98,18 +98,21 @@ def _life(life: StoredStanding, outlook: Outlook | None, representative: bool) -
         },
         reported_at=life.reported_s,
         representative=representative,
+        found_sound=bool(outlook and not outlook.cracked),
         cracked=bool(outlook and outlook.cracked),
     )
 
 
 def _arrival(change: SpotChange) -> Arrival:
     standing = change.standing
-    median = float(standing.damage[len(standing.damage) // 2])
+    exposure = standing.outlook.exposure
+    hours = exposure.measured_hours
+    damage = median(standing.damage) * hours / exposure.hours if hours else 0.0
     return Arrival(
         measured_s=change.usage.duration_s - change.usage.blind_s,
         newest=change.newest,
         faults={code: count for code, count in change.findings.items() if code in _FAULTS},
-        whole_life=Stretch(median, standing.used("hours") or 0.0, standing.used("km") or 0.0),
+        whole_life=Stretch(damage, hours, hours * (exposure.pace.speed_kmh or 0.0)),
         ended_drives={drive.name: _stretch(drive) for drive in change.drives if _is_counted(drive)},
     )
 
@@ -119,14 +122,15 @@ def _is_counted(drive: DriveRecord) -> bool:
 
 
 def _stretch(drive: DriveRecord) -> Stretch:
-    return Stretch(drive.damage or 0.0, drive.duration_s / SECONDS_PER_HOUR, drive.distance_km or 0)
+    measured_s = drive.duration_s - drive.blind_s
+    km = (drive.distance_km or 0.0) * measured_s / drive.duration_s if measured_s else 0.0
+    return Stretch(drive.damage or 0.0, measured_s / SECONDS_PER_HOUR, km)
 
 
-def _awaits_evidence(life: StoredStanding, rulebook: Rulebook, alerts: Alerts) -> bool:
+def _is_young(life: StoredStanding, rulebook: Rulebook) -> bool:
     rules = rulebook.rules(life.vehicle, life.spot)
     needed_s = max(rules.life_shortfall.min_usage, rules.inspection_due.min_usage)
-    suspect = life.reliable is False or (life.spot, Rule.INSPECTION_DUE) in alerts
-    return suspect and (life.hours or 0.0) * SECONDS_PER_HOUR < needed_s
+    return (life.hours or 0.0) * SECONDS_PER_HOUR < needed_s
 
 
 def _representative(connection: Connection, spot_ids: Collection[int]) -> set[int]:
@@ -134,12 +138,15 @@ def _representative(connection: Connection, spot_ids: Collection[int]) -> set[in
     if not spot_ids:
         return set()
     held = holdings.c
-    query = select(held.life_id, held.duration_s, held.damage).where(
-        held.spot_id.in_(spot_ids), held.state.in_(_COUNTED), held.duration_s > 0, ~held.outdated
+    query = select(held.life_id, held.duration_s, held.damage_sum, held.blind_s).where(
+        held.spot_id.in_(spot_ids),
+        held.state.in_(_COUNTED),
+        held.duration_s > held.blind_s,
+        ~held.outdated,
     )
     by_life = defaultdict(list)
-    for life_id, duration_s, damage in connection.execute(query.order_by(held.prefix)):
-        by_life[life_id].append(Drive(duration_s, damage))
+    for life_id, *figures in connection.execute(query.order_by(held.prefix)):
+        by_life[life_id].append(Drive(*figures))
     scatters = {
         life_id: RateScatter.of(drives)
         for life_id, drives in by_life.items()
@@ -162,10 +169,15 @@ def _overloads(connection: Connection, vehicles: set[str], new: set[int]) -> dic
     row = overloads.c
     figures = func.abs(row.peak_mpa), row.limit_mpa, row.at_s, row.id
     of_spot = (row.vehicle == spots.c.vehicle) & (row.spot == spots.c.name)
+    excluded = exists().where(
+        holdings.c.spot_id == spots.c.id,
+        holdings.c.drive == row.drive,
+        holdings.c.state == DriveState.EXCLUDED,
+    )
     query = (
         select(row.vehicle, row.spot, func.count(), *map(func.max, figures))
         .select_from(CURRENT_LIVES.join(overloads, of_spot))
-        .where(spots.c.vehicle.in_(vehicles))
+        .where(spots.c.vehicle.in_(vehicles), ~excluded)
         .where(row.at_s > func.coalesce(lives.c.inspected_s, lives.c.started_s, 0.0))
         .group_by(row.vehicle, row.spot)
     )

@@ -18,6 +18,8 @@ _SURGE_ENDS = 0.5
 
 # A shorter drive is judged as if it had lasted this long, or any pothole would be a surge.
 _SHORTEST_DRIVE_HOURS = 0.25
+# The rest of a life may have done no damage, or so little that it is lost in the drive's rounding.
+_LEAST_USUAL_SHARE = 1e-6
 
 SWITCHED_OFF = Reading(Level.CLEAR, "the rule was switched off.")
 _NEW_LIFE = Reading(Level.CLEAR, "the spot has no service behind it any more.")
@@ -51,10 +53,10 @@ def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Read
         return _NEW_LIFE
     if not life.used:
         return Reading(Level.CLEAR, "the load does no damage.")
-    remaining = _remaining(life, rule.lead.unit, now)
+    lead, unit = _lead(life, rule)
+    remaining = _remaining(life, unit, now)
     if remaining is None:
         return None
-    lead, unit = rule.lead.value, rule.lead.unit
     if remaining > _INSPECTION_ENDS * lead:
         return Reading(Level.CLEAR, "the remaining life is beyond the lead time.", remaining)
 
@@ -72,11 +74,11 @@ def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Read
 
 def inspection_due_at(life: Life, rule: settings.InspectionDue, now: float) -> float | None:
     """When the calendar alone will next change what `inspection_due` says."""
-    years = life.remaining["years"]
-    if years is None or rule.lead.unit != "years":
+    years, (lead, unit) = life.remaining["years"], _lead(life, rule)
+    if years is None or unit != "years":
         return None
     ends_at = life.reported_at + years * YEAR_S
-    return next((at + 1 for at in (ends_at - rule.lead.value * YEAR_S, ends_at) if at >= now), None)
+    return next((at + 1 for at in (ends_at - lead * YEAR_S, ends_at) if at >= now), None)
 
 
 def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
@@ -91,6 +93,8 @@ def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
     critical = life.used >= rule.critical
     limit = rule.critical if critical else first
     advice = "Inspect or replace the part now" if critical else "Plan its repair"
+    if critical and life.found_sound:
+        advice = "The last inspection found no crack; replace the part, or inspect it when due"
     message = (
         f"{percent(life.used)} of the life at {percent(life.p_a)} is used, and the limit is "
         f"{percent(limit)}. {advice}."
@@ -103,7 +107,9 @@ def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
 def overload(overloads: Overloads) -> Reading:
     """The stress has passed the spot's limit since anyone last looked at it."""
     if not overloads.count:
-        return Reading(Level.CLEAR, "the spot has been inspected or repaired.")
+        return Reading(
+            Level.CLEAR, "the spot was inspected or repaired, or the drive no longer counts."
+        )
     count, peak, limit = overloads.count, overloads.peak_mpa, overloads.limit_mpa
     message = (
         f"The stress passed the limit of {plain(limit)} MPa "
@@ -118,21 +124,23 @@ def damage_surge(
 ) -> Reading | None:
     """A drive did far more damage per km than the rest of the life; per hour, with no distance."""
     usual = Stretch(life.damage - drive.damage, life.hours - drive.hours, life.km - drive.km)
-    if usual.hours * SECONDS_PER_HOUR < rule.min_usage or not drive.hours or usual.damage <= 0:
+    if not drive.hours or not reached(usual.hours * SECONDS_PER_HOUR, rule.min_usage):
         return None
+    usual_damage = max(usual.damage, _LEAST_USUAL_SHARE * drive.damage)
     by_km = drive.km > 0 and usual.km > 0
     share = drive.km / usual.km if by_km else drive.hours / usual.hours
-    ratio = drive.damage / (usual.damage * share)
+    ratio = drive.damage / (usual_damage * share) if usual_damage * share else 0.0
     if ratio < _SURGE_ENDS * rule.factor:
-        return Reading(Level.CLEAR, "usual driving has followed.", ratio)
+        return Reading(Level.CLEAR, "no drive since has stood out.", ratio)
 
     shortest = _SHORTEST_DRIVE_HOURS / usual.hours
-    if drive.damage < rule.factor * usual.damage * max(share, shortest):
+    if drive.damage < rule.factor * usual_damage * max(share, shortest):
         return None
     message = (
-        f"Drive {name} did {significant(ratio)} times the usual damage per {'km' if by_km else 'hour'}"
-        f", and the limit is {plain(rule.factor)}. Check the route, the payload and the "
-        "suspension. If the gauge was at fault, exclude the drive."
+        f"Drive {name} did {'over ' if usual_damage > usual.damage else ''}{significant(ratio)} "
+        f"times the usual damage per {'km' if by_km else 'hour'}, and the limit is "
+        f"{plain(rule.factor)}. Check the route, the payload and the suspension. "
+        "If the gauge was at fault, exclude the drive."
     )
     return Reading(Level.BREACHED, message, ratio, rule.factor, drive=name)
 
@@ -191,6 +199,13 @@ def _caveat(level: Level, life: Life) -> str:
     if level is not Level.UNCONFIRMED:
         return ""
     return f" This rests on only {_period(life.hours * SECONDS_PER_HOUR)} of operation."
+
+
+def _lead(life: Life, rule: settings.InspectionDue) -> tuple[float, str]:
+    """A fleet's lead in km must not leave a vehicle with no known distance unwatched."""
+    unusable = rule.lead.unit == "km" and life.remaining["km"] is None
+    lead = settings.DEFAULT_LEAD if unusable else rule.lead
+    return lead.value, lead.unit
 
 
 def _remaining(life: Life, unit: str, now: float) -> float | None:

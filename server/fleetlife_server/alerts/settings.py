@@ -29,6 +29,7 @@ class Rule(StrEnum):
 
 
 VEHICLE_RULES = frozenset({Rule.VEHICLE_SILENT, Rule.DATA_CONFLICT})
+DEFAULT_LEAD = Span(0.25, "years")
 
 
 class Switch(Table):
@@ -48,7 +49,7 @@ class Extrapolating(Switch):
 class InspectionDue(Extrapolating):
     """How early an inspection is called for."""
 
-    lead: Life = Field(default=Span(0.25, "years"), description="Calendar time, hours or km.")
+    lead: Life = Field(default=DEFAULT_LEAD, description="Calendar time, hours or km.")
 
 
 class LifeUsed(Switch):

@@ -40,7 +40,8 @@ class Level(Enum):
 class Reading:
     """What a rule makes of the facts.
 
-    `happened` marks a new event, of a kind that may be firing already. `drive` is the one at fault.
+    `happened` marks a new event, of a kind that may be firing already. So does another `drive`,
+    which is the one at fault.
     """
 
     level: Level
@@ -96,12 +97,13 @@ _GRAVITY = {None: 0, Severity.WARNING: 1, Severity.CRITICAL: 2}
 
 def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) -> Alert:
     """The alert after a reading. `at_once`, for a change of settings, drops the hysteresis."""
-    level = Level.CLEAR if at_once and reading.level is Level.NEAR else reading.level
-    state = _TRANSITIONS.get((alert.state, level), alert.state)
+    remembered = State.RESOLVED if at_once else alert.state
+    state = _TRANSITIONS.get((remembered, reading.level), remembered)
     if state is alert.state is State.RESOLVED:
         return alert
     if state is State.RESOLVED:
-        message = f"Resolved: {reading.message} Before that: {alert.message}"
+        why = reading.message if reading.level is Level.CLEAR else "it is within its limit."
+        message = f"Resolved: {why} Before that: {alert.message}"
         return replace(
             alert,
             state=state,
@@ -113,6 +115,7 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
 
     entered = state is not alert.state
     worse = _GRAVITY[reading.severity] > _GRAVITY[alert.severity]
+    happened = reading.happened or reading.drive != alert.drive
     alert = replace(
         alert,
         state=state,
@@ -122,11 +125,11 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
         threshold=reading.threshold,
         drive=reading.drive,
         calm_s=0.0,
-        happened_again=alert.happened_again or reading.happened,
+        happened_again=alert.happened_again or happened,
     )
     if entered:
         alert = replace(alert, since=now, fired_at=now if state is State.FIRING else alert.fired_at)
-    if entered or worse or reading.happened:
+    if entered or worse or happened:
         # An acknowledgement covers only what was known when it was given.
         alert = replace(alert, acknowledged_at=None, acknowledged_by=None, acknowledged_reason=None)
     return alert

@@ -1,4 +1,4 @@
-"""The web application: the API, its description, and the dashboard."""
+"""The web application: the API and its description."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -26,7 +26,6 @@ from fleetlife_server.api import (
 from fleetlife_server.api.dependencies import READER
 from fleetlife_server.api.middleware import Recording, Screening
 from fleetlife_server.api.problems import answer_errors
-from fleetlife_server.pages import add_pages
 from fleetlife_server.service import Service
 
 MAX_BODY_BYTES = 256_000
@@ -68,9 +67,8 @@ def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> Fa
     app.include_router(api)
     app.include_router(health.router)
     description.complete(app)
-    add_pages(app)
 
     answer_errors(app)
-    app.add_middleware(Screening, gate=service.gate)
+    app.add_middleware(Screening)
     app.add_middleware(Recording)
     return app

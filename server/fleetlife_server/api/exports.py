@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 
 from fleetlife_server.api.dependencies import SPOT, Served, SpotName, VehicleId
 from fleetlife_server.api.fleet import Wanted
-from fleetlife_server.api.records import History, get_history, get_spectrum
+from fleetlife_server.api.records import History, Point, get_history, get_spectrum
 from fleetlife_server.fleet.drives import Cell, DriveRow
 from fleetlife_server.fleet.export import csv_text
 from fleetlife_server.fleet.ranking import vehicles_after
@@ -73,8 +73,7 @@ def export_history(
     vehicle: VehicleId, spot: SpotName, history: Annotated[History, Depends(get_history)]
 ) -> Csv:
     """A row for each point of the history."""
-    rows = [dict(point) for point in history.items]
-    return _file(f"{vehicle}-{spot}-history", list(rows[0]) if rows else ["time"], rows)
+    return _file(f"{vehicle}-{spot}-history", list(Point.model_fields), map(dict, history.items))
 
 
 def _file(name: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Csv:

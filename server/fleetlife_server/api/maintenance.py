@@ -21,15 +21,14 @@ from fleetlife_server.api.dependencies import (
     VehicleId,
     Word,
 )
-from fleetlife_server.fleet.outlook import Outlook
 from fleetlife_server.fleet.ranking import describe_spot
-from fleetlife_server.ledger import NotFoundError
 from fleetlife_server.ledger.exclusions import exclude, settle_conflict, withdraw
 from fleetlife_server.ledger.maintenance import record_inspection, record_repair
 from fleetlife_server.ledger.reading import list_entries
 from fleetlife_server.ledger.records import Entry, EntryKind
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
 from fleetlife_server.request_body import RequestBody
+from fleetlife_server.risk.outlook import Outlook
 from fleetlife_server.times import GivenTime, instant, seconds
 
 router = APIRouter(tags=["Maintenance"])
@@ -106,24 +105,23 @@ class LogEntry(BaseModel):
         return cls(**asdict(entry), **times, reason=entry.why)
 
 
-@router.post(SPOT + "/inspections", status_code=201)
-def add_inspection(
-    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, body: Inspection
-) -> LogEntry:
-    """Record an inspection. From then on the spot's outlook is given what it found."""
-    by, at_s = service.signature(caller, body.reason), seconds(body.time)
-    return LogEntry.of(
-        record_inspection(service.ledger, vehicle, spot, by, crack=body.crack, at_s=at_s)
+class InspectionEntry(LogEntry):
+    """An inspection that has just been recorded."""
+
+    outlook: Outlook | None = Field(
+        description="Of the spot's present life. The vehicle's route keeps it up to date."
     )
 
 
-@router.get(SPOT + "/outlook")
-def get_outlook(service: Served, vehicle: VehicleId, spot: SpotName) -> Outlook:
-    """The probability of a crack, and the remaining life, given the last inspection."""
-    outlook = describe_spot(service.ledger, vehicle, spot, service.clock()).outlook
-    if outlook is None:
-        raise NotFoundError(f"{spot} has not been inspected in this life; see its assessment")
-    return outlook
+@router.post(SPOT + "/inspections", status_code=201)
+def add_inspection(
+    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, body: Inspection
+) -> InspectionEntry:
+    """Record an inspection, and get the probability of a crack from now on, given what it found."""
+    by, at_s = service.signature(caller, body.reason), seconds(body.time)
+    entry = record_inspection(service.ledger, vehicle, spot, by, crack=body.crack, at_s=at_s)
+    outlook = describe_spot(service.ledger, vehicle, spot, by.now_s).outlook
+    return InspectionEntry(**dict(LogEntry.of(entry)), outlook=outlook)
 
 
 @router.post(SPOT + "/repairs", status_code=201)

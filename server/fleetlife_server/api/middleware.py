@@ -9,7 +9,6 @@ from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fleetlife_server.access.errors import Forbidden
-from fleetlife_server.access.gate import Gate
 from fleetlife_server.api.problems import problem_response
 
 log = logging.getLogger(__name__)
@@ -24,14 +23,13 @@ class Screening:
     """Turns away requests from foreign sites, before any route sees them."""
 
     app: ASGIApp
-    gate: Gate
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         answer = self.app
         if scope["type"] == "http":
             request = Request(scope)
             try:
-                self.gate.screen(request.method, request.headers)
+                request.app.state.service.gate.screen(request.method, request.headers)
             except Forbidden as refusal:
                 answer = problem_response(request, refusal)
         await answer(scope, receive, send)

@@ -3,14 +3,15 @@
 from collections.abc import Callable
 from dataclasses import asdict
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, TypeAlias
 
 import numpy as np
 from fastapi import APIRouter, Query
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field, create_model
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
+from fleetlife.life.exposure import LifeUnit
 from fleetlife.units import Dimension, parse_quantity
 from fleetlife_server.api.dependencies import (
     SPOT,
@@ -23,6 +24,7 @@ from fleetlife_server.api.dependencies import (
     Word,
 )
 from fleetlife_server.fleet.drives import Cell, DriveRow, cells_of
+from fleetlife_server.history.figures import NUMBERS
 from fleetlife_server.ledger import reading
 from fleetlife_server.ledger.records import DriveRecord
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
@@ -39,12 +41,14 @@ _DRIVE_ORDERS: dict[str, Callable[[DriveRecord], float]] = {
 }
 
 
-class Point(BaseModel):
-    """A spot's figures at one time. docs/api.md lists them."""
-
-    model_config = ConfigDict(extra="allow")
-
-    time: datetime
+_FIGURES: dict[str, Any] = dict.fromkeys(NUMBERS, (float | None, None))
+Point: TypeAlias = create_model(  # type: ignore[valid-type]
+    "Point",
+    __doc__="A spot's figures at one time. Lives are in `unit`; stresses are those of one report.",
+    time=datetime,
+    unit=(LifeUnit | None, None),
+    **_FIGURES,
+)
 
 
 class History(BaseModel):

@@ -3,7 +3,6 @@
 import sys
 import time
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,6 +10,7 @@ import typer
 from fleetlife.commands.app import JsonFlag, new_app, print_json
 from fleetlife_server.access.roles import Role
 from fleetlife_server.access.tokens import list_tokens, make_token, revoke_token
+from fleetlife_server.commands.options import DatabaseOption, DataDirOption
 from fleetlife_server.ledger.database import describe
 from fleetlife_server.ledger.location import open_existing_ledger, open_ledger
 from fleetlife_server.settings import load_settings
@@ -19,8 +19,6 @@ from fleetlife_server.times import instant
 app = new_app()
 
 Name = Annotated[str, typer.Argument(help="Who holds it; kept with every change that they make.")]
-DataDir = Annotated[Path | None, typer.Option(help="The server's data folder.")]
-Database = Annotated[str | None, typer.Option(metavar="URL", help="The server's database.")]
 
 
 @app.callback()
@@ -32,8 +30,8 @@ def token() -> None:
 def create(
     name: Name,
     role: Annotated[Role, typer.Option(help="What the token may do.")] = Role.READ,
-    data_dir: DataDir = None,
-    database: Database = None,
+    data_dir: DataDirOption = None,
+    database: DatabaseOption = None,
 ) -> None:
     """Make a token and print it. From the first one on, every request needs a token."""
     with open_ledger(load_settings(data_dir=data_dir, database=database)) as ledger:
@@ -43,7 +41,9 @@ def create(
 
 
 @app.command("list")
-def list_(data_dir: DataDir = None, database: Database = None, as_json: JsonFlag = False) -> None:
+def list_(
+    data_dir: DataDirOption = None, database: DatabaseOption = None, as_json: JsonFlag = False
+) -> None:
     """List the tokens' names and roles."""
     with open_existing_ledger(load_settings(data_dir=data_dir, database=database)) as ledger:
         entries = list_tokens(ledger)
@@ -63,7 +63,7 @@ def list_(data_dir: DataDir = None, database: Database = None, as_json: JsonFlag
 
 
 @app.command()
-def revoke(name: Name, data_dir: DataDir = None, database: Database = None) -> None:
+def revoke(name: Name, data_dir: DataDirOption = None, database: DatabaseOption = None) -> None:
     """Revoke a token. The server stays closed, even if it was the last."""
     with open_existing_ledger(load_settings(data_dir=data_dir, database=database)) as ledger:
         revoke_token(ledger, name, time.time())

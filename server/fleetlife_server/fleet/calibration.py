@@ -13,10 +13,10 @@ from sqlalchemy import Row
 
 from fleetlife_server.fleet.crack_count import Count, crack_count
 from fleetlife_server.fleet.curve_shift import Trials, curve_shift
-from fleetlife_server.fleet.standings import INSPECTIONS, Inspection
-from fleetlife_server.fleet.survival import survival_of
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.schema import entries, lives, spots, vehicles
+from fleetlife_server.risk.standings import INSPECTIONS, Inspection
+from fleetlife_server.risk.survival import survival_of
 
 
 class Calibration(BaseModel):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from fleetlife.arrays import Flags, Floats
-from fleetlife_server.fleet.survival import Survival, crack_probability
+from fleetlife_server.risk.survival import Survival, crack_probability
 
 _LOG_FACTORS = np.linspace(-3.0, 3.0, 61)
 _HALF_CHI_SQUARED_90 = 1.352772

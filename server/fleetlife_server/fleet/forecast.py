@@ -15,10 +15,10 @@ from sqlalchemy import select
 
 from fleetlife.arrays import Floats
 from fleetlife_server.fleet.crack_count import Count, crack_count
-from fleetlife_server.fleet.standings import CURRENT_LIVES, REPORTED_S, latest_inspections
-from fleetlife_server.fleet.survival import Survival, crack_probability, survival_of, yearly_growth
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.schema import lives, vehicles
+from fleetlife_server.risk.standings import CURRENT_LIVES, REPORTED_S, latest_inspections
+from fleetlife_server.risk.survival import Survival, crack_probability, survival_of, yearly_growth
 from fleetlife_server.times import YEAR_S, instant
 
 MAX_MONTHS = 60

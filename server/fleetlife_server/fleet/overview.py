@@ -8,9 +8,9 @@ from sqlalchemy import Column, Select, func, select
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.alerts.tables import alerts
-from fleetlife_server.fleet.standings import CURRENT_LIVES
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.schema import entries, lives, spots, vehicles
+from fleetlife_server.risk.standings import CURRENT_LIVES
 
 
 class Overview(BaseModel):

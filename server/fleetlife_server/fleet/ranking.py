@@ -10,12 +10,12 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, case, exists, sel
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.alerts.tables import alerts
-from fleetlife_server.fleet.outlook import read_outlooks
 from fleetlife_server.fleet.rows import SpotRow, VehicleDetail, VehicleRow, Verdict, vehicle_detail
-from fleetlife_server.fleet.standings import CURRENT_LIVES, read_standings
 from fleetlife_server.ledger import Ledger, NotFoundError
 from fleetlife_server.ledger.schema import lives, spots, vehicles
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
+from fleetlife_server.risk.outlook import read_outlooks
+from fleetlife_server.risk.standings import CURRENT_LIVES, read_standings
 
 _FIRING = select(alerts.c.vehicle).where(alerts.c.state == State.FIRING)
 _CALM = case(((vehicles.c.risk >= 1) | vehicles.c.id.in_(_FIRING), 0), else_=1)

@@ -8,9 +8,9 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Row
 
 from fleetlife_server.alerts.settings import Rule
-from fleetlife_server.fleet.outlook import Outlook
-from fleetlife_server.fleet.standings import StoredStanding
 from fleetlife_server.ledger.reading import is_online
+from fleetlife_server.risk.outlook import Outlook
+from fleetlife_server.risk.standings import StoredStanding
 from fleetlife_server.times import YEAR_S, instant
 
 _FURTHEST_DATE_YEARS = 200
@@ -78,6 +78,7 @@ class VehicleRow(BaseModel):
     last_contact: datetime
     newest_data: datetime | None = Field(description="The end of its newest report.")
     open_alerts: int = Field(description="How many are firing.")
+    rules: list[Rule] = Field(description="The rules of those alerts.", examples=[["overload"]])
     silent: bool = Field(description="Whether `vehicle-silent` is firing.")
     gauge_fault: bool
     worst: SpotRow | None
@@ -104,6 +105,7 @@ def vehicle_detail(
         last_contact=instant(row.last_contact_s),
         newest_data=instant(row.newest_s),
         open_alerts=len(firing),
+        rules=sorted(set(firing)),
         silent=Rule.VEHICLE_SILENT in firing,
         gauge_fault=any(spot.gauge_fault for spot in spots),
         worst=spots[0] if spots else None,

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from fleetlife_server.fleet.crack_count import crack_count
 from fleetlife_server.fleet.curve_shift import Trials, curve_shift
-from fleetlife_server.fleet.survival import Survival, crack_probability
+from fleetlife_server.risk.survival import Survival, crack_probability
 
 GRID = np.array([0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99])
 SCATTER = 0.25

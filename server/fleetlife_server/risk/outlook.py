@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
-from fleetlife_server.fleet.standings import Inspection, StoredStanding, latest_inspections
-from fleetlife_server.fleet.survival import Survival, crack_probability, survival_of, yearly_growth
+from fleetlife_server.risk.standings import Inspection, StoredStanding, latest_inspections
+from fleetlife_server.risk.survival import Survival, crack_probability, survival_of, yearly_growth
 from fleetlife_server.times import instant
 
 
