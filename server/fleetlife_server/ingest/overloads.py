@@ -25,6 +25,7 @@ def take_overload(book: Book, spot: Spot, overload: Overload) -> None:
     values = {
         "revision": overload.drive.revision,
         "at_s": times.ended_s,
+        "over_by_s": times.ended_s if times.dated else book.now_s,
         "peak_mpa": overload.peak_mpa,
         "limit_mpa": overload.limit_mpa,
         "rate_hz": overload.rate_hz,

@@ -40,7 +40,7 @@ def _close(book: Book) -> None:
     rows, points = [], []
     for life, (spot, pending) in book.touched.items():
         standing = _bring_up_to_date(book, spot, life, pending)
-        rows.append(stored_values(life, lives) | _columns(standing) | {"updated_s": book.now_s})
+        rows.append(stored_values(life, lives) | _columns(standing))
         ended = drives.settle(book, spot, pending.ended_drives) if pending.ended_drives else {}
         if life is spot.current:
             points += _points(book, spot, pending, standing)
@@ -85,9 +85,12 @@ def _bring_up_to_date(book: Book, spot: Spot, life: Life, pending: Pending) -> S
 
 def _risk(standing: Standing) -> float:
     """Above 1 where the life falls short of the requirement, or has been used up."""
-    used = standing.damage_at_p_a / standing.outlook.critical_damage
     shortfall = 1 / standing.life_margin if standing.life_margin else 0.0
-    return min(max(used, shortfall), CRACKED_RISK / 2)
+    return min(max(_life_used(standing), shortfall), CRACKED_RISK / 2)
+
+
+def _life_used(standing: Standing) -> float:
+    return standing.damage_at_p_a / standing.outlook.critical_damage
 
 
 def _columns(standing: Standing) -> dict[str, Any]:
@@ -99,11 +102,12 @@ def _columns(standing: Standing) -> dict[str, Any]:
         "l_req": standing.l_req,
         "l_g": standing.l_g,
         "life_margin": standing.life_margin,
-        "damage": standing.damage_at_p_a,
+        "damage": _life_used(standing),
         "remaining_hours": standing.remaining("hours"),
         "remaining_km": standing.remaining("km"),
         "remaining_years": standing.remaining("years"),
         "hours": standing.used("hours"),
+        "measured_hours": standing.outlook.exposure.measured_hours,
         "km": standing.used("km"),
         "years": standing.used("years"),
         "wear": Wear.of(standing).pack(),
@@ -139,7 +143,6 @@ def _change(spot: Spot, pending: Pending, standing: Standing) -> SpotChange:
 
 def _rank(vehicle: Vehicle) -> None:
     spots = vehicle.spots.values()
-    risks = [(spot.current.risk, spot.name) for spot in spots if spot.current.risk is not None]
-    vehicle.risk, vehicle.worst_spot = max(risks, default=(0.0, None))
+    vehicle.risk = max((spot.current.risk or 0.0 for spot in spots), default=0.0)
     times_s = (life.newest_s for spot in spots for life in spot.lives)
     vehicle.newest_s = max((time_s for time_s in times_s if time_s is not None), default=None)

@@ -103,7 +103,6 @@ class Vehicle:
     last_report_s: float | None = None
     connected: bool = False
     newest_s: float | None = None
-    worst_spot: str | None = None
     risk: float = 0.0
     spots: dict[str, Spot] = field(default_factory=dict)
 

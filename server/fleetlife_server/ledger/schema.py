@@ -54,7 +54,6 @@ vehicles = Table(
     Column("last_report_s", Double),
     Column("connected", Boolean, nullable=False),
     Column("newest_s", Double),  # The end of the newest data.
-    Column("worst_spot", Text),
     Column("risk", Double, nullable=False),
     Column("operation", Text, nullable=False),  # JSON, as announced.
     Index(None, "risk", "id"),
@@ -97,7 +96,6 @@ lives = Table(
     Column("spot_id", ForeignKey("spots.id"), nullable=False, index=True),
     Column("started_s", Double),
     Column("ended_s", Double),
-    Column("updated_s", Double),
     # The standing. It is null until the first report.
     Column("risk", Double),
     Column("reliable", Boolean),
@@ -108,15 +106,15 @@ lives = Table(
     Column("l_g", Double),
     Column("life_margin", Double),
     Column("load_margin", Double),  # It needs the spectrum, and may be a day old.
-    Column("damage", Double),  # This and the remaining life are at P_a.
+    Column("damage", Double),  # At P_a, like the remaining life; 1 is the critical damage.
     Column("remaining_hours", Double),
     Column("remaining_km", Double),
     Column("remaining_years", Double),
     Column("hours", Double),
+    Column("measured_hours", Double),  # Without prior use, or time when the gauge was blind.
     Column("km", Double),
     Column("years", Double),
     Column("place", Text),  # The one that governs a section.
-    Column("faults", Text),  # The sensor faults in the newest report, separated by spaces.
     Column("wear", LargeBinary),  # See `wear.Wear`.
     # What lets the next report be added without looking at the earlier ones.
     Column("newest_s", Double),
@@ -246,6 +244,7 @@ overloads = Table(
     Column("revision", BigInteger, nullable=False),
     Column("at_us", BigInteger, nullable=False),  # In drive time.
     Column("at_s", Double, nullable=False),
+    Column("over_by_s", Double, nullable=False),  # `at_s` if that is trusted, else its arrival.
     Column("peak_mpa", Double, nullable=False),
     Column("limit_mpa", Double, nullable=False),
     Column("rate_hz", Double, nullable=False),
