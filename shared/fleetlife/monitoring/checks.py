@@ -18,10 +18,12 @@ from fleetlife.summary import Statistics
 
 _STUCK_AFTER_S = 10.0
 _DEAD_AFTER_S = 60.0
-_DEAD_RANGE_MPA = 0.5
+_QUIET_AFTER_S = 300.0
 _LEAST_SPIKE_MPA = 5.0
 _SPIKE_IN_STEPS = 8.0
 _SPIKE_IN_RANGES = 1 / 3
+_LONGEST_BURST_SAMPLES = 4
+_BURST_IN_EDGES = 1.5
 _LEAST_OFFSET_MPA = 50.0
 _OFFSET_IN_RANGES = 2.0
 _FEWEST_SAMPLES_PER_CYCLE = 12
@@ -34,10 +36,12 @@ class Checks:
     """The checks of one signal through one drive.
 
     `stress_factor` turns the thresholds, which hold at the gauge, into stress at the spot.
+    A frame whose range is below `noise_mpa`, at the gauge, shows only noise.
     """
 
     stress_factor: float
     static_mpa: float
+    noise_mpa: float
     found: Counter[str] = field(default_factory=Counter)
     _lead: Lead = NO_LEAD
     _unseen: tuple[tuple[Frames, Floats], ...] = ()
@@ -90,18 +94,28 @@ class Checks:
             return
         samples, range_mpa = frames["samples"], frames["high"] - frames["low"]
 
-        constant = range_mpa == 0
-        quiet = (range_mpa < _DEAD_RANGE_MPA * self.stress_factor) & ~constant
-        self._count_runs(
-            findings.STUCK, constant & (moving != 0), samples, _STUCK_AFTER_S * rate_hz
-        )
-        self._count_runs(findings.DEAD, quiet & (moving == 1), samples, _DEAD_AFTER_S * rate_hz)
+        quiet = range_mpa < self.noise_mpa * self.stress_factor
+        if quiet.any():
+            self._count_quiet(quiet, range_mpa == 0, moving, samples, rate_hz)
+        else:
+            self._runs.clear()
         self._count_clipping(frames)
         spiked = self._spiked(frames, range_mpa)
         self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
 
-        in_service = ~(constant | quiet | spiked | (moving == 0))
+        in_service = ~(quiet | spiked | (moving == 0))
         self._follow(frames if in_service.all() else frames.compress(in_service))
+
+    def _count_quiet(
+        self, quiet: Flags, constant: Flags, moving: Floats, samples: Floats, rate_hz: float
+    ) -> None:
+        # A stop adds nothing to a run and does not end it, or a city bus would never have one.
+        for code, flagged, judged, least_s in (
+            (findings.STUCK, constant, moving != 0, _STUCK_AFTER_S),
+            (findings.DEAD, quiet, (moving == 1) & ~constant, _DEAD_AFTER_S),
+            (findings.QUIET, quiet, np.isnan(moving) & ~constant, _QUIET_AFTER_S),
+        ):
+            self._count_runs(code, flagged, samples * judged, least_s * rate_hz)
 
     def _count_runs(self, code: str, flagged: Flags, samples: Floats, least: float) -> None:
         """Count all the samples of each run of flagged frames, once it is `least` long."""
@@ -129,7 +143,16 @@ class Checks:
             np.maximum(_SPIKE_IN_RANGES * range_mpa, _LEAST_SPIKE_MPA * self.stress_factor),
             _SPIKE_IN_STEPS * np.sqrt(frames["mean_square_step"]),
         )
-        return np.greater(frames["lone_jump"], least_mpa)
+        spiked: Flags = frames["lone_jump"] > least_mpa
+
+        # A burst: a few samples hold all the variance, and cross the range in single steps.
+        per_sample = range_mpa**2 / frames["samples"]
+        burst = frames["variance"] < _LONGEST_BURST_SAMPLES * per_sample
+        if burst.any():
+            burst &= frames["mean_square_step"] > _BURST_IN_EDGES * per_sample
+            burst &= (range_mpa > least_mpa) & (frames["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
+            spiked |= burst
+        return spiked
 
     def _follow(self, frames: Frames) -> None:
         if not len(frames):

@@ -10,6 +10,7 @@ CLIPPING = "clipping"
 STUCK = "stuck-gauge"
 DEAD = "dead-gauge"
 SILENT = "silent-gauge"
+QUIET = "long-quiet"
 UNZEROED = "not-zeroed"
 DRIFT = "drift"
 LOW_RATE = "low-sample-rate"
@@ -58,7 +59,14 @@ FINDINGS = {
     DEAD: Finding(
         True,
         "samples",
-        "The gauge showed only noise while the vehicle moved. Check that it is still bonded.",
+        "The gauge showed only noise while the vehicle moved. Check that it is still bonded; if "
+        "it bears so little load, lower noise_range.",
+    ),
+    QUIET: Finding(
+        False,
+        "samples",
+        "The gauge showed only noise for minutes, which were counted as driving. If the vehicle "
+        "was parked, set speed_channel or ignition_channel; if it was not, check the gauge.",
     ),
     SILENT: Finding(
         True, "seconds", "The gauge sent nothing while the drive went on. Check its connection."
@@ -72,8 +80,8 @@ FINDINGS = {
     DRIFT: Finding(
         False,
         "windows",
-        "The mean moves steadily one way. It was counted, as a change of load would be; if the "
-        "gauge drifts, compensate for temperature or set remove_drift.",
+        "The mean moves steadily one way. That counts as a change of load would, unless "
+        "remove_drift is set. If the gauge drifts, compensate for temperature.",
     ),
     LOW_RATE: Finding(
         False,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from fleetlife.arrays import Flags, Floats, Integers
+from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S, Block, Channel
 from fleetlife.errors import InputError
 from fleetlife.settings.operation import VehicleTable
@@ -17,6 +17,7 @@ _MOVING_KMH = 5.0
 _FASTEST_KMH = 250.0
 _SPEED_HOLDS_S = 5.0
 _ODOMETER_HOLDS_S = 120.0
+_STEP_SHOWS_MOTION_US = 30 * US_PER_S
 _COARSEST_ODOMETER_KM = 1.7
 _LONGEST_UNLOGGED_KM = 50_000.0
 
@@ -51,8 +52,9 @@ class Speedometer:
 class Odometer:
     """A step that could have been driven since the last reading is distance.
 
-    A longer one, and any between two drives, was driven without the logger. A step back is a
-    reset or a glitch, and coming back from it is no distance.
+    A longer one, and any between two drives, was driven without the logger. That is believed only
+    once the odometer counts on from there: a glitch or a bus's "not available" never does.
+    `reading_km` is the latest reading that was believed.
     """
 
     def __init__(
@@ -62,53 +64,50 @@ class Odometer:
         self._to_km = _factor(channel, unit, Dimension.DISTANCE, "odometer_unit")
         self._holds_us = holds_us(channel, _ODOMETER_HOLDS_S)
         self.reading_km = last_km
-        self._highest_km = last_km or 0.0
-        self._read_us: int | None = None
-        self._advanced_us: Integers = np.array([-self._holds_us])
+        self._latest_km = math.nan
         self._times_us: Integers = np.array([-self._holds_us])
+        self._advanced_us: Integers = np.array([-self._holds_us])
+        self._advanced_kmh: Floats = np.zeros(1)
 
     def feed(self, block: Block) -> Usage:
         trace = block.traces[self._name]
         valid = np.isfinite(trace.values) & (trace.values >= 0)
-        times_us, km = trace.times_us[valid], trace.values[valid] * self._to_km
+        times_us = trace.times_us[valid]
+        km = np.concatenate([[self._latest_km], trace.values[valid] * self._to_km])
+        self._latest_km = float(km[-1])
         self._times_us = np.concatenate([self._times_us[-1:], times_us])
         measured_s = float(held_us(self._times_us, self._holds_us, block).sum()) / US_PER_S
-        self._advanced_us = self._advanced_us[-1:]
-        if not len(km):
-            return Usage(distance_s=measured_s)
 
-        before_km = np.concatenate(
-            [[km[0] if self.reading_km is None else self.reading_km], km[:-1]]
-        )
-        steps_km = km - before_km
-        hours = np.diff(self._times_us) / US_PER_S / SECONDS_PER_HOUR
-        driven = (steps_km > 0) & (steps_km <= _COARSEST_ODOMETER_KM + _FASTEST_KMH * hours)
-        driven[0] &= self._read_us is not None
-        unlogged_km = self._unlogged_km(km, driven, steps_km)
+        steps_km = np.diff(km)
+        longest_km = _COARSEST_ODOMETER_KM + _FASTEST_KMH * _hours_between(self._times_us)
+        driven = (steps_km > 0) & (steps_km <= longest_km)
+        self._advanced_us = np.concatenate([self._advanced_us[-1:], times_us[driven]])
+        speeds_kmh = steps_km[driven] / np.maximum(_hours_between(self._advanced_us), 1e-12)
+        self._advanced_kmh = np.concatenate([self._advanced_kmh[-1:], speeds_kmh])
 
-        self._advanced_us = np.concatenate([self._advanced_us, times_us[driven]])
-        self.reading_km, self._read_us = float(km[-1]), int(times_us[-1])
+        unlogged_km = self._believe(km[:-1][driven], km[1:][driven])
+        # A control unit that is starting up reads 0, which is no place to measure from.
+        if self.reading_km is None and self._latest_km > 0:
+            self.reading_km = self._latest_km
         return Usage(0.0, float(steps_km[driven].sum()), measured_s, 0.0, unlogged_km)
 
     def moving(self, times_us: Integers) -> Floats:
-        """0 where the odometer is read but has long stood still; it cannot tell more."""
-        advanced = self._advanced_us[np.searchsorted(self._advanced_us, times_us, side="right") - 1]
-        read = self._times_us[np.searchsorted(self._times_us, times_us, side="right") - 1]
-        standing = (times_us - advanced >= self._holds_us) & (times_us - read < self._holds_us)
-        return np.where(standing, 0.0, np.nan)
+        """1 soon after a brisk step, 0 where it is read but has long stood still, or else NaN."""
+        latest = np.searchsorted(self._advanced_us, times_us, side="right") - 1
+        since_us = times_us - self._advanced_us[latest]
+        read_us = self._times_us[np.searchsorted(self._times_us, times_us, side="right") - 1]
+        standing = (since_us >= self._holds_us) & (times_us - read_us < self._holds_us)
+        driving = (since_us < _STEP_SHOWS_MOTION_US) & (self._advanced_kmh[latest] > _MOVING_KMH)
+        return np.where(driving, 1.0, np.where(standing, 0.0, np.nan))
 
-    def _unlogged_km(self, km: Floats, driven: Flags, steps_km: Floats) -> float:
-        unlogged_km = 0.0
-        changed = steps_km != 0
-        changed[0] = True
-        for reading_km, was_driven in zip(km[changed].tolist(), driven[changed], strict=True):
-            # A control unit that is starting up reads 0, which is no place to measure from.
-            self._highest_km = self._highest_km or reading_km
-            beyond_km = reading_km - self._highest_km
-            if 0 < beyond_km <= _LONGEST_UNLOGGED_KM:
-                unlogged_km += 0.0 if was_driven else beyond_km
-                self._highest_km = reading_km
-        return unlogged_km
+    def _believe(self, from_km: Floats, to_km: Floats) -> float:
+        """Take the steps that were driven, and give the distance that lies between them."""
+        if not len(to_km):
+            return 0.0
+        before_km = from_km[0] if self.reading_km is None else self.reading_km
+        gaps_km = from_km - np.concatenate([[before_km], to_km[:-1]])
+        self.reading_km = float(to_km[-1])
+        return float(gaps_km[(gaps_km > 0) & (gaps_km <= _LONGEST_UNLOGGED_KM)].sum())
 
 
 def instruments(
@@ -133,6 +132,10 @@ def held_us(times_us: Integers, longest_us: int, block: Block) -> Integers:
 def holds_us(channel: Channel, least_s: float) -> int:
     """For how long one sample of a channel can stand for the signal."""
     return round(US_PER_S * max(least_s, 3 / (channel.rate_hz or math.inf)))
+
+
+def _hours_between(times_us: Integers) -> Floats:
+    return np.diff(times_us) / (US_PER_S * SECONDS_PER_HOUR)
 
 
 def _factor(channel: Channel, stated: str | None, dimension: Dimension, key: str) -> float:

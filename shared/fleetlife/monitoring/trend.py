@@ -11,8 +11,8 @@ _SHORTEST_S = 120.0
 _FEWEST_FRAMES = 12
 _LEAST_CHANGE_MPA = 5.0
 _CHANGE_IN_DEVIATIONS = 3.0
-# One step of load explains at most 75 % of the variance by a line.
-_LEAST_EXPLAINED = 0.9
+# A line explains at most 75 % of the variance of one step of load, and 85 % of a warm-up.
+_LEAST_EXPLAINED = 0.8
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from fleetlife.arrays import Integers
+from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S, Block, Channel
 from fleetlife.errors import InputError
 from fleetlife.monitoring import findings
@@ -17,7 +18,8 @@ from fleetlife.settings.vehicle import Spot, Vehicle
 from fleetlife.signal.alignment import Alignment
 from fleetlife.summary import Summary, Usage
 
-_SILENT_AFTER_S = 2.0
+_UNSAMPLED_AFTER_S = 2.0
+_UNREAD_AFTER_S = 10.0
 
 
 class VehicleMonitor:
@@ -67,16 +69,17 @@ class VehicleMonitor:
         summaries = {}
         for name, spot in self._spots.items():
             summaries[name] = self._timed(spot.window.cut(last=last), spot)
-            spot.silent_us = 0
+            spot.unsampled.total_us = spot.unread.total_us = 0
         self._duration_us, self._travel, self._notes = 0, Usage(), Counter()
         return summaries
 
     def _timed(self, summary: Summary, spot: "_TimedSpot") -> Summary:
         """The summary with the blocks' time in place of that which its samples imply."""
-        duration_s, silent_s = self._duration_us / US_PER_S, spot.silent_us / US_PER_S
+        duration_s, unsampled_s = self._duration_us / US_PER_S, spot.unsampled.total_us / US_PER_S
         counted = summary.usage
         blind_share = counted.blind_s / counted.duration_s if counted.duration_s else 0.0
-        blind_s = silent_s + blind_share * (duration_s - silent_s)
+        blind_s = unsampled_s + blind_share * (duration_s - unsampled_s)
+        silent_s = max(unsampled_s, spot.unread.total_us / US_PER_S)
         found = Counter(summary.findings) + self._notes
         found += Counter({findings.SILENT: math.ceil(silent_s)})
         usage = replace(self._travel, duration_s=duration_s, blind_s=blind_s)
@@ -84,35 +87,59 @@ class VehicleMonitor:
 
 
 class _TimedSpot:
-    """Feeds a spot's window from blocks, and notices when its gauge sends nothing."""
+    """Feeds a spot's window from blocks, and notices when its gauges send nothing.
+
+    `unsampled` is time with no sample at all. `unread` also holds long runs of missing samples,
+    which is how a live source, or any but the first channel, shows silence.
+    """
 
     def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
         self.window = Window(spot, channels)
-        self.silent_us = 0
         self._alignment = Alignment(spot)
         self._name = spot.channels()[0]
         self._rate_is_known = channels[self._name].rate_hz is not None
-        self._holds_us = holds_us(channels[self._name], _SILENT_AFTER_S)
-        self._latest_us = 0
         self._samples = 0
+        self.unsampled = _Gaps(holds_us(channels[self._name], _UNSAMPLED_AFTER_S))
+        self.unread = _Gaps(holds_us(channels[self._name], _UNREAD_AFTER_S))
 
     def feed(self, block: Block, meter: Speedometer | Odometer | None) -> None:
         times_us = block.traces[self._name].times_us
-        self.silent_us += self._silence_us(times_us, block)
+        readings = self._alignment.readings(block.traces)
+        self.unsampled.feed(times_us, block)
+        self.unread.feed(_times_read(times_us, readings.values()), block)
         if not len(times_us):
-            self._alignment.readings(block.traces)
             return
-        self._latest_us = int(times_us[-1])
         self._samples += len(times_us)
         if not self._rate_is_known and block.end_us:
             self.window.rate_hz = self._samples * US_PER_S / block.end_us
         moving = meter.moving(times_us[self.window.frame_starts]) if meter else None
-        self.window.feed(self._alignment.readings(block.traces), moving)
+        self.window.feed(readings, moving)
 
-    def _silence_us(self, times_us: Integers, block: Block) -> int:
+
+class _Gaps:
+    """Adds up the time for which no sample holds."""
+
+    def __init__(self, holds_us: int) -> None:
+        self.total_us = 0
+        self._holds_us = holds_us
+        self._latest_us = 0
+
+    def feed(self, times_us: Integers, block: Block) -> None:
+        if block.end_us - self._latest_us > self._holds_us:
+            self.total_us += self._uncovered_us(times_us, block)
+        if len(times_us):
+            self._latest_us = int(times_us[-1])
+
+    def _uncovered_us(self, times_us: Integers, block: Block) -> int:
         # Every 64th sample is usually enough to show that there is no gap.
         for some_us in (times_us[::64], times_us):
             covered_us = held_us(np.append(self._latest_us, some_us), self._holds_us, block).sum()
             if covered_us == block.end_us - block.start_us:
                 break
         return int(block.end_us - block.start_us - covered_us)
+
+
+def _times_read(times_us: Integers, channels: Iterable[Floats]) -> Integers:
+    """The times at which no channel is missing."""
+    missing = reduce(np.logical_or, map(np.isnan, channels))
+    return times_us[~missing] if missing.any() else times_us

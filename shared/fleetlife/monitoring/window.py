@@ -28,6 +28,7 @@ from fleetlife.summary.summary import RESIDUE_CAPPED
 
 _WAITING_FRAMES = 128
 _LONGEST_STRETCH = 2048 * FRAME_SAMPLES
+_HIDDEN_BY_COMPENSATION = (findings.STUCK, findings.DEAD, findings.CLIPPING)
 
 
 class Window:
@@ -38,17 +39,18 @@ class Window:
         self._first_channel = spot.channels()[0]
         self.rate_hz = channels[self._first_channel].rate_hz or 1.0
         self.samples = 0
+        self._gauges = len(spot.grids)
         self._model = damage_model(spot.criteria())
         self._chain = signal_chain(spot, channels)
         linear = self._chain.linear
         self._counters = [PlaceCounter(self._model, linear or AS_IT_IS) for _ in self._chain.places]
         if linear:
             static_mpa = (spot.static_stress or 0.0) * spot.stress_factor
-            self._checks = [Checks(spot.stress_factor, static_mpa)]
+            self._checks = [Checks(spot.stress_factor, static_mpa, spot.noise_range)]
             rows = 1
         else:
             # A filter or a section would hide a faulty gauge, so each is checked on its own signal.
-            self._checks = [Checks(1.0, 0.0) for _ in spot.grids]
+            self._checks = [Checks(1.0, 0.0, spot.noise_range) for _ in range(self._chain.rows)]
             rows = len(self._counters) + len(self._checks)
         self._waiting = np.empty((rows, max(_WAITING_FRAMES // rows, 8) * FRAME_SAMPLES))
         self._waiting_count = 0
@@ -89,8 +91,11 @@ class Window:
         self._count_waiting(self._waiting_count)
         places, closed_early = zip(*(counter.take() for counter in self._counters), strict=True)
         found: Counter[str] = Counter()
-        for checks in self._checks:
-            found |= checks.take(self.rate_hz)
+        for row, checks in enumerate(self._checks):
+            taken = checks.take(self.rate_hz)
+            if row >= self._gauges:
+                taken = Counter({code: taken[code] for code in _HIDDEN_BY_COMPENSATION})
+            found |= taken
         blind_samples = self._left_out.total() + found[findings.STUCK] + found[findings.DEAD]
         found += self._left_out + Counter({RESIDUE_CAPPED: sum(closed_early)})
         usage = Usage(

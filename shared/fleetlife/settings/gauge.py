@@ -47,6 +47,7 @@ class Gauge(Table):
     valid_range: tuple[float, float] | None = None
     max_step: float | None = Field(default=None, gt=0)
     impossible_beyond: Stress | None = None
+    noise_range: Stress = 0.5
 
     low_pass: Rate | None = None
     remove_drift: Duration | None = None

@@ -24,7 +24,8 @@ from fleetlife.signal.planes import project
 class Stresses(NamedTuple):
     """`values[place, sample]` in MPa, NaN where left out, and how many were, by cause.
 
-    `at_gauges[grid, sample]` is each gauge's own stress before any filter, to judge its health by.
+    `at_gauges[row, sample]` is each gauge's own stress before any filter, to judge its health by.
+    Where there is compensation, whose noise would hide a flat reading, each follows without it.
     """
 
     values: Floats
@@ -60,8 +61,10 @@ class Chain:
         self._offset_mpa = (spot.static_stress or 0.0) * spot.stress_factor
 
         self._filter = design_filter(spot, channels[self._names[0]].rate_hz)
-        self._before = np.full((len(grids), 1), np.nan)
-        self._held = np.empty((len(grids), 0))
+        self._compensated = bool(spot.dummy_channel or spot.temperature_channel)
+        self.rows = len(grids) * (1 + self._compensated)
+        self._before = np.full((self.rows, 1), np.nan)
+        self._held = np.empty((self.rows, 0))
         self.linear = self._as_linear()
 
     @property
@@ -88,7 +91,7 @@ class Chain:
         return copy(self).flush()
 
     def _screened(self, readings: Mapping[str, Floats], findings: dict[str, int]) -> Floats:
-        """What the load adds to each gauge's reading, with NaN in all where one is unusable."""
+        """The rows of `at_gauges` in the channels' unit, with NaN in all where one is unusable."""
         spot = self._spot
         if len({len(readings[name]) for name in self._names}) > 1:
             raise InputError(f"the channels {', '.join(self._names)} differ in length")
@@ -102,17 +105,17 @@ class Chain:
         gauges = len(self._zeros)
         strains = rows[: gauges + bool(spot.dummy_channel)]
         with np.errstate(invalid="ignore", over="ignore"):
-            loads: Floats = rows[:gauges] - self._zeros
+            loads: Floats = np.tile(rows[:gauges] - self._zeros, (1 + self._compensated, 1))
             if spot.dummy_channel:
-                loads -= named[spot.dummy_channel]
+                loads[:gauges] -= named[spot.dummy_channel]
             if spot.temperature_channel and spot.temperature_coefficient:
                 warming = named[spot.temperature_channel] - spot.zero_temperature
-                loads -= spot.temperature_coefficient * warming
+                loads[:gauges] -= spot.temperature_coefficient * warming
 
         causes = {
             screening.MISSING: missing,
             screening.OUT_OF_RANGE: screening.outside(strains, *self._valid_range),
-            screening.IMPOSSIBLE: ~(np.abs(loads) <= self._possible).all(axis=0),
+            screening.IMPOSSIBLE: ~(np.abs(loads[:gauges]) <= self._possible).all(axis=0),
         }
         left_out = np.zeros(rows.shape[1], dtype=bool)
         for code, found in causes.items():
@@ -129,9 +132,10 @@ class Chain:
             _note(findings, screening.STEP_REMOVED, jumps)
             loads[:, jumps] = np.nan
 
-        filtered = at_gauges = loads * self._scales
+        at_gauges = loads * np.resize(self._scales, (self.rows, 1))
+        filtered = at_gauges[: len(self._scales)]
         if self._filter is not None:
-            filtered, self._filter = self._filter.run(at_gauges)
+            filtered, self._filter = self._filter.run(filtered)
 
         # Not a matrix product, whose rounding varies with the length of the block.
         at_places = np.full((len(self.places), loads.shape[1]), self._offset_mpa)
