@@ -84,16 +84,16 @@ _UNITS = {
     for spelling in spellings.split()
 }
 _EXAMPLES = {
-    Dimension.STRESS: "210 MPa",
-    Dimension.STRAIN: "500 um/m",
-    Dimension.TIME: "5 min",
-    Dimension.DISTANCE: "500000 km",
-    Dimension.SPEED: "40 km/h",
-    Dimension.RATE: "400 Hz",
-    Dimension.FRACTION: "5 %",
-    Dimension.SIZE: "200 MB",
-    Dimension.TIME_PER_DAY: "20 h/day",
-    Dimension.DISTANCE_PER_DAY: "400 km/day",
+    Dimension.STRESS: '"355 MPa" or "210 GPa"',
+    Dimension.STRAIN: '"500 um/m"',
+    Dimension.TIME: '"5 min"',
+    Dimension.DISTANCE: '"500000 km"',
+    Dimension.SPEED: '"40 km/h"',
+    Dimension.RATE: '"400 Hz"',
+    Dimension.FRACTION: '"5 %"',
+    Dimension.SIZE: '"200 MB"',
+    Dimension.TIME_PER_DAY: '"20 h/day"',
+    Dimension.DISTANCE_PER_DAY: '"400 km/day"',
 }
 _QUANTITY = re.compile(r"([-+]?[\d.,_ ]*\d\.?(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -118,7 +118,7 @@ def find_unit(spelling: str) -> Unit | None:
 
 def parse_quantity(text: object, *dimensions: Dimension) -> Quantity:
     """Read a quantity such as "210 GPa" that must have one of these dimensions."""
-    examples = " or ".join(f'"{_EXAMPLES[dimension]}"' for dimension in dimensions)
+    examples = " or ".join(_EXAMPLES[dimension] for dimension in dimensions)
     written = unicodedata.normalize("NFKC", str(text)).replace("\N{MINUS SIGN}", "-").strip()
     match = _QUANTITY.fullmatch(written)
     if match is None or not match[2]:

@@ -15,6 +15,7 @@ _LINE = re.compile(r"at line (\d+)")
 
 # What people type that TOML does not take, and the cure.
 _SLIPS = {
+    r"^\s*```": "remove the lines of backticks",
     r"[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
     r'=\s*"[^"]*\\': "write a path with / or in single quotes",
     r"=\s*[-+]?\d+,\d+\s*(#|$)": "write a decimal point, not a comma",

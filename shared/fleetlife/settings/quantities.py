@@ -22,6 +22,8 @@ from fleetlife.units import (
     parse_quantity,
 )
 
+_POINT_MARKS_THOUSANDS = re.compile(r"\s*([1-9]\d{0,2}\.\d00)(?![\d.eE])")
+
 
 class _Text:
     """Marks a type as written in text; subclasses say how it is read and written."""
@@ -53,10 +55,7 @@ class Measured(_Text):
     signed: bool = False
 
     def read(self, text: object) -> float:
-        value = parse_quantity(text, self.dimension).value
-        if value <= 0 and not self.signed:
-            raise InputError(f"{text!r} must be above zero")
-        return value
+        return (_typed if self.signed else _positive)(text, self.dimension).value
 
     def write(self, value: float) -> str:
         if self.dimension is Dimension.FRACTION:
@@ -101,8 +100,18 @@ class _DutyText(_Text):
         return f"{_shortest(value.value)} {value.dimension.value}"
 
 
+def _typed(text: object, *dimensions: Dimension) -> Quantity:
+    """Nobody types decimals that end in 00, but many type "500.000 km" for half a million."""
+    if number := _POINT_MARKS_THOUSANDS.match(str(text)):
+        raise InputError(
+            f"{text!r} can be read in two ways; "
+            f"write {number[1].replace('.', '')} or {_shortest(float(number[1]))}"
+        )
+    return parse_quantity(text, *dimensions)
+
+
 def _positive(text: object, *dimensions: Dimension) -> Quantity:
-    quantity = parse_quantity(text, *dimensions)
+    quantity = _typed(text, *dimensions)
     if quantity.value <= 0:
         raise InputError(f"{text!r} must be above zero")
     return quantity

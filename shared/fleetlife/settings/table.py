@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
@@ -30,16 +30,23 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
-            for key in data:
+            known = {field.alias or name: field for name, field in cls.model_fields.items()}
+            for key, value in data.items():
                 if key not in known:
                     hint = did_you_mean(str(key).lower(), known)
                     raise InputError(
                         f"unknown key {key!r}{hint or '; the keys are ' + ', '.join(known)}"
                     )
+                # pydantic would read `max_step = true` as a step of 1.
+                if isinstance(value, bool) and not _is_switch(known[key].annotation):
+                    raise InputError(f"{key} takes a value, not true or false")
         return data
+
+
+def _is_switch(annotation: object) -> bool:
+    return annotation in (bool, Any) or any(map(_is_switch, get_args(annotation)))
 
 
 def _beside_the_settings(path: Path, info: ValidationInfo) -> Path:

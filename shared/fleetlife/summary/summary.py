@@ -89,10 +89,10 @@ class Summary:
 
     @cached_property
     def governing(self) -> str:
-        """The name of the place with the most damage."""
+        """The name of the place with the most damage, or, where none has any, the widest range."""
         if len(self.places) < 2:
             return next(iter(self.places), "")
-        return max(self.places, key=lambda name: self.model.damage(self._sums(name)).sum())
+        return max(self.places, key=self._severity)
 
     @property
     def place(self) -> Place:
@@ -129,6 +129,7 @@ class Summary:
     def _open_cycles(self) -> Cycles:
         return residue_cycles(self.place.residue, self.model.residue_rule)
 
-    def _sums(self, name: str) -> DamageSums:
+    def _severity(self, name: str) -> tuple[float, float]:
         place = self.places[name]
-        return place.sums + self.model.sums(residue_cycles(place.residue, self.model.residue_rule))
+        sums = place.sums + self.model.sums(residue_cycles(place.residue, self.model.residue_rule))
+        return self.model.damage(sums).sum(), place.statistics.max_mpa - place.statistics.min_mpa
