@@ -17,7 +17,7 @@ from fleetlife.presentation.words import life_text, percent, required_text, sign
 from fleetlife.settings.alarm import Alarm
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
-from fleetlife_edge.onboard.overloads import Capture
+from fleetlife_edge.pipeline.overloads import Capture
 
 log = logging.getLogger(__name__)
 

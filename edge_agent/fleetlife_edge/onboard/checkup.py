@@ -17,7 +17,7 @@ from fleetlife.presentation.words import counted, significant
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.signal.planes import project
-from fleetlife_edge.onboard.overloads import overload_limit_mpa
+from fleetlife_edge.pipeline.overloads import overload_limit_mpa
 from fleetlife_edge.sources.folder import list_recordings
 from fleetlife_edge.sources.listening import Heard, listen, listen_to_file
 from fleetlife_edge.uplink.probe import probe

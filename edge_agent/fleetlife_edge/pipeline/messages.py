@@ -17,7 +17,7 @@ from fleetlife.protocol.messages import (
 )
 from fleetlife.protocol.ranges import Range
 from fleetlife.summary.codec import pack
-from fleetlife_edge.onboard.overloads import Capture
+from fleetlife_edge.pipeline.overloads import Capture
 from fleetlife_edge.pipeline.windows import Window
 
 # The outbox gives a message its real numbers.

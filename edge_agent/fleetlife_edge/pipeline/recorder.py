@@ -10,9 +10,9 @@ from typing import TypeAlias
 from fleetlife.blocks import US_PER_S, Block
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife_edge.onboard.overloads import Capture
 from fleetlife_edge.pipeline.calibration import calibrations
 from fleetlife_edge.pipeline.messages import Heading, checked_labels, microseconds
+from fleetlife_edge.pipeline.overloads import Capture
 from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.pipeline.windows import Result, Window, Windows
 from fleetlife_edge.sources.events import BEAT_S, DriveEnded, DriveStarted, Findings, Idle

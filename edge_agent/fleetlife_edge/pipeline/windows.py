@@ -10,7 +10,7 @@ from fleetlife.monitoring import VehicleMonitor
 from fleetlife.protocol.ranges import Range
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
-from fleetlife_edge.onboard.overloads import Capture, OverloadWatch
+from fleetlife_edge.pipeline.overloads import Capture, OverloadWatch
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,9 +12,9 @@ from fleetlife.recordings import Recording, read_text
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack
-from fleetlife_edge.onboard.overloads import Capture
 from fleetlife_edge.pipeline.calibration import calibrations, digest
 from fleetlife_edge.pipeline.messages import Heading, checked_labels, microseconds
+from fleetlife_edge.pipeline.overloads import Capture
 from fleetlife_edge.pipeline.windows import Result, Window, Windows
 
 # A file's messages are held until it has been read to its end, so that none is half counted.

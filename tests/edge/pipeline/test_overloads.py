@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetlife.blocks import Block, Channel, Trace
-from fleetlife_edge.onboard.overloads import OverloadWatch
+from fleetlife_edge.pipeline.overloads import OverloadWatch
 from support.gauges import WELD, make_vehicle
 
 LIMITED = {"unit": "MPa", "overload_limit": "100 MPa"}
