@@ -12,7 +12,7 @@ MAX_FILES = 1_000_000
 
 # What lies beside recordings. Anything else is tried, so that no drive is left out unseen.
 _NOT_A_RECORDING = re.compile(
-    r"\..*|~\$.*|(readme|licen[cs]e|thumbs\.db|desktop\.ini|__macosx).*"
+    r"\..*|~\$.*|(readme|licen[cs]e)(\..*)?|thumbs\.db|__macosx"
     r"|.*\.(toml|dbc|tdms_index|md|pdf|html?|json|ya?ml|xml|ini|png|jpe?g|mp4|docx?|pptx?|py|m|sh)",
     re.IGNORECASE,
 )

@@ -8,7 +8,6 @@ from pathlib import Path
 from fleetlife.archive.drives import open_drive
 from fleetlife.errors import InputError
 from fleetlife.monitoring.vehicle import VehicleMonitor
-from fleetlife.recordings import Recording
 from fleetlife.recordings.content import naming
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
@@ -38,12 +37,10 @@ def summarise(
             monitor.feed(block)
             if advance:
                 advance(len(block.traces[names[0]].values))
-        return Counted(monitor.cut(last=True), recording.notes, _own_date(recording))
-
-
-def _own_date(recording: Recording) -> datetime | None:
-    """Day and month may be in doubt. That matters only to whoever puts files in order."""
-    try:
-        return recording.started_at if recording.dated else None
-    except InputError:
-        return None
+        notes, started_at = recording.notes, None
+        try:
+            started_at = recording.started_at if recording.dated else None
+        except InputError as doubt:
+            # Day and month may be in doubt. That stops only whoever puts files in order.
+            notes.append(f"its start is left open: {str(doubt).removeprefix(f'{path}: ')}")
+        return Counted(monitor.cut(last=True), notes, started_at)

@@ -14,9 +14,11 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, find_channel, fold
 from fleetlife.recordings.options import NO_TIME_COLUMN, ReadOptions, setting
+from fleetlife.recordings.pace import is_too_coarse
 from fleetlife.recordings.sheet import Notes, Sheet
 from fleetlife.recordings.time_units import (
     evident_unit_s,
+    may_be_milliseconds,
     moment_of,
     split_time_unit,
     stated_unit_s,
@@ -41,8 +43,8 @@ _RATE_CURE = setting("rate", '"400 Hz"')
 class Clock:
     """A time column, or with no `index` the count of rows.
 
-    `first` is the column's first value, and `moment` that value as a date, where it is one. A
-    clock `is_guessed` where only its even steps show that it is one.
+    `first` is the column's first value, and `moment` that value as a date, where it is one.
+    `guess` tells users what was taken for granted.
     """
 
     index: int | None
@@ -50,7 +52,7 @@ class Clock:
     first: float = 0.0
     moment: datetime | None = None
     has_times: bool = True
-    is_guessed: bool = False
+    guess: str | None = None
 
     @property
     def elapsed_us(self) -> float:
@@ -88,13 +90,16 @@ class Clocks:
         if wanted == NO_TIME_COLUMN:
             return []
         if self._sheet.time_index is not None:
-            return self._load([self._sheet.time_index])
+            return [self._told(self._sheet.time_index)]
         if wanted:
-            return self._load([find_channel(wanted, columns)])
+            return [self._told(find_channel(wanted, columns))]
         named = [index for index, column in enumerate(columns) if _is_named_as_time(column)]
         has_rate = bool(self._options.rate or any(column.rate_hz for column in columns))
         readable = self._load([index for index in named if not columns[index].fault])
-        if running := [index for index in readable if _runs_forward(self._head[index])]:
+        running = [index for index in readable if _runs_forward(self._head[index])]
+        if has_rate and running and all(is_too_coarse(self._head[index]) for index in running):
+            return []
+        if running:
             return self._best(running)
         for index in named:
             if _is_surely_time(columns[index]) and self._stops_the_reading(index):
@@ -107,10 +112,20 @@ class Clocks:
             return [0] if _is_like_time(columns[0], self._head[self._load([0])[0]]) else []
         return []
 
+    def _told(self, index: int) -> int:
+        self._load([index])
+        if self._runs_back(index) and not _runs_forward(self._head[index]):
+            raise InputError(
+                f"its time column {self._sheet.columns[index].name!r} does not run forward; "
+                "export it with the time since its start, and not since the row before"
+            )
+        return index
+
     def _stops_the_reading(self, index: int) -> bool:
         """A time that stands still says nothing, and gives way to a rate."""
-        if self._sheet.columns[index].fault:
-            return True
+        return bool(self._sheet.columns[index].fault) or self._runs_back(index)
+
+    def _runs_back(self, index: int) -> bool:
         return bool(np.any(np.diff(_as_numbers(self._head[index])) < 0))
 
     def _load(self, indices: list[int]) -> list[int]:
@@ -127,6 +142,12 @@ class Clocks:
     def _best(self, running: list[int]) -> list[int]:
         """The finest time column, with its namesakes where each group of channels has one."""
         columns = self._sheet.columns
+        # Beside a time of day, "ms" counts within each second.
+        running = [
+            index
+            for index in running
+            if split_time_unit(columns[index].name)[0] or not self._runs_back(index)
+        ] or running
         best = max(running, key=lambda index: round(_share_of_steps(self._head[index]), 1))
         family = [index for index in running if _stem(columns[index]) == _stem(columns[best])]
         for left, right in pairwise(family):
@@ -148,10 +169,14 @@ class Clocks:
             return Clock(index, 1.0, first)
         unit_s = time_unit_s(column, values, self._options)
         is_told = self._options.time_column or index == self._sheet.time_index
-        is_guessed = not (is_told or _is_named_as_time(column) or stated_unit_s(column))
-        return Clock(
-            index, unit_s * US_PER_S, first, moment_of(first, unit_s), is_guessed=is_guessed
-        )
+        guess = None
+        if not (is_told or _is_named_as_time(column) or stated_unit_s(column)):
+            guess = f"column {column.name!r} rises evenly, and was taken as its time"
+        elif may_be_milliseconds(column, values, self._options):
+            guess = "its time names no unit, and was taken as seconds; if it is not, " + setting(
+                "time_unit", '"ms"'
+            )
+        return Clock(index, unit_s * US_PER_S, first, moment_of(first, unit_s), guess=guess)
 
 
 def _has_other_unit(column: Column) -> bool:
@@ -160,12 +185,16 @@ def _has_other_unit(column: Column) -> bool:
 
 
 def _is_surely_time(column: Column) -> bool:
-    return bool(_TIME_NAME.fullmatch(fold(split_time_unit(column.name)[0])))
+    is_named = _TIME_NAME.fullmatch(fold(split_time_unit(column.name)[0]))
+    # "Tempo [km/h]" is a speed. A unit that is not known may yet be one of time.
+    return bool(is_named) and not (find_unit(column.unit or "") and _has_other_unit(column))
 
 
 def _is_named_as_time(column: Column) -> bool:
     if column.stamps or _is_surely_time(column):
         return True
+    if column.name == "T" and not column.unit:  # It may be a temperature.
+        return False
     name, unit_s = split_time_unit(column.name)
     # A column called "seconds" may be the clock; one called "hours" is more likely a meter.
     is_small_unit = not name and unit_s is not None and unit_s <= 1

@@ -59,13 +59,23 @@ class Column:
     ) -> "Column":
         """The column under a title that may hold the unit."""
         name, unit_in_title = split_unit(title)
-        unit = unit_in_title or clean_unit(unit)
-        return cls(name, unit, (*aliases, title), rate_hz, fault, stamps)
+        unit = clean_unit(unit)
+        if unit and unit_in_title and is_unit(unit) and not _is_same_unit(unit, unit_in_title):
+            if find_unit(unit) and find_unit(unit_in_title):
+                fault = fault or f"has two units, {unit_in_title} and {unit}; correct the file"
+            else:
+                # The brackets hold a remark, as in "SG1 [rear]".
+                name, unit_in_title = " ".join(title.split()), None
+        return cls(name, unit_in_title or unit, (*aliases, title), rate_hz, fault, stamps)
 
 
 def is_unit(text: str) -> bool:
     text = text.strip().strip("[](){}").strip()
     return bool(find_unit(text) or _OTHER_UNITS.fullmatch(text))
+
+
+def _is_same_unit(one: str, other: str) -> bool:
+    return (find_unit(one) or fold(one)) == (find_unit(other) or fold(other))
 
 
 def clean_unit(text: str | None) -> str | None:
@@ -94,18 +104,25 @@ def split_unit(title: str) -> tuple[str, str | None]:
 
 def fold(name: str) -> str:
     """A name without what people vary: case, spaces, underscores and the form of accents."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
+    # Between digits they count: SG1_1 is not SG11.
+    parted = re.sub(r"(?<=\d)[\s_]+(?=\d)", "-", unicodedata.normalize("NFKC", name))
+    return re.sub(r"[\s_]+", "", parted).casefold()
 
 
 def find_channel(wanted: str, columns: Sequence[Column]) -> int:
     """The index of the one column with this name, or else with this number, counted from 1."""
-    bare = fold(split_unit(wanted)[0])
+    bare, unit = split_unit(wanted)
+
+    def has_the_unit(column: Column) -> bool:
+        return not unit or (_is_same_unit(unit, column.unit) if column.unit else is_unit(unit))
+
     for matches in (
         lambda column: wanted == column.name,
         lambda column: wanted in column.aliases and not wanted.isdecimal(),
         lambda column: fold(wanted) == fold(column.name),
         lambda column: fold(wanted) in map(fold, column.aliases) and not wanted.isdecimal(),
-        lambda column: bare == fold(column.name),
+        lambda column: fold(bare) == fold(column.name) and has_the_unit(column),
+        lambda column: fold(wanted) == fold(split_unit(column.name)[0]),
     ):
         found = [index for index, column in enumerate(columns) if matches(column)]
         if len(found) == 1:
@@ -118,6 +135,12 @@ def find_channel(wanted: str, columns: Sequence[Column]) -> int:
             )
     if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(columns):
         return int(wanted) - 1
+    for column in columns:
+        if fold(bare) == fold(column.name):
+            raise InputError(
+                f"there is no channel {wanted!r}, but there is {column.name!r}"
+                f"{f' in [{column.unit}]' if column.unit else ''}; if that is meant, name it so"
+            )
     names = [column.name for column in columns]
     message = (
         f"there is no channel {wanted!r}{did_you_mean(wanted, names) or '.'} "

@@ -23,7 +23,9 @@ ALWAYS_ALLOWED_BYTES = 32_000_000
 
 _HEAD_BYTES = 4096
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
-_NOT_DATA = re.compile(r"(^|/)(__MACOSX/|\.[^/]*$|readme[^/]*$|licen[cs]e[^/]*$)|/$", re.IGNORECASE)
+_NOT_DATA = re.compile(
+    r"(^|/)(__MACOSX/|\.[^/]*$|(readme|licen[cs]e)(\.[^/]*)?$)|/$", re.IGNORECASE
+)
 
 
 class Content:

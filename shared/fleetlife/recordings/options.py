@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 from zoneinfo import ZoneInfo
 
 DecimalMark: TypeAlias = Literal[".", ","]
-DateOrder: TypeAlias = Literal["day-first", "month-first"]
+DateOrder: TypeAlias = Literal["day-first", "month-first", "year-first"]
 
 NO_TIME_COLUMN = "none"
 
@@ -26,6 +26,7 @@ class ReadOptions:
     separator: str | None = None
     decimal: DecimalMark | None = None
     header_line: int | None = None
+    data_line: int | None = None
     missing: tuple[str, ...] = ()
     skip_bad_lines: bool = False
     sheet: str | None = None

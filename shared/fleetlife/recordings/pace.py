@@ -1,14 +1,18 @@
 """How fast a channel is sampled, from times that jitter, repeat and pause."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fleetlife.arrays import Integers
 from fleetlife.blocks import US_PER_S
 
 SHORTEST_PAUSE_US = US_PER_S
 STEPS_IN_A_PAUSE = 10
+
+_ROWS_THAT_SHOW_A_TICK = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +57,11 @@ def find_pace(times_us: Integers) -> Pace | None:
     if are_few and usual.std() < tick_us / 3:
         steps = usual
     return Pace(float(steps.mean()) if steps.sum() > 0 else tick_us, tick_us)
+
+
+def is_too_coarse(times: NDArray[Any]) -> bool:
+    """Whether times repeat and hold no whole tick, as minutes do in a short drive."""
+    return len(times) > _ROWS_THAT_SHOW_A_TICK and np.count_nonzero(np.diff(times)) < 2
 
 
 def is_slower_channel(times_us: Integers, rows: Integers) -> bool:

@@ -11,7 +11,7 @@ from fleetlife.arrays import Floats, Integers
 from fleetlife.errors import InputError
 from fleetlife.recordings.clocks import Clock
 from fleetlife.recordings.options import ReadOptions, setting
-from fleetlife.recordings.pace import Pace, find_pace, is_slower_channel
+from fleetlife.recordings.pace import Pace, find_pace, is_slower_channel, is_too_coarse
 from fleetlife.recordings.sheet import Notes, Sheet
 
 _SAMPLES_SURVEYED = 20_000
@@ -66,9 +66,8 @@ class Stream:
         """All rows, timed from the first."""
         time_index = self.clock.index
         wanted = {*self._indices.values(), *([] if time_index is None else [time_index])}
-        if time_index is not None and self.clock.is_guessed:
-            name = self.sheet.columns[time_index].name
-            notes[f"column {name!r} rises evenly, and was taken as its time"] = 1
+        if self.clock.guess:
+            notes[self.clock.guess] = 1
         count = 0
         for cells in self.sheet.read(sorted(wanted), notes):
             values = {
@@ -141,11 +140,12 @@ class Stream:
     def _row_pace(self, times_us: Integers) -> Pace:
         if self.clock.index is None:
             return Pace(self.clock.us_per_unit, self.clock.us_per_unit)
-        if pace := find_pace(times_us):
+        if not is_too_coarse(times_us) and (pace := find_pace(times_us)):
             return pace
         if len(times_us) > 1:
             raise InputError(
-                "its time does not advance; " + setting("time_column", '"none" and a rate')
+                "its time advances too seldom to show its rate; "
+                + setting("time_column", '"none" and a rate')
             )
         # One sample has no rate, and needs none.
         return Pace(1.0, 1.0)

@@ -27,8 +27,14 @@ _EPOCHS = {
     (9e8, 3e9): datetime(1970, 1, 1, tzinfo=UTC),
     (3e9, 4.5e9): datetime(1904, 1, 1, tzinfo=UTC),  # LabVIEW
 }
-_SPREADSHEET_DAYS = (30_000, 60_000)
-_SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
+# The same for counts of days, with the count on the first day of 1900.
+_DAY_COUNTS = {(30_000, 60_000): 2, (723_000, 754_000): 693_962}  # Spreadsheets, MATLAB
+_START_OF_1900 = datetime.fromisoformat("1900-01-01")
+
+# As seconds, shorter steps would be a rate above 50 kHz: they are more likely hours or days.
+_SHORTEST_EVIDENT_STEP = 2e-5
+# As milliseconds, longer steps would be a rate below 20 kHz, which is believable as well.
+_LONGEST_SURE_STEP = 0.05
 
 
 def time_unit_s(column: Column, values: Floats, options: ReadOptions) -> float:
@@ -39,8 +45,7 @@ def time_unit_s(column: Column, values: Floats, options: ReadOptions) -> float:
             f"its time is in {column.unit or column.name}, but time_unit is "
             f"{options.time_unit!r}; correct that setting, or remove it"
         )
-    steps = np.diff(values)
-    step = float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
+    step = _usual_step(values)
     unit_s = stated_s or set_s
     if not unit_s and not column.unit:
         unit_s = evident_unit_s(float(values[0]), step, options.rate or column.rate_hz)
@@ -51,6 +56,14 @@ def time_unit_s(column: Column, values: Floats, options: ReadOptions) -> float:
             + setting("time_unit", '"s"', '"ms"' if step >= 1 else '"days"')
         )
     return unit_s
+
+
+def may_be_milliseconds(column: Column, values: Floats, options: ReadOptions) -> bool:
+    """Whether a time is taken as seconds only because that is the custom."""
+    step, rate_hz = _usual_step(values), options.rate or column.rate_hz
+    if stated_unit_s(column) or options.time_unit or step < _LONGEST_SURE_STEP:
+        return False
+    return _proven_unit_s(float(values[0]), step, rate_hz) is None
 
 
 def stated_unit_s(column: Column) -> float | None:
@@ -70,23 +83,34 @@ def split_time_unit(name: str) -> tuple[str, float | None]:
 
 def evident_unit_s(first: float, step: float, rate_hz: float | None) -> float | None:
     """The unit of a time that names none, where only one is believable."""
-    for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
-        is_epoch = moment_of(first, unit_s) is not None and step * unit_s <= 1
-        if is_epoch or (rate_hz and abs(step * unit_s * rate_hz - 1) < 0.25):
-            return unit_s
-    may_be_days = _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 2 / _DAY_S
     # Steps of 0.01 are seconds, or else a rate of 100 kHz; steps of 1 or 10 may be either.
-    return 1.0 if step < 1 and not may_be_days else None
+    is_seconds = not step or _SHORTEST_EVIDENT_STEP <= step < 1
+    return _proven_unit_s(first, step, rate_hz) or (1.0 if is_seconds else None)
 
 
 def moment_of(time: float, unit_s: float) -> datetime | None:
     """The date that a time stands for, if it is of the size of one."""
-    if unit_s == _DAY_S and _SPREADSHEET_DAYS[0] < time < _SPREADSHEET_DAYS[1]:
-        return _SPREADSHEET_EPOCH + timedelta(days=time)
+    for (first_day, last_day), count_in_1900 in _DAY_COUNTS.items():
+        if unit_s == _DAY_S and first_day < time < last_day:
+            return _START_OF_1900 + timedelta(days=time - count_in_1900)
     for (low, high), epoch in _EPOCHS.items():
         if low < time * unit_s <= high:
             return epoch + timedelta(seconds=time * unit_s)
     return None
+
+
+def _proven_unit_s(first: float, step: float, rate_hz: float | None) -> float | None:
+    """The unit that makes a time a date of these years, or gives it a stated rate."""
+    for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
+        is_epoch = moment_of(first, unit_s) is not None and step * unit_s <= 1
+        if is_epoch or (rate_hz and abs(step * unit_s * rate_hz - 1) < 0.25):
+            return unit_s
+    return None
+
+
+def _usual_step(values: Floats) -> float:
+    steps = np.diff(values)
+    return float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
 
 
 def _in_seconds(spelling: str) -> float | None:

@@ -22,6 +22,7 @@ _MOST_JUMPS_IN_A_ROW = 50
 def spread(pieces: Iterable[Rows], pace: Pace) -> Iterator[Rows]:
     """Share out each tick of a coarse clock among the rows that carry its time."""
     held: Rows | None = None
+    is_first = True
     for piece in pieces:
         rows = _joined([held, piece]) if held else piece
         last_start = int(_starts_of_runs(rows.times_us)[-1])
@@ -29,15 +30,19 @@ def spread(pieces: Iterable[Rows], pace: Pace) -> Iterator[Rows]:
             raise InputError("its time stands still; " + setting("time_column", '"none"'))
         whole, held = rows.split(last_start)
         if last_start:
-            yield _spread(whole, pace)
+            yield _spread(whole, pace, is_first)
+            is_first = False
     if held:
-        yield _spread(held, pace)
+        yield _spread(held, pace, is_first)
 
 
-def _spread(rows: Rows, pace: Pace) -> Rows:
+def _spread(rows: Rows, pace: Pace, is_first: bool) -> Rows:
     starts = _starts_of_runs(rows.times_us)
     lengths = np.diff(starts, append=len(rows.times_us))
     places = np.arange(len(rows.times_us)) - np.repeat(starts, lengths)
+    if is_first:
+        # A recording begins part-way through a tick, so its first rows lie at the end of that.
+        places[: lengths[0]] += max(round(pace.tick_us / pace.step_us) - lengths[0], 0)
     steps_us = np.repeat(np.minimum(pace.step_us, pace.tick_us / lengths), lengths)
     return replace(rows, times_us=rows.times_us + np.rint(places * steps_us).astype(np.int64))
 

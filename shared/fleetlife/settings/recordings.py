@@ -37,6 +37,7 @@ class RecordingOptions(Table):
     separator: str | None = None
     decimal: DecimalMark | None = None
     header_line: int | None = Field(default=None, ge=0)
+    data_line: int | None = Field(default=None, ge=1)
     missing: Annotated[tuple[_Word, ...], _OneOrMore] = ()
     skip_bad_lines: bool = False
     sheet: ChannelName | None = None

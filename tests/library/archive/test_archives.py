@@ -157,10 +157,16 @@ def test_day_and_month_in_doubt_stop_only_the_ordering_of_files(assess, tmp_path
         return write(tmp_path / f"{day}.csv", text)
 
     paths = [drive("2024-03-04"), drive("2024-04-01")]
-    assert assess(paths[0]).code == 0
+    assert "its start is left open" in assess(paths[0]).json["recordings"][0]["notes"][0]
     assert "set date_order" in assess(*paths).err
     ordered = assess(*paths, "--set", "date_order=month-first").json["recordings"]
     assert [entry["file"] for entry in ordered] == [str(path) for path in reversed(paths)]
+
+
+def test_only_a_licence_itself_is_passed_over(tmp_path):
+    write(tmp_path / "LICENSE.txt", "")
+    path = write(tmp_path / "license-plate-4711.csv", "")
+    assert find_recordings([tmp_path]) == [path]
 
 
 def test_a_name_with_brackets_is_a_file_before_it_is_a_pattern(tmp_path):

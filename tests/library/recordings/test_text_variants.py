@@ -78,6 +78,16 @@ SAME = {
     "one column of decimal commas": "Abtastrate: 100\nSG1 [um/m]\n" + german(rows("{x:.2f}")),
     "toa5": '"TOA5","bus","CR6"\n"TIMESTAMP","RECORD","SG1"\n"TS","RN","um/m"\n"","","Smp"\n'
     + rows('"2024-03-04 10:00:{t:05.2f}",7,{x:.2f}'),
+    "a space after the sign": HEADER + rows("{t:.2f},{x:=+9.2f}"),
+    "statistics above the rows": HEADER + "max,1500\nmin,-1500\n" + rows(),
+    "a remark in brackets": "time,SG1 [rear]\ns,um/m\n" + rows(),
+    "the name of its one channel": "sensor," + HEADER + rows("SG1,{t:.2f},{x:.2f}"),
+    "a status that blinks": HEADER.replace("\n", ",led\n")
+    + "".join(f"{line[:-1]},{'on' if n % 2 else 'off'}\n" for n, line in enumerate(LINES)),
+    "another channel starts late": HEADER.replace("\n", ",odometer\n")
+    + "".join(f"{line[:-1]},{n and 9000.5 + n}\n" for n, line in enumerate(LINES)),
+    "units of both axes": "TraceName,SG1,SG2\nVUnit,um/m,V\nSampleRate,100,100\nHUnit,s,s\n\n"
+    + rows(",{x:.2f},1"),
     "like catman": "HBM_CATMAN_DATAFILE_40\n\n04.03.2024\n10:00\n\nCHANNELS: 2\nSEPARATOR: 9\n\n"
     "Time  1 - default sample rate\tSG1\ns\tum/m\n04.03.24 10:00:00\t04.03.24 10:00:00\n"
     "dt = 10 ms\tdt = 10 ms\nSerial no. 1\tSerial no. 2\n\n" + german(rows(), "\t"),
@@ -188,6 +198,12 @@ REFUSED = {
     "time [ms]\tSG1\n0\t1,234\n10\t2,345\n": "1,234 may be 1.234 or 1234; set decimal",
     "12,5\n13,75\n": "12,5 may be one number or two",
     "time,channel,SG1\n" + rows("{t},a,{x}\n{t},b,7"): "take turns between the channels",
+    "time,channel,SG1\n" + rows("{t},1,{x}\n{t},2,{x}"): "take turns .* in column 'channel'",
+    "time,side,SG1\n" + rows("{t},left,{t}\n{t},right,7"): "take turns .* in column 'side'",
+    "time,gauge,SG1\n" + rows("{t},a,{x}") + rows("{t},b,{x}"): "line 42: .* another channel, 'b'",
+    HEADER + "s,mm/m\n" + rows(): "two units, um/m and mm/m",
+    "Sample rate: 100\nRate: 10\nSG1,SG2\n" + rows("{x},1"): "states no rate",
+    CLEAN + 400 * "漢" + "\n": "line 42: .* has 1 cells",
     "time SG2 SG1\n" + rows("{t} 1 {x}") + "0.40   5\n" * 3: "line 42: .* has 2 cells",
     rows("{t},{x}").replace("\n", ",") + "\n": "run along its lines",
     "time,SG2\n" + rows(): "no channel 'SG1'; did you mean 'SG2'\\? The channels are: time, SG2",
@@ -200,6 +216,36 @@ REFUSED = {
 def test_what_is_ambiguous_or_damaged_is_refused_with_its_cause(text, tmp_path):
     with pytest.raises(InputError, match=rf"drive\.csv: .*({REFUSED[text]})"):
         read(write(tmp_path / "drive.csv", text))
+
+
+@pytest.mark.parametrize(
+    "above", ["0,1\n", "101,102\n", HEADER + "1,2\n", HEADER + "2.15,2.15\n\n", "9,1.5\n"]
+)
+def test_numbers_above_the_table_are_not_taken_for_samples(above, tmp_path):
+    path = write(tmp_path / "drive.csv", above + rows(values=STRAIN + 9000))
+    first_row = above.count("\n") + 1
+    with pytest.raises(InputError, match=f"unlike the rows below it; set data_line = {first_row} "):
+        read(path, "2")
+    np.testing.assert_allclose(read(path, "2", data_line=first_row).values, STRAIN + 9000)
+
+
+def test_an_odd_first_row_is_counted_on_request(tmp_path):
+    path = write(tmp_path / "drive.csv", "0\n" + rows("{x:.2f}", values=STRAIN + 9000))
+    assert read(path, "1", rate=100, data_line=1).values[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("title", "wanted"), [("SG [right]", "SG [left]"), ("SG11", "SG1_1"), ("SG [V]", "SG [um/m]")]
+)
+def test_a_channel_with_a_like_name_never_stands_in(title, wanted, tmp_path):
+    with pytest.raises(InputError, match="there is no channel"):
+        read(write(tmp_path / "drive.csv", f"time,{title}\n" + rows()), wanted)
+
+
+@pytest.mark.parametrize("title", ["SG1", "SG1 (µε)"])
+def test_a_channel_may_be_named_with_its_unit(title, tmp_path):
+    drive = read(write(tmp_path / "drive.csv", f"time,{title}\n" + rows()), "sg1 [um/m]")
+    np.testing.assert_array_equal(drive.values, STRAIN)
 
 
 def test_damaged_lines_are_skipped_and_counted_on_request(tmp_path):

@@ -101,11 +101,12 @@ def test_whole_steps_with_no_unit_are_not_guessed(timed):
     assert_is_the_drive(read(path, rate=100))
 
 
-def test_a_spreadsheets_days_are_not_taken_for_seconds(timed):
-    path = timed(45355.5 + TIMES_S / 86400, "time")
+@pytest.mark.parametrize("noon", [45355.5, 739315.5], ids=["spreadsheet", "MATLAB"])
+def test_days_are_not_taken_for_seconds(noon, timed):
+    path = timed(noon + np.arange(40) / 86400, "time")
     with pytest.raises(InputError, match='"days"'):
         read(path)
-    assert_is_the_drive(read(path, time_unit="days"))
+    assert read(path, time_unit="days").duration_s == pytest.approx(40, abs=1e-3)
     assert start_of(path, time_unit="days") == "2024-03-04T12:00:00+00:00"
 
 
@@ -137,12 +138,59 @@ def test_a_time_unit_that_contradicts_the_file_is_refused(timed):
         read(timed(TIMES_S), time_unit="ms")
 
 
-@pytest.mark.parametrize("title", ["sample", "distance [m]", "T [°C]"])
+@pytest.mark.parametrize("title", ["sample", "distance [m]", "T [°C]", "Tempo [km/h]"])
 def test_a_rising_column_that_is_no_time_needs_a_rate(title, timed):
     path = timed(np.arange(40) if title == "sample" else TIMES_S * 7, title)
     with pytest.raises(InputError, match='no time column and states no rate; set rate = "400 Hz"'):
         read(path)
     assert_is_the_drive(read(path, rate=100))
+
+
+def test_steps_that_may_be_milliseconds_are_pointed_out(timed):
+    path = timed(np.arange(40) / 2, "time")
+    assert "was taken as seconds" in read(path).notes[0]
+    assert read(path, time_unit="s").notes == []
+    assert (read(path, rate=2000).rate_hz, read(path, rate=2000).notes) == (2000, [])
+
+
+def test_a_rising_temperature_does_not_overrule_the_rate(timed):
+    assert_is_the_drive(read(timed(20 + TIMES_S / 10, "T"), rate=100))
+
+
+def test_the_time_since_the_row_before_is_no_clock(timed):
+    with pytest.raises(InputError, match="does not run forward"):
+        read(timed(0.01 + STRAIN / 1e7, "dt [s]"), time_column="dt")
+
+
+@pytest.mark.parametrize("form", ["%H:%M:%S:", "%Y-%m-%d %H:%M:%S."])
+def test_milliseconds_may_lack_their_leading_zeros(form, timed):
+    times = [(START + timedelta(seconds=time - 60)) for time in TIMES_S]
+    path = timed([f"{time:{form}}{time.microsecond // 1000}" for time in times], "time")
+    assert_is_the_drive(read(path))
+
+
+def test_fractions_may_lack_their_trailing_zeros(timed):
+    assert_is_the_drive(read(timed([f"10:00:0{time + 1:g}" for time in TIMES_S], "time")))
+
+
+def test_milliseconds_in_a_column_of_their_own_are_no_laps(timed):
+    times = [f"10:00:{n // 100:02};{n % 100 * 10}" for n in range(90, 500)]
+    drive = read(timed(times, "Time;ms"))
+    assert (drive.rate_hz, drive.duration_s, drive.notes) == (100, 4.1, [])
+
+
+def test_minutes_in_a_short_drive_need_a_rate(timed):
+    path = timed(stamps("%d.%m.%Y %H:%M"), "time")
+    with pytest.raises(InputError, match="too seldom to show its rate"):
+        read(path)
+    assert_is_the_drive(read(path, rate=100))
+
+
+def test_a_short_year_with_dashes_may_come_first(timed):
+    path = timed(stamps("%y-%m-%d %H:%M:%S.%f", START - timedelta(hours=1)), "time")
+    with pytest.raises(InputError, match=r'24 March 2014 or 14 March 2024; .*"year-first"'):
+        start_of(path)
+    assert start_of(path, date_order="year-first").startswith("2024-03-14")
 
 
 def test_the_files_own_time_wins_over_a_rate_unless_it_is_set_aside(timed):
@@ -212,4 +260,6 @@ def test_a_start_in_the_metadata_needs_its_time_of_day(tmp_path):
     table = "time,SG1\n" + rows(times_s=TIMES_S + 5)
     assert start_of(write(tmp_path / "a.csv", "Date: 2024-03-04\n" + table)) is None
     path = write(tmp_path / "a.csv", "Date: 2024-03-04\nStart time: 10:00:00\n" + table)
+    assert start_of(path) == "2024-03-04T10:00:05+00:00"
+    path = write(tmp_path / "a.csv", "Test Date,2024/03/04,10:00:00\n" + table)
     assert start_of(path) == "2024-03-04T10:00:05+00:00"

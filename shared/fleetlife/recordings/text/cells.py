@@ -30,7 +30,9 @@ _MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 def _number_pattern(mark: str, groups: str) -> re.Pattern[str]:
     grouped = rf"|[1-9]\d{{0,2}}(?:[{groups}]\d{{3}})+(?:[{mark}]\d*)?" if groups else ""
-    return re.compile(rf"[-+]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}{grouped})", re.A)
+    return re.compile(
+        rf"(?:[-+] *)?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+){_EXPONENT}{grouped})", re.A
+    )
 
 
 _PLAIN = {mark: _number_pattern(mark, " '’") for mark in ".,"}
@@ -101,6 +103,12 @@ def kind_of(cell: str) -> Kind:
     if _GROUPED["."].fullmatch(text) or _GROUPED[","].fullmatch(text):
         return Kind.NUMBER
     return Kind.STAMP if is_stamp(text) else Kind.TEXT
+
+
+def ending(cell: str) -> str:
+    """The form of a number from its decimal mark on: 12.50e-3 gives .00e-0."""
+    match = re.search(r"[.,eE].*", cell)
+    return re.sub(r"\d", "0", match[0]).replace("+", "-") if match else ""
 
 
 def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> DecimalMark | None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from fleetlife.errors import InputError
-from fleetlife.recordings.columns import Column, is_unit, split_unit
+from fleetlife.recordings.columns import Column, fold, is_unit, split_unit
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.text.cells import SPACES, Kind, kind_of
 from fleetlife.recordings.text.layout import Layout, Line, Role
@@ -123,7 +123,11 @@ def _is_units(line: Line) -> bool:
     cells = [cell for cell in line.cells if cell]
     units = sum(is_unit(cell) or bool(re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells)
     is_rule = all(re.fullmatch(r"[-=_*+ ]{2,}", cell) for cell in cells)
-    return line.role is not Role.VALUES and 2 * units >= len(cells) > 0 and not is_rule
+    # "min, 600" is a statistic, and "HUnit, s, s" the unit of time over every channel.
+    has_figures = any(kind_of(cell).is_value and cell != "1" for cell in cells)
+    if is_rule or has_figures or re.fullmatch("[hx]units?", fold(cells[0])):
+        return False
+    return line.role is not Role.VALUES and 2 * units >= len(cells)
 
 
 def _is_just_above(names: Line, units: Line, block: list[Line]) -> bool:

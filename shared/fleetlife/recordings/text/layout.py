@@ -97,7 +97,7 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     if not any(text.strip() for _, text in texts):
         raise InputError("the file is empty")
     separator = find_separator([text for _, text in texts], options)
-    lines = _lines_up_to_a_sure_table(texts, separator, options.header_line or 0)
+    lines = _lines_up_to_a_sure_table(texts, separator, _lines_above(options))
     rows = _table_rows(lines, options)
     # A row or two with cells to spare are damaged; they do not widen the table.
     widths = sorted(len(row.cells) for row in rows)
@@ -112,14 +112,19 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     return Layout(separator, notation, preamble, rows, kinds)
 
 
+def _lines_above(options: ReadOptions) -> int:
+    """How many lines are no rows, by the user's word."""
+    return max(options.header_line or 0, (options.data_line or 1) - 1)
+
+
 def _lines_up_to_a_sure_table(
-    texts: Iterable[tuple[int, str]], separator: str, header_line: int
+    texts: Iterable[tuple[int, str]], separator: str, lines_above: int
 ) -> list[Line]:
     lines = []
     run = 0
     for number, text in texts:
         lines.append(read_line(number, text, separator))
-        if lines[-1].role is Role.VALUES and number > header_line:
+        if lines[-1].role is Role.VALUES and number > lines_above:
             run += 1
         elif lines[-1].role is Role.WORDS:
             run = 0
@@ -134,7 +139,7 @@ def _table_rows(lines: list[Line], options: ReadOptions) -> list[Line]:
     filled = [
         line
         for line in lines
-        if line.role not in (Role.BLANK, Role.COMMENT) and line.number > (options.header_line or 0)
+        if line.role not in (Role.BLANK, Role.COMMENT) and line.number > _lines_above(options)
     ]
     runs = [list(run) for _, run in groupby(filled, key=lambda line: line.role)]
     main = _main_run(runs)
@@ -180,7 +185,7 @@ def _continues(
     earlier: list[Line], later: list[Line], lines: list[Line], options: ReadOptions
 ) -> bool:
     """Whether a run is the beginning of the table that a later one belongs to."""
-    if options.header_line is not None:
+    if options.header_line is not None or options.data_line:
         return True
     width, kinds = _shape(later)
     between = [line for line in lines if earlier[-1].number < line.number < later[0].number]
@@ -213,7 +218,7 @@ def _with_first_rows_restored(
     """Rows at the top that have no reading, or a damaged first cell, still belong to the table."""
     missing = {word.lower() for word in options.missing} | {"nan", "na", "#n/a", "null"}
     filled = [line for line in above if any(line.cells)]
-    while filled and filled[-1].number > (options.header_line or 0):
+    while filled and filled[-1].number > _lines_above(options):
         line = filled.pop()
         is_damaged = (
             line.role is Role.KEYED

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from math import isclose
 
 from fleetlife.recordings.columns import fold, is_unit, split_unit
 from fleetlife.recordings.text.cells import SPACES, Notation
@@ -11,8 +12,10 @@ from fleetlife.units import Dimension, find_unit
 
 _RATE = re.compile(r"(sampl(e|ing)|scan)(rate|freq(uency)?)|rate|fs|abtastrate|messrate")
 _STEP = re.compile(r"delta[xt]|dt|(sampl(e|ing)|time)(interval|period|step)")
-_UNITS = re.compile(r"(y|channel)?units?(label)?|einheit(en)?")
-_START = re.compile(r"(start|recording)?(date|time|datetime|datum|zeit)?(ed)?(at)?|t0")
+_UNITS = re.compile(r"([yv]|channel)?units?(label)?|einheit(en)?")
+_START = re.compile(
+    r"(start|recording|test|log|trigger)?(date|time|datetime|datum|zeit)?(ed)?(at)?|t0"
+)
 _KEY_AND_VALUE = re.compile(r"([^\d:=][^:=]*?)\s*[:=]\s*(.+)")
 _NUMBER_AND_UNIT = re.compile(r"([\d.,]+(?:[eE][-+]?\d+)?)\s*(\D*)")
 
@@ -34,6 +37,7 @@ class Metadata:
 
 def read_metadata(lines: list[Line], layout: Layout, width: int) -> Metadata:
     metadata = Metadata()
+    stated_rates: list[dict[int, float]] = []
     for line in lines:
         title, values = _key_and_values(line, layout.separator)
         name, unit = split_unit(title.rstrip(":= "))
@@ -47,12 +51,18 @@ def read_metadata(lines: list[Line], layout: Layout, width: int) -> Metadata:
                 metadata.units = {0: values[0]}
         elif rates := [rate for value in values if (rate := _rate_hz(key, unit, value))]:
             if len(set(rates)) == 1:
-                metadata.rates_hz = dict.fromkeys(range(width), rates[0])
+                stated_rates.append(dict.fromkeys(range(width), rates[0]))
             else:
-                metadata.rates_hz = dict(enumerate(rates, start=1))
+                stated_rates.append(dict(enumerate(rates, start=1)))
             metadata.lines.append(line)
         elif _START.fullmatch(key) and values and is_stamp(values[0]):
             _note_start(metadata, values[0])
+            if values[1:] and not has_clock(values[0]) and has_clock(values[1]):
+                _note_start(metadata, values[1])
+    # Of rates that disagree, none is taken: the user is then asked for it.
+    for index, rate_hz in (stated_rates[0] if stated_rates else {}).items():
+        if all(isclose(each.get(index, rate_hz), rate_hz, rel_tol=0.01) for each in stated_rates):
+            metadata.rates_hz[index] = rate_hz
     return metadata
 
 

@@ -19,6 +19,8 @@ from fleetlife.recordings.options import setting
 from fleetlife.recordings.sheet import Cells, Notes
 from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, split_cells
 from fleetlife.recordings.text.decoding import count_lines, decode, numbered_lines
+from fleetlife.recordings.text.doubts import ONE_COLUMN_EACH, channel_column
+from fleetlife.recordings.text.rows import BadLineError
 from fleetlife.recordings.text.stamp_columns import StampFormat
 from fleetlife.recordings.text.table import TextTable
 
@@ -39,8 +41,9 @@ class PieceParser:
         self._label = table.rules.label_index
         self._indices = sorted({*indices, *([0] if self._label is None else [])})
         types = {str(index): self._arrow_type(index) for index in self._indices}
-        if self._label is not None:
-            types[str(self._label)] = pa.dictionary(pa.int32(), pa.binary())
+        self._channel = channel_column(table)
+        for index in {self._label, self._channel} - {None}:
+            types[str(index)] = pa.dictionary(pa.int32(), pa.binary())
         self._width = max(mode(len(row.cells) for row in layout.rows), max(map(int, types)) + 1)
         self._separator = layout.separator.encode()
         self._empty_row = re.compile(rb'(?:^|[\r\n])[%b" ]+[\r\n]' % re.escape(self._separator))
@@ -71,7 +74,9 @@ class PieceParser:
         if index not in self._formats:
             return pa.float64()
         iso = _ISO_STAMP.fullmatch(self._table.layout.cells(index)[0])
-        return pa.timestamp("ns", "UTC" if iso[2] else None) if iso else pa.string()
+        if iso is None or self._formats[index].fraction_digits:
+            return pa.string()
+        return pa.timestamp("ns", "UTC" if iso[2] else None)
 
     def _by_arrow(self, text: bytes, *, judged: bool = False) -> Cells | None:
         names = [str(index) for index in range(self._width)]
@@ -79,6 +84,8 @@ class PieceParser:
         try:
             table = csv.read_csv(pa.BufferReader(text), reading, self._parsing, self._converting)
             if not judged and self._may_hide_other_lines(text, table):
+                return None
+            if self._channel is not None and any(map(self._is_other, _words(table, self._channel))):
                 return None
             return {
                 index: self._formats[index].convert(column)
@@ -98,8 +105,12 @@ class PieceParser:
             return True
         if self._label is None:
             return False
-        labels = (label for chunk in table.columns[-1].chunks for label in chunk.dictionary)
-        return not all(self._table.rules.is_plain_label(decode(each.as_py())) for each in labels)
+        return not all(map(self._table.rules.is_plain_label, _words(table, self._label)))
+
+    def _is_other(self, channel: str) -> bool:
+        """Whether a row is of another channel than the first row."""
+        first = self._table.layout.rows[0]
+        return self._channel is not None and channel.strip() != first.cells[self._channel]
 
     def _rows(self, piece: bytes, notes: Notes) -> Iterator[tuple[int, bytes]]:
         """The lines that are rows, by their number in the piece, each of the full width."""
@@ -122,6 +133,9 @@ class PieceParser:
         read = []
         for number, text in rows:
             cells = split_cells(decode(text), self._table.layout.separator) + [""] * self._width
+            if self._channel is not None and self._is_other(name := cells[self._channel]):
+                fault = f"the rows go on with another channel, {name[:40]!r}"
+                raise BadLineError(number, fault, ONE_COLUMN_EACH)
             values = [self._value(index, cells[index]) for index in self._indices]
             if None in values:
                 index = self._indices[values.index(None)]
@@ -156,6 +170,11 @@ class PieceParser:
                 cure = "if that means no reading, " + setting("missing", f'["{cell[:40]}"]')
         line = self._table.line(number, text)
         self._table.rules.refuse(line, f"{cell[:40]!r} in column {name!r} {fault}", notes, cure)
+
+
+def _words(table: Any, index: int) -> Iterator[str]:
+    """The distinct cells of a column that Arrow has read as a dictionary."""
+    return (decode(word.as_py()) for chunk in table[str(index)].chunks for word in chunk.dictionary)
 
 
 def _single_spaced(piece: bytes) -> bytes:

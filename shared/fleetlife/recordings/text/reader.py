@@ -1,23 +1,22 @@
 """A text table as a sheet, parsed on several threads while its earlier pieces are counted."""
 
-import re
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 
-from fleetlife.errors import InputError
-from fleetlife.recordings.columns import Column, fold
+from fleetlife.recordings.columns import Column
 from fleetlife.recordings.content import Content
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.sheet import Cells, Notes, Sheet
 from fleetlife.recordings.text import stamps
 from fleetlife.recordings.text.decoding import count_lines
+from fleetlife.recordings.text.doubts import refuse_an_odd_first_row, refuse_doubtful
 from fleetlife.recordings.text.parser import PieceParser
 from fleetlife.recordings.text.rows import BadLineError
 from fleetlife.recordings.text.stamp_columns import StampFormat
@@ -26,15 +25,12 @@ from fleetlife.units import Dimension, Unit, find_unit
 
 # Counting keeps up with about this many parsers.
 _PARSING_THREADS = 4
-_FEW_ROWS = 8
 _CATMAN_INVALID = -1e6
-_NAMES_A_CHANNEL = re.compile(r"(channel|signal|sensor|variable|tag|field|kanal)(name|id)?|name")
 
 
 def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     table = TextTable.open(content, options)
-    _refuse_a_row_per_channel(table)
-    _refuse_samples_along_rows(table)
+    refuse_doubtful(table)
     columns = list(table.header.columns)
     formats = {}
     for index, column in enumerate(columns):
@@ -44,6 +40,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
                 dated=bool(stamps.date_of(cells[0])),
                 order=options.date_order or stamps.find_date_order(cells),
                 short_is_minutes=find_unit(options.time_unit or "") == Unit(Dimension.TIME, 1.0),
+                fraction_digits=stamps.unpadded_digits(cells),
             )
             if stamps.lacks_seconds(cells) and not options.time_unit:
                 columns[index] = _ambiguous_clock(column, cells[0])
@@ -53,6 +50,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
 def _read(
     table: TextTable, formats: Mapping[int, StampFormat], indices: Sequence[int], notes: Notes
 ) -> Iterator[Cells]:
+    refuse_an_odd_first_row(table, indices)
     parser = PieceParser(table, indices, formats)
     is_catman = any("catman" in line.text.lower() for line in table.layout.preamble)
     pieces = table.pieces(notes)
@@ -95,29 +93,3 @@ def _start(table: TextTable, formats: Mapping[int, StampFormat]) -> datetime | N
 def _ambiguous_clock(column: Column, example: str) -> Column:
     cure = setting("time_unit", '"min" (hours and minutes)', '"s" (minutes and seconds)')
     return replace(column, fault=f"has times like {example}, which can be read in two ways; {cure}")
-
-
-def _refuse_a_row_per_channel(table: TextTable) -> None:
-    """Read as a column, such a table would mix all its channels into one signal."""
-    for index, column in enumerate(table.header.columns):
-        if not _NAMES_A_CHANNEL.fullmatch(fold(column.name)) or column.unit:
-            continue
-        cells = table.layout.cells(index)
-        is_text = column.fault is not None
-        is_label = is_text or fold(column.name).endswith("id")
-        changes = sum(before != after for before, after in pairwise(cells))
-        if is_label and 1 < len(set(cells)) <= len(cells) / 2 < changes:
-            raise InputError(
-                f"its rows take turns between the channels in column {column.name!r}; "
-                "export it with one column for each channel"
-            )
-
-
-def _refuse_samples_along_rows(table: TextTable) -> None:
-    rows, columns = len(table.layout.rows), table.header.columns
-    is_named = any(column.name[0].isalpha() for column in columns[1:])
-    if rows < _FEW_ROWS and len(columns) > _FEW_ROWS * rows and not is_named:
-        raise InputError(
-            f"its samples seem to run along its lines ({len(columns)} cells each); "
-            "transpose it, so that each channel is a column"
-        )

@@ -6,7 +6,7 @@ from fleetlife.errors import InputError
 from fleetlife.recordings.columns import fold
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.sheet import Notes
-from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, without_comment_mark
+from fleetlife.recordings.text.cells import SPACES, Kind, ending, kind_of, without_comment_mark
 from fleetlife.recordings.text.header import Header
 from fleetlife.recordings.text.layout import Layout, Line, Role
 
@@ -19,6 +19,8 @@ _SUM_WORDS = re.compile(
     r"(grand|sub)?totals?|sum(me)?|gesamt|mean|average|avg|mittelwert|median|min(imum)?"
     r"|max(imum)?|std(dev)?|rms|count"
 )
+# More than this is no remark, but may be many rows in another encoding.
+_LONGEST_REMARK = 300
 _ROWS_THAT_SHOW_A_FORMAT = 5
 _ROWS_THAT_SHOW_A_SIZE = 20
 
@@ -105,7 +107,8 @@ class RowRules:
             )
         if key in self._keys:
             return True
-        if line.role is Role.WORDS and self._full_width > 1 and not re.match(r"[-+.]?\d", key):
+        is_remark = len(line.text) <= _LONGEST_REMARK and not re.match(r"[-+.]?\d", key)
+        if line.role is Role.WORDS and self._full_width > 1 and is_remark:
             notes[_REMARKS] += 1
             return True
         return False
@@ -126,18 +129,12 @@ def is_cut_off(last: Line, before: list[Line]) -> bool:
         return True
     if len(others) < _ROWS_THAT_SHOW_A_FORMAT or kind_of(cell) is Kind.EMPTY:
         return False
-    endings = {_ending(other) for other in others}
+    endings = {ending(other) for other in others}
     if len(endings) == 1 and endings != {""}:
-        return len(_ending(cell)) < len(endings.pop())
-    if len(others) < _ROWS_THAT_SHOW_A_SIZE or _ending(cell):
+        return len(ending(cell)) < len(endings.pop())
+    if len(others) < _ROWS_THAT_SHOW_A_SIZE or ending(cell):
         return False
     return "" not in endings or len(cell.lstrip("-")) < min(len(x.lstrip("-")) for x in others)
-
-
-def _ending(cell: str) -> str:
-    """The form of a number from its decimal mark on: 12.50e-3 gives .00e-0."""
-    match = re.search(r"[.,eE].*", cell)
-    return re.sub(r"\d", "0", match[0]).replace("+", "-") if match else ""
 
 
 def _squeezed(text: str) -> str:

@@ -16,11 +16,16 @@ from fleetlife.recordings.text import stamps
 
 @dataclass(frozen=True, slots=True)
 class StampFormat:
-    """What one stamp cannot say by itself. `short_is_minutes` reads 20:05 as 20 min 5 s."""
+    """What one stamp cannot say by itself.
+
+    `short_is_minutes` reads 20:05 as 20 min 5 s. With `fraction_digits` of 3, 10:00:00.5 is 5 ms
+    past ten.
+    """
 
     dated: bool
     order: DateOrder | None
     short_is_minutes: bool
+    fraction_digits: int | None
 
     def fits(self, cell: str) -> bool:
         date = stamps.date_of(cell)
@@ -52,7 +57,8 @@ class StampFormat:
             # A spreadsheet shows 09:20:05.4 as 20:05.4.
             is_short = (length("seconds") == 0) & (self.short_is_minutes | (length("fraction") > 0))
             seconds = np.where(is_short, seconds / 60, seconds)
-        times_us = np.rint(US_PER_S * (seconds + number("fraction") / 10 ** length("fraction")))
+        fraction = number("fraction") / 10 ** (self.fraction_digits or length("fraction"))
+        times_us = np.rint(US_PER_S * (seconds + fraction))
         times_us -= _per_distinct(field("zone"), stamps.zone_us)
         times_us += _per_distinct(field("date"), self._date_us)
         is_missing = np.isnan(times_us)

@@ -29,6 +29,7 @@ _MONTHS = {
     for number, names in enumerate(_MONTH_NAMES.split("|"), start=1)
     for name in names.split()
 }
+_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _US_PER_MINUTE = 60_000_000
 US_PER_DAY = 1440 * _US_PER_MINUTE
@@ -54,11 +55,10 @@ def find_date_order(stamps: Iterable[str]) -> DateOrder | None:
     """The only order under which these are dates, or under which they follow day by day."""
     dates = dict.fromkeys(filter(None, map(date_of, stamps)))
     readings = [_readings(date) for date in dates]
-    orders: tuple[DateOrder, ...] = ("day-first", "month-first")
-    possible = [order for order in orders if all(order in each for each in readings)]
-    if len(possible) == 2 and len(dates) > 1:
+    possible = [order for order in _ORDERS if all(order in each for each in readings)]
+    if len(possible) > 1 and len(dates) > 1:
         possible = [
-            order for order in orders if (readings[1][order] - readings[0][order]).days == 1
+            order for order in possible if (readings[1][order] - readings[0][order]).days == 1
         ]
     return possible[0] if len(possible) == 1 else None
 
@@ -73,7 +73,7 @@ def read_moment(text: str, order: DateOrder | None) -> datetime | None:
     if len(days) > 1:
         raise InputError(
             f"{match['date']} may be {' or '.join(f'{day:%d %B %Y}' for day in sorted(days))}; "
-            + setting("date_order", '"day-first"', '"month-first"')
+            + setting("date_order", *(f'"{each}"' for each in readings))
         )
     hour = int(match["hour"] or 0)
     moment = days.pop() + timedelta(
@@ -115,6 +115,19 @@ def lacks_seconds(stamps: Sequence[str]) -> bool:
     )
 
 
+def unpadded_digits(stamps: Sequence[str]) -> int | None:
+    """The digits of a count of milliseconds or microseconds that lacks its leading zeros.
+
+    A true fraction of varying length has no zero at its end, and sometimes one at its start.
+    """
+    fractions = {match["fraction"] for match in map(_STAMP.match, stamps) if match} - {None, "0"}
+    lengths = set(map(len, fractions))
+    if len(lengths) < 2 or any(each[0] == "0" for each in fractions):
+        return None
+    ends_in_zero = any(each[-1] == "0" for each in fractions)
+    return max(lengths) if ends_in_zero and max(lengths) in (3, 6) else None
+
+
 @lru_cache(maxsize=256)
 def _readings(date: str) -> dict[DateOrder, datetime]:
     """The day that a date stands for under each order that gives one."""
@@ -122,20 +135,20 @@ def _readings(date: str) -> dict[DateOrder, datetime]:
     if match is None:
         return {}
     first, second, third = match["first"], match["second"], match["third"]
-    day_first, month_first = (third, second, first), (third, first, second)
+    day_first, month_first = _day(third, second, first), _day(third, first, second)
+    year_first = _day(first, second, third)
     if len(first) == 4 and first.isdigit():
-        day_first = month_first = (first, second, third)
+        days = [year_first] * len(_ORDERS)
     elif len(third) < 2:
-        return {}
+        days = []
     elif not first.isdigit():
-        day_first = month_first
+        days = [month_first] * len(_ORDERS)
     elif not second.isdigit() or match["mark"].startswith("."):
-        month_first = day_first
-    days: dict[DateOrder, datetime | None] = {
-        "day-first": _day(*day_first),
-        "month-first": _day(*month_first),
-    }
-    return {order: day for order, day in days.items() if day}
+        days = [day_first] * len(_ORDERS)
+    else:
+        may_start_with_year = match["mark"] == "-" and len(first) == len(third) == 2
+        days = [day_first, month_first, year_first if may_start_with_year else None]
+    return {order: day for order, day in zip(_ORDERS, days, strict=False) if day}
 
 
 def _day(year: str, month: str, day: str) -> datetime | None:
