@@ -26,6 +26,7 @@ def demo(
 
     Everything listens on loopback only, and is deleted when the demo ends.
     """
+    print("Starting a broker, a server and a simulated fleet.", flush=True)
     from fleetlife_server.demo.show import AgentFailed, run_demo
     from fleetlife_server.logs import configure_logs
 

@@ -12,10 +12,8 @@ from rich.live import Live
 from rich.table import Table
 
 from fleetlife_server.alerts.actions import change_rules
-from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.rulebook import ALL
 from fleetlife_server.alerts.settings import Rule
-from fleetlife_server.alerts.states import State
 from fleetlife_server.demo.agents import Agent, running_agents
 from fleetlife_server.demo.story import FLEET, NOTICE
 from fleetlife_server.demo.table import lives_table
@@ -91,5 +89,4 @@ def _watch(
 
 def _table(service: Service) -> Table:
     vehicles = rank_vehicles(service.ledger, VehicleFilter(), service.clock(), None, PAGE_SIZE)
-    alerts = list_alerts(service.ledger, AlertFilter(state=[State.FIRING]), None, PAGE_SIZE)
-    return lives_table(vehicles.items, alerts.items)
+    return lives_table(vehicles.items)

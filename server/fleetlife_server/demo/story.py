@@ -64,19 +64,19 @@ _AS_IN_THE_PAPER = replace(
     spots=(("rear-weld", 1),),
 )
 
-PAPERS_BUS = Actor("bus-17", _AS_IN_THE_PAPER, 0.913, prior_years=2, seed=17)
-
+# Ten minutes of this road can do fifty times its mean damage, which a real day's driving does not.
+# These seeds have no such drive in their past, so that only the story raises alerts.
 FLEET = (
-    PAPERS_BUS,
-    Actor("bus-04", _BUS, 0.69, prior_years=8, seed=4),
-    Actor("tipper-07", _TIPPER, 0.74, 4, seed=7, pothole_mpa=84, overload_limit_mpa=70),
-    Actor("bus-22", _BUS, 0.63, prior_years=3, seed=22, gauge_dies=True),
-    Actor("trailer-40", _TRAILER, 0.81, prior_years=6, seed=40, falls_silent=True),
-    Actor("bus-09", _BUS, 0.66, prior_years=5, seed=9),
-    Actor("bus-31", _BUS, 0.60, prior_years=1, seed=31),
-    Actor("coach-02", _COACH, 0.72, prior_years=7, seed=2),
-    Actor("coach-05", _COACH, 0.66, prior_years=4, seed=5),
-    Actor("truck-11", _TRUCK, 0.90, prior_years=3, seed=11),
-    Actor("truck-12", _TRUCK, 0.85, prior_years=2, seed=12),
-    Actor("trailer-41", _TRAILER, 0.77, prior_years=9, seed=41),
+    Actor("bus-17", _AS_IN_THE_PAPER, 0.906, prior_years=2, seed=285),
+    Actor("tipper-07", _TIPPER, 0.80, 4, seed=368, pothole_mpa=84, overload_limit_mpa=70),
+    Actor("bus-22", _BUS, 0.71, prior_years=3, seed=390, gauge_dies=True),
+    Actor("trailer-40", _TRAILER, 0.86, prior_years=6, seed=1481, falls_silent=True),
+    Actor("bus-04", _BUS, 0.72, prior_years=9, seed=410),
+    Actor("bus-09", _BUS, 0.68, prior_years=5, seed=2282),
+    Actor("bus-31", _BUS, 0.66, prior_years=1, seed=2382),
+    Actor("coach-02", _COACH, 0.74, prior_years=8, seed=1544),
+    Actor("coach-05", _COACH, 0.75, prior_years=4, seed=9),
+    Actor("truck-11", _TRUCK, 0.91, prior_years=4, seed=2715),
+    Actor("truck-12", _TRUCK, 0.86, prior_years=2, seed=3229),
+    Actor("trailer-41", _TRAILER, 0.85, prior_years=10, seed=1688),
 )

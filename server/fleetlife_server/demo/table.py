@@ -7,7 +7,6 @@ from rich.table import Table
 from rich.text import Text
 
 from fleetlife.presentation.words import life_text, percent, required_text
-from fleetlife_server.alerts.views import AlertView
 from fleetlife_server.fleet.rows import VehicleRow, Verdict
 
 _VERDICTS = {
@@ -17,7 +16,7 @@ _VERDICTS = {
 }
 
 
-def lives_table(vehicles: Sequence[VehicleRow], alerts: Sequence[AlertView]) -> Table:
+def lives_table(vehicles: Sequence[VehicleRow]) -> Table:
     """The worst spot of each vehicle that has reported."""
     table = Table("Simulated", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("Guaranteed", "Required", "Used"):
@@ -28,13 +27,12 @@ def lives_table(vehicles: Sequence[VehicleRow], alerts: Sequence[AlertView]) -> 
     for vehicle in vehicles:
         spot = vehicle.worst
         if spot and spot.unit:
-            rules = sorted({alert.rule for alert in alerts if alert.vehicle == vehicle.id})
             table.add_row(
                 vehicle.id,
                 life_text(spot.l_g, spot.unit),
                 required_text(spot.l_req, spot.unit),
                 percent(spot.life_used),
                 _VERDICTS[vehicle.verdict],
-                ", ".join(rules),
+                ", ".join(vehicle.rules),
             )
     return table

@@ -10,19 +10,17 @@ from fastapi.responses import RedirectResponse
 
 from fleetlife_server.access.errors import Unauthenticated
 from fleetlife_server.api.dependencies import TOKEN_COOKIE, Served
-from fleetlife_server.pages.bodies import limited
 from fleetlife_server.pages.responses import render
-
-router = APIRouter()
 
 _MAX_FORM_BYTES = 16_000
 _SIGNED_IN_FOR_S = 30 * 86400
 _OWN_PATH = re.compile(r"/(?![/\\])[^\s\\]*")
 
+router = APIRouter(max_body_size=_MAX_FORM_BYTES)
+
 
 async def _form(request: Request) -> dict[str, str]:
-    body = b"".join([chunk async for chunk in limited(request, _MAX_FORM_BYTES)])
-    return dict(parse_qsl(body.decode(errors="replace")))
+    return dict(parse_qsl((await request.body()).decode(errors="replace")))
 
 
 @router.get("/sign-in")

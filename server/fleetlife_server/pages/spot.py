@@ -83,16 +83,15 @@ def _standing(service: Service, vehicle: str, spot: str) -> Context:
 
 def _records(service: Service, vehicle: str, spot: str, account: SpotAccount) -> Context:
     ledger = service.ledger
-    overloads = [one for one in reading.list_overloads(ledger, vehicle) if one.spot == spot]
-    overloads.sort(key=lambda one: -one.at_s)
+    overloads = reading.list_overloads(ledger, vehicle, spot, _OVERLOADS_SHOWN)
     entries = [one for one in reading.list_entries(ledger, vehicle) if one.spot in (None, spot)]
     conflicts = reading.list_conflicts(ledger, vehicle)
     return {
         "drives": ranked(account.drives, Order.HARSHEST)[:_DRIVES_SHOWN],
         "drive_count": len(account.drives),
         "usual_rate": usual_rate(account.drives),
-        "overloads": [(one, _trace(one)) for one in overloads[:_OVERLOADS_SHOWN]],
-        "entries": sorted(entries, key=lambda one: -one.id)[:_ENTRIES_SHOWN],
+        "overloads": [(one, _trace(one)) for one in overloads],
+        "entries": entries[:_ENTRIES_SHOWN],
         "conflicts": [one for one in conflicts if one.open and one.spot == spot][:_ENTRIES_SHOWN],
     }
 

@@ -17,13 +17,12 @@ from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_server.api.dependencies import SPOT, Operator, Served, SpotName, VehicleId, Word
 from fleetlife_server.ledger.reading import SpotAccount, read_spot
-from fleetlife_server.pages.bodies import limited
 from fleetlife_server.pages.responses import page
 from fleetlife_server.service import Allowance
 
-router = APIRouter()
-
 MAX_UPLOAD_BYTES = 500_000_000
+
+router = APIRouter(max_body_size=MAX_UPLOAD_BYTES)
 
 _uploads = Allowance("uploads", at_once=2, wait_s=0.0)
 _LONGEST_NAME = 60
@@ -57,7 +56,7 @@ async def upload(
     with _uploads(), tempfile.TemporaryDirectory(prefix="fleetlife-upload-") as folder:
         path = Path(folder, _file_name(name))
         with path.open("wb") as file:
-            async for chunk in limited(request, MAX_UPLOAD_BYTES):
+            async for chunk in request.stream():
                 await run_in_threadpool(file.write, chunk)
         context = await run_in_threadpool(_assess, path, settings, account)
 

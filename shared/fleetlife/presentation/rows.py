@@ -14,7 +14,7 @@ _NAMES = {
     "strain": "One-term strain curve",
     "manson-coffin": "Manson-Coffin",
     "threshold": "Threshold curve",
-    "miner": "Miner's linear sum",
+    "miner": "Miner's sum",
     "energy": "Kliman's energy hypothesis",
     "morrow": "Morrow",
     "goodman": "Goodman",

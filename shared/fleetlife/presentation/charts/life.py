@@ -137,7 +137,7 @@ def load_chart(curve: LoadCurve | None, safety: Safety) -> Figure | None:
         traces.append(points([safety.load_margin], [safety.l_req], "The load margin"))
         at = math.log10(safety.load_margin), math.log10(safety.l_req)
         text = f"{significant(safety.load_margin)} ×"
-        notes.append(note(text, *at, xanchor="left", yanchor="bottom"))
+        notes.append(note(text, *at, xanchor="right", yanchor="top", xshift=-4, yshift=-2))
 
     low, high = _span([*curve.l_g, *curve.median_life, safety.l_req])
     return figure(

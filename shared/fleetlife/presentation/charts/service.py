@@ -26,14 +26,15 @@ def forecast_chart(months: Sequence[tuple[datetime, float, int, int]]) -> Figure
     ends, expected, low, high = zip(*months, strict=True)
     days = [end.date().isoformat() for end in ends]
     hover = "By %{x|%-d %b %Y}: %{y:.2~r} expected<br>90 %: %{customdata[0]} to %{customdata[1]}"
-    top = max(*high, *expected, 1)
+    traces = [
+        line(days, expected, hover, name="Expected", customdata=[*zip(low, high, strict=True)])
+    ]
+    if any(high):
+        traces.append(band((days, low), (days, high), name="90 % interval"))
     return figure(
-        [
-            band((days, low), (days, high), name="90 % interval"),
-            line(days, expected, hover, name="Expected", customdata=[*zip(low, high, strict=True)]),
-        ],
+        traces,
         axis("", type="date", tickformat="%b<br>%Y", dtick="M3"),
-        axis("Cracks", range=[0, 1.05 * top], **({"dtick": 1} if top <= 4 else {})),
+        axis("Cracks", rangemode="tozero", nticks=5),
     )
 
 
