@@ -6,7 +6,7 @@ from fleetlife.arrays import Flags, Floats
 
 # A spectrum is off by more only where a cell straddles a threshold. That error is gone once load
 # or curve moves, and must not be carried along.
-_MOST_CORRECTION = 2.0
+_MOST_CORRECTION = 1.1
 
 
 def anchored(

@@ -1,0 +1,109 @@
+"""`compare`, `papers` and the printed assessment, as a user runs them."""
+
+import pytest
+from pytest import approx
+
+from fleetlife.life.papers import szala
+from fleetlife.life.papers.figures import Figure, Section
+from fleetlife.signal.road import simulated_drive
+from support.recordings import VEHICLE, rows, write
+
+STRAIN = 20 * simulated_drive(20)
+OTHER_CURVE = '[curves.ground]\nkind = "basquin"\nsigma_f = "700 MPa"\nb = -0.17\ns_n = 0.15\n'
+
+
+@pytest.fixture
+def drive(tmp_path):
+    """The arguments for a short drive, with some keys added to its spot."""
+
+    def drive(keys="", folder="."):
+        times_s = [index / 400 for index in range(len(STRAIN))]
+        table = "time [s],SG1 [um/m]\n" + rows("{t:.4f},{x:.3f}", times_s, STRAIN)
+        settings = (VEHICLE + OTHER_CURVE).replace("[spots.weld]", f"[spots.weld]\n{keys}")
+        config = write(tmp_path / "vehicle.toml", settings)
+        return write(tmp_path / folder / "drive.csv", table), "--config", config
+
+    return drive
+
+
+def test_compare_tries_each_curve_and_rule_and_names_those_that_lack_a_constant(run, drive):
+    outcome = run("compare", *drive(), "--json")
+    cases = list(outcome.json["spots"]["weld"])
+    assert cases == ["as configured", "curve=ground", "mean_stress=none", "mean_stress=swt"]
+    assert all(name in outcome.err for name in ("goodman", "gerber", "soderberg", "energy"))
+
+
+def test_compare_gives_what_assess_gives_for_each_combination(run, drive):
+    vary = ("--vary", "mean_stress=none,swt", "--vary", "load=0.8,1.5")
+    cases = run("compare", *drive("stress_factor = 2"), *vary, "--json").json["spots"]["weld"]
+    assert len(cases) == 5
+    alone = run("assess", *drive('stress_factor = 3\nmean_stress = "swt"'), "--json").json
+    safety = cases["mean_stress=swt, load=1.5"]["safety"]
+    for key in ("l_g", "damage", "life_margin", "load_margin"):
+        assert safety[key] == approx(alone["spots"]["weld"]["safety"][key], rel=0.005)
+
+
+def test_compare_prints_a_row_for_each_case_and_says_the_method(run, drive):
+    vary = ("--vary", "required_life=1 h,900 years", "--vary", "curve.s_n=0.1")
+    out = run("compare", *drive(folder="road=paving"), *vary).out
+    lines = {line.split("   ")[0].strip(): line for line in out.splitlines()}
+    assert lines["required_life=1 h, curve.s_n=0.1"].endswith("  reliable")
+    assert lines["required_life=900 years, curve.s_n=0.1"].endswith("NOT reliable")
+    assert "road=paving" in lines
+    assert "5 years required at 5 %; basquin curve, mean stress morrow" in out
+    assert out.count("provisional") == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--vary", "mean_stress=goodman"), "needs 'ultimate_strength'"),
+        (("--vary", "mean_stres=swt"), "did you mean 'mean_stress'"),
+        (("--vary", "curve=grund"), "did you mean 'ground'"),
+        (("--vary", "load=much"), "load is a multiple"),
+        (("--vary", "youngs_modulus=70 GPa"), "already turned strain into stress"),
+        (("--vary", "swt"), "write it like"),
+        (("--vary", "load=" + ",".join(map(str, range(1, 66)))), "more than 64 cases"),
+        (("--spot", "wld"), "did you mean 'weld'"),
+    ],
+)
+def test_compare_refuses_a_case_that_it_cannot_compute(run, drive, options, message):
+    outcome = run("compare", *drive(), *options)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_the_printed_assessment_shows_the_answer_to_every_question(run, drive):
+    asked = (
+        "future_load=0.9",
+        "scatters=[0.1]",
+        "load_curve=true",
+        'gassner={r=0.3, gate="20 MPa"}',
+        "simulation.tested=[1e5, 3e5]",
+    )
+    arguments = [*drive(folder="road=paving"), *(f"--ask={question}" for question in asked)]
+    out = run("assess", *arguments).out
+    result = run("assess", *arguments, "--json").json["spots"]["weld"]
+    assert f"L_g {result['safety']['l_g']:#.3g} years at P_a = 5 %" in " ".join(out.split())
+    for words in ("0.9 times", "s_N = 0.1", "load multiple", "Gassner", "t test", "road=paving"):
+        assert words in out
+
+
+def test_the_figures_of_the_papers_are_reproduced(run):
+    figures = run("papers", "--json").json["figures"]
+    assert len({figure["paper"] for figure in figures}) == 3
+    assert all(abs(each["computed"] - each["published"]) <= each["allowed"] for each in figures)
+
+    computed = {figure["name"]: figure["computed"] for figure in figures}
+    lives = [computed[f"s_N = 0.213, L({percent} %)"] for percent in (1, 5, 95, 99)]
+    assert lives == approx([2.56, 3.59, 17.91, 25.11], rel=0.015)
+    verdict = [computed[name] for name in ("L_g, years", "P_g, %", "largest s_N")]
+    assert verdict == approx([3.58, 16.8, 0.125], rel=0.005)
+
+
+def test_papers_fails_when_a_figure_differs(run, monkeypatch):
+    monkeypatch.setattr(szala, "sections", lambda: [Section("Table", [Figure("r", 1, 2, 0.5)])])
+    outcome = run("papers")
+    assert outcome.code == 1
+    assert "DIFFERS" in outcome.out
+    assert "The load margin is 0.93" in " ".join(outcome.out.split())
