@@ -1,13 +1,16 @@
 """Receivers of alerts, started on loopback by the tests that send to them."""
 
 import base64
+import email
 import hashlib
 import hmac
 import json
 import threading
 import time
 from dataclasses import dataclass
+from email.policy import default
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from socketserver import StreamRequestHandler, ThreadingTCPServer
 
 import httpx
 
@@ -75,6 +78,31 @@ class Receiver:
 
     def __exit__(self, *_):
         self.stop()
+
+
+class MailReceiver(ThreadingTCPServer):
+    """Just enough SMTP to keep each message in `received`."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _MailSession)
+        self.received = []
+        self.port = self.server_address[1]
+        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _MailSession(StreamRequestHandler):
+    def handle(self):
+        self.wfile.write(b"220 ready\r\n")
+        for line in self.rfile:
+            if line.upper().startswith(b"DATA"):
+                self.wfile.write(b"354 go on\r\n")
+                data = b"".join(iter(self.rfile.readline, b".\r\n"))
+                self.server.received.append(email.message_from_bytes(data, policy=default))
+            self.wfile.write(b"250 ok\r\n")
 
 
 class Alertmanager(Process):

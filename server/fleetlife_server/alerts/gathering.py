@@ -83,7 +83,7 @@ def gather_facts(
 def _life(life: StoredStanding, outlook: Outlook | None, representative: bool) -> Life:
     ahead = outlook if outlook and not outlook.cracked else life
     return Life(
-        hours=life.hours or 0.0,
+        hours=life.measured_hours or 0.0,
         used=life.damage or 0.0,
         p_a=life.p_a or 0.0,
         p_g=life.p_g,
@@ -130,7 +130,7 @@ def _stretch(drive: DriveRecord) -> Stretch:
 def _is_young(life: StoredStanding, rulebook: Rulebook) -> bool:
     rules = rulebook.rules(life.vehicle, life.spot)
     needed_s = max(rules.life_shortfall.min_usage, rules.inspection_due.min_usage)
-    return (life.hours or 0.0) * SECONDS_PER_HOUR < needed_s
+    return (life.measured_hours or 0.0) * SECONDS_PER_HOUR < needed_s
 
 
 def _representative(connection: Connection, spot_ids: Collection[int]) -> set[int]:
@@ -178,7 +178,7 @@ def _overloads(connection: Connection, vehicles: set[str], new: set[int]) -> dic
         select(row.vehicle, row.spot, func.count(), *map(func.max, figures))
         .select_from(CURRENT_LIVES.join(overloads, of_spot))
         .where(spots.c.vehicle.in_(vehicles), ~excluded)
-        .where(row.at_s > func.coalesce(lives.c.inspected_s, lives.c.started_s, 0.0))
+        .where(row.over_by_s > func.coalesce(lives.c.inspected_s, lives.c.started_s, 0.0))
         .group_by(row.vehicle, row.spot)
     )
     return {
@@ -191,8 +191,9 @@ def _open_conflicts(connection: Connection, vehicles: set[str]) -> dict[str, int
     if not vehicles:
         return {}
     query = (
-        select(conflicts.c.vehicle, func.count(conflicts.c.drive.distinct()))
+        select(conflicts.c.vehicle, func.count(conflicts.c.drive.distinct()).label("drives"))
         .where(conflicts.c.vehicle.in_(vehicles), conflicts.c.open)
         .group_by(conflicts.c.vehicle)
     )
-    return dict.fromkeys(vehicles, 0) | dict(connection.execute(query).tuples().all())
+    counts = {row.vehicle: row.drives for row in connection.execute(query)}
+    return {vehicle: counts.get(vehicle, 0) for vehicle in vehicles}

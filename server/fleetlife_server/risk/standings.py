@@ -19,7 +19,10 @@ INSPECTIONS = (
 
 
 class StoredStanding(NamedTuple):
-    """A row of `lives`, with its names. The figures are None until the first report."""
+    """A row of `lives`, with its names. The figures are None until the first report.
+
+    `damage` is that at P_a, as a share of the critical sum.
+    """
 
     vehicle: str
     spot: str
@@ -39,6 +42,7 @@ class StoredStanding(NamedTuple):
     remaining_hours: float | None
     remaining_km: float | None
     remaining_years: float | None
+    measured_hours: float | None
     hours: float | None
     km: float | None
     years: float | None

@@ -1,0 +1,99 @@
+import re
+
+import pytest
+from fastapi.routing import iter_route_contexts
+from fastapi.testclient import TestClient
+
+from fleetlife.errors import InputError
+from fleetlife_server.access.gate import refuse_open_server
+from fleetlife_server.access.roles import Role
+from fleetlife_server.access.tokens import make_token, revoke_token
+from fleetlife_server.api.app import create_app
+from fleetlife_server.pages import add_pages
+
+OPEN_TO_ALL = re.compile(r"/(healthz|readyz|openapi\.json|docs|static|sign-in|sign-out)(/.*)?")
+
+
+def least_role(method, path):
+    if path.startswith("/api/v1/targets"):
+        return Role.ADMIN
+    return Role.READ if method == "GET" or path.endswith("/what-if") else Role.OPERATOR
+
+
+def test_every_route_and_page_refuses_a_missing_token_and_too_low_a_role(fleet):
+    app = create_app(fleet.service)
+    add_pages(app)
+    client = TestClient(app, base_url="http://localhost", follow_redirects=False)
+    tokens = {role: make_token(fleet.ledger, role, role, fleet.now) for role in Role}
+    tokens["revoked"] = make_token(fleet.ledger, "former", Role.ADMIN, fleet.now)
+    revoke_token(fleet.ledger, "former", fleet.now)
+    routes = [
+        (method, route.path)
+        for route in iter_route_contexts(app.routes)
+        if not OPEN_TO_ALL.fullmatch(route.path)
+        for method in route.methods
+    ]
+    described = {(m.upper(), path) for path, of in app.openapi()["paths"].items() for m in of}
+    assert described - set(routes) == {("GET", "/healthz"), ("GET", "/readyz")}
+
+    def status(method, path, holder):
+        headers = {"authorization": f"Bearer {tokens[holder]}"} if holder else {}
+        query = "?follow=false" if path.endswith("/events") else ""
+        url = re.sub(r"{.*?}", "1", path) + query
+        return client.request(method, url, headers=headers, json={}).status_code
+
+    for route in routes:
+        needed = least_role(*route)
+        assert status(*route, None) == status(*route, "revoked") == 401, route
+        for role in list(Role)[: list(Role).index(needed)]:
+            assert status(*route, role) == 403, route
+        assert status(*route, needed) not in (401, 403, 500), route
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [{"host": "fleet.example"}, {"origin": "https://a.example"}, {"x-forwarded-for": "192.0.2.1"}],
+)
+def test_with_no_token_made_only_this_machine_is_served(fleet, headers):
+    fleet.call("GET", "targets", status=200)
+    fleet.call("GET", "vehicles", status=403, headers=headers)
+
+
+def test_with_a_token_any_host_name_will_do_but_no_foreign_page(fleet):
+    token = make_token(fleet.ledger, "office", Role.READ, fleet.now)
+    headers = {"host": "fleet.example", "cookie": f"fleetlife_token={token}"}
+
+    fleet.call("GET", "vehicles", status=200, headers=headers)
+    fleet.call("GET", "vehicles", status=403, headers=headers | {"origin": "https://a.example"})
+
+
+def test_a_server_does_not_leave_loopback_without_a_valid_token(fleet):
+    refuse_open_server(fleet.ledger, "127.0.0.1")
+    make_token(fleet.ledger, "office", Role.READ, fleet.now)
+    refuse_open_server(fleet.ledger, "0.0.0.0")
+
+    revoke_token(fleet.ledger, "office", fleet.now)
+
+    with pytest.raises(InputError, match="fleetlife token create"):
+        refuse_open_server(fleet.ledger, "0.0.0.0")
+
+
+def test_the_command_makes_lists_and_revokes_tokens_for_a_running_server(fleet, run, tmp_path):
+    database = ("--database", tmp_path / "ledger.db")
+
+    token = run("token", "create", "workshop", "--role", "operator", *database).out.strip()
+    headers = {"authorization": f"Bearer {token}"}
+    fleet.call("GET", "vehicles", status=200, headers=headers)
+    assert not any(token.encode() in file.read_bytes() for file in tmp_path.glob("ledger.db*"))
+    assert run("token", "create", "workshop", *database).code == 2
+    assert "workshop" in run("token", "revoke", "workshp", *database).err
+
+    assert run("token", "revoke", "workshop", *database).code == 0
+    fleet.call("GET", "vehicles", status=401, headers=headers)
+    fleet.call("GET", "vehicles", status=401)
+    (listed,) = run("token", "list", "--json", *database).json["items"]
+    assert (listed["name"], listed["role"], bool(listed["revoked_at"])) == (
+        "workshop",
+        "operator",
+        True,
+    )

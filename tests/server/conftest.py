@@ -1,0 +1,1 @@
+from support.service import fleet  # noqa: F401

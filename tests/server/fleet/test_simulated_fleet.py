@@ -1,0 +1,111 @@
+"""The API's predictions, against fleets whose welds are drawn from the true curve."""
+
+from datetime import datetime
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from fleetlife_server.ledger import Signature
+from fleetlife_server.ledger.maintenance import record_inspection
+from support.service import HOURS_A_YEAR, SPOT, YEAR
+from support.spots import WELD
+
+SPOTS = [f"weld-{number}" for number in range(12)]
+
+
+def true_lives(random, life_at_5_percent, shape):
+    return life_at_5_percent * 10 ** (WELD["s_n"] * (random.normal(size=shape) - norm.ppf(0.05)))
+
+
+def put_in_service(fleet, name, age_years, life_years, spots=SPOTS):
+    """A vehicle that has just reached this age."""
+    vehicle = fleet.vehicle(name, spots=spots, group=name)
+    fleet.now -= age_years * YEAR * 20 / 24
+    vehicle.drive(age_years * HOURS_A_YEAR, life_years)
+
+
+def inspect(fleet, vehicle, spot, crack):
+    record_inspection(fleet.ledger, vehicle, spot, Signature("", "", fleet.now + 1), crack=crack)
+
+
+def test_the_forecast_is_the_mean_of_simulated_fleets_and_its_interval_covers_nine_in_ten(fleet):
+    random, runs = np.random.default_rng(5), 20_000
+    cracks_in_years = []
+    for number in range(16):
+        age, life = random.uniform(1, 5), random.uniform(1, 3)
+        put_in_service(fleet, f"bus-{number}", age, life)
+        lives = true_lives(random, life, (runs, len(SPOTS)))
+        if number % 4 == 0:
+            for spot in SPOTS:
+                inspect(fleet, f"bus-{number}", spot, crack=False)
+            while (failed := lives <= age).any():
+                lives[failed] = true_lives(random, life, failed.sum())
+        cracks_in_years.append(lives - age)
+    cracks_in_years = np.hstack(cracks_in_years)
+
+    forecast = fleet.get("fleet/forecast", months=24)
+
+    def count_by(time):
+        years = (datetime.fromisoformat(time).timestamp() - fleet.now) / YEAR
+        return (cracks_in_years <= years).sum(axis=1)
+
+    def coverage(predicted, counts):
+        assert predicted["expected"] == pytest.approx(counts.mean(), rel=0.02)
+        return np.mean((predicted["low"] <= counts) & (counts <= predicted["high"]))
+
+    already = count_by(forecast["months"][0]["start"])
+    assert forecast["spots"] == 192
+    assert 0.895 <= coverage(forecast["undiscovered"], already) <= 0.94
+    for month in forecast["months"][5::6]:
+        assert 0.895 <= coverage(month["total"], count_by(month["end"]) - already) <= 0.95
+        # Whole numbers make the interval of a small count wider than it need be.
+        assert coverage(month["new"], count_by(month["end"]) - count_by(month["start"])) >= 0.895
+
+
+@pytest.mark.parametrize("critical", [1.0, 0.5])
+def test_the_outlook_after_an_inspection_is_that_of_the_simulated_survivors(fleet, critical):
+    bus = fleet.vehicle(critical_damage=critical, allowed_probability="2 %")
+    bus.drive(3 * HOURS_A_YEAR, life_years=2 / critical)
+    fleet.enter(f"{SPOT}/inspections", crack=False)
+    bus.drive(0.02 * HOURS_A_YEAR, life_years=2 / critical)
+    lives = true_lives(np.random.default_rng(6), 2, 1_000_000)
+    survivors = lives[lives > 3]
+
+    outlook = fleet.get("vehicles/bus")["worst"]["outlook"]
+
+    predicted = [outlook[key] for key in ("p_now", "p_in_a_year", "p_g")]
+    assert predicted == pytest.approx([np.mean(survivors <= t) for t in (3.02, 4.02, 5)], rel=0.04)
+    assert outlook["remaining_years"] == pytest.approx(
+        np.quantile(survivors, 0.02) - 3.02, rel=0.04
+    )
+
+
+def test_spots_with_a_known_crack_or_no_duty_are_named_as_left_out(fleet):
+    put_in_service(fleet, "known", 1, 2, spots=["sound", "cracked"])
+    inspect(fleet, "known", "cracked", crack=True)
+    fleet.vehicle("no-duty", operation={}).drive(1)
+    fleet.vehicle("new")
+
+    whole, group = fleet.get("fleet/forecast"), fleet.get("fleet/forecast", group="known")
+
+    assert (whole["spots"], whole["cracked"], whole["left_out"]) == (1, 1, 2)
+    assert (group["months"], group["left_out"]) == (whole["months"], 0)
+
+
+def test_a_fleet_of_weaker_welds_is_offered_a_shift_that_is_not_applied(fleet):
+    random = np.random.default_rng(7)
+    for number, age in enumerate([1.5, 2, 3]):
+        put_in_service(fleet, f"bus-{number}", age, life_years=2)
+        for spot, life in zip(SPOTS, true_lives(random, 0.5 * 2, len(SPOTS)), strict=True):
+            inspect(fleet, f"bus-{number}", spot, crack=life <= age)
+
+    (found,) = fleet.get("fleet/calibration")["items"]
+
+    assert found["cracks"] + found["survivals"] == 36
+    assert found["cracks"] > found["predicted"]["high"]
+    assert found["life_factor_low"] < 0.5 < found["life_factor_high"] < 1
+    spot = "vehicles/bus-0/spots/weld-0"
+    assert fleet.get(spot)["safety"]["l_g"] == pytest.approx(2, rel=1e-3)
+    shifted = fleet.patch(spot, found["suggestion"])
+    assert shifted["safety"]["l_g"] == pytest.approx(2 * found["life_factor"], rel=0.01)
