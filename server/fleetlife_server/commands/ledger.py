@@ -9,9 +9,10 @@ import typer
 from fleetlife.commands.app import new_app
 from fleetlife.errors import InputError
 from fleetlife.recordings.progress import show_progress
+from fleetlife_server import transfer
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption, InfluxOption
 from fleetlife_server.history.service import History
-from fleetlife_server.ledger import Ledger, transfer
+from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.database import describe
 from fleetlife_server.ledger.location import open_existing_ledger
 from fleetlife_server.settings import load_settings

@@ -6,12 +6,12 @@ from typing import Any
 
 from fleetlife.life.standing import Standing
 from fleetlife.summary.codec import pack
-from fleetlife_server.history.record import Change, record
 from fleetlife_server.ledger import drives
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.changes import SpotChange
 from fleetlife_server.ledger.inspections import revisit_inspections
 from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.points import Change, record
 from fleetlife_server.ledger.posting import as_kept, running_total, standing_of
 from fleetlife_server.ledger.rows import Life, Pending, Spot, Vehicle, stored_values
 from fleetlife_server.ledger.schema import lives, vehicles

@@ -8,7 +8,7 @@ from alembic.runtime.migration import MigrationContext
 
 from fleetlife.errors import InputError
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.transfer import metadata
+from fleetlife_server.transfer import metadata
 from support.ledgers import url_of
 
 

@@ -7,9 +7,10 @@ import pytest
 from sqlalchemy import delete, insert, select
 
 from fleetlife.errors import InputError
+from fleetlife_server import transfer
 from fleetlife_server.alerts.judge import judge
 from fleetlife_server.alerts.tables import alert_events
-from fleetlife_server.ledger import Ledger, transfer
+from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.maintenance import record_inspection
 from fleetlife_server.ledger.schema import metadata
 from support.ledgers import SIGNED, Logger, assert_holds, noise, url_of

@@ -1,4 +1,4 @@
-"""The first schema. It is a frozen copy: the tables in use are in `schema` and the `tables` files."""
+"""The first schema, frozen. The tables in use are in `schema.py` and the two `tables.py`."""
 
 import sqlalchemy as sa
 from alembic import op
