@@ -1,0 +1,57 @@
+"""What only days of service show, for `fleet.py`: the ledger's growth, and the rarer work."""
+
+import tempfile
+import time
+from pathlib import Path
+
+from fleet_loggers import DRIVE_EVERY_S, REPORT_S, REPORTS_OF_DRIVE, Fleet
+
+from fleetlife_server.alerts.judge import judge
+from fleetlife_server.history.service import History
+from fleetlife_server.ingest import handle
+from fleetlife_server.ledger import Ledger
+from support.ledgers import DAY_S, NOW_S, tidy
+
+VEHICLES = 8
+DAYS = 5
+
+
+def used_bytes(ledger):
+    with ledger.read() as connection:
+        pages, free, size = (
+            connection.exec_driver_sql(f"PRAGMA {name}").scalar()
+            for name in ("page_count", "freelist_count", "page_size")
+        )
+    return (pages - free) * size
+
+
+def print_ageing(vehicles=VEHICLES, days=DAYS):
+    """Ingest on a fake clock with no network, then fold and thin out all of it."""
+    fleet, drives = Fleet(NOW_S, staggered=False), round(days * DAY_S / DRIVE_EVERY_S)
+    with tempfile.TemporaryDirectory() as folder, Ledger.open(Path(folder, "l"), judge) as ledger:
+        handle(ledger, [fleet.hello(vehicle)[1] for vehicle in range(vehicles)], NOW_S)
+        empty, ingest_s = used_bytes(ledger), 0.0
+        for drive in range(drives):
+            for index in range(REPORTS_OF_DRIVE):
+                packets = [fleet.report(vehicle)[1] for vehicle in range(vehicles)]
+                ingest_s -= time.process_time()
+                answers = handle(
+                    ledger, packets, NOW_S + drive * DRIVE_EVERY_S + (index + 1) * REPORT_S
+                )
+                ingest_s += time.process_time()
+                assert len(answers) == vehicles
+        fresh = used_bytes(ledger) - empty
+
+        later_s, upkeep_s = NOW_S + (days + 31) * DAY_S, -time.process_time()
+        tidy(ledger, later_s)
+        while History(ledger).thin(later_s):
+            pass
+        upkeep_s += time.process_time()
+        folded = used_bytes(ledger) - empty
+
+    reports, vehicle_days = sum(fleet.sent.values()), vehicles * days
+    print(f"\n{vehicles} vehicles for {days} days of 20 hours in 4 drives, in SQLite")
+    print(f"CPU for a report, in batches of {vehicles}: {1000 * ingest_s / reports:.2f} ms")
+    print(f"CPU to fold it and thin its history: {1000 * upkeep_s / reports:.2f} ms")
+    print(f"Before folding: {fresh / vehicle_days / 1e6:.2f} MB a vehicle-day")
+    print(f"After folding: {folded / vehicle_days * 365 / 1e6:.0f} MB a vehicle-year")
