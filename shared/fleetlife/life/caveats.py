@@ -25,6 +25,9 @@ _NOTABLE_ESTIMATED_SHARE = 1e-3
 _NOTABLE_OUTSIDE_SHARE = 0.1
 _NOTABLE_COARSE_SHARE = 0.5
 _NOTABLE_GATED_SHARE = 0.01
+# One class of the spectrum either way. Only a slope m above 18 triples damage over that.
+_NEAR_LOAD = 1.03
+_ABRUPT_RISE = 3.0
 
 
 def caveats(
@@ -34,13 +37,14 @@ def caveats(
     summary = record.summary
     found = (
         *_of_failure(result, summary),
-        *_of_the_future(standing, questions),
+        *_of_the_future(standing, criteria, questions),
         *_of_the_signal(standing, summary),
         *_of_missing_figures(result, standing, summary),
         *_of_the_requirement(result, criteria),
         *_of_the_duty(standing),
         *_of_the_curve(result, summary, criteria),
         *_of_the_gate(summary, criteria),
+        *_of_a_near_limit(summary, criteria),
         *_of_the_record(result, summary, record.drives),
     )
     return [Caveat(code=code, message=message) for code, message in found]
@@ -58,7 +62,7 @@ def _of_failure(result: Assessment, summary: Summary) -> _Found:
         yield "life-used-up", "The life at the allowed probability is used up. Inspect the spot."
 
 
-def _of_the_future(standing: Standing, questions: Questions) -> _Found:
+def _of_the_future(standing: Standing, criteria: Criteria, questions: Questions) -> _Found:
     if standing.outlook.future is None:
         return
     parts = [f"{_percent(share)} {label}" for label, share in questions.mix.items()]
@@ -66,6 +70,14 @@ def _of_the_future(standing: Standing, questions: Questions) -> _Found:
     if questions.future_load != 1:
         assumed.append(f"{questions.future_load:g} times the measured load")
     yield "assumed-future", f"Lives, margins and verdict assume {' at '.join(assumed)} from now on."
+    curve = criteria.curve
+    limited = curve.kind == "threshold" or getattr(curve, "below_knee", None) or criteria.gate
+    if questions.mix and limited:
+        yield (
+            "rough-mix",
+            "Under another load, or beyond 1 % to 99 %, the mix's damage is scaled as that of the "
+            "whole record. With a fatigue limit or gate that is rough, and so are the margins.",
+        )
 
 
 def _of_the_signal(standing: Standing, summary: Summary) -> _Found:
@@ -194,6 +206,21 @@ def _of_the_gate(summary: Summary, criteria: Criteria) -> _Found:
         )
 
 
+def _of_a_near_limit(summary: Summary, criteria: Criteria) -> _Found:
+    model = summary.model.at(np.array([criteria.allowed_probability]))
+    lower, higher = (
+        model.damage_of(summary.cycles().scaled(multiple))[0]
+        for multiple in (1 / _NEAR_LOAD, _NEAR_LOAD)
+    )
+    if higher > _ABRUPT_RISE * lower:
+        yield (
+            "near-limit",
+            f"L_g changes more than {_ABRUPT_RISE:g}-fold within {_percent(_NEAR_LOAD - 1)} of the "
+            "measured load: the cycles that matter lie at a fatigue limit, gate or strength. "
+            "Judge by the load margin, not by the life.",
+        )
+
+
 def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _Found:
     method, curve = result.method, criteria.curve
     if method.mean_stress != criteria.mean_stress:
@@ -201,6 +228,12 @@ def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _
             "mean-stress-in-curve",
             f'The threshold curve has SWT built in, so "{criteria.mean_stress}" is not applied. '
             'Set mean_stress = "swt" to say so.',
+        )
+    if method.scatter == "confidence":
+        yield (
+            "confidence-limits",
+            "Confidence limits bound the median curve, and single parts scatter more widely: more "
+            'than P_a of them may fail before L_g. scatter = "prediction" bounds single parts.',
         )
     if method.failure == "fracture":
         yield "tested-to-fracture", "The curve was tested to fracture: a crack comes earlier."

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from fleetlife.arrays import Floats
 from fleetlife.material.quantiles import normal_deviate, normal_probability
 
+_JUST_BELOW = 1e-9
+
 
 @dataclass(frozen=True, slots=True)
 class LifeDistribution:
     """Lives at rising normal deviates `z`. A life is infinite where the load does no damage.
 
-    Log life is interpolated against z. Next to an infinite life the damage rate is, which errs
-    on the safe side. Past either end the last value holds.
+    Log life is interpolated against z. Damage may end abruptly at a fatigue limit, so a finite
+    life holds right up to the infinite one after it. Past either end the last value holds.
     """
 
     z: Floats
@@ -25,12 +27,10 @@ class LifeDistribution:
         z_below, z_above = self.z[above - 1 : above + 1].tolist()
         shorter, longer = self.lives[above - 1 : above + 1].tolist()
         share = (z - z_below) / (z_above - z_below)
-        if share <= 0:
-            return float(shorter)
         if share >= 1:
             return float(longer)
-        if longer == math.inf:
-            return float(shorter / (1 - share))
+        if share <= 0 or longer == math.inf:
+            return float(shorter)
         return float(shorter * (longer / shorter) ** share)
 
     def probability(self, life: float) -> float:
@@ -43,7 +43,6 @@ class LifeDistribution:
         z_below, z_above = self.z[above - 1 : above + 1].tolist()
         shorter, longer = self.lives[above - 1 : above + 1].tolist()
         if longer == math.inf:
-            share = 1 - shorter / life
-        else:
-            share = math.log(life / shorter) / math.log(longer / shorter)
+            return normal_probability(z_above - _JUST_BELOW)
+        share = math.log(life / shorter) / math.log(longer / shorter)
         return normal_probability(z_below + share * (z_above - z_below))

@@ -1,6 +1,7 @@
 """Life from the damage so far and the damage rate to come (Kliman et al., eq. 19 to 21)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,22 @@ _LONGEST_HOURS = 1e200
 
 @dataclass(frozen=True, slots=True)
 class Future:
-    """Service from now on that differs from the past. The rate is per hour, on the ladder."""
+    """Service from now on that differs from the past, at `load` times the measured signal.
+
+    The rate is per hour, on the ladder.
+    """
 
     rate: Floats
     pace: Pace
+    load: float = 1.0
+
+
+class Stretch(NamedTuple):
+    """Operating hours at one damage rate and one multiple of the measured signal."""
+
+    hours: float
+    rate: Floats
+    load: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,16 +60,19 @@ class Outlook:
         # Rounding in a report, or a tail from the spectrum, must not make life fall with P.
         return LifeDistribution(self.ladder.z, np.minimum.accumulate(lives[::-1])[::-1])
 
-    def damage_by(self, life: float, unit: LifeUnit) -> Floats:
-        """The damage at this life from new, in a unit that `distribution` knows."""
+    def service_until(self, life: float, unit: LifeUnit) -> list[Stretch]:
+        """What the spot goes through up to this life from new, in a unit that is known."""
         per_hour = self.exposure.pace.per_hour(unit)
         assert per_hour
         used = per_hour * self.exposure.hours
         if self.future is None or life <= used:
-            return self.rate * (life / per_hour)
+            return [Stretch(life / per_hour, self.rate, 1.0)]
         future_per_hour = self.future.pace.per_hour(unit)
         assert future_per_hour
-        return self.rate * self.exposure.hours + self.future.rate * (life - used) / future_per_hour
+        return [
+            Stretch(self.exposure.hours, self.rate, 1.0),
+            Stretch((life - used) / future_per_hour, self.future.rate, self.future.load),
+        ]
 
 
 def _hours_to(damage: Floats | float, rate: Floats) -> Floats:

@@ -10,7 +10,7 @@ from fleetlife.arrays import Floats
 from fleetlife.life.distribution import LifeDistribution
 from fleetlife.life.exposure import Exposure, LifeUnit
 from fleetlife.life.ladder import GRID_HIGHEST, GRID_LOWEST, ladder_of
-from fleetlife.life.margins import Sensitivity
+from fleetlife.life.margins import Margins, Sensitivity
 from fleetlife.life.outlook import Outlook
 from fleetlife.material.model import damage_model
 from fleetlife.settings.criteria import Criteria
@@ -85,18 +85,21 @@ class Standing:
             return self
         outlook = self.outlook
         measured_hours = outlook.exposure.measured_hours
-        measured = damage_at(outlook, outlook.rate * measured_hours, self.p_a)
-        at_required = damage_at(outlook, outlook.damage_by(self.l_req, self.unit), self.p_a)
-        if measured and at_required:
-            allowed = outlook.critical_damage * measured / at_required
-        else:
-            per_hour = outlook.exposure.pace.per_hour(self.unit) or 1.0
-            allowed = outlook.critical_damage * measured_hours * per_hour / self.l_req
-        sensitivity = Sensitivity(summary, self.p_a, measured)
+        # Under the energy hypothesis a higher load to come has raised the past rate.
+        counted = (
+            outlook.ladder.evaluated(summary) if outlook.future else outlook.rate * measured_hours
+        )
+        measured = Sensitivity.of(summary, self.p_a, damage_at(outlook, counted, self.p_a))
+        service = []
+        for hours, rate, load in outlook.service_until(self.l_req, self.unit):
+            record, damage = measured.scaled(load), hours * damage_at(outlook, rate, self.p_a)
+            repeats = damage / record.damage if record.damage else hours / measured_hours
+            service.append((record, repeats))
+        margins = Margins(service, outlook.critical_damage)
         return replace(
             self,
-            load_margin=sensitivity.load_margin(allowed),
-            max_s_n=sensitivity.max_s_n(allowed) if scatter and self.p_a < 0.5 else None,
+            load_margin=margins.load(),
+            max_s_n=margins.max_s_n() if scatter and self.p_a < 0.5 else None,
         )
 
 

@@ -45,7 +45,9 @@ def with_future(record: Record, questions: Questions) -> Outlook:
     return replace(
         past,
         rate=past.rate * _ratio(so_far, unchanged),
-        future=Future(future_rate * _ratio(future.rate, past.rate), future.pace),
+        future=replace(
+            future, rate=future_rate * _ratio(future.rate, past.rate), load=questions.future_load
+        ),
     )
 
 
@@ -118,7 +120,7 @@ class Variants:
                 return [None] * len(multiples)
             capacity = past.critical_damage * past.exposure.measured_hours * per_hour
             measured = capacity / distribution.life(probability)
-            sensitivity = Sensitivity(self.record.summary, probability, measured)
+            sensitivity = Sensitivity.of(self.record.summary, probability, measured)
             damages = [sensitivity.at_load(multiple) for multiple in multiples]
             return [finite(capacity / damage) if damage else None for damage in damages]
 

@@ -109,6 +109,16 @@ def test_a_load_that_harms_only_the_weakest_tenth_of_a_per_cent_is_seen():
         assert (found.l_g, found.reliable) == (approx(hours), False)
 
 
+def test_life_is_not_stretched_towards_a_quantile_that_is_below_its_fatigue_limit():
+    """The amplitude harms the weakest 2.95 %, so on the grid the life at 3 % is infinite."""
+    amplitude = 100 * 10 ** (NormalDist().inv_cdf(0.0295) * 0.2 / 5)
+    keys = {"curve": KNEED | {"below_knee": "ignore"}, "required_life": "20000 h"}
+    result = assessed(swings(amplitude), allowed_probability="2.9 %", **keys)
+    assert 0.9e4 < result.safety.l_g <= 1e4
+    assert (result.safety.reliable, result.safety.p_g) == (False, approx(0.03))
+    assert "near-limit" in warnings_of(result)
+
+
 def test_a_load_below_the_fatigue_limit_has_no_end_of_life_but_a_load_margin():
     result = assessed(swings(40, 1000), **METHODS["cut-off"])
     assert set(result.life.years) == set(result.remaining.years) == {None}
@@ -221,6 +231,9 @@ def test_a_plain_case_has_only_the_warning_of_a_short_record():
         ({"curve": WELD | {"yield_strength": "19 MPa"}}, "yielding"),
         ({"curve": TESTED_WELD | {"tests": {k: v[4:] for k, v in WELD_TESTS.items()}}}, "few-spec"),
         ({"gate": "41 MPa"}, "gated-damage"),
+        ({"gate": "41 MPa"}, "near-limit"),
+        ({"curve": WELD | {"ultimate_strength": "20.5 MPa"}}, "near-limit"),
+        ({"curve": TESTED_WELD, "scatter": "confidence"}, "confidence-limits"),
         ({"vehicle": {"average_speed": "10 km/h", "duty": "400 km/day"}}, "impossible-duty"),
     ],
 )

@@ -66,6 +66,12 @@ def test_a_label_has_its_own_speed():
     assert [part.median_life * rate(20) for part in labels.values()] == approx([60, 20])
 
 
+def test_a_mix_is_called_rough_only_on_a_curve_with_a_limit():
+    drives, ask = [(120, 60, {"road": "paving"})], {"mix": {"road=paving": "100 %"}}
+    assert "rough-mix" in warnings_of(record(*drives, ask=ask, **METHODS["cut-off"]))
+    assert "rough-mix" not in warnings_of(record(*drives, ask=ask))
+
+
 @pytest.mark.parametrize(("by", "on_paving"), [("time", 0.5), ("distance", 0.75)])
 def test_a_planned_mix_holds_from_now_on(by, on_paving):
     result = two_roads(mix={"road=asphalt": "50 %", "road=paving": "50 %"}, mix_by=by)

@@ -51,6 +51,26 @@ def test_a_higher_load_can_pass_a_fatigue_limit_that_the_past_did_not():
     assert result.remaining.hours[49] == approx(1e6 / 1.2**5 / 100)
 
 
+@pytest.mark.parametrize(("amplitude", "future_load"), [(60, 2), (120, 0.5), (110, 1.2)])
+def test_the_margins_of_a_future_load_across_a_fatigue_limit(amplitude, future_load):
+    keys = METHODS["cut-off"] | {"required_life": "3000 h", "prior_use": "500 h"}
+
+    def result(multiple=1, **curve):
+        changed = keys | {"curve": keys["curve"] | curve}
+        return assessed(swings(multiple * amplitude), ask={"future_load": future_load}, **changed)
+
+    margin = result().safety.load_margin
+    assert [result(k * margin).safety.reliable for k in (0.999, 1.001)] == [True, False]
+    if s_n := result().safety.max_s_n:
+        assert [result(s_n=k * s_n).safety.reliable for k in (0.999, 1.001)] == [True, False]
+
+
+def test_under_energy_the_margin_of_a_higher_future_load_just_meets_the_requirement():
+    keys = METHODS["energy"] | {"prior_use": "2 years", "ask": {"future_load": 1.5}}
+    margin = assessed(SIGNAL, **keys).safety.load_margin
+    assert assessed(margin * SIGNAL, **keys).safety.l_g == approx(5, rel=1e-4)
+
+
 def test_under_energy_the_largest_amplitude_of_the_past_stays():
     now, result = (assessed(SIGNAL, ask={"future_load": k}, **METHODS["energy"]) for k in (1, 0.5))
     longer = 2 ** ((0.22921 + 0.6) / 0.22921)

@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetlife.counting import RainflowCounter, Spectrum
 from fleetlife.life.assessment import Assessment, Questions, assess
-from fleetlife.life.margins import Sensitivity
+from fleetlife.life.margins import Margins, Sensitivity
 from fleetlife.life.papers.figures import Figure, Section
 from fleetlife.material.model import damage_model
 from fleetlife.settings.criteria import Criteria
@@ -123,6 +123,6 @@ def _like_drive(criteria: Criteria) -> tuple[Summary, float]:
 
     unscaled = summary(1.0)
     drives = MEDIAN_YEARS * DAYS_PER_YEAR * _DRIVES_A_DAY
-    multiple = Sensitivity(unscaled, 0.5, unscaled.damage[49]).load_margin(1 / drives)
+    multiple = Margins([(Sensitivity.of(unscaled, 0.5, unscaled.damage[49]), drives)], 1.0).load()
     assert multiple
     return summary(multiple), multiple
