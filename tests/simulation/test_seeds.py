@@ -55,7 +55,7 @@ def test_a_server_that_acknowledges_before_it_commits_is_caught(quiet):
     [(State, "recover", None), (Outbox, "send_again", "restores"), (rules, "objection", "copies")],
 )
 def test_leaving_out_a_safeguard_is_caught(monkeypatch, quiet, owner, name, kind):
-    monkeypatch.setattr(owner, name, lambda *arguments: None)
+    monkeypatch.setattr(owner, name, lambda *arguments, **keywords: None)
 
     with pytest.raises(AssertionError, match=r"the server has|does not get its reports through"):
         live_through(range(200), lambda seed: Story(seed, kind=kind))

@@ -8,7 +8,7 @@ Only FRESH reports may be added together. Only an ACKNOWLEDGED one is ever delet
 """
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias, cast
 from zlib import crc32
@@ -24,9 +24,6 @@ Numbered: TypeAlias = Report | Overload
 
 # A server that has been upgraded may accept what it once refused.
 RETRY_REFUSED_AFTER_US = 7 * 86_400 * US_PER_S
-
-# An answer that seems older than this comes from a server whose clock has stepped back.
-_LONGEST_DELAY_US = 600 * US_PER_S
 
 log = logging.getLogger(__name__)
 
@@ -125,15 +122,13 @@ class Outbox:
             ") WHERE next IS NOT NULL ORDER BY beyond - first, first"
         )
 
-    def send_again(self, missing: Iterable[Range], server_us: int) -> int:
+    def send_again(self, missing: Iterable[Range], but: Container[int]) -> int:
         """Queue what the server lacks now, though it had acknowledged it before. Counts them."""
         lost = [
             first
             for start, end in missing
-            for first in self._firsts(
-                "first >= ? AND first < ? AND stage = 2 AND answered_us NOT BETWEEN ? AND ?",
-                *(start, end, server_us, server_us + _LONGEST_DELAY_US),
-            )
+            for first in self._firsts("first >= ? AND first < ? AND stage = 2", start, end)
+            if first not in but
         ]
         for first in lost:
             self.mark(first, Stage.PUBLISHED)

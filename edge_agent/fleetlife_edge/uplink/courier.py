@@ -7,6 +7,7 @@ nothing is sent twice merely because the link is slow.
 """
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from fleetlife import __version__
 from fleetlife.blocks import US_PER_S
 from fleetlife.link.backoff import Backoff
 from fleetlife.protocol.messages import Answer, Body, Fate, Goodbye, Hello, Outcome, Report
-from fleetlife.protocol.ranges import gaps
+from fleetlife.protocol.ranges import Range, gaps
 from fleetlife.protocol.topics import down_topic
 from fleetlife.protocol.wire import MalformedError, Packet, Sender, decode_answer, encode_up
 from fleetlife.settings.vehicle import Vehicle
@@ -34,6 +35,7 @@ FIRST_PATIENCE_US = 5 * US_PER_S
 LONGEST_QUIET_US = 15 * 60 * US_PER_S
 
 _REMEMBERED_HELLOS = 16
+_REMEMBERED_RECEIPTS = 16 * MAX_IN_FLIGHT
 
 log = logging.getLogger(__name__)
 
@@ -98,6 +100,7 @@ class Courier:
         self._hello_due_us = 0
         self._hellos_sent_us: dict[int, int] = {}
         self._flights: dict[int, _Flight] = {}
+        self._settled_us: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_RECEIPTS)
 
     @property
     def topic(self) -> str:
@@ -196,23 +199,29 @@ class Courier:
             return
 
         if answer.ticket in self._hellos_sent_us:
-            self._timekeeper.hear(answer.now_us, self._hellos_sent_us.pop(answer.ticket), now)
+            asked_us = self._hellos_sent_us.pop(answer.ticket)
             self._take_for_hello(answer, now.monotonic_us)
         elif answer.ticket in self._flights:
-            self._timekeeper.hear(answer.now_us, self._flights[answer.ticket].sent_us, now)
+            asked_us = self._flights[answer.ticket].sent_us
             self._take_for_flight(answer, now.monotonic_us)
         else:
             return
 
+        self._timekeeper.hear(answer.now_us, asked_us, now)
         facts.last_answer_us = answer.now_us
         facts.clock_error_s = self._timekeeper.error_s(now)
         if self.greeted:
             self._hello_due_us = now.monotonic_us + LONGEST_QUIET_US
         if answer.received is not None:
-            missing = gaps((0, facts.published_beyond), answer.received)
-            if lost := self._state.outbox.send_again(missing, answer.now_us):
-                log.warning("The server has lost %d acknowledged messages; sending again.", lost)
+            self._make_good(answer.received, asked_us)
             self._state.outbox.age(answer.now_us, self._keep_us)
+
+    def _make_good(self, received: list[Range], asked_us: int) -> None:
+        """Queue what the server has lost. Its list may be older than what was settled meanwhile."""
+        missing = gaps((0, self._state.facts.published_beyond), received)
+        meanwhile = {first for first, at_us in self._settled_us if at_us > asked_us}
+        if lost := self._state.outbox.send_again(missing, but=meanwhile):
+            log.warning("The server has lost %d acknowledged messages; sending again.", lost)
 
     def _take_for_hello(self, answer: Answer, now_us: int) -> None:
         if answer.outcome is Outcome.ANNOUNCE:
@@ -240,6 +249,7 @@ class Courier:
             answer = Answer(answer.ticket, Outcome.REFUSED, answer.now_us, reason=reason)
 
         del self._flights[answer.ticket]
+        self._settled_us.append((message.sequence[0], now_us))
         receipt = Receipt(message, answer)
         stage = Stage.REFUSED if receipt.refused else Stage.ACKNOWLEDGED
         self._state.outbox.mark(message.sequence[0], stage, answer.now_us)

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from random import Random
 from secrets import token_hex
+from typing import Any
 
 import aiomqtt
 
@@ -57,6 +58,27 @@ class Connection:
         self._moved_s = time.monotonic()
 
 
+class _Client(aiomqtt.Client):
+    """aiomqtt starts to watch a socket one turn of the loop late, when it may have been closed.
+
+    By then its number may be that of another file.
+    """
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if sock.fileno() != -1:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
+
 class _SocketErrors(logging.Handler):
     """Keeps the client's last error, and cuts short the wait for a broker that has hung up.
 
@@ -80,7 +102,7 @@ async def connect(
     errors = _SocketErrors()
     client_log = logging.Logger("mqtt", logging.ERROR)
     client_log.addHandler(errors)
-    client = aiomqtt.Client(
+    client = _Client(
         endpoint.host,
         endpoint.port,
         username=endpoint.username,

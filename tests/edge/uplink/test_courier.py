@@ -130,6 +130,40 @@ def test_an_idle_logger_mends_a_restored_server_by_itself(world):
     assert len(sent(world, Report)) == 5 + 3
 
 
+def test_a_server_with_a_slower_clock_is_not_believed_to_have_what_it_lacks(world):
+    empty = world.server.backup()
+    logger = started(world, online=True)
+    drive(world, logger, 40)
+    world.wait(1)
+    logger.stop()
+
+    world.server.restore(empty)
+    world.now_us -= 120 * US_PER_S
+    logger.boot()
+    logger.connect()
+    world.wait(1)
+
+    check_summary(account(world).summary, world.trips)
+
+
+def test_an_answer_that_was_overtaken_is_no_sign_of_a_restore(world):
+    logger = started(world)
+    drive(world, logger, 40)
+    courier = logger.courier
+
+    def answers_to(packets):
+        return [answer.payload for answer in world.server.handle(packets, world.now_us)]
+
+    courier.connect()
+    while not courier.greeted:
+        courier.receive(answers_to(courier.poll(logger.now)), logger.now)
+    first, second = (answers_to([packet]) for packet in courier.poll(logger.now))
+    world.wait(1)
+    courier.receive(second + first, logger.now)
+
+    assert logger.delivered
+
+
 def test_acknowledged_reports_go_by_the_servers_clock(world):
     logger = started(world, make_vehicle(keep_acknowledged="1 h"), online=True)
     drive(world, logger, 20)

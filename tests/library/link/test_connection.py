@@ -2,6 +2,7 @@ import asyncio
 import subprocess
 
 import pytest
+from paho.mqtt.client import MQTT_ERR_CONN_LOST
 
 from fleetlife.link import connection
 from fleetlife.link.connection import connect, keep_connected
@@ -81,3 +82,18 @@ def test_a_session_is_run_again_after_the_broker_dies(mosquitto, monkeypatch):
 
     assert heard == [Packet("echo", b"hello")] * 2
     assert failures == [f"broker {mosquitto.url}: the connection was lost"]
+
+
+def test_a_hang_up_just_after_a_publish_leaves_no_traceback(mosquitto, caplog):
+    async def session():
+        async with connect(make_endpoint(mosquitto.url), "echo") as link:
+            # What paho does when both happen in one turn of the loop.
+            paho = link._client._client
+            paho.publish("echo", b"hello", qos=1)
+            paho._loop_rc_handle(MQTT_ERR_CONN_LOST)
+            await anext(link.packets())
+
+    with pytest.raises(LinkError, match="the connection was lost"):
+        asyncio.run(session())
+
+    assert not [each.getMessage() for each in caplog.records if each.exc_info]
