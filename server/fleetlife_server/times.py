@@ -1,9 +1,10 @@
 """Instants as the API writes and reads them. Inside the server they are Unix seconds."""
 
+import re
 from datetime import UTC, datetime
 from typing import Annotated, overload
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from fleetlife.errors import InputError
 from fleetlife.units import DAYS_PER_YEAR, HOURS_PER_DAY, SECONDS_PER_HOUR
@@ -14,13 +15,20 @@ YEAR_S = DAY_S * DAYS_PER_YEAR
 _YEARS = range(1970, 3000)
 
 
+def _written_as_a_date(given: object) -> object:
+    """pydantic would take 2027 or 20270301 for Unix seconds, and so for a day in 1970."""
+    if not (isinstance(given, str) and re.match(r"\d{4}-", given)):
+        raise InputError("write a time like 2027-03-01 or 2027-03-01T14:30:00Z")
+    return given
+
+
 def _in_utc(time: datetime) -> datetime:
     if time.year not in _YEARS:
         raise InputError(f"the year must be from {_YEARS[0]} to {_YEARS[-1]}")
     return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
 
 
-GivenTime = Annotated[datetime, AfterValidator(_in_utc)]
+GivenTime = Annotated[datetime, BeforeValidator(_written_as_a_date), AfterValidator(_in_utc)]
 """In a request: a date, or a date and time, which is UTC unless it says otherwise."""
 
 

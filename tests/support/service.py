@@ -144,7 +144,8 @@ class Fleet:
     def call(self, method, route, body=None, status=None, **options):
         answer = self.client.request(method, f"/api/v1/{route}", json=body, **options)
         assert answer.status_code == status if status else answer.is_success, answer.text
-        return answer.json() if "json" in answer.headers.get("content-type", "") else answer.text
+        is_json = answer.content and "json" in answer.headers.get("content-type", "")
+        return answer.json() if is_json else answer.text
 
     def get(self, route, **parameters):
         return self.call("GET", route, params=parameters)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 class Life:
     """Where a spot stands. `used` is its damage at P_a, as a share of the critical sum.
 
-    `hours` leaves out estimated use. `remaining` is the life at P_a by unit, as of `reported_at`.
+    `hours` leaves out estimated use. `remaining` is the life at P_a by unit, at `as_of`.
     Once an inspection has `found_sound` the spot, it is the life given that survival.
     """
 
@@ -21,7 +21,7 @@ class Life:
     unit: str
     reliable: bool | None
     remaining: Mapping[str, float | None]
-    reported_at: float
+    as_of: float
     representative: bool = False
     found_sound: bool = False
     cracked: bool = False
@@ -67,7 +67,7 @@ class Overloads:
 
 @dataclass(frozen=True, slots=True)
 class SpotFacts:
-    """`restated` marks a change of settings, an inspection, a repair or an exclusion.
+    """`restated` marks a change of its settings, an inspection, a repair or an exclusion.
 
     `overloads` and `surge_counts` are looked up only where something may have changed them.
     """
@@ -82,10 +82,14 @@ class SpotFacts:
 
 @dataclass(frozen=True, slots=True)
 class VehicleFacts:
-    """`open_conflicts` counts drives, and is None where nothing can have changed it."""
+    """`new_limits` marks a change of the rules' limits, and `settled` a conflict's settlement.
+
+    `open_conflicts` counts drives, and is None where nothing can have changed it.
+    """
 
     id: str
     reported_at: float
     spots: list[SpotFacts]
-    restated: bool = False
+    new_limits: bool = False
+    settled: bool = False
     open_conflicts: int | None = None

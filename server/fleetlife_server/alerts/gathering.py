@@ -48,7 +48,7 @@ def gather_facts(
     overloads_of = _overloads(connection, overloaded, {new.id for new in changes.overloads})
     in_conflict = restated | {conflict.vehicle for conflict in changes.conflicts}
     open_conflicts = _open_conflicts(connection, in_conflict)
-    settled = new_rules | {conflict.vehicle for conflict in changes.conflicts if not conflict.open}
+    settled = {conflict.vehicle for conflict in changes.conflicts if not conflict.open}
 
     new_drives = restated | {change.vehicle for change in changes.spots if change.drives}
     young = [
@@ -62,20 +62,23 @@ def gather_facts(
     for life in standings:
         key = life.vehicle, life.spot
         change = changed.get(key)
-        is_restated = life.vehicle in new_rules or (change is not None and change.restated)
-        surge = alerts[life.vehicle].get((life.spot, Rule.DAMAGE_SURGE)) if is_restated else None
+        surge = alerts[life.vehicle].get((life.spot, Rule.DAMAGE_SURGE))
+        surge = surge if life.vehicle in restated else None
         facts = SpotFacts(
             life.spot,
             _life(life, outlooks.get(life.id), life.id in representative),
-            is_restated,
+            change is not None and change.restated,
             _arrival(change) if change and (change.usage.duration_s or change.drives) else None,
             overloads_of.get(key, _NO_OVERLOADS) if life.vehicle in overloaded else None,
             surge_counts=bool(surge and _counts(connection, life, surge.drive)),
         )
         by_vehicle[life.vehicle].append(facts)
 
+    reported = {life.vehicle: life.reported_s for life in standings}
     return [
-        VehicleFacts(name, of[0].life.reported_at, of, name in settled, open_conflicts.get(name))
+        VehicleFacts(
+            name, reported[name], of, name in new_rules, name in settled, open_conflicts.get(name)
+        )
         for name, of in by_vehicle.items()
     ]
 
@@ -96,7 +99,7 @@ def _life(life: StoredStanding, outlook: Outlook | None, representative: bool) -
             "km": ahead.remaining_km,
             "years": ahead.remaining_years,
         },
-        reported_at=life.reported_s,
+        as_of=life.as_of_s,
         representative=representative,
         found_sound=bool(outlook and not outlook.cracked),
         cracked=bool(outlook and outlook.cracked),

@@ -11,6 +11,7 @@ from fleetlife_server.alerts.store import alert_of
 from fleetlife_server.alerts.tables import alerts
 from fleetlife_server.alerts.views import AlertView
 from fleetlife_server.ledger import Ledger, NotFoundError
+from fleetlife_server.ledger.schema import spots, vehicles
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
 
 _URGENCY = case(
@@ -51,6 +52,20 @@ def list_alerts(
         rows = connection.execute(select(alerts).where(alerts.c.id.in_([key.id for key in keys])))
         views = {row.id: AlertView.of(alert_of(row)) for row in rows}
     return Page(items=[views[key.id] for key in keys], next=after)
+
+
+def check_filter(ledger: Ledger, wanted: AlertFilter) -> None:
+    """Refuse a name that nothing has: an empty list would read as all being well."""
+    with ledger.read() as connection:
+        if wanted.vehicle and not connection.scalar(
+            select(vehicles.c.id).filter_by(id=wanted.vehicle)
+        ):
+            raise NotFoundError(f"there is no vehicle {wanted.vehicle!r}")
+        named = select(spots.c.id).filter_by(name=wanted.spot).limit(1)
+        if wanted.vehicle:
+            named = named.filter_by(vehicle=wanted.vehicle)
+        if wanted.spot and not connection.scalar(named):
+            raise NotFoundError(f"{wanted.vehicle or 'the fleet'} has no spot {wanted.spot!r}")
 
 
 def find_alert(connection: Connection, alert: int) -> Alert:

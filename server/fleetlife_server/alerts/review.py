@@ -36,8 +36,9 @@ class Review:
         self._now = now
         self._wakeups: list[float | None] = []
         self._restated = {spot.name for spot in facts.spots if spot.restated}
-        if facts.restated:
+        if facts.settled:
             self._restated.add("")
+        self._new_limits = facts.new_limits
 
         self._judge_vehicle(facts, rules_of(""))
         for spot in facts.spots:
@@ -86,7 +87,7 @@ class Review:
 
     def _judge_drives(self, spot: SpotFacts, limits: Rules) -> None:
         rule, again = limits.damage_surge, None
-        if spot.restated and (surge := self._open(spot.name, Rule.DAMAGE_SURGE)):
+        if self._at_once(spot.name) and (surge := self._open(spot.name, Rule.DAMAGE_SURGE)):
             again = rules.damage_surge_again(surge.value or 0.0, spot.surge_counts, rule)
         self._apply(spot.name, Rule.DAMAGE_SURGE, rule.enabled, again)
 
@@ -109,10 +110,11 @@ class Review:
         if reading is None:
             return
         alert = self.alerts.get((spot, rule))
-        if reading.level is Level.CLEAR and (alert is None or self._in_doubt(spot, rule)):
+        in_doubt = enabled and self._in_doubt(spot, rule)
+        if reading.level is Level.CLEAR and (alert is None or in_doubt):
             return
         alert = alert or Alert(self._vehicle, spot, rule)
-        alert = advanced(alert, reading, self._now, at_once=spot in self._restated)
+        alert = advanced(alert, reading, self._now, at_once=self._at_once(spot) and not in_doubt)
         if alert.state is not State.RESOLVED or (spot, rule) in self.alerts:
             self.alerts[spot, rule] = alert
 
@@ -133,6 +135,10 @@ class Review:
         ):
             self.alerts[spot, rule] = calmed(alert, reading, calm_s, needed_s, self._now)
 
+    def _at_once(self, spot: str) -> bool:
+        """Whether a person has changed something, so that no hysteresis holds."""
+        return self._new_limits or spot in self._restated
+
     def _in_doubt(self, spot: str, rule: Rule) -> bool:
         by_data = rule in _NEED_A_SOUND_GAUGE and spot not in self._restated
         return by_data and self._open(spot, Rule.SENSOR_FAULT) is not None
@@ -143,7 +149,7 @@ class Review:
 
     def _tell(self) -> None:
         for key, alert in self.alerts.items():
-            due_at = tell_at(alert, at_once=alert.spot in self._restated)
+            due_at = tell_at(alert, at_once=self._at_once(alert.spot))
             if due_at is not None and due_at <= self._now:
                 self.news.append(alert)
                 self.alerts[key] = told(alert, self._now)

@@ -44,6 +44,13 @@ def _combined(*layers: str | None) -> Rules:
     return combined(*(json.loads(layer) for layer in layers if layer))
 
 
+def last_change(connection: Connection, vehicle: str, spot: str) -> tuple[float | None, str | None]:
+    """When the limits at one level were last changed, and by whom."""
+    query = select(*alert_rules.c["changed_at", "changed_by"]).filter_by(vehicle=vehicle, spot=spot)
+    row = connection.execute(query).first()
+    return (row.changed_at, row.changed_by) if row else (None, None)
+
+
 def store_layer(
     connection: Connection, vehicle: str, spot: str, layer: Layer, who: str, now: float
 ) -> None:

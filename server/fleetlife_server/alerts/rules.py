@@ -60,10 +60,9 @@ def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Read
     if remaining > _INSPECTION_ENDS * lead:
         return Reading(Level.CLEAR, "the remaining life is beyond the lead time.", remaining)
 
-    assumed = unit == "years" and life.remaining["years"] is None
     message = (
         f"The remaining life at {percent(life.p_a)} is {_span(remaining, unit)}"
-        f"{' if driven around the clock (the duty is not known)' if assumed else ''}, "
+        f"{_assumption(life, now) if unit == 'years' else ''}, "
         f"and the lead time is {_span(lead, unit)}. "
         f"Inspect the spot {'within that life' if remaining else 'now'}, and record the result."
     )
@@ -77,7 +76,7 @@ def inspection_due_at(life: Life, rule: settings.InspectionDue, now: float) -> f
     years, (lead, unit) = life.remaining["years"], _lead(life, rule)
     if years is None or unit != "years":
         return None
-    ends_at = life.reported_at + years * YEAR_S
+    ends_at = life.as_of + years * YEAR_S
     return next((at + 1 for at in (ends_at - lead * YEAR_S, ends_at) if at >= now), None)
 
 
@@ -201,6 +200,14 @@ def _caveat(level: Level, life: Life) -> str:
     return f" This rests on only {_period(life.hours * SECONDS_PER_HOUR)} of operation."
 
 
+def _assumption(life: Life, now: float) -> str:
+    if life.remaining["years"] is None:
+        return " if driven around the clock (the duty is not known)"
+    if now - life.as_of > DAY_S:
+        return f" if driven as usual since its data ended on {_date(life.as_of)}"
+    return ""
+
+
 def _lead(life: Life, rule: settings.InspectionDue) -> tuple[float, str]:
     """A fleet's lead in km must not leave a vehicle with no known distance unwatched."""
     unusable = rule.lead.unit == "km" and life.remaining["km"] is None
@@ -213,8 +220,8 @@ def _remaining(life: Life, unit: str, now: float) -> float | None:
     if unit != "years":
         return remaining
     if remaining is not None:
-        # A vehicle that does not report may well be driving.
-        return max(remaining - max(now - life.reported_at, 0.0) / YEAR_S, 0.0)
+        # A spot that does not report may well be under load.
+        return max(remaining - max(now - life.as_of, 0.0) / YEAR_S, 0.0)
     hours = life.remaining["hours"]
     return None if hours is None else hours * SECONDS_PER_HOUR / YEAR_S
 

@@ -51,6 +51,7 @@ def list_alerts(
 ) -> Page[AlertView]:
     """Critical alerts first, then other firing, pending and resolved ones; each newest first."""
     wanted = AlertFilter(state or (), rule, vehicle, spot)
+    queries.check_filter(service.ledger, wanted)
     return queries.list_alerts(service.ledger, wanted, cursor, limit)
 
 

@@ -24,8 +24,9 @@ from fleetlife_server.api import (
     targets,
 )
 from fleetlife_server.api.dependencies import READER
-from fleetlife_server.api.middleware import Recording, Screening
+from fleetlife_server.api.middleware import Recording, Screening, SizeRefusals
 from fleetlife_server.api.problems import answer_errors
+from fleetlife_server.api.query import STRICT_QUERY
 from fleetlife_server.service import Service
 
 MAX_BODY_BYTES = 256_000
@@ -58,7 +59,7 @@ def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> Fa
     # Every route needs at least a token to read, whatever else it asks for.
     api = APIRouter(
         prefix="/api/v1",
-        dependencies=[READER],
+        dependencies=[READER, STRICT_QUERY],
         responses=description.FAILURES,
         max_body_size=MAX_BODY_BYTES,
     )
@@ -69,6 +70,7 @@ def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> Fa
     description.complete(app)
 
     answer_errors(app)
+    app.add_middleware(SizeRefusals)
     app.add_middleware(Screening)
     app.add_middleware(Recording)
     return app

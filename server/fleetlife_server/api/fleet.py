@@ -8,16 +8,31 @@ from fleetlife_server.api.dependencies import VEHICLE, Cursor, Limit, Served, Ve
 from fleetlife_server.fleet.calibration import Calibration, calibrate
 from fleetlife_server.fleet.forecast import MAX_MONTHS, Forecast
 from fleetlife_server.fleet.overview import Overview, overview
-from fleetlife_server.fleet.ranking import VehicleFilter, describe_vehicle, rank_vehicles
-from fleetlife_server.fleet.rows import VehicleDetail, VehicleRow, Verdict
+from fleetlife_server.fleet.ranking import (
+    VehicleFilter,
+    check_group,
+    describe_vehicle,
+    rank_vehicles,
+)
+from fleetlife_server.fleet.rows import VehicleDetail, VehicleRow
 from fleetlife_server.paging import PAGE_SIZE, Page
+from fleetlife_server.risk.standings import Verdict
 
 router = APIRouter(tags=["Fleet"])
 
 
+def _group(service: Served, group: Word | None = None) -> str | None:
+    if group:
+        check_group(service.ledger, group)
+    return group
+
+
+Group = Annotated[str | None, Depends(_group)]
+
+
 async def _filter(
+    group: Group,
     search: Annotated[Word | None, Query(description="A part of an id or a group.")] = None,
-    group: Word | None = None,
     verdict: Verdict | None = None,
     alerting: Annotated[bool | None, Query(description="Whether any alert is firing.")] = None,
     gauge_fault: bool | None = None,
@@ -51,16 +66,14 @@ def get_overview(service: Served) -> Overview:
 
 @router.get("/fleet/forecast")
 def get_forecast(
-    service: Served,
-    months: Annotated[int, Query(ge=1, le=MAX_MONTHS)] = 12,
-    group: Word | None = None,
+    service: Served, group: Group, months: Annotated[int, Query(ge=1, le=MAX_MONTHS)] = 12
 ) -> Forecast:
     """The number of cracks to expect in each month from now, with a 90 % interval."""
     return service.forecast(months, group)
 
 
 @router.get("/fleet/calibration")
-def get_calibration(service: Served, group: Word | None = None) -> Page[Calibration]:
+def get_calibration(service: Served, group: Group) -> Page[Calibration]:
     """The cracks that inspections found against those predicted, and the shift that suggests."""
     with service.heavy():
         return Page(items=calibrate(service.ledger, group), next=None)

@@ -5,6 +5,9 @@ import time
 from dataclasses import dataclass
 
 from prometheus_client import Counter, Histogram
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.middleware.body_limit import MAX_BODY_SIZE_SCOPE_KEY
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -33,6 +36,31 @@ class Screening:
             except Forbidden as refusal:
                 answer = problem_response(request, refusal)
         await answer(scope, receive, send)
+
+
+@dataclass
+class SizeRefusals:
+    """Starlette refuses a body that is too large in plain text. This makes that like any error."""
+
+    app: ASGIApp
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        replaced = False
+
+        async def replace_or_send(message: Message) -> None:
+            nonlocal replaced
+            if message.get("status") == 413 and _is_plain_text(message):
+                replaced, limit = True, scope[MAX_BODY_SIZE_SCOPE_KEY]
+                refusal = HTTPException(413, f"the body is larger than {limit:,} bytes")
+                await problem_response(Request(scope), refusal)(scope, receive, send)
+            elif not replaced:
+                await send(message)
+
+        await self.app(scope, receive, replace_or_send)
+
+
+def _is_plain_text(start: Message) -> bool:
+    return Headers(raw=start["headers"]).get("content-type", "").startswith("text/plain")
 
 
 @dataclass

@@ -147,7 +147,7 @@ def get_spectrum(
     spot: SpotName,
     drive: Annotated[Word | None, Query(description="Otherwise the whole present life.")] = None,
 ) -> Page[Cell]:
-    """The rainflow cycles in classes, the residue included; the largest amplitude first."""
+    """The rainflow cycles in classes, and each cycle of the residue; the largest first."""
     if drive is None:
         summary = reading.read_spot(service.ledger, vehicle, spot).summary
     else:

@@ -1,16 +1,18 @@
 """Routes for the limits of the alert rules, at each of their three levels."""
 
+from datetime import datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
 from pydantic import BaseModel, Field
 
 from fleetlife_server.alerts.actions import change_rules
-from fleetlife_server.alerts.rulebook import ALL, Rulebook
+from fleetlife_server.alerts.rulebook import ALL, Rulebook, last_change
 from fleetlife_server.alerts.settings import Rules
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Operator, Served, SpotName, VehicleId
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
 from fleetlife_server.service import Service
+from fleetlife_server.times import instant
 
 router = APIRouter(tags=["Alert rules"])
 
@@ -31,6 +33,8 @@ class RuleSettings(BaseModel):
         description="The keys that override those of the level above.",
         examples=[{"inspection-due": {"lead": "6 months"}}],
     )
+    changed_at: datetime | None = Field(description="Of the last change at this level.")
+    changed_by: str | None
 
 
 @router.get("/alert-rules")
@@ -83,5 +87,10 @@ def change_spot_rules(
 def _settings(service: Service, vehicle: str, spot: str) -> RuleSettings:
     with service.ledger.read() as connection:
         rulebook = Rulebook(connection, [vehicle])
-    in_force, layer = rulebook.rules(vehicle, spot), rulebook.layer(vehicle, spot)
-    return RuleSettings.model_validate({"in_force": in_force, "set_here": layer})
+        changed_s, who = last_change(connection, vehicle, spot)
+    return RuleSettings(
+        in_force=rulebook.rules(vehicle, spot),
+        set_here={rule: dict(keys) for rule, keys in rulebook.layer(vehicle, spot).items()},
+        changed_at=instant(changed_s),
+        changed_by=who,
+    )

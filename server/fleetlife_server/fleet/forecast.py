@@ -7,7 +7,7 @@ One that has been inspected is known to have been sound then.
 from calendar import monthrange
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -17,11 +17,14 @@ from fleetlife.arrays import Floats
 from fleetlife_server.fleet.crack_count import Count, crack_count
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.schema import lives, vehicles
-from fleetlife_server.risk.standings import CURRENT_LIVES, REPORTED_S, latest_inspections
+from fleetlife_server.risk.standings import AS_OF_S, CURRENT_LIVES, latest_inspections
 from fleetlife_server.risk.survival import Survival, crack_probability, survival_of, yearly_growth
 from fleetlife_server.times import YEAR_S, instant
 
 MAX_MONTHS = 60
+
+# A spot with no end to its life counts only on a verdict: a flat signal does no damage either.
+_FORESEEABLE = lives.c.remaining_years.is_not(None) | ((lives.c.damage == 0) & lives.c.reliable)
 
 
 class Month(BaseModel):
@@ -40,42 +43,43 @@ class Forecast(BaseModel):
     undiscovered: Count = Field(description="Cracks that have started, and have not been found.")
     spots: int = Field(description="How many spots the forecast covers.")
     cracked: int = Field(description="Spots left out because a crack has been found.")
-    left_out: int = Field(description="Spots left out for want of a report, or of a duty.")
+    left_out: int = Field(description="Spots left out for want of a signal, a duty or an age.")
 
 
 @dataclass(frozen=True)
 class Prospects:
-    """A row for each spot, as of its last report."""
+    """A row for each spot, as of the end of its data."""
 
     survival: Survival
     yearly_growth: Floats
-    reported_s: Floats
+    as_of_s: Floats
     log_survival_when_sound: Floats
 
     def cracked_by(self, time: datetime) -> Floats:
-        years = np.maximum(time.timestamp() - self.reported_s, 0.0) / YEAR_S
+        years = np.maximum(time.timestamp() - self.as_of_s, 0.0) / YEAR_S
         log_survival = self.survival.log_survival(1 + years * self.yearly_growth)
         return crack_probability(log_survival, self.log_survival_when_sound)
 
 
 def forecast_cracks(ledger: Ledger, now: float, months: int, group: str | None = None) -> Forecast:
-    query = select(lives.c.id, lives.c.wear, REPORTED_S).select_from(CURRENT_LIVES.join(vehicles))
+    columns = AS_OF_S.label("as_of_s"), _FORESEEABLE.label("foreseeable")
+    query = select(*lives.c["id", "wear", "cracked"], *columns)
+    query = query.select_from(CURRENT_LIVES.join(vehicles))
     with ledger.read() as connection:
         rows = connection.execute(query.where(vehicles.c.group == group) if group else query).all()
         inspections = latest_inspections(connection)
 
-    cracked = {life for life, inspection in inspections.items() if inspection.cracked}
     when_sound = {life: inspection.wear for life, inspection in inspections.items()}
-    uncracked = [(life, wear, at_s) for life, wear, at_s in rows if life not in cracked]
-    growth = yearly_growth([wear for _, wear, _ in uncracked])
-    known = [row for row, ok in zip(uncracked, np.isfinite(growth), strict=True) if ok and row[1]]
+    uncracked = [row for row in rows if not row.cracked]
+    has_duty = np.isfinite(yearly_growth([row.wear for row in uncracked]))
+    known = [row for row in compress(uncracked, has_duty) if row.foreseeable]
 
-    wear = [wear for _, wear, _ in known]
+    wear = [row.wear for row in known]
     prospects = Prospects(
         survival_of(wear),
         yearly_growth(wear),
-        np.array([at_s for _, _, at_s in known]),
-        survival_of([when_sound.get(life) for life, _, _ in known]).log_survival(),
+        np.array([row.as_of_s for row in known]),
+        survival_of([when_sound.get(row.id) for row in known]).log_survival(),
     )
     return Forecast(
         months=by_month(prospects, instant(now), months),

@@ -9,8 +9,8 @@ from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.alerts.tables import alerts
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.schema import entries, lives, spots, vehicles
-from fleetlife_server.risk.standings import CURRENT_LIVES
+from fleetlife_server.ledger.schema import entries, spots, vehicles
+from fleetlife_server.risk.standings import CURRENT_LIVES, VERDICT, Verdict
 
 
 class Overview(BaseModel):
@@ -34,7 +34,7 @@ def overview(ledger: Ledger) -> Overview:
             firing.add_columns(alerts.c.rule, func.count()).group_by("rule")
         ).all()
         alerting = connection.scalar(firing)
-        short_of_life = connection.scalar(short.where(lives.c.reliable.is_(False)))
+        short_of_life = connection.scalar(short.where(VERDICT.in_([Verdict.SHORT])))
     affected = {rule: vehicle_count for vehicle_count, rule, _ in by_rule}
     return Overview(
         vehicles=sum(count for _, count in groups),

@@ -7,15 +7,16 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, case, exists, select, tuple_
 
+from fleetlife.errors import did_you_mean
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.alerts.tables import alerts
-from fleetlife_server.fleet.rows import SpotRow, VehicleDetail, VehicleRow, Verdict, vehicle_detail
+from fleetlife_server.fleet.rows import SpotRow, VehicleDetail, VehicleRow, vehicle_detail
 from fleetlife_server.ledger import Ledger, NotFoundError
-from fleetlife_server.ledger.schema import lives, spots, vehicles
+from fleetlife_server.ledger.schema import spots, vehicles
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
 from fleetlife_server.risk.outlook import read_outlooks
-from fleetlife_server.risk.standings import CURRENT_LIVES, read_standings
+from fleetlife_server.risk.standings import CURRENT_LIVES, VERDICT, Verdict, read_standings
 
 _FIRING = select(alerts.c.vehicle).where(alerts.c.state == State.FIRING)
 _CALM = case(((vehicles.c.risk >= 1) | vehicles.c.id.in_(_FIRING), 0), else_=1)
@@ -66,6 +67,14 @@ def describe_spot(ledger: Ledger, vehicle: str, spot: str, now: float) -> SpotRo
     raise NotFoundError(f"{vehicle} has no spot {spot!r}")
 
 
+def check_group(ledger: Ledger, group: str) -> None:
+    """Refuse a group that no vehicle is in: an empty answer would read as all being well."""
+    with ledger.read() as connection:
+        if connection.scalar(select(vehicles.c.id).filter_by(group=group).limit(1)) is None:
+            groups = filter(None, connection.scalars(select(vehicles.c.group).distinct()))
+            raise NotFoundError(f"there is no group {group!r}{did_you_mean(group, list(groups))}")
+
+
 def vehicles_after(
     ledger: Ledger, wanted: VehicleFilter, now: float, last_id: str, limit: int
 ) -> list[VehicleDetail]:
@@ -99,10 +108,10 @@ def _matching(wanted: VehicleFilter) -> Select[Any]:
 def _has_verdict(verdict: Verdict) -> ColumnElement[bool]:
     """The same rule as `rows.vehicle_detail`: one short spot decides, then one unknown spot."""
     a_spot = exists().select_from(CURRENT_LIVES).where(spots.c.vehicle == vehicles.c.id)
-    short, unknown = (a_spot.where(lives.c.reliable.is_(value)) for value in (False, None))
+    short, unknown = (a_spot.where(VERDICT.in_([one])) for one in (Verdict.SHORT, Verdict.UNKNOWN))
     if verdict is Verdict.SHORT:
         return short
-    return ~short & (unknown if verdict is Verdict.UNKNOWN else ~unknown)
+    return ~short & (unknown | ~a_spot if verdict is Verdict.UNKNOWN else a_spot & ~unknown)
 
 
 def _details(connection: Connection, rows: Sequence[Row[Any]], now: float) -> list[VehicleDetail]:

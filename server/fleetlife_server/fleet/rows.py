@@ -1,7 +1,6 @@
 """A vehicle and its spots, as lists show them."""
 
 from datetime import datetime
-from enum import StrEnum
 from typing import Any
 
 from pydantic import BaseModel, Field
@@ -10,19 +9,11 @@ from sqlalchemy import Row
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.ledger.reading import is_online
 from fleetlife_server.risk.outlook import Outlook
-from fleetlife_server.risk.standings import StoredStanding
+from fleetlife_server.risk.standings import StoredStanding, Verdict
 from fleetlife_server.times import YEAR_S, instant
 
 _FURTHEST_DATE_YEARS = 200
-
-
-class Verdict(StrEnum):
-    RELIABLE = "reliable"
-    SHORT = "short"
-    UNKNOWN = "unknown"
-
-
-_VERDICTS = {True: Verdict.RELIABLE, False: Verdict.SHORT, None: Verdict.UNKNOWN}
+_NOTHING_REMAINS = dict.fromkeys(["remaining_hours", "remaining_km", "remaining_years"], 0.0)
 
 
 class SpotRow(BaseModel):
@@ -38,7 +29,8 @@ class SpotRow(BaseModel):
     l_req: float | None = Field(examples=[5])
     unit: str | None = Field(description="Of `l_g` and `l_req`.", examples=["years"])
     life_margin: float | None = Field(examples=[0.716])
-    remaining_hours: float | None = Field(description="At P_a, like the next two.")
+    as_of: datetime | None = Field(description="The end of the data behind these figures.")
+    remaining_hours: float | None = Field(description="At P_a, like the next two; 0 once cracked.")
     remaining_km: float | None
     remaining_years: float | None
     due_at: datetime | None = Field(
@@ -51,15 +43,15 @@ class SpotRow(BaseModel):
 
     @classmethod
     def of(cls, life: StoredStanding, outlook: Outlook | None, gauge_fault: bool) -> "SpotRow":
-        years = (outlook or life).remaining_years
+        figures, years = life._asdict(), (outlook or life).remaining_years
         due_at = None
         if outlook and outlook.cracked:
-            due_at = outlook.inspected_at
+            figures, due_at = figures | _NOTHING_REMAINS, outlook.inspected_at
         elif years is not None and years < _FURTHEST_DATE_YEARS:
-            due_at = instant(round(life.reported_s + years * YEAR_S))
+            due_at = instant(round(life.as_of_s + years * YEAR_S))
         return cls(
-            **life._asdict(),
-            verdict=_VERDICTS[life.reliable],
+            **figures,
+            as_of=instant(life.as_of_s) if life.hours else None,
             life_used=life.damage,
             due_at=due_at,
             gauge_fault=gauge_fault,

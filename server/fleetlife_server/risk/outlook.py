@@ -19,7 +19,7 @@ class Outlook(BaseModel):
 
     inspected_at: datetime
     cracked: bool = Field(description="Whether the inspection found a crack.")
-    p_now: float | None = Field(default=None, description="Of a crack by the last report.")
+    p_now: float | None = Field(default=None, description="Of a crack by the end of the data.")
     p_in_a_year: float | None = Field(default=None, description="Of one by a year after that.")
     p_g: float | None = Field(default=None, description="Of one within the required life.")
     remaining_hours: float | None = Field(default=None, description="Until P_a is reached.")
@@ -63,7 +63,7 @@ def _given_survival(
         for multiple in (np.ones(len(lives)), 1 + yearly_growth(wear), required)
     )
     for row, (life, inspection) in enumerate(zip(lives, inspections, strict=True)):
-        share = float(ahead[row]) if life.damage else nan
+        share = float(ahead[row]) if life.damage and life.remaining_hours is not None else nan
         outlook = Outlook(
             inspected_at=instant(inspection.at_s),
             cracked=False,

@@ -1,15 +1,39 @@
 """The stored standing of every spot's current life, and what inspections have seen of it."""
 
 from collections.abc import Collection
+from enum import StrEnum
 from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Row, bindparam, func, select
+from sqlalchemy import Connection, Row, bindparam, case, func, select
 
 from fleetlife_server.ledger.records import EntryKind
 from fleetlife_server.ledger.schema import entries, lives, spots, vehicles
 
+
+class Verdict(StrEnum):
+    """Short of the required life, or with the life at P_a used up, or cracked; or none of these."""
+
+    RELIABLE = "reliable"
+    SHORT = "short"
+    UNKNOWN = "unknown"
+
+
+VERDICT = case(
+    (lives.c.reliable.is_(False) | lives.c.cracked | (lives.c.damage >= 1), Verdict.SHORT.value),
+    (lives.c.reliable, Verdict.RELIABLE.value),
+    else_=Verdict.UNKNOWN.value,
+)
+
 CURRENT_LIVES = spots.join(lives, (lives.c.spot_id == spots.c.id) & lives.c.ended_s.is_(None))
-REPORTED_S = func.coalesce(vehicles.c.last_report_s, vehicles.c.first_contact_s).label("reported_s")
+
+# When a spot's figures were true: the end of its data, however late that arrived. Where the dates
+# cannot be trusted it is the last arrival, less the time by which the spot lags behind the others.
+_REPORTED_S = func.coalesce(vehicles.c.last_report_s, vehicles.c.first_contact_s)
+AS_OF_S = case(
+    (lives.c.dated_until_s >= lives.c.newest_s, lives.c.newest_s),
+    else_=_REPORTED_S - func.coalesce(vehicles.c.newest_s - lives.c.newest_s, 0.0),
+)
+
 INSPECTIONS = (
     select(*entries.c["life_id", "kind", "at_s", "wear"])
     .where(entries.c.kind.in_([EntryKind.CRACK, EntryKind.NO_CRACK]))
@@ -21,12 +45,15 @@ INSPECTIONS = (
 class StoredStanding(NamedTuple):
     """A row of `lives`, with its names. The figures are None until the first report.
 
-    `damage` is that at P_a, as a share of the critical sum.
+    `damage` is that at P_a, as a share of the critical sum. `reported_s` is when the vehicle's
+    last report arrived.
     """
 
     vehicle: str
     spot: str
     reported_s: float
+    as_of_s: float
+    verdict: str
     spot_id: int
     id: int
     inspected_s: float | None
@@ -60,7 +87,8 @@ class Inspection(NamedTuple):
 
 
 _OF_VEHICLES = (
-    select(spots.c.vehicle, spots.c.name, REPORTED_S, *lives.c[StoredStanding._fields[3:]])
+    select(spots.c.vehicle, spots.c.name, _REPORTED_S, AS_OF_S, VERDICT)
+    .add_columns(*lives.c[StoredStanding._fields[5:]])
     .select_from(CURRENT_LIVES.join(vehicles))
     .where(spots.c.vehicle.in_(bindparam("ids", expanding=True)))
 )

@@ -17,6 +17,8 @@ OPEN_TO_ALL = re.compile(r"/(healthz|readyz|openapi\.json|docs|static|sign-in|si
 def least_role(method, path):
     if path.startswith("/api/v1/targets"):
         return Role.ADMIN
+    if path.endswith("/upload"):
+        return Role.OPERATOR
     return Role.READ if method == "GET" or path.endswith("/what-if") else Role.OPERATOR
 
 

@@ -69,6 +69,7 @@ def test_the_narrowest_level_that_sets_a_key_wins_and_null_removes_it(fleet):
 
     spot = fleet.patch(f"{SPOT}/alert-rules", {"life-used": {"warning": None}})
     assert (spot["in_force"]["life-used"]["warning"], spot["set_here"]) == ("60 %", {})
+    assert spot["changed_by"] == "local user"
     assert fleet.get("alert-rules")["in_force"]["life-used"]["warning"] == "50 %"
 
 

@@ -1,9 +1,12 @@
 """Timelines of the rules on life, from real reports to the API, on a fake clock."""
 
+from datetime import datetime
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
+from fleetlife.protocol.messages import Dating
 from support.service import BUS, DAY, HOUR, HOURS_A_YEAR, SPOT, YEAR, on_both_databases
 
 
@@ -80,6 +83,12 @@ def test_neither_silence_nor_a_faulty_gauge_ends_a_shortfall(fleet):
     assert fleet.get(SPOT)["safety"]["p_g"] < 0.001
     assert fleet.state("life-shortfall") == "firing"
 
+    fleet.patch("alert-rules", {"vehicle-silent": {"after": "30 days"}})
+    assert fleet.state("life-shortfall") == "firing"
+
+    fleet.patch("alert-rules", {"life-shortfall": {"enabled": False}})
+    assert fleet.state("life-shortfall") == "resolved"
+
 
 def test_an_inspection_falls_due_by_the_calendar_and_a_sound_weld_earns_more_time(fleet):
     fleet.patch("alert-rules", {"vehicle-silent": {"enabled": False}})
@@ -95,6 +104,34 @@ def test_an_inspection_falls_due_by_the_calendar_and_a_sound_weld_earns_more_tim
 
     fleet.wait(0.25 * YEAR)
     assert fleet.news() == ["warning", "critical"]
+
+
+def test_an_old_drive_that_arrives_late_does_not_put_off_an_inspection(fleet):
+    bus = fleet.vehicle()
+    late = bus.record(1, life_years=2)
+    bus.drive(1.5 * HOURS_A_YEAR, life_years=2)
+    fleet.wait(0.3 * YEAR)
+    due_at = datetime.fromisoformat(fleet.get(BUS)["worst"]["due_at"])
+
+    bus.send(late)
+
+    assert abs(datetime.fromisoformat(fleet.get(BUS)["worst"]["due_at"]) - due_at).days == 0
+    assert fleet.state("inspection-due") == "firing"
+    assert "since its data ended on" in fleet.alert("inspection-due")["message"]
+
+
+@on_both_databases
+@pytest.mark.parametrize("dating", [Dating.CHECKED, Dating.UNCHECKED])
+def test_a_spot_that_stops_reporting_ages_while_the_others_go_on(fleet, dating):
+    bus = fleet.vehicle(spots=("weld", "hinge"))
+    bus.drive(1.5 * HOURS_A_YEAR, life_years=2, dating=dating)
+    bus.logger.spots = ("hinge",)
+    fleet.now += 0.3 * YEAR
+
+    bus.drive(1, dating=dating)
+
+    (alert,) = fleet.get("alerts", rule="inspection-due")["items"]
+    assert (alert["spot"], alert["value"]) == ("weld", pytest.approx(0.2, abs=1e-3))
 
 
 def test_an_inspection_that_finds_no_crack_ends_the_call_for_one(fleet):

@@ -23,14 +23,21 @@ JSON = {"content-type": "application/json"}
         ("GET", "vehicles?limit=1001", {}, 422, "limit: should be less than or equal to 1000"),
         ("GET", "vehicles?cursor=abc", {}, 422, "unchanged"),
         ("GET", "vehicles?verdit=short", {}, 422, "did you mean 'verdict'"),
+        ("GET", "vehicles?verdict=short&verdict=unknown", {}, 422, "only once"),
+        ("GET", "vehicles?group=nort", {}, 404, "did you mean 'north'"),
+        ("GET", "fleet/forecast?group=south", {}, 404, "no group 'south'"),
+        ("GET", "alerts?vehicle=tram", {}, 404, "no vehicle 'tram'"),
+        ("GET", "alerts?spot=axle", {}, 404, "no spot 'axle'"),
+        ("GET", f"{SPOT}/history?end=20270301", {}, 422, "like 2027-03-01"),
         ("GET", f"{SPOT}/history?step=5", {}, 422, "step"),
         ("PATCH", SPOT, {"content": "{", "headers": JSON}, 422, "not valid JSON"),
         ("PATCH", SPOT, {"data": {"a": "b"}}, 422, "Content-Type: application/json"),
-        ("PATCH", SPOT, {"content": " " * 300_000, "headers": JSON}, 413, "Large"),
+        ("PATCH", SPOT, {"content": " " * 300_000, "headers": JSON}, 413, "256,000 bytes"),
+        ("PATCH", SPOT, {"content": iter([b" " * 300_000]), "headers": JSON}, 413, "Large"),
     ],
 )
 def test_an_error_is_a_problem_that_names_its_cause(fleet, method, route, options, status, cure):
-    fleet.vehicle()
+    fleet.vehicle(group="north")
 
     answer = fleet.client.request(method, f"/api/v1/{route}", **options)
 

@@ -40,8 +40,8 @@ def test_the_fleets_file_has_every_spot_that_the_filter_matches(fleet, monkeypat
 def test_a_spots_files_hold_what_its_routes_give(fleet, record, column):
     fleet.vehicle().drive(1, labels={"road": "=cmd()"})
 
-    (row,) = rows_of(fleet.get(f"{SPOT}/{record}.csv"))
+    rows = rows_of(fleet.get(f"{SPOT}/{record}.csv"))
 
-    (item,) = fleet.get(f"{SPOT}/{record}")["items"]
-    assert list(row) == list(item)
-    assert float(row[column]) == item[column]
+    items = fleet.get(f"{SPOT}/{record}")["items"]
+    assert list(rows[0]) == list(items[0])
+    assert [float(row[column]) for row in rows] == [item[column] for item in items]

@@ -13,7 +13,7 @@ def assert_same_total(fleet):
     ours, theirs = fleet.get(SPOT), fleet.get(OTHER)
     assert ours["damage"] == pytest.approx(theirs["damage"], rel=1e-9)
     assert ours["usage"] == pytest.approx(theirs["usage"], rel=1e-9)
-    assert ours["safety"] == pytest.approx(theirs["safety"], rel=1e-6)
+    assert ours["safety"] == pytest.approx(theirs["safety"])
 
 
 @on_both_databases

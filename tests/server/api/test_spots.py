@@ -1,5 +1,7 @@
 """A spot's assessment, its settings, what-if questions and its records."""
 
+from collections import Counter
+
 import numpy as np
 import pytest
 
@@ -134,10 +136,15 @@ def test_the_spectrum_holds_every_cycle_of_a_life_or_of_a_drive(fleet):
 
     cells = fleet.get(f"{SPOT}/spectrum")["items"]
 
-    amplitudes_and_counts = np.array([(cell["amplitude_mpa"], cell["count"]) for cell in cells])
-    assert amplitudes_and_counts == pytest.approx(np.array([[40, 10], [20, 10]]), rel=1e-3)
-    assert cells[0]["damage_share"] == pytest.approx(1 / (1 + 2**-SLOPE), rel=1e-3)
-    assert len(fleet.get(f"{SPOT}/spectrum", drive=small)["items"]) == 1
+    def by_amplitude(cells, column):
+        sums = Counter()
+        for cell in cells:
+            sums[round(cell["amplitude_mpa"])] += cell[column]
+        return dict(sums)
+
+    assert by_amplitude(cells, "count") == {40: 10, 20: 10}
+    assert by_amplitude(cells, "damage_share")[40] == pytest.approx(1 / (1 + 2**-SLOPE), rel=1e-3)
+    assert by_amplitude(fleet.get(f"{SPOT}/spectrum", drive=small)["items"], "count") == {20: 10}
 
 
 def test_an_overload_comes_with_its_trace(fleet):

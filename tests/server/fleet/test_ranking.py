@@ -1,6 +1,6 @@
 import pytest
 
-from support.service import DAY, on_both_databases
+from support.service import BUS, DAY, HOURS_A_YEAR, SPOT, on_both_databases
 
 
 @pytest.fixture
@@ -32,6 +32,7 @@ def test_vehicles_that_need_attention_come_first_and_filters_narrow_them(fleet, 
 
     cracked = fleet.get("vehicles/cracked")
     assert (cracked["verdict"], cracked["rules"]) == ("short", ["life-used"])
+    assert cracked["worst"]["remaining_years"] == 0
     assert fleet.get("fleet") == {
         "vehicles": 6,
         "short_of_life": 3,
@@ -41,3 +42,11 @@ def test_vehicles_that_need_attention_come_first_and_filters_narrow_them(fleet, 
         "open_alerts": 6,
         "groups": ["north", "south"],
     }
+
+
+def test_a_spot_that_has_outlived_its_requirement_is_not_reliable_once_its_life_is_used(fleet):
+    fleet.vehicle().drive(7 * HOURS_A_YEAR, life_years=6)
+
+    assert fleet.get(SPOT)["safety"]["reliable"]
+    assert fleet.get(BUS)["verdict"] == "short"
+    assert (ids(fleet, verdict="short"), ids(fleet, verdict="reliable")) == (["bus"], [])

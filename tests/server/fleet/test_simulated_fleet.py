@@ -81,30 +81,38 @@ def test_the_outlook_after_an_inspection_is_that_of_the_simulated_survivors(flee
     )
 
 
-def test_spots_with_a_known_crack_or_no_duty_are_named_as_left_out(fleet):
+def test_spots_that_have_cracked_or_cannot_be_foreseen_are_named_as_left_out(fleet):
     put_in_service(fleet, "known", 1, 2, spots=["sound", "cracked"])
     inspect(fleet, "known", "cracked", crack=True)
     fleet.vehicle("no-duty", operation={}).drive(1)
     fleet.vehicle("new")
+    fleet.vehicle("flat").drive(1, stress_mpa=np.zeros(200))
+    fleet.vehicle("no-age", operation={"duty": "20 h/day"}, prior_use="900000 km").drive(1)
 
     whole, group = fleet.get("fleet/forecast"), fleet.get("fleet/forecast", group="known")
 
-    assert (whole["spots"], whole["cracked"], whole["left_out"]) == (1, 1, 2)
+    assert (whole["spots"], whole["cracked"], whole["left_out"]) == (1, 1, 4)
     assert (group["months"], group["left_out"]) == (whole["months"], 0)
 
 
 def test_a_fleet_of_weaker_welds_is_offered_a_shift_that_is_not_applied(fleet):
-    random = np.random.default_rng(7)
-    for number, age in enumerate([1.5, 2, 3]):
+    ages = np.array([[1.5], [2], [3]])
+    cracked = true_lives(np.random.default_rng(7), 0.5 * 2, (3, len(SPOTS))) <= ages
+    for number, (age,) in enumerate(ages):
         put_in_service(fleet, f"bus-{number}", age, life_years=2)
-        for spot, life in zip(SPOTS, true_lives(random, 0.5 * 2, len(SPOTS)), strict=True):
-            inspect(fleet, f"bus-{number}", spot, crack=life <= age)
+        for spot, crack in zip(SPOTS, cracked[number].tolist(), strict=True):
+            inspect(fleet, f"bus-{number}", spot, crack)
+    factors = np.linspace(0.2, 1, 801)
+    z = norm.ppf(0.05) + np.log10(ages / (2 * factors[:, None, None])) / WELD["s_n"]
+    likelihood = norm.logcdf(np.where(cracked, z, -z)).sum(axis=(1, 2))
+    likely = factors[likelihood > likelihood.max() - norm.ppf(0.95) ** 2 / 2]
 
     (found,) = fleet.get("fleet/calibration")["items"]
 
     assert found["cracks"] + found["survivals"] == 36
     assert found["cracks"] > found["predicted"]["high"]
-    assert found["life_factor_low"] < 0.5 < found["life_factor_high"] < 1
+    shift = [found[f"life_factor{end}"] for end in ("_low", "", "_high")]
+    assert shift == pytest.approx([likely[0], factors[likelihood.argmax()], likely[-1]], abs=0.002)
     spot = "vehicles/bus-0/spots/weld-0"
     assert fleet.get(spot)["safety"]["l_g"] == pytest.approx(2, rel=1e-3)
     shifted = fleet.patch(spot, found["suggestion"])
