@@ -18,8 +18,8 @@ from fleetlife import SpotMonitor, load_vehicle
 from fleetlife.life.standing import standing
 from fleetlife_server.history import copying
 from fleetlife_server.history.influx import Influx
-from fleetlife_server.history.record import Change, record
 from fleetlife_server.ledger import Ledger, schema
+from fleetlife_server.ledger.points import Change, record
 from support.servers import InfluxDB
 from support.shipped import EXAMPLE_VEHICLE
 

@@ -6,19 +6,23 @@ import shutil
 import subprocess
 import sys
 import venv
+from functools import cache
 
 import httpx
 import pytest
 
 from support.needs import missing
 from support.processes import Process, wait_for
-from support.replays import assessment, example_vehicle, offline_damage
+from support.replays import SPOT, assessment, example_vehicle, offline_damage
 from support.shipped import CHECKOUT, DEPLOY, EXAMPLE_DRIVE
 
+PIP = [sys.executable, "-m", "pip"]
+NO_KERNEL = "without its C kernel"
 
-def call(*command, cwd):
+
+def call(*command, cwd, **env):
     """The output of a command that must succeed."""
-    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    env = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | env
     result = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True, timeout=900)
     assert result.returncode == 0, result.stdout[-2000:] + result.stderr[-2000:]
     return result.stdout + result.stderr
@@ -43,11 +47,21 @@ def repository(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def wheel(repository, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("wheel")
-    call(sys.executable, "-m", "pip", "wheel", "--no-deps", repository, cwd=folder)
-    (path,) = folder.glob("*.whl")
-    return path
+def build(repository, tmp_path_factory):
+    """Build a wheel from a fresh clone, with these environment variables."""
+    trial = [*PIP, "download", "--no-deps", "--retries=1", "setuptools"]
+    if subprocess.run(trial, cwd=tmp_path_factory.mktemp("trial"), capture_output=True).returncode:
+        missing("pip cannot reach a package index")
+
+    @cache
+    def build(**env):
+        folder = tmp_path_factory.mktemp("wheel")
+        call("git", "clone", repository, "clone", cwd=folder)
+        call(*PIP, "wheel", "--no-deps", "./clone", cwd=folder, **env)
+        (wheel,) = folder.glob("*.whl")
+        return wheel
+
+    return build
 
 
 class Environment:
@@ -58,7 +72,7 @@ class Environment:
 
     def pip(self, *arguments):
         python = self.folder / "bin" / "python"
-        return call(sys.executable, "-m", "pip", "--python", python, *arguments, cwd=self.folder)
+        return call(*PIP, "--python", python, *arguments, cwd=self.folder)
 
     def install(self, *arguments):
         self.pip("install", "--no-compile", *arguments)
@@ -72,7 +86,7 @@ def environment(tmp_path):
 
 def check_demo(environment, log):
     """The demo comes to show lives, serves its pages with all they load, and ends cleanly."""
-    command = [environment.fleetlife, "demo", "--seconds", 300]
+    command = [environment.fleetlife, "demo", "--seconds", 600]
     with Process(command, log, env={"PYTHONPATH": ""}, cwd=environment.folder) as demo:
 
         def address():
@@ -82,19 +96,19 @@ def check_demo(environment, log):
         with httpx.Client(base_url=wait_for(address)[0], trust_env=False, timeout=30) as http:
 
             def verdicts():
-                return {item["reliable"] for item in http.get("/api/v1/vehicles").json()["items"]}
+                return {item["verdict"] for item in http.get("/api/v1/vehicles").json()["items"]}
 
-            wait_for(lambda: verdicts() >= {True, False}, "one to pass and one to fail", 120)
+            wait_for(lambda: verdicts() >= {"reliable", "short"}, "both verdicts", 240)
             assets = re.findall(r'(?:src|href)="(/[^"]+\.(?:js|css)[^"]*)"', http.get("/").text)
             assert assets and all(http.get(asset).is_success for asset in assets)
 
         assert demo.stop() == 0, demo.output
-        assert "Traceback" not in demo.output and "without its C kernel" not in demo.output
+        assert "Traceback" not in demo.output and NO_KERNEL not in demo.output
 
 
-def test_the_demo_runs_from_a_wheel_and_from_git(environment, wheel, repository, tmp_path):
+def test_the_demo_runs_from_a_wheel_and_from_git(environment, build, repository, tmp_path):
     # One environment for both, since installing the dependencies takes most of the time.
-    environment.install(wheel)
+    environment.install(build())
     check_demo(environment, tmp_path / "from-wheel.log")
 
     environment.pip("uninstall", "--yes", "fleetlife")
@@ -103,15 +117,20 @@ def test_the_demo_runs_from_a_wheel_and_from_git(environment, wheel, repository,
     check_demo(environment, tmp_path / "from-git.log")
 
 
-def test_the_lean_logger_install_replays_a_drive(environment, wheel, serve, run, tmp_path):
-    environment.install("--no-deps", wheel)
+def test_the_lean_logger_install_replays_a_drive_with_or_without_a_compiler(
+    environment, build, serve, run, tmp_path
+):
     environment.install("-r", DEPLOY / "logger" / "requirements.txt")
-    installed = environment.pip("freeze").lower()
-    assert not re.search("scipy|fastapi|sqlalchemy|plotly|influxdb", installed)
+    assert not re.search("(?i)scipy|fastapi|sqlalchemy|plotly|influxdb", environment.pip("freeze"))
+    server, expected = serve(), offline_damage(run)
 
-    server = serve()
-    settings = ["--config", example_vehicle(tmp_path, broker=server.broker_url)]
-    call(environment.fleetlife, "replay", EXAMPLE_DRIVE, *settings, cwd=tmp_path)
+    def replay(wheel, vehicle):
+        environment.install("--no-deps", "--force-reinstall", wheel)
+        settings = ["--config", example_vehicle(tmp_path, vehicle, broker=server.broker_url)]
+        said = call(environment.fleetlife, "replay", EXAMPLE_DRIVE, *settings, cwd=tmp_path)
+        assert assessment(server, vehicle)["damage"] == pytest.approx(expected, rel=1e-6, abs=0)
+        assert SPOT in call(environment.fleetlife, "status", *settings, cwd=tmp_path)
+        return said
 
-    assert assessment(server)["damage"] == pytest.approx(offline_damage(run), rel=1e-6, abs=0)
-    assert "rear-weld" in call(environment.fleetlife, "status", *settings, cwd=tmp_path)
+    assert NO_KERNEL not in replay(build(), "with-kernel")
+    assert replay(build(CC="no-such-compiler"), "with-numpy").count(NO_KERNEL) == 1

@@ -1,51 +1,21 @@
 """Two servers on one PostgreSQL and one broker, of which one is killed midway."""
 
-import json
-import re
-import threading
-from collections import defaultdict
 from contextlib import ExitStack
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from support.processes import wait_for
-from support.replays import (
-    DRIVE_S,
-    assessment,
-    copied_s,
-    counted_s,
-    example_vehicle,
-    offline_damage,
-    replaying,
-)
+from support.receivers import Receiver
+from support.replays import DRIVE_S, Replay, assert_whole, counted_s, offline_damage
 
 VEHICLES = ["bus-1", "bus-2", "bus-3"]
+RULE = "life-shortfall"
 
 
 @pytest.fixture
 def webhook():
-    """A receiver, which keeps the message ids that it has seen for each vehicle and rule."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            alert = json.loads(self.rfile.read(int(self.headers["Content-Length"])))["data"]
-            receiver.ids[alert["vehicle"], alert["rule"]].add(self.headers["webhook-id"])
-            self.send_response(204)
-            self.end_headers()
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as receiver:
-        receiver.ids = defaultdict(set)
-        receiver.url = f"http://127.0.0.1:{receiver.server_port}"
-        threading.Thread(target=receiver.serve_forever, args=[0.05]).start()
+    with Receiver() as receiver:
         yield receiver
-        receiver.shutdown()
-
-
-def metric(server, name):
-    values = re.findall(rf"^{name}\S* (\S+)$", server.http.get("/metrics").text, re.MULTILINE)
-    assert values, name
-    return sum(map(float, values))
 
 
 def test_every_total_is_exact_and_no_alert_is_doubled(
@@ -60,34 +30,32 @@ def test_every_total_is_exact_and_no_alert_is_doubled(
     target = {"name": "workshop", "kind": "webhook", "url": webhook.url}
     victim.http.post("/api/v1/targets", json=target).raise_for_status()
     # The example's weld falls short. With this, its alert fires while both workers are at it.
-    rules = {"life-shortfall": {"min_usage": "20 s"}}
-    victim.http.patch("/api/v1/alert-rules", json=rules).raise_for_status()
+    victim.http.patch("/api/v1/alert-rules", json={RULE: {"min_usage": "20 s"}}).raise_for_status()
 
+    # The slow one is sure to be midway. The others keep the victim busy as it dies.
+    slow = Replay(tmp_path, mosquitto.url, VEHICLES[0], slow=True)
+    fast = [Replay(tmp_path, mosquitto.url, vehicle) for vehicle in VEHICLES[1:]]
     with ExitStack() as stack:
-        agents = []
-        for vehicle in VEHICLES:
-            settings = example_vehicle(tmp_path, vehicle, broker=mosquitto.url, report_every="1 s")
-            agents.append(stack.enter_context(replaying(settings, "--speed", 15)))
-
-        wait_for(lambda: all(counted_s(survivor, v) > 20 for v in VEHICLES), "the first reports")
-        assert all(metric(worker, "fleetlife_messages_total") > 10 for worker in workers)
+        stack.enter_context(slow).await_reports(survivor, 2)
+        for agent in fast:
+            stack.enter_context(agent)
+        wait_for(lambda: counted_s(survivor, VEHICLES[1]) > DRIVE_S / 2, "half a drive", 120)
+        assert all(worker.metric("report_parts_total") > 10 for worker in workers)
         victim.kill()
-        assert any(agent.running for agent in agents)
-        for agent in agents:
+
+        slow.kill_and_finish(run)
+        for agent in fast:
             assert agent.wait() == 0, agent.output
 
     expected = offline_damage(run)
     for vehicle in VEHICLES:
-        assert assessment(survivor, vehicle)["damage"] == pytest.approx(expected, rel=1e-6, abs=0)
-        assert counted_s(survivor, vehicle) == pytest.approx(DRIVE_S)
+        assert_whole(survivor, influxdb, expected, vehicle)
 
-    wait_for(lambda: metric(survivor, "fleetlife_history_backlog") == 0, "history")
-    for vehicle in VEHICLES:
-        times_s = copied_s(influxdb, vehicle)
-        assert len(times_s) == DRIVE_S and times_s[-1] == pytest.approx(DRIVE_S)
-
-    wait_for(lambda: metric(survivor, "fleetlife_alert_queue") == 0, "the deliveries", 120)
-    alerts = survivor.get("alerts", rule="life-shortfall")["items"]
+    wait_for(lambda: survivor.metric("alert_queue") == 0, "the deliveries", 120)
+    alerts = survivor.get("alerts", rule=RULE)["items"]
     assert sorted((a["vehicle"], a["state"]) for a in alerts) == [(v, "firing") for v in VEHICLES]
-    assert [len(webhook.ids[vehicle, "life-shortfall"]) for vehicle in VEHICLES] == [1, 1, 1]
+    # What the victim had delivered and not yet noted comes again, but under the same id.
+    messages = {each.headers["webhook-id"]: each.json["data"] for each in webhook.received}
+    told = [alert["vehicle"] for alert in messages.values() if alert["rule"] == RULE]
+    assert sorted(told) == VEHICLES
     assert "Traceback" not in victim.output + survivor.output

@@ -2,6 +2,7 @@
 
 import getpass
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -171,6 +172,13 @@ class Server(Process):
         answer = self.http.get(f"/api/v1/{route}", params=parameters)
         assert answer.is_success, answer.text
         return answer.json()
+
+    def metric(self, name):
+        """The sum of `fleetlife_NAME` in /metrics, over all its labels."""
+        text = self.http.get("/metrics").text
+        values = re.findall(rf"^fleetlife_{name}(?:{{.*}})? (\S+)$", text, re.MULTILINE)
+        assert values, name
+        return sum(map(float, values))
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select, update
 
-from fleetlife_server.history.figures import NUMBERS, unpack
 from fleetlife_server.history.influx import Influx
+from fleetlife_server.ledger.figures import NUMBERS, unpack
 from fleetlife_server.ledger.ledger import Ledger
 from fleetlife_server.ledger.schema import points, spots
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from fleetlife_server.history.copying import MEASUREMENT
-from fleetlife_server.history.figures import FIELDS, NUMBERS, Figures, unpack
 from fleetlife_server.history.influx import Influx
 from fleetlife_server.history.thinning import DAY_MS
+from fleetlife_server.ledger.figures import FIELDS, NUMBERS, Figures, unpack
 from fleetlife_server.ledger.schema import points, spots
 
 Point = tuple[int, Figures]  # With its time in ms.

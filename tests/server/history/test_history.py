@@ -12,12 +12,12 @@ from fleetlife.monitoring import SpotMonitor
 from fleetlife.settings.load import load_vehicle
 from fleetlife.summary.statistics import Statistics
 from fleetlife_server.history import copying
-from fleetlife_server.history.figures import unpack
 from fleetlife_server.history.influx import Influx, InfluxError
-from fleetlife_server.history.record import Change, record
 from fleetlife_server.history.service import History
 from fleetlife_server.ledger import schema
+from fleetlife_server.ledger.figures import unpack
 from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.points import Change, record
 from support.processes import wait_for
 from support.shipped import EXAMPLES
 
