@@ -154,7 +154,7 @@ def _applied(patch: Mapping[str, Any], criteria: Criteria, vehicle: Vehicle) -> 
         )
     criteria = changed(criteria, keys, vehicle.curves)
     load = patch.get("load", 1)
-    if not isinstance(load, int | float) or not load > 0:
+    if type(load) not in (int, float) or not load > 0:
         raise InputError("load is a multiple of the measured load, such as 0.9")
     return changed(criteria, {"stress_factor": criteria.stress_factor * load}, {})
 

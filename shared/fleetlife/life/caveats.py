@@ -102,10 +102,11 @@ def _of_the_signal(standing: Standing, summary: Summary) -> _Found:
             "driven without the logger": exposure.unlogged_hours,
             "before the logger was fitted": exposure.prior_hours,
         }
+        listed = (f"{float(f'{hours:.4g}'):,.10g} h {how}" for how, hours in parts.items() if hours)
         yield (
             "estimated-damage",
             f"{_percent(exposure.estimated_hours / exposure.hours)} of the damage is estimated at "
-            f"the measured rate: {', '.join(f'{h:.4g} h {how}' for how, h in parts.items() if h)}.",
+            f"the measured rate: {', '.join(listed)}.",
         )
 
 
@@ -143,7 +144,7 @@ def _of_missing_figures(result: Assessment, standing: Standing, summary: Summary
         yield (
             "infinite-life",
             f"The measured load does no damage at {unbounded} of the {len(result.damage)} "
-            "probabilities; their lives are infinite.",
+            "probabilities; their lives are infinite, as long as no larger load comes.",
         )
     if safety.p_g is None:
         return
@@ -290,7 +291,7 @@ def _of_the_record(result: Assessment, summary: Summary, drives: Sequence[Drive]
                 "MPa. Under the energy hypothesis that raises all past damage too.",
             )
 
-    if result.provisional and any(result.damage):
+    if result.provisional and has_load(summary):
         if scatter := result.load_scatter:
             so_far = f"{scatter.samples} {scatter.resampled} give {_percent(scatter.uncertainty)}"
         elif len(drives) > 1:

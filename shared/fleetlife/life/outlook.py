@@ -1,6 +1,7 @@
 """Life from the damage so far and the damage rate to come (Kliman et al., eq. 19 to 21)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class Stretch(NamedTuple):
     load: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Outlook:
     """`rate` is the measured damage per hour at each quantile of the ladder."""
 
@@ -49,16 +50,15 @@ class Outlook:
         per_hour = self.exposure.pace.per_hour(unit)
         if per_hour is None or not self.exposure.measured_hours:
             return None
-        lives = per_hour * _hours_to(self.critical_damage, self.rate)
+        lives = per_hour * self._life_hours
         if self.future:
             future_per_hour = self.future.pace.per_hour(unit)
             if future_per_hour is None or not self.exposure.whole:
                 return None
             left = self.critical_damage - self.rate * self.exposure.hours
             ahead = future_per_hour * _hours_to(left, self.future.rate)
-            lives = np.where(left > 0, per_hour * self.exposure.hours + ahead, lives)
-        # Rounding in a report, or a tail from the spectrum, must not make life fall with P.
-        return LifeDistribution(self.ladder.z, np.minimum.accumulate(lives[::-1])[::-1])
+            lives = _rising(np.where(left > 0, per_hour * self.exposure.hours + ahead, lives))
+        return LifeDistribution(self.ladder.z, lives)
 
     def service_until(self, life: float, unit: LifeUnit) -> list[Stretch]:
         """What the spot goes through up to this life from new, in a unit that is known."""
@@ -73,6 +73,15 @@ class Outlook:
             Stretch(self.exposure.hours, self.rate, 1.0),
             Stretch((life - used) / future_per_hour, self.future.rate, self.future.load),
         ]
+
+    @cached_property
+    def _life_hours(self) -> Floats:
+        return _rising(_hours_to(self.critical_damage, self.rate))
+
+
+def _rising(lives: Floats) -> Floats:
+    """Rounding in a report, or a tail from the spectrum, must not make life fall with P."""
+    return np.minimum.accumulate(lives[::-1])[::-1]
 
 
 def _hours_to(damage: Floats | float, rate: Floats) -> Floats:

@@ -18,6 +18,7 @@ from fleetlife.presentation.words import (
 
 _WIDTH = 100
 _SHOWN_PROBABILITIES = (0.01, 0.05, 0.5, 0.95)
+_INFINITE = "infinite"
 _VERDICTS = {True: "reliable", False: "NOT reliable", None: UNKNOWN}
 
 
@@ -59,7 +60,10 @@ def _print_assessment(title: str, assessment: Assessment) -> None:
     print()
     print_table(_distribution(assessment), text_columns=0)
     print()
-    print_table(_figures(assessment), text_columns=2)
+    figures = _figures(assessment)
+    width = max(len(name) for name, _ in figures)
+    for name, text in figures:
+        print_paragraph(text, f"  {name.ljust(width)}   ")
     if variants := _variants(assessment):
         print()
         print_table([["", *_verdict_titles(assessment), "verdict"], *_verdict_rows(variants)])
@@ -80,7 +84,7 @@ def print_comparison(title: str, cases: Mapping[str, Assessment]) -> None:
     for name, case in cases.items():
         safety = case.safety
         margins = map(significant, [safety.life_margin, safety.load_margin, safety.max_s_n])
-        l_g = life_text(safety.l_g, safety.unit)
+        l_g = _INFINITE if _never_fails(safety) else life_text(safety.l_g, safety.unit)
         rows.append([name, l_g, percent(safety.p_g), *margins, _VERDICTS[safety.reliable]])
     print_table(rows)
 
@@ -145,14 +149,16 @@ def _distribution(assessment: Assessment) -> list[list[str]]:
     units = [unit for unit in LIFE_UNITS if getattr(assessment.usage, unit) is not None]
     unit = assessment.safety.unit
     rows = [["P", "damage", *(f"life, {each}" for each in units), f"remaining, {unit}"]]
+    unbounded = any(warning.code == "infinite-life" for warning in assessment.warnings)
     for index, probability in enumerate(assessment.probabilities):
         if probability in (*_SHOWN_PROBABILITIES, assessment.safety.p_a):
-            figures = [
-                assessment.damage[index],
+            lives = [
                 *(getattr(assessment.life, each)[index] for each in units),
                 getattr(assessment.remaining, unit)[index],
             ]
-            rows.append([percent(probability), *map(significant, figures)])
+            infinite = unbounded and assessment.life.hours[index] is None
+            cells = [_INFINITE if infinite else significant(life) for life in lives]
+            rows.append([percent(probability), significant(assessment.damage[index]), *cells])
     return rows
 
 
@@ -162,10 +168,11 @@ def _figures(assessment: Assessment) -> list[list[str]]:
     used = ", ".join(life_text(*pair) for pair in usage)
     if estimated.hours:
         used += f" ({life_text(estimated.hours, 'hours')} of it estimated)"
-    rows = [
-        ["Usage", used],
-        ["L_g", f"{life_text(safety.l_g, safety.unit)} at P_a = {percent(safety.p_a)}"],
-    ]
+    l_g = _INFINITE if _never_fails(safety) else life_text(safety.l_g, safety.unit)
+    l_g += f" at P_a = {percent(safety.p_a)}"
+    if safety.remaining is not None and significant(safety.remaining) != significant(safety.l_g):
+        l_g += f", with {life_text(safety.remaining, safety.unit)} left"
+    rows = [["Usage", used], ["L_g", l_g]]
     if safety.p_g is not None:
         margins = f"life {significant(safety.life_margin)}, load {significant(safety.load_margin)}"
         rows += [
@@ -182,6 +189,8 @@ def _figures(assessment: Assessment) -> list[list[str]]:
     if simulation := assessment.simulation:
         spread = f"{significant(simulation.log_mean, 4)} +/- {significant(simulation.log_std)}"
         specimens = counted(len(simulation.lives), "specimen")
+        if survivors := simulation.lives.count(None):
+            specimens += f", not counting the {survivors:,} of them that never fail"
         rows.append(["Simulated", f"log10 {simulation.unit} {spread}, {specimens}"])
         if tested := simulation.tested:
             spread = f"{significant(tested.log_mean, 4)} +/- {significant(tested.log_std)}"
@@ -211,6 +220,16 @@ def _verdict_titles(assessment: Assessment) -> list[str]:
 
 def _verdict_rows(verdicts: Mapping[str, Verdict]) -> list[list[str]]:
     return [
-        [name, significant(verdict.l_g), percent(verdict.p_g), _VERDICTS[verdict.reliable]]
+        [
+            name,
+            _INFINITE if _never_fails(verdict) else significant(verdict.l_g),
+            percent(verdict.p_g),
+            _VERDICTS[verdict.reliable],
+        ]
         for name, verdict in verdicts.items()
     ]
+
+
+def _never_fails(verdict: Verdict) -> bool:
+    """A life that is missing though its distribution is known."""
+    return verdict.l_g is None and verdict.p_g is not None

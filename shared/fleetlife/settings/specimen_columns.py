@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from fleetlife.recordings import TableColumn
 from fleetlife.units import Dimension, find_unit
 
@@ -17,6 +19,8 @@ _OTHER_LEVEL = (
     r"mean|mittel|\bmax|\bmin|(max|min)\b|\b(s|σ|sigma) ?m\b|ratio|\brate\b|yield|ultimate|modul"
     r"|strength|plast|elast|factor|\b(ε|eps) ?a? ?[pe]l?\b|^e\b"
 )
+_RATIO = r"r|(stress |strain |load |r )?ratio( r)?|spannungsverh.*"
+_MEAN = r"mean( stress| strain)?|(s|σ|sigma) ?m(ean)?|mittelspannung"
 _AMPLITUDE = r"ampl|alternating|\b(s|σ|sigma|ε|eps|epsilon) ?at?\b|half range|semi range"
 _RANGE = r"\brange\b|δ|\bdelta|^(ds|sr)\b|schwingbreite|peak to peak|double ampl"
 _MULTIPLES = {
@@ -67,6 +71,17 @@ def strain_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
             if _dimension(column) is Dimension.STRAIN or _says(column, _STRAIN)
         ]
     )
+
+
+def mean_stress_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
+    """The columns which show that not every test was fully reversed."""
+    return [
+        column
+        for column in columns
+        for title, fully_reversed in ((_RATIO, -1), (_MEAN, 0))
+        if re.fullmatch(title, words(column.name))
+        and (np.abs(column.numbers - fully_reversed) > 0).any()
+    ]
 
 
 def stated_measure(column: TableColumn) -> str | None:

@@ -67,7 +67,14 @@ class SpecimenTable:
             raise InputError(
                 str(error).replace("under [recordings], or with --set", _WHERE)
             ) from None
-        self.notes = self._table.notes
+        self.notes = [
+            *self._table.notes,
+            *(
+                f"{column.name!r} is not used: the curve holds at the mean stress of these tests, "
+                "but the mean-stress rules take it as fully reversed"
+                for column in specimen_columns.mean_stress_columns(self._table.columns)
+            ),
+        ]
         if len(self._table.lines) > MAX_SPECIMENS:
             raise self._fault(f"it has over {MAX_SPECIMENS} rows; is it a table of fatigue tests?")
 

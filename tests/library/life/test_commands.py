@@ -61,6 +61,7 @@ def test_compare_prints_a_row_for_each_case_and_says_the_method(run, drive):
         (("--vary", "mean_stres=swt"), "did you mean 'mean_stress'"),
         (("--vary", "curve=grund"), "did you mean 'ground'"),
         (("--vary", "load=much"), "load is a multiple"),
+        (("--vary", "load=true"), "load is a multiple"),
         (("--vary", "youngs_modulus=70 GPa"), "already turned strain into stress"),
         (("--vary", "swt"), "write it like"),
         (("--vary", "load=" + ",".join(map(str, range(1, 66)))), "more than 64 cases"),
@@ -87,6 +88,20 @@ def test_the_printed_assessment_shows_the_answer_to_every_question(run, drive):
     assert f"L_g {result['safety']['l_g']:#.3g} years at P_a = 5 %" in " ".join(out.split())
     for words in ("0.9 times", "s_N = 0.1", "load multiple", "Gassner", "t test", "road=paving"):
         assert words in out
+
+
+def test_a_life_without_end_is_printed_as_such_and_stays_provisional(run, drive):
+    arguments = drive('gate = "900 MPa"')
+    out = " ".join(run("assess", *arguments).out.split())
+    assert "L_g infinite at P_a = 5 %" in out
+    assert "50 % 0 infinite" in out
+    assert "provisional:" in out
+    assert "as configured infinite" in " ".join(run("compare", *arguments).out.split())
+
+
+def test_what_is_left_of_the_guaranteed_life_is_printed(run, drive):
+    out = run("assess", *drive('prior_use = "9000 years"')).out
+    assert "with 0 years left" in out
 
 
 def test_the_figures_of_the_papers_are_reproduced(run):

@@ -38,6 +38,15 @@ def test_the_weld_tests_give_the_papers_line_and_appendix(fit):
     )
 
 
+@pytest.mark.parametrize(
+    ("title", "value", "noted"),
+    [("R", 0.1, True), ("R", -1, False), ("mean stress [MPa]", 80, True), ("Sm", 0, False)],
+)
+def test_tests_that_were_not_fully_reversed_are_noted(fit, title, value, noted):
+    outcome = fit({STRESS: STRESSES, title: [value] * 9, "cycles": LIVES})
+    assert (outcome.code, "fully reversed" in outcome.err) == (0, noted)
+
+
 def test_the_residuals_are_tested_for_normality(fit):
     x, y = np.log10(STRESSES), np.log10(LIVES)
     expected = stats.shapiro(y - np.polyval(np.polyfit(x, y, 1), x)).pvalue
