@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Query
-from pydantic import Field
 
 from fleetlife_server.alerts import actions, queries
 from fleetlife_server.alerts.queries import AlertFilter
@@ -20,7 +19,7 @@ from fleetlife_server.api.dependencies import (
     Word,
 )
 from fleetlife_server.paging import PAGE_SIZE, Page
-from fleetlife_server.request_body import RequestBody
+from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.times import GivenTime
 
 router = APIRouter(tags=["Alerts"])
@@ -29,14 +28,18 @@ router = APIRouter(tags=["Alerts"])
 class Acknowledgement(RequestBody):
     """A word on what is being done."""
 
-    reason: Reason = Field(default="", examples=["Inspection booked for Monday"])
+    model_config = example(reason="Inspection booked for Monday")
+
+    reason: Reason = ""
 
 
 class Silence(RequestBody):
     """How long to hold back the news of an alert."""
 
-    until: GivenTime = Field(examples=["2031-03-01T00:00:00Z"])
-    reason: Reason = Field(default="", examples=["In the workshop"])
+    model_config = example(until="2031-03-01T00:00:00Z", reason="In the workshop")
+
+    until: GivenTime
+    reason: Reason = ""
 
 
 @router.get("/alerts")

@@ -38,7 +38,9 @@ FAILURES: dict[int | str, dict[str, Any]] = {
 def complete(app: FastAPI) -> None:
     """Describe the webhook, and the body of errors."""
 
-    @app.webhooks.post("alert", status_code=204, responses={422: FAILURES[422]})
+    @app.webhooks.post(
+        "alert", status_code=204, operation_id="alert_webhook", responses={422: FAILURES[422]}
+    )
     def alert_webhook(body: Event | Probe) -> None:
         """Signed as Standard Webhooks. Any 2xx is success, and 410 disables the target."""
 
@@ -48,6 +50,15 @@ def complete(app: FastAPI) -> None:
         document = generate()
         document["components"]["schemas"]["Problem"] = Problem.model_json_schema()
         document["webhooks"]["alert"]["post"]["responses"].pop("422", None)
+        for schema in document["components"]["schemas"].values():
+            for field in schema.get("properties", {}).values():
+                _drop_default_without_unit(field)
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
+
+
+def _drop_default_without_unit(field: dict[str, Any]) -> None:
+    """A quantity is text with a unit, but pydantic gives its default as the number inside."""
+    if field.get("type") == "string" and not isinstance(field.get("default", ""), str):
+        del field["default"]

@@ -27,7 +27,7 @@ from fleetlife_server.ledger.maintenance import record_inspection, record_repair
 from fleetlife_server.ledger.reading import list_entries
 from fleetlife_server.ledger.records import Entry, EntryKind
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
-from fleetlife_server.request_body import RequestBody
+from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.risk.outlook import Outlook
 from fleetlife_server.times import GivenTime, instant, seconds
 
@@ -40,11 +40,15 @@ _DriveTime = Annotated[float, Field(ge=0, le=_LONGEST_DRIVE_S, strict=True)]
 class Reasoned(RequestBody):
     """Why a change is made."""
 
-    reason: Reason = Field(min_length=1, examples=["Entered for the wrong vehicle"])
+    model_config = example(reason="Entered for the wrong vehicle")
+
+    reason: Reason = Field(min_length=1)
 
 
 class Inspection(Reasoned):
     """What an inspection found."""
+
+    model_config = example(crack=False, reason="Dye penetrant test")
 
     crack: bool = Field(strict=True)
     time: GivenTime | None = Field(default=None, description="When; otherwise now.")
@@ -53,12 +57,16 @@ class Inspection(Reasoned):
 class Repair(Reasoned):
     """Work after which a spot is as new."""
 
+    model_config = example(kind="repair", reason="Ground out and rewelded")
+
     kind: Literal["repair", "replacement"] = "repair"
     time: GivenTime | None = Field(default=None, description="When; otherwise now.")
 
 
 class Exclusion(Reasoned):
     """A drive, or the reports that touch a span of it."""
+
+    model_config = example(drive="7c1f04b2-000412", reason="Loose cable")
 
     drive: Word
     spot: Word | None = Field(default=None, description="Otherwise every spot.")
@@ -80,6 +88,8 @@ class Exclusion(Reasoned):
 
 class Settlement(Reasoned):
     """What to do with a drive that was kept aside."""
+
+    model_config = example(count=False, reason="A recording of a drive that was counted live")
 
     count: bool = Field(default=False, strict=True, description="Add it after all.")
 

@@ -24,8 +24,8 @@ from fleetlife_server.api.dependencies import (
     Word,
 )
 from fleetlife_server.fleet.drives import Cell, DriveRow, cells_of
-from fleetlife_server.history.figures import NUMBERS
 from fleetlife_server.ledger import reading
+from fleetlife_server.ledger.figures import NUMBERS
 from fleetlife_server.ledger.records import DriveRecord
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
 from fleetlife_server.times import YEAR_S, GivenTime, instant, seconds

@@ -69,8 +69,7 @@ class VehicleRow(BaseModel):
     online: bool
     last_contact: datetime
     newest_data: datetime | None = Field(description="The end of its newest report.")
-    open_alerts: int = Field(description="How many are firing.")
-    rules: list[Rule] = Field(description="The rules of those alerts.", examples=[["overload"]])
+    rules: list[Rule] = Field(description="Those that are firing.", examples=[["overload"]])
     silent: bool = Field(description="Whether `vehicle-silent` is firing.")
     gauge_fault: bool
     worst: SpotRow | None
@@ -96,7 +95,6 @@ def vehicle_detail(
         online=is_online(row, now),
         last_contact=instant(row.last_contact_s),
         newest_data=instant(row.newest_s),
-        open_alerts=len(firing),
         rules=sorted(set(firing)),
         silent=Rule.VEHICLE_SILENT in firing,
         gauge_fault=any(spot.gauge_fault for spot in spots),

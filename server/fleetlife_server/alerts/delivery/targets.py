@@ -16,7 +16,7 @@ from fleetlife_server.alerts.delivery.signing import new_secret, signing_key
 from fleetlife_server.alerts.delivery.transport import Transport, apprise_host, apprise_service
 from fleetlife_server.alerts.tables import alert_deliveries, alert_targets
 from fleetlife_server.ledger import Ledger, NotFoundError
-from fleetlife_server.request_body import RequestBody
+from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.times import instant
 
 MAX_TARGETS = 32
@@ -43,11 +43,12 @@ class Target:
 class NewTarget(RequestBody):
     """Where to send news of alerts."""
 
-    name: Name = Field(examples=["workshop"])
+    model_config = example(name="workshop", kind="webhook", url="https://workshop.example/hook")
+
+    name: Name
     kind: Kind
     url: Annotated[str, Field(max_length=2000, pattern=r"^[^\x00-\x20\x7f]+$")] = Field(
-        description="The webhook's address, Alertmanager's base address, or an Apprise URL.",
-        examples=["https://workshop.example/hooks/fleetlife"],
+        description="The webhook's address, Alertmanager's base address, or an Apprise URL."
     )
     secret: str | None = Field(
         default=None, description="A webhook's signing secret. Without it, one is made."
