@@ -10,7 +10,6 @@ import typer
 from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import new_app
 from fleetlife.commands.reading import (
-    ConfigOption,
     DbcOption,
     FilesArgument,
     JobsOption,
@@ -26,6 +25,7 @@ from fleetlife.errors import InputError
 from fleetlife_edge.commands.options import (
     EXIT_UNDELIVERED,
     BrokerOption,
+    ConfigOption,
     StateDirOption,
     WaitOption,
     logging_to_stderr,
@@ -91,6 +91,12 @@ def replay(
             run.count(drives, speed=speed, scheduler=scheduler, jobs=jobs)
             if run.tally.drives or run.tally.resumed:
                 run.deliver(wait)
+    if (label or start) and run.tally.had_some and not replace:
+        print(
+            "note: a drive keeps the date and labels that it was first replayed with; "
+            "--replace changes them",
+            file=sys.stderr,
+        )
     _conclude(run.tally, vehicle.id)
 
 

@@ -10,6 +10,7 @@ from fleetlife.summary.codec import unpack
 from fleetlife_edge.pipeline.windows import Result, Window
 from fleetlife_edge.replay.counting import Count, Counted
 from fleetlife_edge.replay.replayer import Replayer
+from fleetlife_edge.state.schema import Standing
 from fleetlife_edge.state.store import State
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,7 @@ class Arrivals:
         new = [
             file
             for file in files
-            if vehicle.spots.keys() - self._state.totals.calibrations(file.name, in_outbox=False)
+            if vehicle.spots.keys() - self._state.totals.calibrations(file.name, Standing.SETTLED)
         ]
 
         results: list[Result] = []

@@ -1,14 +1,14 @@
 """One recording into its messages. This runs on any core or cluster, and touches no state."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 from fleetlife.archive import DriveFile, open_drive
 from fleetlife.archive.drives import read_options
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
-from fleetlife.recordings import Recording, read_text
+from fleetlife.recordings import ReadOptions, Recording, read_text
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack
@@ -22,11 +22,9 @@ MAX_REPORT_BYTES = 500_000_000
 
 _ADDED_AT_ONCE = 64
 
-# The keys of [recordings] with which one file can give other samples, or other times for them.
-_READING_KEYS = (
-    *("rate", "time_column", "time_unit", "pause", "decimal", "header_line", "missing"),
-    *("sheet", "can_bus", "j1939_sources"),
-)
+# These keys of [recordings] decide only a file's date, or whether it can be read at all. Any other
+# may change its samples or their times, and is part of the calibration.
+_HARMLESS_KEYS = {"timezone", "date_order", "encoding", "skip_bad_lines", "max_expansion"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,10 +51,14 @@ class Count:
 
     @cached_property
     def calibrations(self) -> dict[str, str]:
-        options = read_options(self.vehicle)
-        reading = {key: getattr(options, key) for key in _READING_KEYS}
-        reading["dbc"] = [digest(read_text(path).split()) for path in options.dbc]
-        given = {key: value for key, value in reading.items() if value not in (None, (), [])}
+        options, defaults = read_options(self.vehicle), asdict(ReadOptions())
+        given = {
+            key: value
+            for key, value in asdict(options).items()
+            if key not in _HARMLESS_KEYS and value != defaults[key]
+        }
+        if options.dbc:
+            given["dbc"] = [digest(read_text(path).split()) for path in options.dbc]
         return calibrations(self.vehicle, given)
 
     def __call__(self, file: DriveFile) -> Counted:

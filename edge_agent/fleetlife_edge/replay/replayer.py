@@ -1,6 +1,6 @@
 """Recordings into the outbox, and what to do where the server holds some of one already."""
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,9 +9,10 @@ import msgspec
 
 from fleetlife.archive import DriveFile
 from fleetlife.errors import InputError
-from fleetlife.protocol.messages import Drive, Fate, Overload, Remark, Report
+from fleetlife.protocol.messages import Drive, Fate, Outcome, Overload, Remark, Report
 from fleetlife.protocol.ranges import Range, covered, gaps
 from fleetlife_edge.replay.counting import Count, Counted
+from fleetlife_edge.state.schema import Standing
 from fleetlife_edge.state.store import State
 from fleetlife_edge.uplink.courier import Receipt
 
@@ -22,12 +23,15 @@ class _Objection(NamedTuple):
     spot: str
     remark: Remark
 
+    @property
+    def outranked(self) -> bool:
+        """Whether it was meant to replace the drive, and the server's revision stood."""
+        mine, held = self.drive.revision, self.remark.revision
+        return bool(mine) and (held > mine or self.remark.fate is Fate.DIFFERS)
+
 
 class Replayer:
-    """`fates` counts what became of the spots' spans that the server has settled."""
-
     def __init__(self, state: State, count: Count) -> None:
-        self.fates: Counter[Fate] = Counter()
         self._state = state
         self._count = count
         self._calibrations = count.calibrations
@@ -41,7 +45,7 @@ class Replayer:
 
     def needs_counting(self, file: DriveFile) -> bool:
         """False where an earlier run has left all the file's reports in the outbox."""
-        kept = self._state.totals.calibrations(file.name, in_outbox=True)
+        kept = self._state.totals.calibrations(file.name, Standing.IN_OUTBOX)
         return bool(self._count.revision) or not self._calibrations.items() <= kept.items()
 
     def queue(self, counted: Counted, *, with_messages: bool = True) -> None:
@@ -53,21 +57,24 @@ class Replayer:
             if with_messages:
                 self._state.post(counted.messages)
             else:
-                self._state.totals.unsettle(counted.drive.name)
+                self._state.totals.lower(counted.drive.name, Standing.OWED)
 
-    def take(self, receipt: Receipt) -> None:
-        """Note what became of a message. This may be called from another thread."""
+    def take(self, receipt: Receipt) -> dict[str, Fate]:
+        """Note objections, and give the fates of the other parts. Safe from another thread."""
         report = receipt.message
         if not isinstance(report, Report) or report.drive.number is not None:
-            return
+            return {}
+        fates = {}
         for spot, part in report.parts.items():
             if part.calibration != self._calibrations.get(spot):
                 continue  # An earlier run with other settings left it in the outbox.
-            remark = receipt.answer.remarks.get(spot)
-            if remark and remark.fate in (Fate.OVERLAP, Fate.DIFFERS):
-                self._objections.append(_Objection(report.drive, report.span_us, spot, remark))
-            elif remark or not receipt.refused:
-                self.fates[remark.fate if remark else Fate.COUNTED] += 1
+            remark = receipt.answer.remarks.get(spot, Remark(Fate.COUNTED))
+            objection = _Objection(report.drive, report.span_us, spot, remark)
+            if objection.outranked or remark.fate in (Fate.OVERLAP, Fate.DIFFERS):
+                self._objections.append(objection)
+            elif receipt.answer.outcome is Outcome.STORED:
+                fates[spot] = remark.fate
+        return fates
 
     @property
     def has_objections(self) -> bool:
@@ -98,18 +105,15 @@ class Replayer:
             # A replacement sends the whole drive, so objections to older reports are void.
             objections = [each for each in objections if each.drive.revision == revision]
 
-        differing = {
-            each.spot: each.remark for each in objections if each.remark.fate is Fate.DIFFERS
-        }
-        if differing and revision:
-            self._revisions[name] = max(remark.revision for remark in differing.values()) + 1
+        if revision and any(each.outranked for each in objections):
+            self._revisions[name] = max(each.remark.revision for each in objections) + 1
             self.queue(replace(self._count, revision=self._revisions[name])(file))
             return
 
         overlaps = [each for each in objections if each.remark.fate is Fate.OVERLAP]
         if overlaps:
             self._fill(file, revision, overlaps)
-        if differing:
+        if differing := {each.spot for each in objections if each.remark.fate is Fate.DIFFERS}:
             raise InputError(
                 f"{file.path}: the server has this drive with another calibration of "
                 f"{', '.join(sorted(differing))}, and keeps that; use --replace to supersede it"

@@ -13,6 +13,7 @@ from fleetlife_edge.replay.counting import Count, Counted
 from fleetlife_edge.replay.replayer import Replayer
 from fleetlife_edge.replay.tally import Tally
 from fleetlife_edge.state.store import State
+from fleetlife_edge.uplink.courier import Receipt
 from fleetlife_edge.uplink.delivery import Delivery
 
 # Someone is waiting for a replay, and pays nothing for its data.
@@ -29,7 +30,7 @@ class Replay:
         self._count = count
         self._replayer = Replayer(state, count)
         self.delivery = Delivery(
-            count.vehicle, state, endpoint, Timekeeper(), self._replayer.take, RETRY_CAP_S
+            count.vehicle, state, endpoint, Timekeeper(), self._take, RETRY_CAP_S
         )
 
     def count(
@@ -75,7 +76,11 @@ class Replay:
 
         if self.delivery.refusals:
             problems.append(f"the server refused {self.delivery.refusals} reports")
-        self.tally.fates = dict(self._replayer.fates)
+
+    def _take(self, receipt: Receipt) -> None:
+        if isinstance(report := receipt.message, Report):
+            for spot, fate in self._replayer.take(receipt).items():
+                self.tally.note(report, spot, fate)
 
     def _worth_waiting(self) -> bool:
         self.delivery.require_welcome()

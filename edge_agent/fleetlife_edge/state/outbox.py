@@ -19,6 +19,7 @@ from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import MalformedError, decode_body, encode, kind_of
 from fleetlife_edge.state.database import Database
 from fleetlife_edge.state.records import intact
+from fleetlife_edge.state.schema import Standing
 
 Numbered: TypeAlias = Report | Overload
 
@@ -69,7 +70,7 @@ class Outbox:
         for kind, checksum, data in rows:
             if not intact(checksum, data):
                 log.error("Message %d of the outbox is damaged on disk, and is lost.", first)
-                self.discard([first])
+                self.discard([first], Standing.OWED)
                 return None
             try:
                 return cast(Numbered, decode_body(kind, data))
@@ -84,13 +85,14 @@ class Outbox:
             self._database.write("DELETE FROM outbox WHERE first = ?", (later.sequence[0],))
             return len(encode(earlier)) + len(encode(later)) - self.put(joined)
 
-    def discard(self, firsts: Iterable[int]) -> None:
+    def discard(self, firsts: Iterable[int], standing: Standing = Standing.SETTLED) -> None:
+        """Delete messages. A recording that they came from then stands no higher than this."""
         with self._database.transaction():
             for first in firsts:
                 self._database.write(
-                    "UPDATE recordings SET in_outbox = 0 "
+                    "UPDATE recordings SET standing = min(standing, ?) "
                     "WHERE drive = (SELECT drive FROM outbox WHERE first = ?)",
-                    (first,),
+                    (standing, first),
                 )
                 self._database.write("DELETE FROM outbox WHERE first = ?", (first,))
 

@@ -5,6 +5,7 @@ Every blob has a CRC-32 beside it, because SQLite does not notice a flipped bit 
 
 import sqlite3
 from contextlib import suppress
+from enum import IntEnum
 
 from fleetlife.errors import InputError
 
@@ -30,7 +31,7 @@ CREATE TABLE recordings (
     spot TEXT NOT NULL,
     calibration TEXT NOT NULL,
     started_us INTEGER NOT NULL,
-    in_outbox INTEGER NOT NULL,
+    standing INTEGER NOT NULL,
     checksum INTEGER NOT NULL,
     data BLOB NOT NULL,
     PRIMARY KEY (drive, spot)
@@ -38,6 +39,14 @@ CREATE TABLE recordings (
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
+
+
+class Standing(IntEnum):
+    """What has become of a recording's reports. Only counting it again raises this."""
+
+    OWED = 0  # The server may lack some that are not in the outbox.
+    SETTLED = 1  # The server has judged them, but they cannot vouch for what it holds now.
+    IN_OUTBOX = 2  # Each is waiting, or has been counted and can be sent again.
 
 
 def prepare(connection: sqlite3.Connection) -> None:
@@ -71,7 +80,7 @@ def salvage(damaged: sqlite3.Connection, fresh: sqlite3.Connection) -> int:
                     fresh.execute(f"INSERT OR IGNORE INTO {table} VALUES ({places})", row)
 
     # Some of a recording's reports may be among the rows that were lost.
-    fresh.execute("UPDATE recordings SET in_outbox = 0")
+    fresh.execute("UPDATE recordings SET standing = ?", (Standing.OWED,))
     with suppress(sqlite3.Error):
         fresh.commit()
     fresh.rollback()

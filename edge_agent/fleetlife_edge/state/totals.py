@@ -15,6 +15,7 @@ from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack, unpack
 from fleetlife_edge.state.database import Database
 from fleetlife_edge.state.records import Records, intact, total_record
+from fleetlife_edge.state.schema import Standing
 
 log = logging.getLogger(__name__)
 
@@ -41,21 +42,24 @@ class Totals:
 
     def put_recording(self, drive: Drive, spot: str, calibration: str, packed: bytes) -> None:
         """Keep a recording's summary, and note that all its reports are in the outbox."""
+        row = (drive.name, spot, calibration, drive.started_us, Standing.IN_OUTBOX)
         self._database.write(
-            "REPLACE INTO recordings VALUES (?, ?, ?, ?, 1, ?, ?)",
-            (drive.name, spot, calibration, drive.started_us, crc32(packed), packed),
+            "REPLACE INTO recordings VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (*row, crc32(packed), packed),
         )
         self._recorded.pop(spot, None)
 
-    def unsettle(self, drive: str) -> None:
-        """Note that the server did not take all of a recording, so that it is not skipped."""
-        self._database.write("UPDATE recordings SET in_outbox = 0 WHERE drive = ?", (drive,))
+    def lower(self, drive: str, standing: Standing) -> None:
+        """Note that a recording stands no higher than this."""
+        self._database.write(
+            "UPDATE recordings SET standing = min(standing, ?) WHERE drive = ?", (standing, drive)
+        )
 
-    def calibrations(self, drive: str, *, in_outbox: bool) -> dict[str, str]:
-        """How each spot of a recording was counted; if asked, only while its reports are kept."""
+    def calibrations(self, drive: str, at_least: Standing) -> dict[str, str]:
+        """How each spot of a recording was counted, where it stands at least so high."""
         rows = self._database.read(
-            "SELECT spot, calibration FROM recordings WHERE drive = ? AND in_outbox >= ?",
-            (drive, in_outbox),
+            "SELECT spot, calibration FROM recordings WHERE drive = ? AND standing >= ?",
+            (drive, at_least),
         )
         return dict(rows)
 

@@ -25,6 +25,7 @@ from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge.pipeline.calibration import digest
 from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.state.outbox import Numbered, Stage
+from fleetlife_edge.state.schema import Standing
 from fleetlife_edge.state.store import State
 from fleetlife_edge.uplink.announcement import announcement
 
@@ -254,7 +255,8 @@ class Courier:
         stage = Stage.REFUSED if receipt.refused else Stage.ACKNOWLEDGED
         self._state.outbox.mark(message.sequence[0], stage, answer.now_us)
         if receipt.refused or receipt.fates - {Fate.HELD}:
-            self._state.totals.unsettle(message.drive.name)
+            standing = Standing.OWED if Fate.OVERLAP in receipt.fates else Standing.SETTLED
+            self._state.totals.lower(message.drive.name, standing)
         self._on_receipt(receipt)
 
     def _part_from_twin(self) -> None:
