@@ -1,61 +1,78 @@
-/* Stage 1: readings to stresses, the figures of their frame (frames.py), and turning points. */
+/* Stage 1: readings to stresses, the figures of their frame (frames.py), and turning points.
+ *
+ * A plain frame, whose readings are all valid and each differ from the last, takes one pass.
+ * Any other takes three: one to drop invalid readings, one for repeats, one for turning points.
+ */
 
 /* _ABRUPT in frames.py. */
 static const double ABRUPT = 8;
 
 /* Far enough ahead that the end of the next frame is there when it is asked for. */
-enum { PREFETCH_BYTES = 10240 };
+enum { PREFETCH_BYTES = 10240, CACHE_LINE = 8 };
 
-static const size_t REPEATS = SIZE_MAX;
+INLINE void prefetch_ahead(const double *readings)
+{
+    __builtin_prefetch((void *)((uintptr_t)readings + PREFETCH_BYTES));
+}
 
 /* Writes the stresses of the valid readings side by side, and says how many there are. */
 STAGE size_t convert(const Settings *settings, const double *readings, size_t count,
                      double *restrict stresses)
 {
-    const Lanes low = all(settings->low), high = all(settings->high);
-    double whole_vectors[FRAME_SAMPLES] = {0};
-    memcpy(whole_vectors, readings, count * sizeof *readings);
-    size_t kept = 0;
-    for (size_t i = 0; i < count; i += LANES) {
-        Lanes reading = load(whole_vectors + i);
-        Bits valid = at_least(reading, low) & at_least(high, reading) & within(count - i);
-        kept += compress(stresses + kept, reading * settings->scale + settings->offset, valid);
+    const double low = settings->low, high = settings->high;
+    const double scale = settings->scale, offset = settings->offset;
+    size_t i = 0, kept = 0;
+    for (; i + CACHE_LINE <= count; i += CACHE_LINE) {
+        prefetch_ahead(readings + i);
+        for (size_t lane = 0; lane < CACHE_LINE; lane += LANES) {
+            Lanes reading = load(readings + i + lane);
+            Bits valid = at_least(reading, all(low)) & at_least(all(high), reading);
+            kept += compress(stresses + kept, reading * scale + offset, valid);
+        }
     }
+    for (; i < count; i++)
+        if (readings[i] >= low && readings[i] <= high)
+            stresses[kept++] = (all(readings[i]) * scale + offset)[0];
     return kept;
 }
 
-/* Writes `values * scale + offset` as the frame's stresses, and gives the frame without its
- * extremes and clipping. Says whether a stress equals the one before; unless one does, `turns`
- * has a bit for each stress that follows a turning point. The last value must fill its word. */
-STAGE bool sweep(const double *values, size_t count, double scale, double offset, double *stresses,
-                 uint64_t *turns, Frame *frame)
+typedef enum { TURNING_POINTS, CHANGES } Wanted;
+static const size_t REPEATS = SIZE_MAX;
+
+/* Measures `values * scale + offset` as a frame, but for its extremes and clipping. Writes the
+ * wanted stresses to `found`, and says how many: those that differ from the one before, or the
+ * turning points. These cannot be told where a stress repeats, and the answer is then REPEATS.
+ * The last value must fill its cache line. */
+INLINE size_t sweep(const double *values, size_t count, double scale, double offset,
+                    const double lead[2], Wanted wanted, double *found, Frame *frame)
 {
     /* Sums are taken about the last stress, so its repeats add nothing. */
     const Lanes pivot = all(values[count - 1]) * scale + offset, zero = {0};
     Lanes sum = zero, squares = zero, square_steps = zero;
     Lanes sharpest_turn = zero, gentlest_turn = all(INFINITY);
-    Lanes stress = all(stresses[-1]), step = all(stresses[-1] - stresses[-2]);
+    Lanes stress = all(lead[1]), step = all(lead[1] - lead[0]);
+    size_t length = 0;
 
-    for (size_t start = 0; start < count; start += WORD) {
-        uint64_t word = 0;
-#pragma GCC unroll 8
-        for (size_t i = 0; i < WORD; i += LANES) {
-            if (i % 8 == 0)
-                __builtin_prefetch((void *)((uintptr_t)(values + start + i) + PREFETCH_BYTES));
+    for (size_t i = 0; i < count; i += CACHE_LINE) {
+        if (wanted == TURNING_POINTS)
+            prefetch_ahead(values + i);
+        for (size_t lane = 0; lane < CACHE_LINE; lane += LANES) {
             Lanes earlier_stress = stress, earlier_step = step;
-            stress = load(values + start + i) * scale + offset;
-            store(stresses + start + i, stress);
-
-            step = stress - one_back(earlier_stress, stress);
-            Lanes turn = step * one_back(earlier_step, step), centred = stress - pivot;
-            word = push_bits(word, negative(turn));
+            stress = load(values + i + lane) * scale + offset;
+            Lanes before = one_back(earlier_stress, stress), centred = stress - pivot;
+            step = stress - before;
+            Lanes turn = step * one_back(earlier_step, step);
+            if (wanted == TURNING_POINTS) {
+                length += compress(found + length, before, negative(turn));
+                gentlest_turn = least(gentlest_turn, magnitude(turn));
+            } else {
+                length += compress(found + length, stress, above(magnitude(step), zero));
+            }
             sharpest_turn = least(sharpest_turn, turn);
-            gentlest_turn = least(gentlest_turn, magnitude(turn));
             sum += centred;
             squares += centred * centred;
             square_steps += step * step;
         }
-        turns[start / WORD] = word;
     }
 
     double samples = (double)count, shift = sum_of(sum) / samples;
@@ -67,7 +84,7 @@ STAGE bool sweep(const double *values, size_t count, double scale, double offset
         .mean_square_step = sum_of(square_steps) / samples,
         .lone_jump = sqrt(-least_of(sharpest_turn)),
     };
-    return least_of(gentlest_turn) == 0;
+    return least_of(gentlest_turn) == 0 ? REPEATS : length;
 }
 
 /* Of these values, and of the frame's first and last stress. Overwrites what follows them. */
@@ -83,26 +100,6 @@ INLINE void find_extremes(double *values, size_t count, double first, double las
     }
     frame->low = least_of(least(low[0], low[1]));
     frame->high = greatest_of(greatest(high[0], high[1]));
-}
-
-/* Measures a frame. If no stress repeats, its turning points are written, but not yet counted,
- * after those that are there, and their number is given; otherwise REPEATS. */
-STAGE size_t measure(Work *work, const double *values, size_t count, double scale, double offset,
-                     Frame *frame)
-{
-    double *stresses = work->stresses + FIRST, *points = work->points + work->point_count;
-    uint64_t turns[FRAME_SAMPLES / WORD];
-    if (sweep(values, count, scale, offset, stresses, turns, frame)) {
-        find_extremes(stresses, count, stresses[0], stresses[count - 1], frame);
-        return REPEATS;
-    }
-    size_t found = 0;
-    for (size_t start = 0; start < count; start += WORD)
-        found += compress_word(points + found, stresses + start - 1, turns[start / WORD]);
-    /* The first turning point may be the last stress of the frame before. */
-    size_t earlier = turns[0] & 1;
-    find_extremes(points + earlier, found - earlier, stresses[0], stresses[count - 1], frame);
-    return found;
 }
 
 /* Whether a frame that was measured without a look at its readings can only have had valid ones. */
@@ -165,54 +162,64 @@ STAGE void take_turning_points(Work *work, const double *values, size_t count)
     memcpy(work->held, values + count - work->held_count, work->held_count * sizeof *values);
 }
 
-/* The held stresses, then those of the frame that differ from the one before. */
-STAGE size_t drop_repeats(Work *work, const double *stresses, size_t count)
+/* Takes a whole frame if it is plain, and says whether it was. */
+STAGE bool take_plain_frame(Work *work, const double *readings, Frame *frame)
 {
-    size_t length = work->held_count;
-    memcpy(work->distinct, work->held, sizeof work->held);
-    if (length == 0) {
+    const double scale = work->settings.scale, offset = work->settings.offset;
+    double *lead = work->stresses + FIRST - 2, *points = work->points + work->point_count;
+    size_t found =
+        sweep(readings, FRAME_SAMPLES, scale, offset, lead, TURNING_POINTS, points, frame);
+    if (found == REPEATS)
+        return false;
+
+    double first = (load(readings) * scale + offset)[0];
+    Lanes end = load(readings + FRAME_SAMPLES - LANES) * scale + offset;
+    /* The first turning point may be the last stress of the frame before. */
+    size_t earlier = found > 0 && (lead[1] > lead[0]) != (first > lead[1]);
+    find_extremes(points + earlier, found - earlier, first, end[LANES - 1], frame);
+    if (!is_valid(frame, &work->settings))
+        return false;
+
+    work->point_count += found;
+    work->held[0] = lead[0] = end[LANES - 2];
+    work->held[1] = lead[1] = end[LANES - 1];
+    return true;
+}
+
+STAGE Frame take_any_frame(Work *work, const double *readings, size_t count)
+{
+    double *stresses = work->stresses + FIRST, *lead = stresses - 2;
+    Frame frame = {0};
+    count = convert(&work->settings, readings, count, stresses);
+    if (count == 0)
+        return frame;
+    if (isnan(lead[1]))
+        lead[0] = lead[1] = stresses[0];
+    if (work->held_count == 0) {
         /* The first sample is a turning point, whatever follows. */
-        work->points[work->point_count++] = work->distinct[length++] = *stresses++;
-        count--;
+        work->points[work->point_count++] = work->held[0] = stresses[0];
+        work->held_count = stresses[0] == lead[1];
     }
-    for (size_t i = 0; i < count; i += LANES) {
-        Lanes stress = load(stresses + i), before = load(stresses + i - 1);
-        Bits differs = (above(stress, before) | above(before, stress)) & within(count - i);
-        length += compress(work->distinct + length, stress, differs);
-    }
-    return length;
+
+    double last = stresses[count - 1], *changes = work->distinct + work->held_count;
+    fill(stresses + count, CACHE_LINE + LANES, last);
+    memcpy(work->distinct, work->held, sizeof work->held);
+    size_t changed = sweep(stresses, count, 1, 0, lead, CHANGES, changes, &frame);
+    find_extremes(changes, changed, stresses[0], last, &frame);
+    if (changed < count && frame.low < frame.high)
+        find_clipping(stresses, count, &frame);
+    take_turning_points(work, work->distinct, work->held_count + changed);
+
+    work->expects_plain = changed == FRAME_SAMPLES && work->held_count == 2;
+    memmove(lead, stresses + count - 2, 2 * sizeof *stresses);
+    return frame;
 }
 
 /* Takes one frame from the `left` readings that there still are. */
 INLINE Frame take_frame(Work *work, const double *readings, size_t left)
 {
-    const Settings *settings = &work->settings;
-    double *stresses = work->stresses + FIRST;
-    size_t count = left < FRAME_SAMPLES ? left : FRAME_SAMPLES;
-    Frame frame = {0};
-    size_t found = 0;
-
-    if (count == FRAME_SAMPLES && !isnan(stresses[-1]))
-        found = measure(work, readings, count, settings->scale, settings->offset, &frame);
-    if (frame.samples == 0 || !is_valid(&frame, settings)) {
-        count = convert(settings, readings, count, stresses);
-        if (count == 0)
-            return (Frame){0};
-        if (isnan(stresses[-1]))
-            stresses[-2] = stresses[-1] = stresses[0];
-        fill(stresses + count, WORD, stresses[count - 1]);
-        found = measure(work, stresses, count, 1, 0, &frame);
-    }
-    if (found == REPEATS && frame.low < frame.high)
-        find_clipping(stresses, count, &frame);
-
-    if (found == REPEATS || work->held_count < 2) {
-        size_t changing = frame.low == frame.high ? 1 : count;
-        take_turning_points(work, work->distinct, drop_repeats(work, stresses, changing));
-    } else {
-        work->point_count += found;
-        memcpy(work->held, stresses + count - 2, sizeof work->held);
-    }
-    memmove(stresses - 2, stresses + count - 2, 2 * sizeof *stresses);
-    return frame;
+    Frame frame;
+    if (left >= FRAME_SAMPLES && work->expects_plain && take_plain_frame(work, readings, &frame))
+        return frame;
+    return take_any_frame(work, readings, left < FRAME_SAMPLES ? left : FRAME_SAMPLES);
 }

@@ -1,7 +1,7 @@
 /* The counting kernel. It holds no state between calls and knows nothing of Python.
  *
  * scan.py does the same in NumPy, and says what the results mean. Readings flow through three
- * stages, each on a batch small enough to stay in the processor's first cache:
+ * stages, each on a batch small enough to stay in the processor's cache:
  *
  *   frames.h    readings -> stresses, the figures of their frame, turning points
  *   closing.h   turning points -> closed cycles, and a residue

@@ -2,10 +2,10 @@
 
 enum {
     /* Turning points are gathered until there are this many. */
-    POINT_BATCH = 1536,
+    POINT_BATCH = 4096,
     MAX_POINTS = POINT_BATCH + FRAME_SAMPLES,
     /* Cycles are tallied this many at a time. */
-    CYCLE_BATCH = 512,
+    CYCLE_BATCH = 1024,
     MAX_CYCLES = CYCLE_BATCH + MAX_POINTS / 2,
     /* Each array has room for whole words to be read and written past its end. */
     SLACK = 2 * WORD,
@@ -19,6 +19,8 @@ typedef struct {
     /* The last two distinct stresses; whether the second is a turning point is not yet known. */
     double held[2];
     size_t held_count, point_count, cycle_count;
+    /* Whether the last frame was plain, so that the next is worth trying as one. */
+    bool expects_plain;
     double power_sums[SERIES_TERMS];
 
     /* A frame's stresses start at FIRST, after the two that came before. */
