@@ -13,8 +13,13 @@ MAX_CELLS = 1_000_000
 _EXACT_CELL_BYTES = 40
 _STEPS = 255
 _SPREAD_STEPS = 32
-_MAX_KEY = int(classes.amplitude_class(np.array([1e12]))[0]) << 32
+_CLASSES = int(classes.amplitude_class(np.array([1e12]))[0])
 _MAX_SUM = 1e100
+_IMPOSSIBLE = "its spectrum holds an impossible cell"
+
+# A server reads thousands of spectra a second, and looking an edge up is quicker than making it.
+_LOW_MPA, _HIGH_MPA = classes.amplitude_edges_mpa(np.arange(_CLASSES))
+_WIDTH_MPA = _HIGH_MPA - _LOW_MPA
 
 # Each byte of a compact cell lies beside the same byte of the others, which deflates far better.
 _COMPACT_CELL = np.dtype(
@@ -48,24 +53,24 @@ def pack_spectrum(spectrum: Spectrum, exact: bool) -> bytes:
 
 
 def unpack_spectrum(data: bytes, exact: bool) -> Spectrum:
-    spectrum = _unpack_exact(data) if exact else _unpack_compact(data)
-    keys, sums = spectrum.keys, spectrum.sums
-    if len(keys) and not (
-        0 <= keys.min() <= keys.max() < _MAX_KEY
-        and 0 <= sums.min() <= sums.max() < _MAX_SUM
-        and sums[:, 0].min() > 0
-    ):
-        raise InputError("its spectrum holds an impossible cell")
-    return spectrum
+    return _unpack_exact(data) if exact else _unpack_compact(data)
 
 
 def _unpack_exact(data: bytes) -> Spectrum:
     cells = len(data) // _EXACT_CELL_BYTES
     keys = np.frombuffer(data, "<i8", count=cells)
-    return Spectrum(keys, np.frombuffer(data, "<f8", offset=8 * cells).reshape(cells, 4))
+    sums = np.frombuffer(data, "<f8", offset=8 * cells).reshape(cells, 4)
+    if cells and not (
+        0 <= keys.min() <= keys.max() < _CLASSES << 32
+        and 0 <= sums.min() <= sums.max() < _MAX_SUM
+        and sums[:, 0].min() > 0
+    ):
+        raise InputError(_IMPOSSIBLE)
+    return Spectrum(keys, sums)
 
 
 def _unpack_compact(data: bytes) -> Spectrum:
+    """Its fields are too narrow for a sum or a mean class that is out of bounds."""
     inflater = zlib.decompressobj(wbits=-15)
     try:
         raw = inflater.decompress(data, MAX_CELLS * _COMPACT_CELL.itemsize)
@@ -75,14 +80,14 @@ def _unpack_compact(data: bytes) -> Spectrum:
         raise InputError(f"its spectrum is cut short, or has more than {MAX_CELLS:,} cells")
     planes = np.frombuffer(raw, np.uint8).reshape(_COMPACT_CELL.itemsize, -1)
     rows = np.frombuffer(planes.T.tobytes(), _COMPACT_CELL)
+    cycles = rows["cycles"].astype(np.float64)
     amplitude_classes = rows["amplitude_class_step"].cumsum(dtype=np.int64)
-    if len(rows) and amplitude_classes[-1] >= _MAX_KEY >> 32:
-        raise InputError("its spectrum holds an impossible cell")
+    if len(rows) and (amplitude_classes[-1] >= _CLASSES or np.count_nonzero(cycles) < len(rows)):
+        raise InputError(_IMPOSSIBLE)
     mean_classes = rows["mean_class_step"].cumsum(dtype=np.int32).astype(np.int64)
-    low_mpa, high_mpa = classes.amplitude_edges_mpa(amplitude_classes)
     cells = Cells(
-        rows["cycles"].astype(np.float64),
-        low_mpa + (high_mpa - low_mpa) * (rows["amplitude"] / _STEPS),
+        cycles,
+        _LOW_MPA[amplitude_classes] + _WIDTH_MPA[amplitude_classes] * (rows["amplitude"] / _STEPS),
         rows["place"] / _STEPS,
         rows["spread"] / _SPREAD_STEPS,
     )
