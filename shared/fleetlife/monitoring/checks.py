@@ -19,6 +19,9 @@ from fleetlife.summary import Statistics
 _STUCK_AFTER_S = 10.0
 _DEAD_AFTER_S = 60.0
 _QUIET_AFTER_S = 300.0
+# The mean square step of white noise is 2 variances; that of a structure's response is far less.
+_WHITE_STEP_IN_VARIANCES = 1.5
+_WHITE_NOISE_FACTOR = 10
 _LEAST_SPIKE_MPA = 5.0
 _SPIKE_IN_STEPS = 8.0
 _SPIKE_IN_RANGES = 1 / 3
@@ -94,7 +97,9 @@ class Checks:
             return
         samples, range_mpa = frames["samples"], frames["high"] - frames["low"]
 
-        quiet = range_mpa < self.noise_mpa * self.stress_factor
+        white = frames["mean_square_step"] > _WHITE_STEP_IN_VARIANCES * frames["variance"]
+        noise_mpa = self.noise_mpa * self.stress_factor
+        quiet = range_mpa < np.where(white, _WHITE_NOISE_FACTOR * noise_mpa, noise_mpa)
         if quiet.any():
             self._count_quiet(quiet, range_mpa == 0, moving, samples, rate_hz)
         else:
