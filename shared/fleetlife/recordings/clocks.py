@@ -1,6 +1,5 @@
 """Which column is a channel's time."""
 
-import re
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import pairwise
@@ -12,10 +11,16 @@ from numpy.typing import NDArray
 from fleetlife.arrays import Floats
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
-from fleetlife.recordings.columns import Column, find_channel, fold
+from fleetlife.recordings.columns import Column, find_channel
 from fleetlife.recordings.options import NO_TIME_COLUMN, ReadOptions, setting
 from fleetlife.recordings.pace import is_too_coarse
 from fleetlife.recordings.sheet import Notes, Sheet
+from fleetlife.recordings.time_names import (
+    is_named_as_time,
+    is_surely_time,
+    may_be_unnamed_time,
+    stem,
+)
 from fleetlife.recordings.time_units import (
     evident_unit_s,
     may_be_milliseconds,
@@ -24,13 +29,6 @@ from fleetlife.recordings.time_units import (
     stated_unit_s,
     time_unit_s,
 )
-from fleetlife.units import Dimension, find_unit
-
-_TIME_NAME = re.compile(
-    r"(?:elapsed|rel(?:ative)?|abs(?:olute)?|date|utc|unix|epoch|log|run|test|system|gps|sample)?"
-    r"(time|zeit|temps|tiempo|tempo|tijd|czas|čas|cas|xvalue)(?:stamp|stempel)?s?(?:[\d(-].*)?"
-)
-_OTHER_TIME_NAMES = {"t", "ts", "date", "epoch", "elapsed", "utc"}
 
 _ROWS_JUDGED = 10_000
 _LEAST_SHARE_FORWARD = 0.75
@@ -93,7 +91,7 @@ class Clocks:
             return [self._told(self._sheet.time_index)]
         if wanted:
             return [self._told(find_channel(wanted, columns))]
-        named = [index for index, column in enumerate(columns) if _is_named_as_time(column)]
+        named = [index for index, column in enumerate(columns) if is_named_as_time(column)]
         has_rate = bool(self._options.rate or any(column.rate_hz for column in columns))
         readable = self._load([index for index in named if not columns[index].fault])
         running = [index for index in readable if _runs_forward(self._head[index])]
@@ -102,15 +100,23 @@ class Clocks:
         if running:
             return self._best(running)
         for index in named:
-            if _is_surely_time(columns[index]) and self._stops_the_reading(index):
+            if is_surely_time(columns[index]) and (fault := self._fault(index, has_rate)):
                 raise InputError(
-                    f"its time column {columns[index].name!r} "
-                    f"{columns[index].fault or 'does not run forward; sort the rows by time'}. "
-                    "To do without it, " + setting("time_column", '"none" and a rate')
+                    f"its time column {columns[index].name!r} {fault}. To do without it, "
+                    + setting("time_column", '"none" and a rate')
                 )
-        if not has_rate and len(columns) > 1 and _may_be_unnamed_time(columns[0]):
-            return [0] if _is_like_time(columns[0], self._head[self._load([0])[0]]) else []
-        return []
+        return [] if has_rate or len(columns) == 1 else self._unnamed()
+
+    def _unnamed(self) -> list[int]:
+        """Columns that rise evenly, and that come first or state a unit of time."""
+        columns = self._sheet.columns
+        possible = [
+            index
+            for index, column in enumerate(columns)
+            if may_be_unnamed_time(column) and (index == 0 or stated_unit_s(column))
+        ]
+        even = [i for i in self._load(possible) if _is_like_time(columns[i], self._head[i])]
+        return [index for index in even if index - 1 not in even]
 
     def _told(self, index: int) -> int:
         self._load([index])
@@ -121,9 +127,15 @@ class Clocks:
             )
         return index
 
-    def _stops_the_reading(self, index: int) -> bool:
-        """A time that stands still says nothing, and gives way to a rate."""
-        return bool(self._sheet.columns[index].fault) or self._runs_back(index)
+    def _fault(self, index: int, has_rate: bool) -> str | None:
+        if fault := self._sheet.columns[index].fault:
+            return fault
+        if self._runs_back(index):
+            return "does not run forward; sort the rows by time"
+        # A time that stands still says nothing, and gives way to a rate.
+        if len(self._head[index]) and not has_rate:
+            return "stands still; a spreadsheet may have rounded it"
+        return None
 
     def _runs_back(self, index: int) -> bool:
         return bool(np.any(np.diff(_as_numbers(self._head[index])) < 0))
@@ -149,7 +161,11 @@ class Clocks:
             if split_time_unit(columns[index].name)[0] or not self._runs_back(index)
         ] or running
         best = max(running, key=lambda index: round(_share_of_steps(self._head[index]), 1))
-        family = [index for index in running if _stem(columns[index]) == _stem(columns[best])]
+        family = [
+            index
+            for index in running
+            if stem(columns[index]) == stem(columns[best]) and not self._is_a_meter(index, best)
+        ]
         for left, right in pairwise(family):
             if right == left + 1 and len(self._head[left]) > 1:
                 if np.array_equal(self._head[left], self._head[right]):
@@ -159,6 +175,11 @@ class Clocks:
                     f"is the time of a channel; {setting('time_column', str(left + 1))}"
                 )
         return family
+
+    def _is_a_meter(self, index: int, clock: int) -> bool:
+        """Beside "Time [s]", a "Time (engine) [h]" that seldom moves is no channel's clock."""
+        units_s = {stated_unit_s(self._sheet.columns[each]) for each in (index, clock)}
+        return len(units_s) > 1 and _share_of_steps(self._head[index]) < 0.5
 
     def _clock(self, index: int) -> Clock:
         column, values = self._sheet.columns[index], self._head[index]
@@ -170,44 +191,13 @@ class Clocks:
         unit_s = time_unit_s(column, values, self._options)
         is_told = self._options.time_column or index == self._sheet.time_index
         guess = None
-        if not (is_told or _is_named_as_time(column) or stated_unit_s(column)):
+        if not (is_told or is_named_as_time(column) or stated_unit_s(column)):
             guess = f"column {column.name!r} rises evenly, and was taken as its time"
         elif may_be_milliseconds(column, values, self._options):
             guess = "its time names no unit, and was taken as seconds; if it is not, " + setting(
                 "time_unit", '"ms"'
             )
         return Clock(index, unit_s * US_PER_S, first, moment_of(first, unit_s), guess=guess)
-
-
-def _has_other_unit(column: Column) -> bool:
-    unit = find_unit(column.unit or "s")
-    return not (unit and unit.dimension is Dimension.TIME)
-
-
-def _is_surely_time(column: Column) -> bool:
-    is_named = _TIME_NAME.fullmatch(fold(split_time_unit(column.name)[0]))
-    # "Tempo [km/h]" is a speed. A unit that is not known may yet be one of time.
-    return bool(is_named) and not (find_unit(column.unit or "") and _has_other_unit(column))
-
-
-def _is_named_as_time(column: Column) -> bool:
-    if column.stamps or _is_surely_time(column):
-        return True
-    if column.name == "T" and not column.unit:  # It may be a temperature.
-        return False
-    name, unit_s = split_time_unit(column.name)
-    # A column called "seconds" may be the clock; one called "hours" is more likely a meter.
-    is_small_unit = not name and unit_s is not None and unit_s <= 1
-    return (is_small_unit or fold(name) in _OTHER_TIME_NAMES) and not _has_other_unit(column)
-
-
-def _may_be_unnamed_time(column: Column) -> bool:
-    is_distance = re.search("dist|odo|pos|km|weg", fold(column.name))
-    return not (column.fault or _has_other_unit(column) or is_distance)
-
-
-def _stem(column: Column) -> str:
-    return re.split(r"[\d(-]", fold(column.name))[0]
 
 
 def _as_numbers(values: NDArray[Any]) -> Floats:

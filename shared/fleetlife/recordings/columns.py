@@ -20,6 +20,8 @@ _OTHER_UNITS = re.compile(
     re.IGNORECASE,
 )
 _NO_UNIT = {"", "-", "–", "--", "none", "n/a"}
+# A micro sign that has been through the wrong code page, or through ASCII.
+_GARBLED_MICRO = re.compile(r"^(?:Âµ|Î¼|[æ?\ufffd](?=m/m$))")
 _BRACKETED = re.compile(r"(.*?)[\s_/,]*(?:\[([^\[\]]*)\]|\{([^{}]*)\}|\(([^()]*)\))", re.DOTALL)
 _AFTER_A_MARK = re.compile(r"(.+?)(?:,\s*|\s+in\s+|\s+/\s*)(\S+)")
 # After a bare space, slash or underscore only these are units: SG_A and DMS_m are plain names.
@@ -83,7 +85,7 @@ def clean_unit(text: str | None) -> str | None:
     text = (text or "").strip()
     if text[:1] + text[-1:] in ("[]", "()", "{}"):
         text = text[1:-1].strip()
-    return None if text.lower() in _NO_UNIT else text
+    return None if text.lower() in _NO_UNIT else _GARBLED_MICRO.sub("µ", text)
 
 
 def split_unit(title: str) -> tuple[str, str | None]:

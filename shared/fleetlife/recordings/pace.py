@@ -61,7 +61,7 @@ def find_pace(times_us: Integers) -> Pace | None:
 
 def is_too_coarse(times: NDArray[Any]) -> bool:
     """Whether times repeat and hold no whole tick, as minutes do in a short drive."""
-    return len(times) > _ROWS_THAT_SHOW_A_TICK and np.count_nonzero(np.diff(times)) < 2
+    return len(times) > _ROWS_THAT_SHOW_A_TICK and int(np.count_nonzero(np.diff(times))) < 2
 
 
 def is_slower_channel(times_us: Integers, rows: Integers) -> bool:

@@ -15,6 +15,7 @@ _DAY_S = 86_400
 
 _LAST_WORD = re.compile(r"(.*?)[\s_./-]*(?:(?<![^\W\d_])|(?=[A-Z]))([^\W\d_][a-z]*|[A-Z]+)")
 _OTHER_SPELLINGS = {
+    "sek": "s",
     "millis": "ms",
     "micros": "us",
     "microseconds": "us",
@@ -67,7 +68,7 @@ def may_be_milliseconds(column: Column, values: Floats, options: ReadOptions) ->
 
 
 def stated_unit_s(column: Column) -> float | None:
-    if fold(column.name) == "xvalue":  # LabVIEW's name for its seconds
+    if fold(column.name) in ("xvalue", "secondselapsed"):  # LabVIEW, StrainSmart
         return 1.0
     return _in_seconds(column.unit or "") or split_time_unit(column.name)[1]
 
@@ -114,5 +115,6 @@ def _usual_step(values: Floats) -> float:
 
 
 def _in_seconds(spelling: str) -> float | None:
+    spelling = spelling.removesuffix(".")
     unit = find_unit(_OTHER_SPELLINGS.get(spelling.lower(), spelling))
     return unit.factor if unit and unit.dimension is Dimension.TIME else None

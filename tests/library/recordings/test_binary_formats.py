@@ -227,3 +227,44 @@ def test_a_workbook_with_two_tables_needs_its_sheet_named(tmp_path):
 def test_a_dewesoft_file_is_told_what_to_export(tmp_path):
     with pytest.raises(InputError, match="In DewesoftX, export it"):
         read(write(tmp_path / "drive.dxd", bytes(range(256))))
+
+
+def parquet_of(path, **columns):
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    parquet.write_table(pa.table(columns), path)
+    return path
+
+
+def test_parquet_may_hold_its_times_as_text(tmp_path):
+    times = [(START + timedelta(seconds=time)).isoformat() for time in TIMES_S]
+    path = parquet_of(tmp_path / "drive", time=times, SG1=STRAIN)
+    assert_is_the_drive(read(path), None)
+    assert start_of(path) == START.isoformat()
+
+
+@pytest.mark.parametrize(("key", "one", "other"), [("channel", "a", "b"), ("vehicle_id", 17, 18)])
+def test_parquet_with_rows_of_several_signals_is_not_read_as_one(key, one, other, tmp_path):
+    drive = {"time": TIMES_S, "SG1": STRAIN}
+    assert_is_the_drive(read(parquet_of(tmp_path / "one", **drive, **{key: 40 * [one]})), None)
+    with pytest.raises(InputError, match=f"several channels or vehicles, by the column '{key}'"):
+        read(parquet_of(tmp_path / "two", **drive, **{key: 39 * [one] + [other]}))
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [
+        {"a": {"v": STRAIN, "time": 10 * TIMES_S}, "b": {"SG1": STRAIN, "time": TIMES_S}},
+        {"a": {"v": STRAIN, "fs": 10}, "b": {"SG1": STRAIN, "fs": 100}},
+        {"out": {"time": TIMES_S, "signals": {"SG1": STRAIN}}},
+        {"header": {"fs": 100}, "data": {"SG1": STRAIN}},
+        {"SG1": STRAIN, "Data1_time_SG1": TIMES_S, "Sample_rate": 1000},
+    ],
+    ids=["a time each", "a rate each", "time above", "rate aside", "like dewesoft"],
+)
+def test_a_matlab_vector_takes_the_time_of_its_own_structure(variables, tmp_path):
+    from scipy.io import savemat
+
+    savemat(tmp_path / "drive.mat", variables)
+    assert_is_the_drive(read(tmp_path / "drive.mat"), None)

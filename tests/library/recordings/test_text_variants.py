@@ -13,6 +13,7 @@ HEADER = "time [s],SG1 [um/m]\n"
 CLEAN = HEADER + rows()
 LINES = rows().splitlines(keepends=True)
 FIRST, REST = "".join(LINES[:7]), "".join(LINES[7:])
+NUMBERED = "".join(f"{n},{line}" for n, line in enumerate(LINES))
 
 
 def german(text, separator=";"):
@@ -44,7 +45,7 @@ SAME = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "trailing separators in rows only": HEADER + rows().replace("\n", ",\n"),
     "empty first column": "," + HEADER + rows(",{t:.2f},{x:.2f}"),
-    "bare index": "," + HEADER + "".join(f"{n},{line}" for n, line in enumerate(LINES)),
+    "bare index": "," + HEADER + NUMBERED,
     "empty rows": HEADER + "\n" + FIRST + ",\n  \n\n" + REST + ",\n,\n",
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "titles": "Proving ground, day 2\n2024-03-04\n\n" + CLEAN,
@@ -88,6 +89,26 @@ SAME = {
     + "".join(f"{line[:-1]},{n and 9000.5 + n}\n" for n, line in enumerate(LINES)),
     "units of both axes": "TraceName,SG1,SG2\nVUnit,um/m,V\nSampleRate,100,100\nHUnit,s,s\n\n"
     + rows(",{x:.2f},1"),
+    "erased flash after the rows": CLEAN.encode() + b"\xff" * 5000,
+    "dashes for minus": CLEAN.replace("-", "\N{EN DASH}"),
+    "statistics below": CLEAN + "\nStatistics\nPeak,1500\nStd Dev,3\nSamples,40\n",
+    "one column and its end": "Rate: 100\nSG1 [um/m]\n" + rows("{x:.2f}") + "End of file\n",
+    "names parted otherwise": HEADER + rows().replace(",", "\t"),
+    "a key before the names": "Channels:," + CLEAN,
+    "rows numbered under a hash": ("#," + HEADER + NUMBERED).replace(",", "\t"),
+    "row names of R": HEADER + "".join(f'"{n}",{line}' for n, line in enumerate(LINES, 1)),
+    "a spare column with no name": HEADER.replace("\n", ",\n") + rows("{t:.2f},{x:.2f},7"),
+    "time with a unit and no name": ",SG1\ns,um/m\n" + rows(),
+    "a unit with a point": "time,SG1\nsec.,um/m\n" + rows(),
+    "few units in their row": "n,time,SG1,alarm,out\nNO.,s,um/m,A12,A34\n"
+    + rows("7,{t:.2f},{x:.2f},LL,LL"),
+    "figures between names and units": "Name,SG1,SG2\nOffset,0,0\nUnit,um/m,V\n"
+    + rows("{t:.2f},{x:.2f},1"),
+    "a remark that ends in a unit": "time,SG1\ns,um/m\nUnit: s,Unit: um/m\n" + rows(),
+    "time after the row's number": "Nr,Total Time (s),SG1 [um/m]\n" + NUMBERED,
+    "an hour meter named like time": "Time [s],gear,Time (engine) [h],SG1 [um/m]\n"
+    + "".join(line.replace(",", f",1,{1200 + n // 10 / 20},") for n, line in enumerate(LINES)),
+    "one vehicle by its number": "vehicle," + HEADER + rows("17,{t:.2f},{x:.2f}"),
     "like catman": "HBM_CATMAN_DATAFILE_40\n\n04.03.2024\n10:00\n\nCHANNELS: 2\nSEPARATOR: 9\n\n"
     "Time  1 - default sample rate\tSG1\ns\tum/m\n04.03.24 10:00:00\t04.03.24 10:00:00\n"
     "dt = 10 ms\tdt = 10 ms\nSerial no. 1\tSerial no. 2\n\n" + german(rows(), "\t"),
@@ -110,6 +131,12 @@ def test_a_form_of_the_drive_reads_like_the_clean_one(form, tmp_path):
 def test_the_micro_sign_survives_any_encoding(encoding, tmp_path):
     text = CLEAN.replace("um/m", "µm/m").replace("\n", "\r\n")
     assert_is_the_drive(read(write(tmp_path / "drive.csv", text.encode(encoding))), "µm/m")
+
+
+@pytest.mark.parametrize("garbled", ["Âµ", "æ", "?"])
+def test_a_micro_sign_from_the_wrong_code_page_is_mended(garbled, tmp_path):
+    path = write(tmp_path / "drive.csv", CLEAN.replace("um/m", f"{garbled}m/m"))
+    assert_is_the_drive(read(path), "µm/m")
 
 
 def test_a_name_in_another_code_page_is_found_once_that_is_named(tmp_path):
@@ -200,7 +227,17 @@ REFUSED = {
     "time,channel,SG1\n" + rows("{t},a,{x}\n{t},b,7"): "take turns between the channels",
     "time,channel,SG1\n" + rows("{t},1,{x}\n{t},2,{x}"): "take turns .* in column 'channel'",
     "time,side,SG1\n" + rows("{t},left,{t}\n{t},right,7"): "take turns .* in column 'side'",
-    "time,gauge,SG1\n" + rows("{t},a,{x}") + rows("{t},b,{x}"): "line 42: .* another channel, 'b'",
+    "time,gauge,SG1\n"
+    + rows("{t},a,{x}")
+    + rows("{t},b,{x}"): "line 42: .* channel or vehicle, 'b'",
+    "vehicle,time,SG1\n" + rows("17,{t},{x}") + "18,0,7\n": "line 42: .* vehicle, '18'",
+    "time,vehicle,SG1\n" + rows("{t},17,{x}\n{t},18,{x}"): "take turns .* in column 'vehicle'",
+    "type,time,SG1\n" + 2 * (rows("SG,{t},{x}") + "GPS,1,48.1\n"): "'GPS' seem to be another kind",
+    "time,,SG1,SG2\n" + rows("{t},{x},1"): "column 2 has no name, .* header_line = 1",
+    "SG1,SG2,\n" + rows("{t},{x},1"): "column 3 has no name, .* shifted",
+    CLEAN + "########,5.5\n": "line 42: '########' in column 'time' is not a number",
+    HEADER + FIRST + 512 * "\0" + REST: "line 9: .* is not a number",
+    "time,SG1\n" + rows("1.71041E+12,{x}"): "'time' stands still",
     HEADER + "s,mm/m\n" + rows(): "two units, um/m and mm/m",
     "Sample rate: 100\nRate: 10\nSG1,SG2\n" + rows("{x},1"): "states no rate",
     CLEAN + 400 * "漢" + "\n": "line 42: .* has 1 cells",
@@ -227,6 +264,14 @@ def test_numbers_above_the_table_are_not_taken_for_samples(above, tmp_path):
     with pytest.raises(InputError, match=f"unlike the rows below it; set data_line = {first_row} "):
         read(path, "2")
     np.testing.assert_allclose(read(path, "2", data_line=first_row).values, STRAIN + 9000)
+
+
+@pytest.mark.parametrize(("key", "one", "other"), [("name", "a", "b"), ("id", 1, 2)])
+def test_a_column_of_values_is_one_signal_only_while_its_key_stays(key, one, other, tmp_path):
+    text = f"time,{key},value\n" + rows(f"{{t}},{one},{{x}}")
+    assert_is_the_drive(read(write(tmp_path / "drive.csv", text), "value"), None)
+    with pytest.raises(InputError, match=f"line 42: .* another channel or vehicle, '{other}'"):
+        read(write(tmp_path / "drive.csv", text + f"0.4,{other},7\n"), "value")
 
 
 def test_an_odd_first_row_is_counted_on_request(tmp_path):
@@ -274,6 +319,12 @@ def test_a_file_of_many_pieces_is_read_whole_and_its_lines_are_numbered(line_end
     np.testing.assert_array_equal(read(write(tmp_path / "drive.csv", text)).values, values)
     with pytest.raises(InputError, match=r"line 60004: '1\.5\.5'"):
         read(write(tmp_path / "drive.csv", text + "600.00,1.5.5,x" + line_end))
+
+
+@pytest.mark.parametrize(("lines", "is_noted"), [(2**20, True), (2**20 + 1, False)])
+def test_a_file_that_fills_a_spreadsheet_may_have_lost_its_end(lines, is_noted, tmp_path):
+    drive = read(write(tmp_path / "drive.csv", "SG1\n" + "1\n" * (lines - 1)), rate=100)
+    assert any("spreadsheet" in note for note in drive.notes) == is_noted
 
 
 def test_a_decimal_comma_long_after_whole_numbers_is_not_read_as_thousands(tmp_path):

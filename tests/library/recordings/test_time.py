@@ -47,6 +47,15 @@ def stamps(form, start=START):
         "%m/%d/%Y %I:%M:%S.%f %p",
         "%d-%b-%Y %H:%M:%S.%f",
         "%B %d, %Y %H:%M:%S.%f",
+        "%a, %d %b %Y %H:%M:%S.%f",
+        "%a %b %d %H:%M:%S.%f %Y",
+        "%H:%M:%S,%f %d.%m.%Y",
+        "%Y%m%dT%H%M%S.%f",
+        "%d.%m.%Y %H.%M.%S,%f",
+        "%Y-%m-%d_%H-%M-%S.%f",
+        "%Y-%m-%d %H:%M:%S.%f +0000 UTC",
+        "[%Y-%m-%d %H:%M:%S.%f]",
+        "'%Y-%m-%d %H:%M:%S.%f",
     ],
 )
 def test_dates_in_any_spelling_run_through_midnight(form, timed):
@@ -263,3 +272,21 @@ def test_a_start_in_the_metadata_needs_its_time_of_day(tmp_path):
     assert start_of(path) == "2024-03-04T10:00:05+00:00"
     path = write(tmp_path / "a.csv", "Test Date,2024/03/04,10:00:00\n" + table)
     assert start_of(path) == "2024-03-04T10:00:05+00:00"
+
+
+@pytest.mark.parametrize(
+    ("titles", "form"),
+    [
+        ("query start;time", "2024-01-01 08:00:00;%Y-%m-%d %H:%M:%S.%f"),
+        ("date;time", "%Y-%m-%dT00:00:00;%H:%M:%S.%f"),
+    ],
+)
+def test_the_start_is_that_of_the_column_that_moves(titles, form, timed):
+    start = START - timedelta(hours=1)
+    assert start_of(timed(stamps(form, start), titles)) == start.isoformat()
+
+
+def test_groups_of_channels_follow_clocks_known_only_by_their_unit(tmp_path):
+    lines = (f"{time / 10},1,{time},{value}\n" for time, value in zip(TIMES_S, STRAIN, strict=True))
+    text = "x1 [s],SG0,x2 [s],SG1 [um/m]\n" + "".join(lines)
+    assert_is_the_drive(read(write(tmp_path / "drive.csv", text)))

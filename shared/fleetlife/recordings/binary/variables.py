@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fleetlife.recordings.columns import Column, fold
 from fleetlife.recordings.content import library_faults
 from fleetlife.recordings.sheet import Cells, Notes, Sheet, as_cells, rows_per_piece
+from fleetlife.recordings.time_names import is_named_as_time
 
 _RATE = re.compile(r"(fs|sampl(e|ing)(rate|freq(uency)?)|rate)(hz)?")
 
@@ -30,6 +31,10 @@ class _Vector:
     axis: int
     line: int
 
+    @property
+    def length(self) -> int:
+        return int(self.array.shape[self.axis])
+
     def take(self, first: int, count: int) -> NDArray[Any]:
         where: list[int | slice] = [self.line] * self.array.ndim
         where[self.axis] = slice(first, first + count)
@@ -38,22 +43,43 @@ class _Vector:
 
 def sheets_of(variables: Mapping[str, Any], kind: str) -> list[Sheet]:
     """`variables` may hold anything; what is not a vector or matrix of numbers is passed over."""
-    by_length: dict[int, list[_Vector]] = defaultdict(list)
-    rates_hz = set()
+    vectors: list[_Vector] = []
+    rates_hz = {}
     for name, array in variables.items():
         if array.dtype.kind not in "fiubMm" or array.ndim > 2 or not array.size:
             continue
         if array.size > 1:
-            by_length[max(array.shape)] += _vectors(name, array)
-        elif array.dtype.kind in "fiu" and 0 < (value := np.asarray(array).item()) < np.inf:
-            key = fold(name.rpartition(".")[2])
-            rates_hz |= {value} if _RATE.fullmatch(key) else set()
-    # One rate cannot be that of vectors with different lengths.
-    rate_hz = float(rates_hz.pop()) if len(rates_hz) == len(by_length) == 1 else None
+            vectors += _vectors(name, array)
+        elif array.dtype.kind in "fiu" and _RATE.fullmatch(fold(name.rpartition(".")[2])):
+            rates_hz[name] = float(np.asarray(array).item())
+
+    # A structure with a time or a rate of its own keeps that to the vectors within it.
+    timing = [*rates_hz, *(each.name for each in vectors if is_named_as_time(_column(each, None)))]
+    scopes = {_structure(name) for name in timing}
+    scopes = {scope for scope in scopes if any(each.name.startswith(scope) for each in vectors)}
+
+    def scope_of(name: str) -> str:
+        return max((scope for scope in scopes if name.startswith(scope)), key=len, default="")
+
+    groups: dict[tuple[str, int], list[_Vector]] = defaultdict(list)
+    for vector in vectors:
+        groups[scope_of(vector.name), vector.length].append(vector)
+
+    def rate_in(scope: str) -> float | None:
+        """One rate cannot be that of vectors with different lengths."""
+        rates = {rate for name, rate in rates_hz.items() if scope_of(name) == scope}
+        is_alone = len(rates) == sum(each == scope for each, _ in groups) == 1
+        return rate if is_alone and 0 < (rate := rates.pop()) < np.inf else None
+
     return [
-        Sheet([_column(each, rate_hz) for each in vectors], partial(_read, vectors, length, kind))
-        for length, vectors in by_length.items()
+        Sheet([_column(each, rate_in(scope)) for each in group], partial(_read, group, kind))
+        for (scope, _), group in groups.items()
     ]
+
+
+def _structure(name: str) -> str:
+    """The start of a name such as run.strain, up to its last point."""
+    return name[: name.rfind(".") + 1]
 
 
 def _vectors(name: str, array: Any) -> list[_Vector]:
@@ -72,9 +98,9 @@ def _column(vector: _Vector, rate_hz: float | None) -> Column:
 
 
 def _read(
-    vectors: list[_Vector], length: int, kind: str, indices: Sequence[int], notes: Notes
+    vectors: list[_Vector], kind: str, indices: Sequence[int], notes: Notes
 ) -> Iterator[Cells]:
     step = rows_per_piece(len(indices))
     with library_faults(kind):
-        for first in range(0, length, step):
+        for first in range(0, vectors[0].length, step):
             yield {index: vectors[index].take(first, step) for index in indices}

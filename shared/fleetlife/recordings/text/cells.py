@@ -24,6 +24,8 @@ MISSING_WORDS = frozenset(["", *_MISSING.split()])
 
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _COMMENT = re.compile(r"\s*(#|//|%|!|```)+\s*")
+# What a spreadsheet shows for a number that is too wide for its column.
+_TOO_WIDE = re.compile(r"\s*#{3,}(?:[,;\t|]| +[-+.\d][-+.,\deE ]*$)")
 _WORD_OR_BRACKET = re.compile(r'"[^"]*"|\S+(?: +[\[({][^\])}]*[\])}])?')
 _MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -90,7 +92,9 @@ def split_cells(line: str, separator: str) -> list[str]:
 def without_comment_mark(line: str) -> str | None:
     """The text of a comment, or None if the line is not one."""
     mark = _COMMENT.match(line)
-    if mark is None or re.split(r"[\s,;|]", line.strip())[0].lower() in MISSING_WORDS:
+    if mark is None or _TOO_WIDE.match(line):
+        return None
+    if re.split(r"[\s,;|]", line.strip())[0].lower() in MISSING_WORDS:
         return None
     return line[mark.end() :]
 
@@ -150,4 +154,4 @@ def _doubtful(cells: list[str], separator: str) -> list[str]:
 def _plain(cell: str) -> str:
     if cell.isascii():
         return cell
-    return unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-").strip()
+    return re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", unicodedata.normalize("NFKC", cell)).strip()

@@ -20,6 +20,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
+# A logger that reserves its file's space leaves zeros, or erased flash, after the last line.
+_PADDING = b"\0\xff"
 _MOST_LINES_IN_A_CELL = 10
 _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 
@@ -63,21 +65,20 @@ def line_pieces(content: Content, options: ReadOptions, size: int = PIECE_BYTES)
         end = _end_of_last_line(piece)
         unfinished = len(piece) if end == 0 else _first_line_length(piece)
         if len(rest) + unfinished > MAX_LINE_BYTES:
-            if piece.strip(b"\0"):
+            if piece.strip(_PADDING):
                 raise InputError(
                     f"it has a line longer than the limit of {MAX_LINE_BYTES // 10**6} MB; "
                     "a table has one row on each line"
                 )
-            # A logger that reserves its file's space leaves zeros after the last line.
             continue
         if end:
             yield b"".join([rest, memoryview(piece)[:end]])
             rest = piece[end:]
         else:
             rest += piece
-        if rest.endswith(b"\0\0"):
-            rest = rest.rstrip(b"\0") + b"\0"
-    if rest := rest.rstrip(b"\0\x1a"):
+        if rest.endswith((b"\0\0", b"\xff\xff")):
+            rest = rest.rstrip(_PADDING) + b"\0"
+    if rest := rest.rstrip(_PADDING + b"\x1a"):
         yield rest
 
 
@@ -155,7 +156,8 @@ def _wide_encoding(head: bytes) -> str | None:
 
 
 def _refuse_binary(head: bytes) -> None:
-    text = head.rstrip(b"\0") or head
+    # A power cut can leave a block of zeros within a text.
+    text = re.sub(rb"\0{64,}", b"", head.rstrip(b"\0")) or head
     controls = len(text) - len(text.translate(None, _CONTROLS))
     if controls > 2 + len(text) // 50:
         raise InputError(

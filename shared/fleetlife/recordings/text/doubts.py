@@ -1,41 +1,39 @@
 """Tables that can be parsed, but whose columns would not be signals. Judged by their first rows."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
-from fleetlife.recordings.columns import fold
+from fleetlife.recordings.key_columns import ONE_COLUMN_EACH, is_key, may_be_key
 from fleetlife.recordings.options import setting
 from fleetlife.recordings.text.cells import Kind, ending
 from fleetlife.recordings.text.layout import Layout
 from fleetlife.recordings.text.table import TextTable
-
-ONE_COLUMN_EACH = "export it with one column for each channel"
+from fleetlife.recordings.time_names import is_named_as_time
 
 _FEW_ROWS = 8
 _ROWS_THAT_SHOW_A_RANGE = 20
-_CHANNEL = "channel|signal|sensor|gau?ge|variable|field|metric|series|kanal|messstelle"
-_NAMES_A_CHANNEL = re.compile(rf"({_CHANNEL})(name|id)?")
-_NUMBERS_A_CHANNEL = re.compile(
-    rf"({_CHANNEL}|ch|node|device|can)?(id|no\.?|nr\.?|number|#)|channel|kanal|ch|node|device"
-)
-_MAY_NAME_A_CHANNEL = re.compile(r"(tag|topic|parameter|node|device)?(name|id)?")
 
 
 def refuse_doubtful(table: TextTable) -> None:
     _refuse_a_row_per_channel(table)
+    _refuse_kinds_of_records(table)
     _refuse_samples_along_rows(table)
+    _refuse_shifted_names(table)
 
 
 def channel_column(table: TextTable) -> int | None:
-    """The column that says on each row which channel it is of. It must never change."""
-    for index, column in enumerate(table.header.columns):
-        is_filled = len(table.layout.cells(index)) == len(table.layout.rows)
-        if column.fault and is_filled and _NAMES_A_CHANNEL.fullmatch(fold(column.name)):
+    """The column that says on each row which channel, or whose, it is. It must never change."""
+    layout, columns = table.layout, table.header.columns
+    for index, (column, kind) in enumerate(zip(columns, layout.kinds, strict=False)):
+        keys = layout.cells(index)
+        if len(keys) == len(layout.rows) and is_key(
+            column, columns, keys, is_text=kind is Kind.TEXT
+        ):
             return index
     return None
 
@@ -44,19 +42,55 @@ def _refuse_a_row_per_channel(table: TextTable) -> None:
     """Read as a column, such a table would mix all its channels into one signal."""
     layout = table.layout
     for index, (column, kind) in enumerate(zip(table.header.columns, layout.kinds, strict=False)):
-        keys, name = layout.cells(index), fold(column.name)
+        keys = layout.cells(index)
         changes = sum(before != after for before, after in pairwise(keys))
         if column.unit or not 1 < len(set(keys)) <= len(layout.rows) / 2 < changes:
             continue
         if kind is Kind.TEXT:
-            is_key = _MAY_NAME_A_CHANNEL.fullmatch(name) or _parts_the_values(layout, index)
+            takes_turns = may_be_key(column, is_text=True) or _parts_the_values(layout, index)
         else:
-            is_key = _NUMBERS_A_CHANNEL.fullmatch(name) and len(layout.kinds) > 2
-        if is_key or index == channel_column(table):
+            takes_turns = may_be_key(column, is_text=False) and len(layout.kinds) > 2
+        if takes_turns or index == channel_column(table):
             raise InputError(
-                f"its rows take turns between the channels in column {column.name!r}; "
+                f"its rows take turns between the channels or vehicles in column {column.name!r}; "
                 + ONE_COLUMN_EACH
             )
+
+
+def _refuse_kinds_of_records(table: TextTable) -> None:
+    """A first word that recurs only on single rows, as GPS does among SG, marks other records."""
+    if table.rules.label_index is None:
+        return
+    runs: dict[str, list[int]] = defaultdict(list)
+    for word, run in groupby(table.layout.cells(table.rules.label_index)):
+        runs[word].append(len(list(run)))
+    for word, lengths in runs.items():
+        if len(lengths) > 1 and max(lengths) == 1 and table.rules.is_plain_label(word):
+            raise InputError(
+                f"its rows that start with {word[:40]!r} seem to be another kind of record than "
+                "the rest; keep one kind, or if they are all alike, delete that column"
+            )
+
+
+def _refuse_shifted_names(table: TextTable) -> None:
+    """A column with no name is harmless, unless its name seems to stand over another."""
+    layout, names = table.layout, table.header.names
+    if names is None or table.options.header_line is not None:
+        return
+    titles = names.cells + [""] * len(layout.kinds)
+    bare = [index for index in _number_columns(layout) if index and not titles[index]]
+    lacks_time = (
+        names.width in bare
+        and bool(titles[0])
+        and not any(map(is_named_as_time, table.header.columns))
+        and bool(np.all(np.diff(_numbers(layout, 0)) > 0))
+    )
+    if lacks_time or (bare and names.width > len(layout.kinds)):
+        raise InputError(
+            f"line {names.number}: column {bare[0] + 1} has no name, and the names seem to be "
+            "shifted; correct them, or if they stand right, "
+            + setting("header_line", str(names.number))
+        )
 
 
 def _parts_the_values(layout: Layout, key_index: int) -> bool:

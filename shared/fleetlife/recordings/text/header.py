@@ -2,15 +2,20 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, fold, is_unit, split_unit
 from fleetlife.recordings.options import ReadOptions, setting
-from fleetlife.recordings.text.cells import SPACES, Kind, kind_of
+from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, split_cells
 from fleetlife.recordings.text.layout import Layout, Line, Role
-from fleetlife.recordings.text.metadata import Metadata, read_metadata
+from fleetlife.recordings.text.metadata import UNITS_KEY, Metadata, read_metadata
+from fleetlife.units import Dimension, find_unit
 
 _MOST_HEADER_LINES = 60
+_IN_BRACKETS = re.compile(r"\[(?!\d+\]).*\]|\(.*\)")
+# No channel is called so: one such cell makes a line of units, whatever else stands in it.
+_UNIT_OF_A_GAUGE = re.compile(r"[µμum]m/m|[µμ][eε]|mpa|n/mm[2²]|[mµμu]v/v", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Header:
     """The columns, and the lines that said what they are: a repeat of those must say the same."""
 
     columns: list[Column]
+    names: Line | None
     lines: list[Line]
     metadata: Metadata
 
@@ -32,7 +38,9 @@ def read_header(layout: Layout, options: ReadOptions) -> Header:
     columns = []
     for index in range(width):
         kind = layout.kinds[index] if index < len(layout.kinds) else Kind.EMPTY
-        title = _cell(names, index)
+        unit = _cell(units, index)
+        unit = "" if UNITS_KEY.fullmatch(fold(unit).rstrip(":")) else unit
+        title = _cell(names, index) or ("time" if _is_time(unit) else "")
         aliases = [_cell(line, index) for line in others if line not in (names, units)]
         # A line above the names may hold groups, or the first half of each name.
         aliases = [f"{alias} {split_unit(title)[0]}" for alias in aliases] + aliases
@@ -40,7 +48,7 @@ def read_header(layout: Layout, options: ReadOptions) -> Header:
         columns.append(
             Column.titled(
                 title or str(index + 1),
-                _cell(units, index) or metadata.units.get(index),
+                unit or metadata.units.get(index),
                 aliases,
                 metadata.rates_hz.get(index),
                 example and f"holds text, such as {example[:40]!r}, and not plain numbers",
@@ -48,7 +56,7 @@ def read_header(layout: Layout, options: ReadOptions) -> Header:
             )
         )
     lines = [line for line in (names, units) if line] + metadata.lines
-    return Header(columns, lines, metadata)
+    return Header(columns, names, lines, metadata)
 
 
 def _header_block(layout: Layout, needed: list[int]) -> list[Line]:
@@ -58,7 +66,7 @@ def _header_block(layout: Layout, needed: list[int]) -> list[Line]:
         is_divider = line.width == 1 < len(needed) and line.role is Role.WORDS
         if is_divider and any(_names_all(each, needed) for each in block):
             break
-        block.insert(0, _respaced(line, layout))
+        block.insert(0, _lined_up(line, layout))
     return block
 
 
@@ -69,7 +77,15 @@ def _names_and_units(
         return _as_told(layout, options.header_line)
     candidates = [line for line in block if _names_all(line, needed)]
     for units in reversed([line for line in block if _is_units(line)]):
-        above = [line for line in candidates if line.number < units.number]
+        # A column whose unit is one of time needs no name.
+        signals = [index for index in needed if not _is_time(_cell(units, index))] or needed
+        above = [
+            line
+            for line in block
+            if line.number < units.number
+            and (line in candidates or _leaves_only_times_bare(line, needed, signals))
+        ]
+        above = [line for line in above if not _is_figures(line)] or above
         below = [line for line in candidates if line.number > units.number]
         # Names as short as "t" and "N" look like units; what is above those is a title.
         if above and _is_just_above(above[-1], units, block) and not _has_units(below[-1:]):
@@ -91,7 +107,7 @@ def _as_told(layout: Layout, number: int) -> tuple[Line | None, Line | None]:
     if number and names is None:
         raise InputError(f"line {number} is empty, so it cannot be the header_line")
     below = [line for line in layout.preamble if line.number > number and _is_units(line)]
-    return names and _respaced(names, layout), below[0] if names and below else None
+    return names and _lined_up(names, layout), below[0] if names and below else None
 
 
 def _partial_names(block: list[Line], needed: list[int], layout: Layout) -> Line | None:
@@ -119,15 +135,31 @@ def _names_all(line: Line, needed: list[int]) -> bool:
     return all(cells) and not is_rule and kind_of(cells[0]) is Kind.TEXT
 
 
+def _is_figures(line: Line) -> bool:
+    """Whether a line is like "Offset, 0, 0". Channels may be numbered, but each differently."""
+    cells = line.cells[1 : line.width]
+    is_numbering = len(set(cells)) == len(cells) and all(map(str.isdecimal, cells))
+    return all(kind_of(cell).is_value for cell in cells) and not is_numbering
+
+
+def _leaves_only_times_bare(line: Line, needed: list[int], signals: list[int]) -> bool:
+    return line.role is Role.WORDS and [index for index in needed if _cell(line, index)] == signals
+
+
+def _is_time(text: str) -> bool:
+    return bool((unit := find_unit(text)) and unit.dimension is Dimension.TIME)
+
+
 def _is_units(line: Line) -> bool:
     cells = [cell for cell in line.cells if cell]
-    units = sum(is_unit(cell) or bool(re.fullmatch(r"\[.*\]|\(.*\)", cell)) for cell in cells)
+    units = sum(is_unit(cell) or bool(_IN_BRACKETS.fullmatch(cell)) for cell in cells)
     is_rule = all(re.fullmatch(r"[-=_*+ ]{2,}", cell) for cell in cells)
     # "min, 600" is a statistic, and "HUnit, s, s" the unit of time over every channel.
     has_figures = any(kind_of(cell).is_value and cell != "1" for cell in cells)
     if is_rule or has_figures or re.fullmatch("[hx]units?", fold(cells[0])):
         return False
-    return line.role is not Role.VALUES and 2 * units >= len(cells)
+    is_sure = 2 * units >= len(cells) or any(map(_UNIT_OF_A_GAUGE.fullmatch, cells))
+    return line.role is not Role.VALUES and is_sure
 
 
 def _is_just_above(names: Line, units: Line, block: list[Line]) -> bool:
@@ -136,14 +168,44 @@ def _is_just_above(names: Line, units: Line, block: list[Line]) -> bool:
 
 
 def _has_units(lines: list[Line]) -> bool:
-    return any(split_unit(cell)[1] for line in lines for cell in line.cells)
+    """Whether a line has titles with units. "Engineering unit: um/m" is a remark."""
+    return any(split_unit(cell)[1] for line in lines for cell in line.cells if ": " not in cell)
+
+
+def _lined_up(line: Line, layout: Layout) -> Line:
+    """A line with each cell over the column that it describes, where that is beyond doubt."""
+    width = len(layout.kinds)
+    if len(line.cells) == width:
+        return line
+    if line.width == width + 1 > 2 and line.cells[0].endswith(":"):  # "Channels:", then the names
+        return replace(line, cells=line.cells[1:])
+    if len(line.cells) == width - 1 > 1 and _omits_the_row_numbers(line, layout):
+        return replace(line, cells=["#", *line.cells])
+    return _respaced(line, layout) if layout.separator == SPACES else _reparted(line, layout)
+
+
+def _omits_the_row_numbers(line: Line, layout: Layout) -> bool:
+    """Their title may be "#", which looks like a comment's mark. R quotes them, under no title."""
+    numbers = layout.cells(0)
+    if len(numbers) < 3 or not all(cell.isdecimal() and len(cell) < 10 for cell in numbers):
+        return False
+    is_marked = re.match(r"#\s", line.text) or re.fullmatch(r'"\d+"[^"]*', layout.rows[0].text)
+    is_counted = all(int(after) == int(before) + 1 for before, after in pairwise(numbers))
+    return bool(is_marked) and is_counted
+
+
+def _reparted(line: Line, layout: Layout) -> Line:
+    """Home-made loggers may part their names by another mark than their numbers."""
+    if len(line.cells) == 1 and line.number == layout.first_line - 1:
+        for mark in "\t;,":
+            if len(cells := split_cells(line.cells[0], mark)) == len(layout.kinds):
+                return replace(line, cells=cells)
+    return line
 
 
 def _respaced(line: Line, layout: Layout) -> Line:
     """Where spaces part the cells, names may hold single spaces; a title fits neither way."""
     width = len(layout.kinds)
-    if layout.separator != SPACES or len(line.cells) == width:
-        return line
     for pattern in (r"\s{2,}|\t", r"\s*[,;]\s*"):
         cells = re.split(pattern, line.text.lstrip("#%!/ \t").rstrip())
         if len(cells) == width:

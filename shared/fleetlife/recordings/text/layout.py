@@ -171,7 +171,7 @@ def _main_run(runs: list[list[Line]]) -> list[Line]:
     if not plain and not keyed:
         raise InputError(
             "no rows of numbers were found. If it has some, they must start within "
-            f"{MAX_PREAMBLE_LINES} lines and be written without units"
+            f"{MAX_PREAMBLE_LINES} lines, each number in a cell of its own and without its unit"
         )
     if not plain:
         return keyed

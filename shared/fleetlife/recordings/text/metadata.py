@@ -12,7 +12,7 @@ from fleetlife.units import Dimension, find_unit
 
 _RATE = re.compile(r"(sampl(e|ing)|scan)(rate|freq(uency)?)|rate|fs|abtastrate|messrate")
 _STEP = re.compile(r"delta[xt]|dt|(sampl(e|ing)|time)(interval|period|step)")
-_UNITS = re.compile(r"([yv]|channel)?units?(label)?|einheit(en)?")
+UNITS_KEY = re.compile(r"([yv]|channel)?units?(label)?|einheit(en)?|単位|单位")
 _START = re.compile(
     r"(start|recording|test|log|trigger)?(date|time|datetime|datum|zeit)?(ed)?(at)?|t0"
 )
@@ -42,7 +42,7 @@ def read_metadata(lines: list[Line], layout: Layout, width: int) -> Metadata:
         title, values = _key_and_values(line, layout.separator)
         name, unit = split_unit(title.rstrip(":= "))
         key = fold(name)
-        if _UNITS.fullmatch(key) and len(values) > 0 and all(map(_is_unit_or_name, values)):
+        if UNITS_KEY.fullmatch(key) and len(values) > 0 and all(map(_is_unit_or_name, values)):
             # One unit for a table of several channels does not say which it is for.
             if len(line.cells) >= len(layout.kinds) > 1 and layout.separator != SPACES:
                 metadata.units = dict(enumerate(line.cells[1:], start=int(line.width <= width)))

@@ -15,11 +15,12 @@ import pyarrow as pa
 from pyarrow import csv
 
 from fleetlife.recordings.arrow import to_numpy
+from fleetlife.recordings.key_columns import ONE_COLUMN_EACH
 from fleetlife.recordings.options import setting
 from fleetlife.recordings.sheet import Cells, Notes
 from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, split_cells
 from fleetlife.recordings.text.decoding import count_lines, decode, numbered_lines
-from fleetlife.recordings.text.doubts import ONE_COLUMN_EACH, channel_column
+from fleetlife.recordings.text.doubts import channel_column
 from fleetlife.recordings.text.rows import BadLineError
 from fleetlife.recordings.text.stamp_columns import StampFormat
 from fleetlife.recordings.text.table import TextTable
@@ -39,9 +40,10 @@ class PieceParser:
         layout = table.layout
         # The first column gives away comments and totals, so it is read even if not wanted.
         self._label = table.rules.label_index
-        self._indices = sorted({*indices, *([0] if self._label is None else [])})
+        self._channel = None if (channel := channel_column(table)) in indices else channel
+        first = [0] if self._label is None and self._channel != 0 else []
+        self._indices = sorted({*indices, *first})
         types = {str(index): self._arrow_type(index) for index in self._indices}
-        self._channel = channel_column(table)
         for index in {self._label, self._channel} - {None}:
             types[str(index)] = pa.dictionary(pa.int32(), pa.binary())
         self._width = max(mode(len(row.cells) for row in layout.rows), max(map(int, types)) + 1)
@@ -134,7 +136,7 @@ class PieceParser:
         for number, text in rows:
             cells = split_cells(decode(text), self._table.layout.separator) + [""] * self._width
             if self._channel is not None and self._is_other(name := cells[self._channel]):
-                fault = f"the rows go on with another channel, {name[:40]!r}"
+                fault = f"the rows go on with another channel or vehicle, {name[:40]!r}"
                 raise BadLineError(number, fault, ONE_COLUMN_EACH)
             values = [self._value(index, cells[index]) for index in self._indices]
             if None in values:

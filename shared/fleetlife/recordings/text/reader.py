@@ -21,11 +21,12 @@ from fleetlife.recordings.text.parser import PieceParser
 from fleetlife.recordings.text.rows import BadLineError
 from fleetlife.recordings.text.stamp_columns import StampFormat
 from fleetlife.recordings.text.table import TextTable
-from fleetlife.units import Dimension, Unit, find_unit
 
 # Counting keeps up with about this many parsers.
 _PARSING_THREADS = 4
 _CATMAN_INVALID = -1e6
+_LINES_OF_A_SPREADSHEET = 1 << 20
+_FULL_SHEET = "it has just as many lines as a spreadsheet holds; one may have cut off its end"
 
 
 def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
@@ -36,12 +37,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     for index, column in enumerate(columns):
         if column.stamps:
             cells = table.layout.cells(index)
-            formats[index] = StampFormat(
-                dated=bool(stamps.date_of(cells[0])),
-                order=options.date_order or stamps.find_date_order(cells),
-                short_is_minutes=find_unit(options.time_unit or "") == Unit(Dimension.TIME, 1.0),
-                fraction_digits=stamps.unpadded_digits(cells),
-            )
+            formats[index] = StampFormat.of(cells, options)
             if stamps.lacks_seconds(cells) and not options.time_unit:
                 columns[index] = _ambiguous_clock(column, cells[0])
     return [Sheet(columns, partial(_read, table, formats), start=partial(_start, table, formats))]
@@ -56,12 +52,13 @@ def _read(
     pieces = table.pieces(notes)
     with ThreadPoolExecutor(_PARSING_THREADS) as pool:
         ahead: deque[Future[tuple[Cells, Notes]]] = deque()
-        done = 0
+        done, lines = 0, table.layout.first_line - 1
         while True:
             # Those who only look at the start of a file should not pay for reading ahead.
             wanted = min(done, _PARSING_THREADS) + 1 - len(ahead)
             ahead.extend(pool.submit(parser.parse, piece) for piece in islice(pieces, wanted))
             if not ahead:
+                notes[_FULL_SHEET] = lines == _LINES_OF_A_SPREADSHEET
                 return
             try:
                 cells, passed_over = ahead.popleft().result()
@@ -69,6 +66,7 @@ def _read(
                 before = sum(map(count_lines, islice(table.pieces(Notes()), done)))
                 raise error.located(table.layout.first_line - 1 + before) from None
             done += 1
+            lines += len(next(iter(cells.values())))
             notes.update(passed_over)
             if is_catman:
                 for index in cells.keys() - formats.keys():
@@ -79,14 +77,18 @@ def _read(
 def _start(table: TextTable, formats: Mapping[int, StampFormat]) -> datetime | None:
     """The first stamp, completed by other columns or the metadata. A date alone is too vague."""
     metadata = table.header.metadata
-    firsts = [(table.layout.cells(index)[0], form) for index, form in formats.items()]
+    # A column that never moves, such as the start of a query, is not the drive's clock.
+    moving_first = sorted(formats, key=lambda index: len(set(table.layout.cells(index))) == 1)
+    firsts = [(table.layout.cells(index)[0], formats[index]) for index in moving_first]
     date, order = next(
         ((cell, form.order) for cell, form in firsts if form.dated),
         (metadata.date, table.options.date_order),
     )
+    clocks = [cell for cell, form in firsts if not form.dated]
+    if clocks and date.endswith("00:00:00"):  # A spreadsheet's dates are at midnight.
+        date = stamps.date_of(date)
     if date and not stamps.has_clock(date):
-        clocks = [metadata.clock, *(cell for cell, form in firsts if not form.dated)]
-        date = f"{date} {next(filter(None, clocks), '')}"
+        date = f"{date} {next(filter(None, [metadata.clock, *clocks]), '')}"
     return stamps.read_moment(date, order) if stamps.has_clock(date) else None
 
 

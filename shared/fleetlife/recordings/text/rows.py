@@ -17,8 +17,9 @@ BAD_LINES = "damaged lines were left out"
 
 _SUM_WORDS = re.compile(
     r"(grand|sub)?totals?|sum(me)?|gesamt|mean|average|avg|mittelwert|median|min(imum)?"
-    r"|max(imum)?|std(dev)?|rms|count"
+    r"|max(imum)?|st(d|dev|ddev|andarddeviation)|rms|count|samples|peak|range"
 )
+_END_WORDS = re.compile(r"\W*(eof|ende?|endof(file|data|test))\W*")
 # More than this is no remark, but may be many rows in another encoding.
 _LONGEST_REMARK = 300
 _ROWS_THAT_SHOW_A_FORMAT = 5
@@ -89,6 +90,8 @@ class RowRules:
         if line.role is Role.BLANK:
             return False
         key = _key(line)
+        if line.role is Role.WORDS and _END_WORDS.fullmatch(key):
+            return True
         if _SUM_WORDS.fullmatch(key):
             notes[_SUMS] += 1
             return True

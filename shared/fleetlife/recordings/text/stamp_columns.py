@@ -1,8 +1,8 @@
 """Whole columns of dates and times in any spelling, converted without a loop over their rows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S
 from fleetlife.recordings.arrow import to_numpy
-from fleetlife.recordings.options import DateOrder
+from fleetlife.recordings.options import DateOrder, ReadOptions
 from fleetlife.recordings.text import stamps
+from fleetlife.units import Dimension, Unit, find_unit
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,16 @@ class StampFormat:
     short_is_minutes: bool
     fraction_digits: int | None
 
+    @classmethod
+    def of(cls, cells: Sequence[str], options: ReadOptions) -> Self:
+        """The format of a column that starts with these stamps."""
+        return cls(
+            dated=bool(stamps.date_of(cells[0])),
+            order=options.date_order or stamps.find_date_order(cells),
+            short_is_minutes=find_unit(options.time_unit or "") == Unit(Dimension.TIME, 1.0),
+            fraction_digits=stamps.unpadded_digits(cells),
+        )
+
     def fits(self, cell: str) -> bool:
         date = stamps.date_of(cell)
         if not self.dated:
@@ -37,9 +48,7 @@ class StampFormat:
         """An Arrow column of text as times. Raises `ValueError` if a cell is none."""
         import pyarrow.compute as compute
 
-        fields = compute.extract_regex(texts, stamps.PATTERN)
-        if fields.null_count > texts.null_count:
-            raise ValueError("a cell is no time")
+        fields = _fields(texts)
 
         def field(name: str) -> Any:
             return compute.struct_field(fields, name)
@@ -72,6 +81,23 @@ class StampFormat:
         if found is None:
             raise ValueError("a cell is no date")
         return found
+
+
+def _fields(texts: Any) -> Any:
+    """The parts of each stamp. Only cells that the pattern cannot yet read are respelt."""
+    import pyarrow.compute as compute
+
+    fields = compute.extract_regex(texts, stamps.PATTERN)
+    for spelling, usual in stamps.RESPELLINGS:
+        if fields.null_count == texts.null_count:
+            break
+        respelt = compute.replace_substring_regex(texts, spelling, usual)
+        if not respelt.equals(texts):
+            texts = compute.if_else(fields.is_valid(), texts, respelt)
+            fields = compute.extract_regex(texts, stamps.PATTERN)
+    if fields.null_count > texts.null_count:
+        raise ValueError("a cell is no time")
+    return fields
 
 
 def _per_distinct(texts: Any, read: Callable[[str], int]) -> Floats:

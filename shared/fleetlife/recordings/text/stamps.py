@@ -20,6 +20,16 @@ _CLOCK = (
 PATTERN = rf"^\s*(?:(?P<date>{_DATE})(?:[T_ ]|,? +|\s*$))?(?:{_CLOCK})?\s*$"
 _STAMP = re.compile(PATTERN)
 _DATE_ALONE = re.compile(_DATE)
+# Other spellings, and how each becomes one that the pattern reads.
+RESPELLINGS = (
+    (r"""^(?:'|="|\[|0 days )([^\]"']+)[\]"']?$""", r"\1"),
+    (r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +", ""),
+    (r"(:\d\d(?:[.,]\d+)?(?: ?[-+][\d:]+)?) [A-Z]{2,3}[CT]$", r"\1"),  # A zone's name
+    (r"^(\d\d?:[\d:.,]+(?: ?[AP]M)?) +(\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),  # LabVIEW
+    (r"^([A-Z][a-z]{2}) +(\d\d?) ([\d:.]{8,}) (\d{4})$", r"\1 \2 \4 \3"),  # C's ctime
+    (r"^(\d{4})(\d\d)(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+    (r"^(\d+[-/.]\d+[-/.]\d+)[-T_ ](\d\d?)[-.:](\d\d)[-.:](\d\d)", r"\1 \2:\3:\4"),
+)
 
 _MONTH_NAMES = (
     "jan jän|feb|mar mär mrz|apr|may mai|jun|jul|aug|sep|oct okt|nov|dec dez"  # English, German
@@ -36,7 +46,7 @@ US_PER_DAY = 1440 * _US_PER_MINUTE
 
 
 def is_stamp(text: str) -> bool:
-    match = _STAMP.match(text)
+    match = _match(text)
     if match is None or not (match["date"] or match["hour"]):
         return False
     return not match["date"] or bool(_readings(match["date"]))
@@ -44,11 +54,11 @@ def is_stamp(text: str) -> bool:
 
 def date_of(text: str) -> str:
     """The part of a stamp that is its date, if it has one."""
-    return (match["date"] or "") if (match := _STAMP.match(text)) else ""
+    return (match["date"] or "") if (match := _match(text)) else ""
 
 
 def has_clock(text: str) -> bool:
-    return bool((match := _STAMP.match(text)) and match["hour"])
+    return bool((match := _match(text)) and match["hour"])
 
 
 def find_date_order(stamps: Iterable[str]) -> DateOrder | None:
@@ -65,7 +75,7 @@ def find_date_order(stamps: Iterable[str]) -> DateOrder | None:
 
 def read_moment(text: str, order: DateOrder | None) -> datetime | None:
     """The moment that a stamp with a date stands for. Day and month are never guessed."""
-    match = _STAMP.match(text)
+    match = _match(text)
     readings = _readings(match["date"]) if match and match["date"] else {}
     if match is None or not readings:
         return None
@@ -109,7 +119,7 @@ def zone_us(zone: str) -> int:
 
 def lacks_seconds(stamps: Sequence[str]) -> bool:
     """Whether these are like 20:05, which is hours and minutes, or minutes and seconds."""
-    matches = [match for match in map(_STAMP.match, stamps) if match and match["hour"]]
+    matches = [match for match in map(_match, stamps) if match and match["hour"]]
     return bool(matches) and not any(
         match["date"] or match["seconds"] or match["fraction"] or match["half"] for match in matches
     )
@@ -120,12 +130,20 @@ def unpadded_digits(stamps: Sequence[str]) -> int | None:
 
     A true fraction of varying length has no zero at its end, and sometimes one at its start.
     """
-    fractions = {match["fraction"] for match in map(_STAMP.match, stamps) if match} - {None, "0"}
+    fractions = {match["fraction"] for match in map(_match, stamps) if match} - {None, "0"}
     lengths = set(map(len, fractions))
     if len(lengths) < 2 or any(each[0] == "0" for each in fractions):
         return None
     ends_in_zero = any(each[-1] == "0" for each in fractions)
     return max(lengths) if ends_in_zero and max(lengths) in (3, 6) else None
+
+
+def _match(text: str) -> re.Match[str] | None:
+    for spelling, usual in RESPELLINGS:
+        if match := _STAMP.match(text):
+            return match
+        text = re.sub(spelling, usual, text)
+    return _STAMP.match(text)
 
 
 @lru_cache(maxsize=256)
