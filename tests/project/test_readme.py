@@ -26,7 +26,7 @@ def test_the_commands_print_what_the_readme_shows(tmp_path):
     port, mqtt_port = free_port(), free_port()
     page = (CHECKOUT / "README.md").read_text()
     page = page.replace(":8000", f":{port}").replace(":1883", f":{mqtt_port}")
-    env = {
+    env = os.environ | {
         "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
         "FLEETLIFE_PORT": str(port),
         "FLEETLIFE_MQTT_PORT": str(mqtt_port),
