@@ -27,6 +27,7 @@ from fleetlife.link.endpoint import make_endpoint
 from fleetlife.protocol.messages import Outcome
 from fleetlife.protocol.topics import ALL_UP, ROOT
 from fleetlife.protocol.wire import decode_answer
+from fleetlife_server.ledger.sums import FAN_OUT
 from support.servers import InfluxDB, Mosquitto, PostgreSQL, Server
 
 UNANSWERED = 512
@@ -130,7 +131,7 @@ async def steady(link, http, fleet, seconds):
             visible_s.append(time.perf_counter() - due_s)
 
     async def browse():
-        for count in itertools.count():
+        for count in itertools.takewhile(lambda _: not sent.is_set(), itertools.count()):
             spot = f"/api/v1/vehicles/{fleet.name(count % len(fleet.sent))}/spots/{SPOTS[0]}"
             for address, times_s in [("/", page_s), (spot, spot_s)]:
                 asked_s = time.perf_counter()
@@ -139,12 +140,13 @@ async def steady(link, http, fleet, seconds):
                 await asyncio.sleep(0.2)
 
     async with asyncio.TaskGroup() as tasks:
-        browsing, started_s = tasks.create_task(browse()), time.perf_counter()
+        sent, started_s = asyncio.Event(), time.perf_counter()
+        tasks.create_task(browse())
         for count in range(STEADY_PER_S * seconds):
             due_s = started_s + count / STEADY_PER_S
             await asyncio.sleep(due_s - time.perf_counter())
             tasks.create_task(report(count, due_s))
-        browsing.cancel()
+        sent.set()
 
     print(f"\n{f'At {STEADY_PER_S} reports a second, in ms':<36}", end="")
     print("".join(f"{title:>10}" for title in ("median", "p95", "p99", "longest", "samples")))
@@ -161,8 +163,9 @@ async def load(broker, server, fleet, vehicles, seconds):
     ):
         link = Link(connection)
         listening = tasks.create_task(link.listen())
-        for size in (max(vehicles // 10, 1), vehicles):
-            await flat_out(link, http, server, fleet, size, reports=vehicles)
+        # Only in the smallest fleet does each spot get the reports for one of the ledger's sums.
+        for share in (FAN_OUT, 10, 1):
+            await flat_out(link, http, server, fleet, max(vehicles // share, 1), reports=vehicles)
         await steady(link, http, fleet, seconds)
         listening.cancel()
     print(f"The server holds {psutil.Process(server.pid).memory_info().rss / 1e6:.0f} MB.")

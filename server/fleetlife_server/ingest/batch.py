@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from sqlalchemy.exc import InterfaceError, OperationalError
@@ -28,7 +29,6 @@ from fleetlife.protocol.wire import (
     Sender,
     decode_up,
     encode_answer,
-    kind_of,
 )
 from fleetlife_server.ingest import metrics
 from fleetlife_server.ingest.drives import Drives
@@ -36,6 +36,7 @@ from fleetlife_server.ingest.fragments import take_fragment
 from fleetlife_server.ingest.hellos import take_goodbye, take_hello
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
 from fleetlife_server.ingest.overloads import take_overload
+from fleetlife_server.ingest.parts import read_parts
 from fleetlife_server.ingest.reports import take_report
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.book import Book
@@ -103,31 +104,47 @@ class _Batch:
         self.fates: Counter[Fate] = Counter()
 
     def take_all(self, messages: Sequence[_Message]) -> None:
-        # All reading comes first, because a query would cut the batch's writes in pieces.
-        for sender, body in messages:
-            if isinstance(body, Report):
-                self._drives.look_up(sender.vehicle, body.drive.name)
-
-        for sender, body in messages:
-            if isinstance(body, MalformedError):
-                self._refuse(sender, "malformed", body)
+        for are_reports, run in groupby(messages, lambda message: isinstance(message.body, Report)):
+            if are_reports:
+                self._take_reports([(s, body) for s, body in run if isinstance(body, Report)])
             else:
-                self._take(sender, body)
+                for sender, body in run:
+                    self._take(sender, body)
 
-    def _take(self, sender: Sender, body: Body) -> None:
+    def _take_reports(self, reports: Sequence[tuple[Sender, Report]]) -> None:
+        # All reading comes first, because a query would cut the batch's writes in pieces.
+        book, loggers, drives = self._book, self._loggers, self._drives
+        for sender, report in reports:
+            drives.look_up(sender.vehicle, report.drive.name)
+        read = [
+            read_parts(book.vehicles[sender.vehicle], report)
+            if self._knows(sender, report.parts)
+            else None
+            for sender, report in reports
+        ]
+
+        for (sender, report), parts in zip(reports, read, strict=True):
+            if parts is None:
+                self._answer(sender, "report", Outcome.ANNOUNCE)
+                continue
+            remarks = take_report(book, loggers, drives, sender, report, parts)
+            self.fates[Fate.COUNTED] += len(parts) - len(remarks)
+            self.fates.update(remark.fate for remark in remarks.values())
+            self._answer(sender, "report", Outcome.STORED, remarks=remarks)
+
+    def _take(self, sender: Sender, body: Body | MalformedError) -> None:
         book, loggers = self._book, self._loggers
         match body:
-            case Report() if self._knows(sender, body.parts):
-                remarks = take_report(book, loggers, self._drives, sender, body)
-                self.fates[Fate.COUNTED] += len(body.parts) - len(remarks)
-                self.fates.update(remark.fate for remark in remarks.values())
-                self._answer(sender, "report", Outcome.STORED, remarks=remarks)
+            case MalformedError():
+                self._refuse(sender, "malformed", body)
+            case Report():
+                self._take_reports([(sender, body)])
             case Overload() if self._knows(sender, [body.spot]):
                 take_overload(book, book.vehicles[sender.vehicle].spots[body.spot], body)
                 loggers.receive(sender, body.sequence)
                 self._answer(sender, "overload", Outcome.STORED)
-            case Report() | Overload():
-                self._answer(sender, kind_of(body), Outcome.ANNOUNCE)
+            case Overload():
+                self._answer(sender, "overload", Outcome.ANNOUNCE)
             case Hello():
                 try:
                     self._answer(sender, "hello", take_hello(book, loggers, sender, body))

@@ -11,7 +11,7 @@ from fleetlife_server.ingest.clocks import times_of
 from fleetlife_server.ingest.drives import Drives, Held, KnownDrive
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
 from fleetlife_server.ingest.overloads import drop_superseded_overloads
-from fleetlife_server.ingest.parts import read_part
+from fleetlife_server.ingest.parts import Parts
 from fleetlife_server.ledger import posting
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.conflicts import close_conflict, open_conflict, rival_of
@@ -39,7 +39,7 @@ _SPANS_NEAR = select(spans.c.position, spans.c.end_us).where(
 
 
 def take_report(
-    book: Book, loggers: Loggers, drives: Drives, sender: Sender, report: Report
+    book: Book, loggers: Loggers, drives: Drives, sender: Sender, report: Report, parts: Parts
 ) -> dict[str, Remark]:
     """Store a report whose spots are all known. Gives a remark on each part that does not count."""
     vehicle, logger = book.vehicles[sender.vehicle], loggers.heard(sender)
@@ -49,12 +49,10 @@ def take_report(
 
     remarks = {}
     for name, part in report.parts.items():
-        spot = vehicle.spots[name]
-        try:
-            summary = read_part(part.summary, spot.basis(spot.current).model)
-        except InputError as error:
-            remarks[name] = Remark(Fate.REFUSED, reason=str(error)[:300])
-            note_refusal(book, sender, f"spot {name}, drive {report.drive.name}: {error}"[:400])
+        spot, summary = vehicle.spots[name], parts[name]
+        if isinstance(summary, InputError):
+            remarks[name] = Remark(Fate.REFUSED, reason=str(summary)[:300])
+            note_refusal(book, sender, f"spot {name}, drive {report.drive.name}: {summary}"[:400])
             continue
 
         if objection := _objection(book, spot, known, report):

@@ -7,6 +7,7 @@ from fleetlife.life.standing import needs_spectrum
 from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
+from fleetlife.summary import Summary
 
 # A fleet has few designs, so nearly every report finds its settings here.
 _REMEMBERED = 8192
@@ -19,6 +20,10 @@ class Basis:
     criteria: Criteria
     model: DamageModel
     needs_spectrum: bool
+
+    def as_kept(self, summary: Summary) -> Summary:
+        """A running total is rewritten for each report, and a spectrum is twenty times its size."""
+        return summary if self.needs_spectrum else summary.without_spectrum()
 
 
 @lru_cache(maxsize=_REMEMBERED)

@@ -1,10 +1,12 @@
 """The end of a transaction: totals, standings, history and alerts follow what was posted."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from fleetlife.life.standing import Standing
+from fleetlife.summary import Usage
 from fleetlife.summary.codec import pack
 from fleetlife_server.ledger import drives
 from fleetlife_server.ledger.book import Book
@@ -12,10 +14,10 @@ from fleetlife_server.ledger.changes import SpotChange
 from fleetlife_server.ledger.inspections import revisit_inspections
 from fleetlife_server.ledger.ledger import Ledger
 from fleetlife_server.ledger.points import Change, record
-from fleetlife_server.ledger.posting import as_kept, running_total, standing_of
 from fleetlife_server.ledger.rows import Life, Pending, Spot, Vehicle, stored_values
 from fleetlife_server.ledger.schema import lives, vehicles
 from fleetlife_server.ledger.sums import FAN_OUT
+from fleetlife_server.ledger.totals import add_arrivals, running_total, standing_of
 from fleetlife_server.ledger.wear import Wear
 from fleetlife_server.ledger.writes import update_rows
 
@@ -37,10 +39,16 @@ def open_book(ledger: Ledger, vehicle_ids: Collection[str], now_s: float) -> Ite
 
 
 def _close(book: Book) -> None:
-    rows, points = [], []
-    for life, (spot, pending) in book.touched.items():
-        standing = _bring_up_to_date(book, spot, life, pending)
-        rows.append(stored_values(life, lives) | _columns(standing))
+    add_arrivals(book)
+    standings = {
+        life: _bring_up_to_date(book, spot, life, pending)
+        for life, (spot, pending) in book.touched.items()
+    }
+    rows = [stored_values(life, lives) | _columns(standing) for life, standing in standings.items()]
+
+    points = []
+    for life, standing in standings.items():
+        spot, pending = book.touched[life]
         ended = drives.settle(book, spot, pending.ended_drives) if pending.ended_drives else {}
         if life is spot.current:
             points += _points(book, spot, pending, standing)
@@ -71,10 +79,12 @@ def _bring_up_to_date(book: Book, spot: Spot, life: Life, pending: Pending) -> S
     if pending.must_sum or load_margin:
         whole = book.tree(spot, life).total().under(spot.basis(life).model)
         standing = standing_of(book, spot, life, whole, load_margin=load_margin)
-        total = as_kept(spot, life, whole)
+        total = spot.basis(life).as_kept(whole)
+    elif pending.arrivals and (last := pending.arrivals[-1]).total and last.standing:
+        total, standing = last.total, last.standing
     else:
-        total = running_total(spot, life, pending)
-        standing = pending.standing or standing_of(book, spot, life, total)
+        total = running_total(spot, life)
+        standing = standing_of(book, spot, life, total)
     if load_margin:
         life.load_margin, life.summed_s = standing.load_margin, book.now_s
 
@@ -115,18 +125,28 @@ def _columns(standing: Standing) -> dict[str, Any]:
 
 
 def _points(book: Book, spot: Spot, pending: Pending, standing: Standing) -> list[Change]:
-    if not pending.points:
+    if not pending.arrivals:
         # Not at the present time, or a backlog that is still to come would lose its dates.
         at_s = spot.current.newest_s or spot.current.started_s or book.now_s
         return [Change(spot.id, at_s, standing)] if pending.restated else []
-    *earlier, (at_s, _, statistics) = pending.points
+    last = pending.arrivals[-1]
     return [
-        *(Change(spot.id, then_s, then or standing, stress) for then_s, then, stress in earlier),
-        Change(spot.id, at_s, standing, statistics),
+        Change(
+            spot.id,
+            arrival.ended_s,
+            standing if arrival is last else arrival.standing or standing,
+            arrival.summary.place.statistics,
+        )
+        for arrival in pending.arrivals
     ]
 
 
 def _change(spot: Spot, pending: Pending, standing: Standing) -> SpotChange:
+    findings: Counter[str] = Counter()
+    usage = Usage()
+    for arrival in pending.arrivals:
+        findings.update(arrival.summary.findings)
+        usage += arrival.summary.usage
     return SpotChange(
         spot.vehicle,
         spot.name,
@@ -134,9 +154,9 @@ def _change(spot: Spot, pending: Pending, standing: Standing) -> SpotChange:
         spot.current.id,
         standing,
         pending.restated,
-        pending.findings,
-        pending.usage,
-        max((at_s for at_s, _, _ in pending.points), default=None),
+        findings,
+        usage,
+        max((arrival.ended_s for arrival in pending.arrivals), default=None),
         pending.newest,
     )
 

@@ -9,10 +9,11 @@ from sqlalchemy import Row, select, update
 from fleetlife.summary import Summary
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.positions import BEFORE_ALL
-from fleetlife_server.ledger.posting import OVER_BY_S, standing_of
+from fleetlife_server.ledger.posting import OVER_BY_S
 from fleetlife_server.ledger.records import EntryKind
 from fleetlife_server.ledger.rows import Life, Spot
 from fleetlife_server.ledger.schema import entries, spans
+from fleetlife_server.ledger.totals import standing_of
 from fleetlife_server.ledger.wear import Wear
 
 

@@ -4,9 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import ColumnElement, bindparam, case, delete, func, select, update
 
-from fleetlife.life.standing import Standing, standing
 from fleetlife.summary import Summary
-from fleetlife.summary.codec import unpack
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.positions import (
     AFTER_ALL,
@@ -16,7 +14,7 @@ from fleetlife_server.ledger.positions import (
     prefix_of,
 )
 from fleetlife_server.ledger.records import SpanState
-from fleetlife_server.ledger.rows import Life, Pending, Spot
+from fleetlife_server.ledger.rows import Arrival, Life, Pending, Spot
 from fleetlife_server.ledger.schema import holdings, spans
 
 # When a span is known to have been over. An untrusted clock must never put damage into a life
@@ -32,7 +30,7 @@ _REOPEN = (
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    """One spot's part of a report, as it arrived (`packed`) and under the spot's own model."""
+    """One spot's part of a report, as it arrived (`packed`) and as its total is kept."""
 
     drive: str
     prefix: bytes
@@ -77,13 +75,12 @@ def post(book: Book, spot: Spot, span: Span, state: SpanState) -> None:
         return
 
     _note(life, pending, span)
-    if in_order and not pending.must_sum:
-        pending.total = running_total(spot, life, pending) + as_kept(spot, life, span.summary)
-        pending.standing = standing_of(book, spot, life, pending.total)
-    else:
+    if not in_order or pending.must_sum:
         book.tree(spot, life).forget(position, position)
-        pending.must_sum, pending.standing = True, None
-    pending.points.append((span.ended_s, pending.standing, span.summary.place.statistics))
+        pending.must_sum = True
+    pending.arrivals.append(
+        Arrival(span.summary, span.ended_s, life.observed_days, in_order=not pending.must_sum)
+    )
 
 
 def turn_to_drive(book: Book, spot: Spot, life: Life, drive: str, *, new: bool) -> None:
@@ -146,7 +143,6 @@ def restate(book: Book, spot: Spot, life: Life) -> None:
     """Have a life summed and judged anew, for another reason than a report."""
     pending = book.pending(spot, life)
     pending.restated = pending.must_sum = pending.must_revisit_inspections = True
-    pending.standing = None
 
 
 def restate_spot(book: Book, spot: Spot) -> None:
@@ -156,31 +152,8 @@ def restate_spot(book: Book, spot: Spot) -> None:
             restate(book, spot, life)
 
 
-def running_total(spot: Spot, life: Life, pending: Pending) -> Summary:
-    if pending.total is not None:
-        return pending.total
-    model = spot.basis(life).model
-    return Summary.empty(model) if life.total is None else unpack(life.total, model)
-
-
-def as_kept(spot: Spot, life: Life, summary: Summary) -> Summary:
-    """The running total is rewritten for each report, and a spectrum is twenty times its size."""
-    return summary if spot.basis(life).needs_spectrum else summary.without_spectrum()
-
-
-def standing_of(
-    book: Book, spot: Spot, life: Life, total: Summary, *, load_margin: bool = False
-) -> Standing:
-    criteria = spot.basis(life).criteria
-    return standing(
-        total, criteria, book.operation(spot), life.observed_days, load_margin=load_margin
-    )
-
-
 def _note(life: Life, pending: Pending, span: Span) -> None:
     """Keep track of all about a counted span that does not depend on the order."""
-    pending.findings.update(span.summary.findings)
-    pending.usage += span.summary.usage
     life.clock_corrections += span.clock_corrected
 
     if life.newest_s is None or span.ended_s >= life.newest_s:

@@ -3,7 +3,6 @@
 The stored fields of each class are named as the columns of its table, in `schema`.
 """
 
-from collections import Counter
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any
@@ -11,29 +10,35 @@ from typing import Any
 from sqlalchemy import Column, Table
 
 from fleetlife.life.standing import Standing
-from fleetlife.summary import Statistics, Summary, Usage
+from fleetlife.summary import Summary
 from fleetlife_server.ledger.basis import Basis, basis_of
 from fleetlife_server.ledger.positions import BEFORE_ALL
 from fleetlife_server.ledger.records import NotFoundError
 
 
 @dataclass(slots=True)
+class Arrival:
+    """A span that this transaction has counted. Only one in order gets a total and a standing."""
+
+    summary: Summary
+    ended_s: float
+    observed_days: float | None
+    in_order: bool
+    total: Summary | None = None
+    standing: Standing | None = None
+
+
+@dataclass(slots=True)
 class Pending:
     """What has happened to a life in this transaction, and is still to be followed up."""
 
-    total: Summary | None = None
-    standing: Standing | None = None
+    arrivals: list[Arrival] = field(default_factory=list)
+    newest: bool = False
     restated: bool = False
     must_sum: bool = False
     must_revisit_inspections: bool = False
     wants_load_margin: bool = False
     ended_drives: set[str] = field(default_factory=set)
-
-    # One entry of history for each report. A late one has no standing until all is summed again.
-    points: list[tuple[float, Standing | None, Statistics]] = field(default_factory=list)
-    findings: Counter[str] = field(default_factory=Counter)
-    usage: Usage = field(default_factory=Usage)
-    newest: bool = False
 
 
 @dataclass(slots=True, eq=False)
