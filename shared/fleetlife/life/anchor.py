@@ -20,4 +20,6 @@ def anchored(
     most = _MOST_CORRECTION * unchanged
     bounded = np.clip(counted, unchanged / _MOST_CORRECTION, most)
     estimate = changed * np.divide(bounded, unchanged, np.ones_like(changed), where=most > 0)
-    return np.where(harsher, np.maximum(estimate, counted), np.minimum(estimate, counted))
+    return np.asarray(
+        np.where(harsher, np.maximum(estimate, counted), np.minimum(estimate, counted))
+    )

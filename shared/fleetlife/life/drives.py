@@ -46,7 +46,7 @@ class Drive:
         place: str | None = None,
     ) -> "Drive":
         """`place` names the place that governs the whole life, where a spot has several."""
-        if place in summary.places and place != summary.governing:
+        if place is not None and place in summary.places and place != summary.governing:
             summary = replace(summary, places={place: summary.places[place]})
         usage, sums = summary.usage, summary.sums
         speed_kmh = mean_speed_kmh(usage.distance_km, usage.distance_s, None) or 0.0
@@ -79,7 +79,7 @@ def by_label(drives: Sequence[Drive]) -> dict[str, list[Drive]]:
     by_set = defaultdict(list)
     for drive in drives:
         by_set[tuple(drive.labels.items())].append(drive)
-    groups = defaultdict(list)
+    groups: dict[str, list[Drive]] = defaultdict(list)
     for labels, members in by_set.items():
         names = [f"{key}={value}" for key, value in sorted(labels)]
         for name in {*names, ",".join(names)} - {""}:

@@ -86,4 +86,5 @@ def _rising(lives: Floats) -> Floats:
 
 def _hours_to(damage: Floats | float, rate: Floats) -> Floats:
     hours = np.full(len(rate), np.inf)
-    return np.divide(damage, rate, out=hours, where=rate * _LONGEST_HOURS > np.abs(damage))
+    np.divide(damage, rate, out=hours, where=rate * _LONGEST_HOURS > np.abs(damage))
+    return hours

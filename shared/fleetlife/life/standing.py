@@ -65,7 +65,7 @@ class Standing:
     def life(self, unit: LifeUnit, probability: float | None = None) -> float | None:
         """Life from new at a probability of failure, by default the allowed one."""
         distribution = self.outlook.distribution(unit)
-        return distribution and finite(distribution.life(probability or self.p_a))
+        return finite(distribution.life(probability or self.p_a)) if distribution else None
 
     def remaining(self, unit: LifeUnit, probability: float | None = None) -> float | None:
         """What is left of `life`."""
@@ -77,7 +77,7 @@ class Standing:
     def failure_probability(self, usage: float, unit: LifeUnit) -> float | None:
         """The probability that the spot has failed by this usage, counted from new."""
         distribution = self.outlook.distribution(unit)
-        return distribution and distribution.probability(usage)
+        return distribution.probability(usage) if distribution else None
 
     def with_margins(self, summary: Summary, *, scatter: bool = True) -> Self:
         """This standing with its margin in load, and its largest scatter. Needs the spectrum."""

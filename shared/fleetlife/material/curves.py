@@ -45,7 +45,8 @@ def tested_levels_mpa(curve: Curve, modulus_mpa: float = 1.0) -> Floats:
     if curve.tests is None:
         return np.empty(0)
     if isinstance(curve, StrainLife | MansonCoffin):
-        return modulus_mpa * np.array(curve.tests.strain_amplitude)
+        strain: Floats = np.array(curve.tests.strain_amplitude)
+        return modulus_mpa * strain
     return np.array(curve.tests.stress_amplitude_mpa)
 
 

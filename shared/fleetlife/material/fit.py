@@ -116,11 +116,12 @@ def _limits(curve: Curve, fitted: FatigueCurve, modulus_mpa: float) -> list[dict
         rows = constant_amplitude_lives(family, levels).tolist()
         return [[life if drawn and life < math.inf else None for life in row] for row in rows]
 
-    columns = {
+    columns: dict[str, list[Any]] = {
         "amplitude": (levels / modulus_mpa).tolist(),
         "median": [life for (life,) in lives("shift", 0.5)],
-        **{rule: lives(rule, *LIMIT_PROBABILITIES) for rule in LIMIT_RULES},
     }
+    for rule in LIMIT_RULES:
+        columns[rule] = lives(rule, *LIMIT_PROBABILITIES)
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 

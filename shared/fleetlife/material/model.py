@@ -184,7 +184,8 @@ class DamageModel:
         """The cycles that do no damage: those under the gate, and compressive ones under SWT."""
         if self._criteria.gate is None and self.mean_stress != "swt":
             return None
-        return self._gated(cycles) | (equivalent_mpa == 0)
+        compressive: Flags = equivalent_mpa == 0
+        return self._gated(cycles) | compressive
 
     def _gated(self, cycles: Cycles) -> Flags:
         return 2 * cycles.amplitude[:, None] < (self._criteria.gate or 0.0)
@@ -232,7 +233,8 @@ def _neuber(criteria: Criteria) -> Neuber | None:
 
 def _energy(criteria: Criteria, curve: FatigueCurve, quantiles: Quantiles) -> Energy:
     if isinstance(curve, MansonCoffinCurve):
-        curve, c = StraightCurve(curve.elastic), 1 / curve.plastic.b0
+        c = 1 / curve.plastic.b0
+        curve = StraightCurve(curve.elastic)
     else:
         assert isinstance(curve, StraightCurve)
         c = getattr(criteria.curve, "c", 0.0)

@@ -61,7 +61,7 @@ class ThresholdFamily:
     sigma_f_mpa: float = math.inf
 
     def damage(self, loops: Loops) -> Floats:
-        excess = loops.equivalent_mpa**self.exponent - self.threshold_mpa**self.exponent
+        excess: Floats = loops.equivalent_mpa**self.exponent - self.threshold_mpa**self.exponent
         return np.maximum(excess, 0.0) ** 2 / self.c
 
     def amplitude_mpa(self, cycles: Floats) -> Floats:
@@ -112,7 +112,8 @@ def fit_constants(exponent: float, levels_mpa: Floats, cycles: Floats) -> tuple[
     log_cycles, lowest_mpa = np.log10(cycles), float(levels_mpa.min())
 
     def log_excess(threshold_mpa: float) -> Floats:
-        return np.log10(levels_mpa**exponent - threshold_mpa**exponent)
+        excess: Floats = levels_mpa**exponent - threshold_mpa**exponent
+        return np.log10(excess)
 
     def too_flat(threshold_mpa: float) -> bool:
         x = log_excess(threshold_mpa)

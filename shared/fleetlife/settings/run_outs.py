@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from fleetlife.arrays import Floats
 from fleetlife.recordings import TableColumn
 from fleetlife.settings.specimen_columns import words
 
@@ -61,6 +62,13 @@ def marked_life(cell: str) -> float | None:
     if re.fullmatch(r"\d{1,3}([.,]\d{3}){2,}", number):
         number = re.sub(r"[.,]", "", number)
     return float(number.replace(",", ".")) if _PLAIN_NUMBER.fullmatch(number) else None
+
+
+def seemingly_stopped(cycles: Floats) -> int:
+    """How many specimens have the longest life, if they share it or it alone is whole millions."""
+    longest = cycles == cycles.max()
+    alone_round = ((cycles % 1e6 == 0) == longest).all() and (cycles[~longest] % 1e4).any()
+    return int(longest.sum()) if longest.sum() > 1 or alone_round else 0
 
 
 def _names_a_run_out(cell: str) -> bool:

@@ -180,13 +180,13 @@ class SpecimenTable:
         run_out = marked | (cycles >= (settings.run_out_at or np.inf))
         for column in columns:
             run_out |= self._marks(column)
-        longest = int((cycles == cycles.max()).sum())
         told = columns or run_out.any() or settings.run_out_column or settings.run_out_at
-        if longest > 1 and not told:
+        if not told and (stopped := run_outs.seemingly_stopped(cycles)):
+            specimens = f"{stopped} specimens end" if stopped > 1 else "a specimen ends"
             raise self._fault(
-                f"{longest} specimens end at exactly {cycles.max():.0f} cycles, as run-outs do; "
+                f"{specimens} at exactly {cycles.max():.0f} cycles, as run-outs do; "
                 f"{_ask('run_out_at', str(round(cycles.max())))}. "
-                f'If they failed, set run_out_column = "{_NO_COLUMN}"'
+                f'If all failed, set run_out_column = "{_NO_COLUMN}"'
             )
         return run_out
 

@@ -57,6 +57,12 @@ def test_curves_with_a_threshold_or_cut_off(signal, name):
     assert recomputed(signal, **keys) == approx(counted, 0.02, abs=0)
 
 
+@pytest.mark.parametrize(("limit", "allowed"), [(0.2, 0.02), (0.4, 0.02), (0.6, 0.2), (0.75, 0.2)])
+def test_a_cut_off_is_less_exact_the_nearer_it_is_to_the_largest_amplitude(signal, limit, allowed):
+    keys = METHODS["cut-off"] | {"stress_factor": 100 / (40 * limit)}
+    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, allowed, abs=0)
+
+
 def test_a_spectrum_of_tiny_cycles_says_that_it_is_coarse():
     result = assessed(swings(1))
     assert "coarse-spectrum" in warnings_of(result)

@@ -172,7 +172,7 @@ def test_threshold_constants_are_recovered_from_random_specimens(fit):
     ("stresses", "lives", "options", "message"),
     [
         ([50, 40], [10_000, 20_000], (), "have 2 failures"),
-        ([10, 100, 1000], [1_000_000, 10_000, 100], (), "exactly on a line"),
+        ([10, 100, 1000], [300_000, 3000, 30], (), "exactly on a line"),
         (STRESSES[::-1], LIVES, (), "life must fall as the load rises"),
         (STRESSES, LIVES, AS_THRESHOLD, "3 or more specimens at each"),
         (STRESSES, LIVES, ("--kind", "threshold"), "--hardening-exponent"),

@@ -114,6 +114,7 @@ def test_a_row_may_stand_for_several_specimens(read):
         ([f"{STRESS};cycles", "60;19.500", "30;73.100"], "decimal", ",", (30, 73100, True)),
         (with_column("Sa [MPa]", *"4321"), "stress_column", "Sa", (1, 5e6, True)),
         (with_column("status", *"1110"), "run_out_mark", 0, (30, 5e6, False)),
+        ([f"{STRESS},cycles", "60,19500", "20,1e7"], "run_out_at", 1e7, (20, 1e7, False)),
         ([f"{STRESS},cycles", *PLAIN, "20,5000000"], "run_out_at", 5e6, (20, 5e6, False)),
         ([f"{STRESS},cycles", *PLAIN, "20,5000000"], "run_out_column", "none", (20, 5e6, True)),
     ],
