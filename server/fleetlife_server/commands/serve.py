@@ -16,6 +16,8 @@ from fleetlife_server.settings import ServerSettings, load_settings
 
 # Ingest hands over the interpreter at each row that it writes, and must get it back soon.
 _SWITCH_INTERVAL_S = 0.001
+# A batch holds many objects for a moment, and frees them without the garbage collector.
+_COLLECT_AFTER_OBJECTS = 50_000
 
 app = new_app()
 log = logging.getLogger(__name__)
@@ -57,10 +59,12 @@ def serve(
     for chatty in ("alembic", "uvicorn"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     asyncio.run(_serve_until_stopped(settings))
 
 
 async def _serve_until_stopped(settings: ServerSettings) -> None:
+    from fleetlife_server.ledger.database import describe
     from fleetlife_server.serve import running
 
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
@@ -68,6 +72,7 @@ async def _serve_until_stopped(settings: ServerSettings) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         gc.freeze()  # What start-up has loaded stays, and need not be searched again and again.
+        log.info("The ledger is %s", describe(server.ledger.engine.url))
         log.info("Serving at %s; vehicles report to %s", server.url, server.broker_url)
         await stop.wait()
         log.info("Stopping")

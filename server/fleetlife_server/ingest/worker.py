@@ -34,6 +34,7 @@ class Waiting:
         self._packets: deque[Packet] = deque()
         self._bytes = 0
         self._arrived = asyncio.Event()
+        metrics.WAITING.set_function(self._packets.__len__)
 
     def offer(self, packet: Packet) -> None:
         size = len(packet.payload)
@@ -54,7 +55,6 @@ class Waiting:
         self._bytes -= sum(len(packet.payload) for packet in packets)
         if not self._packets:
             self._arrived.clear()
-        metrics.WAITING.set(len(self._packets))
         return packets
 
 
@@ -115,8 +115,11 @@ class IngestWorker:
             metrics.DROPPED.labels("database").inc(len(packets))
             log.error("The ledger cannot be written; loggers keep their reports: %s", cause(error))
             self._ledger_works = False
-            await self._wait_for_ledger()
-            self._ledger_works = True
+            try:
+                await self._wait_for_ledger()
+            finally:
+                # Should the link drop meanwhile, the next batch finds out anew.
+                self._ledger_works = True
             return []
 
     async def _wait_for_ledger(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from fleetlife.life.assessment import Assessment, Drive, Questions, assess
 from fleetlife.life.exposure import DAYS_TO_LEARN_DUTY
-from fleetlife.life.results import Caveat
+from fleetlife.life.results import Caveat, Lives
 from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
@@ -65,6 +65,7 @@ class SpotAccount:
             drives=[_light(d) for d in drives if d.state in _COUNTING and d.damage is not None],
             questions=questions,
         )
+        result = _ended(result) if self.cracked else result
         return result.model_copy(update={"warnings": [*result.warnings, *caveats]})
 
     def _caveats(self) -> list[Caveat]:
@@ -72,7 +73,8 @@ class SpotAccount:
         counted = {
             "crack-found": (
                 self.cracked,
-                "An inspection has found a crack here, so these figures no longer apply.",
+                "An inspection has found a crack here, so no life remains. The other figures say "
+                "only what was predicted.",
             ),
             "duty-from-recordings": (
                 self._duty_rests_on_recordings(),
@@ -116,6 +118,14 @@ _DRIVES_PENDING = Caveat(
     message="Older drives are still being recomputed under new settings. The totals are complete; "
     "lives per label and the load's scatter rest on the newer drives for now.",
 )
+
+
+def _ended(assessment: Assessment) -> Assessment:
+    """A crack that has been seen outranks the prediction."""
+    none: list[float | None] = [0.0] * len(assessment.probabilities)
+    safety = assessment.safety.model_copy(update={"reliable": False, "remaining": 0.0})
+    remaining = Lives(hours=none, km=none, years=none)
+    return assessment.model_copy(update={"safety": safety, "remaining": remaining})
 
 
 def _light(drive: DriveRecord) -> Drive:

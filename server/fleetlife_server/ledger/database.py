@@ -59,6 +59,10 @@ def database_url(where: str | Path) -> URL:
     )
 
 
+def in_memory(url: URL) -> bool:
+    return url.get_backend_name() == "sqlite" and url.database in (None, "", ":memory:")
+
+
 def describe(url: URL) -> str:
     """A database's name for messages, with no secret in it."""
     if url.get_backend_name() == "sqlite":
@@ -141,8 +145,7 @@ def _lock_key(subject: str) -> int:
 
 
 def _sqlite(url: URL) -> Engine:
-    in_memory = url.database in (None, "", ":memory:")
-    pool = {"poolclass": StaticPool} if in_memory else {"max_overflow": 64}
+    pool = {"poolclass": StaticPool} if in_memory(url) else {"max_overflow": 64}
     engine = create_engine(
         url,
         hide_parameters=True,

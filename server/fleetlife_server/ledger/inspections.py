@@ -35,8 +35,13 @@ def revisit_inspections(book: Book, spot: Spot, life: Life) -> None:
     for inspection in inspections:
         stretches = _stretches_over_by(moments, inspection.at_s)
         then = Summary.sum(tree.model, (tree.total(*stretch) for stretch in stretches))
-        wear = Wear.of(standing_of(book, spot, life, then)).pack()
-        book.connection.execute(update(entries).filter_by(id=inspection.id).values(wear=wear))
+        standing = standing_of(book, spot, life, then)
+        seen = {
+            "wear": Wear.of(standing).pack(),
+            "hours": standing.outlook.exposure.hours,
+            "measured_hours": standing.outlook.exposure.measured_hours,
+        }
+        book.connection.execute(update(entries).filter_by(id=inspection.id).values(seen))
 
 
 def _stretches_over_by(moments: Sequence[Row[Any]], at_s: float) -> Iterator[tuple[bytes, bytes]]:

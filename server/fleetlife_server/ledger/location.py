@@ -5,7 +5,13 @@ from pathlib import Path
 
 from fleetlife.errors import InputError
 from fleetlife_server.ledger.changes import Hook
-from fleetlife_server.ledger.database import describe, explaining, open_engine
+from fleetlife_server.ledger.database import (
+    database_url,
+    describe,
+    explaining,
+    in_memory,
+    open_engine,
+)
 from fleetlife_server.ledger.ledger import Ledger
 from fleetlife_server.ledger.migrations import holds_ledger, migrate
 from fleetlife_server.settings import ServerSettings
@@ -13,6 +19,8 @@ from fleetlife_server.settings import ServerSettings
 
 def open_ledger(settings: ServerSettings, hook: Hook | None = None) -> Ledger:
     """Open the ledger, or start a new one."""
+    if in_memory(database_url(settings.ledger_location)):
+        raise InputError("a ledger in memory would lose what it has acknowledged; name a file")
     if settings.database is None:
         try:
             settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)

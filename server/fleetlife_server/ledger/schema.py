@@ -200,7 +200,7 @@ sums = Table(
     Column("summary", LargeBinary, nullable=False),
 )
 
-# What people have done and decided. Only `wear`, `life_id` and `withdrawn_by` ever change.
+# What people have done and decided. Only the columns from `withdrawn_by` on ever change.
 entries = Table(
     "entries",
     metadata,
@@ -217,6 +217,8 @@ entries = Table(
     Column("withdrawn_by", Integer),
     Column("life_id", Integer, index=True),  # The life that an inspection saw, and its wear then.
     Column("wear", LargeBinary),
+    Column("hours", Double),  # As in `lives`, at the inspection.
+    Column("measured_hours", Double),
 )
 
 conflicts = Table(

@@ -111,8 +111,13 @@ def test_a_crack_that_was_seen_outranks_any_prediction_until_it_is_repaired(ledg
 
     mistaken = record_inspection(ledger, "bus", "weld", SIGNED, crack=True)
     assert worst() == "bus"
+    cracked = read_spot(ledger, "bus", "weld").assessment()
+    assert (cracked.safety.reliable, cracked.safety.remaining) == (False, 0)
+    assert set(cracked.remaining.years) == {0}
+
     withdraw(ledger, "bus", mistaken.id, SIGNED)
     assert worst() == "truck"
+    assert read_spot(ledger, "bus", "weld").assessment().safety.reliable
     record_inspection(ledger, "bus", "weld", SIGNED, crack=True)
     repair(ledger)
     assert worst() == "truck" and "crack-found" not in warnings_of(ledger)
