@@ -61,8 +61,9 @@ class ThresholdFamily:
     sigma_f_mpa: float = math.inf
 
     def damage(self, loops: Loops) -> Floats:
-        excess: Floats = loops.equivalent_mpa**self.exponent - self.threshold_mpa**self.exponent
-        return np.maximum(excess, 0.0) ** 2 / self.c
+        excess = loops.equivalent_mpa**self.exponent - self.threshold_mpa**self.exponent
+        damage: Floats = np.maximum(excess, 0.0) ** 2 / self.c
+        return damage
 
     def amplitude_mpa(self, cycles: Floats) -> Floats:
         powered: Floats = np.sqrt(self.c / cycles) + self.threshold_mpa**self.exponent

@@ -66,7 +66,8 @@ def _print_assessment(title: str, assessment: Assessment) -> None:
         print_paragraph(text, f"  {name.ljust(width)}   ")
     if variants := _variants(assessment):
         print()
-        print_table([["", *_verdict_titles(assessment), "verdict"], *_verdict_rows(variants)])
+        basis = "under the measured load" if _warns(assessment, "assumed-future") else ""
+        print_table([[basis, *_verdict_titles(assessment), "verdict"], *_verdict_rows(variants)])
     if curve := assessment.load_curve:
         print()
         unit = assessment.safety.unit
@@ -149,7 +150,7 @@ def _distribution(assessment: Assessment) -> list[list[str]]:
     units = [unit for unit in LIFE_UNITS if getattr(assessment.usage, unit) is not None]
     unit = assessment.safety.unit
     rows = [["P", "damage", *(f"life, {each}" for each in units), f"remaining, {unit}"]]
-    unbounded = any(warning.code == "infinite-life" for warning in assessment.warnings)
+    unbounded = _warns(assessment, "infinite-life")
     for index, probability in enumerate(assessment.probabilities):
         if probability in (*_SHOWN_PROBABILITIES, assessment.safety.p_a):
             lives = [
@@ -233,3 +234,7 @@ def _verdict_rows(verdicts: Mapping[str, Verdict]) -> list[list[str]]:
 def _never_fails(verdict: Verdict) -> bool:
     """A life that is missing though its distribution is known."""
     return verdict.l_g is None and verdict.p_g is not None
+
+
+def _warns(assessment: Assessment, code: str) -> bool:
+    return any(warning.code == code for warning in assessment.warnings)

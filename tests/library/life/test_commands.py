@@ -88,6 +88,7 @@ def test_the_printed_assessment_shows_the_answer_to_every_question(run, drive):
     assert f"L_g {result['safety']['l_g']:#.3g} years at P_a = 5 %" in " ".join(out.split())
     for words in ("0.9 times", "s_N = 0.1", "load multiple", "Gassner", "t test", "road=paving"):
         assert words in out
+    assert "under the measured load" in out
 
 
 def test_a_life_without_end_is_printed_as_such_and_stays_provisional(run, drive):
