@@ -74,7 +74,7 @@ class Review:
         self._wakeups.append(rules.inspection_due_at(life, due, self._now))
         used = rules.life_used(life, limits.life_used)
         self._apply(name, Rule.LIFE_USED, limits.life_used.enabled, used)
-        overload = spot.overloads and rules.overload(spot.overloads)
+        overload = rules.overload(spot.overloads) if spot.overloads else None
         self._apply(name, Rule.OVERLOAD, limits.overload.enabled, overload)
 
     def _judge_gauge(self, spot: SpotFacts, limits: Rules) -> None:

@@ -44,6 +44,7 @@ def life_shortfall(life: Life, rule: settings.Extrapolating) -> Reading | None:
         "Reduce the load, strengthen the spot, or plan inspections before that age."
     )
     level = Level.NEAR if life.reliable else _on_evidence(life, rule)
+    message += _margin(level, f"under {percent(_SHORTFALL_ENDS * life.p_a)}")
     return Reading(level, message + _caveat(level, life), p_g, life.p_a)
 
 
@@ -67,6 +68,7 @@ def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Read
         f"Inspect the spot {'within that life' if remaining else 'now'}, and record the result."
     )
     level = _on_evidence(life, rule) if remaining < lead else Level.NEAR
+    message += _margin(level, f"over {_span(_INSPECTION_ENDS * lead, unit)}")
     severity = Severity.WARNING if remaining else Severity.CRITICAL
     return Reading(level, message + _caveat(level, life), remaining, lead, severity)
 
@@ -99,6 +101,7 @@ def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
         f"{percent(limit)}. {advice}."
     )
     level = Level.BREACHED if life.used >= first else Level.NEAR
+    message += _margin(level, f"under {percent(_USED_ENDS * first)}")
     severity = Severity.CRITICAL if critical else Severity.WARNING
     return Reading(level, message, life.used, limit, severity)
 
@@ -192,6 +195,12 @@ def data_conflict(conflicts: int, known: float) -> Reading:
 def _on_evidence(life: Life, rule: settings.Extrapolating) -> Level:
     enough = reached(life.hours * SECONDS_PER_HOUR, rule.min_usage)
     return Level.BREACHED if enough or life.representative else Level.UNCONFIRMED
+
+
+def _margin(level: Level, ends: str) -> str:
+    if level is not Level.NEAR:
+        return ""
+    return f" It is only just within the limit again; the alert ends once it is {ends}."
 
 
 def _caveat(level: Level, life: Life) -> str:

@@ -23,7 +23,7 @@ async def _check_query(request: Request) -> None:
         if name not in known:
             hint = did_you_mean(name, known) or f"; this route takes {', '.join(known) or 'none'}"
             raise InputError(f"unknown parameter {name[:80]!r}{hint}")
-        takes_several = list in map(get_origin, get_args(known[name]))
+        takes_several = any(get_origin(kind) is list for kind in get_args(known[name]))
         if len(request.query_params.getlist(name)) > 1 and not takes_several:
             raise InputError(f"{name}: give it only once")
 

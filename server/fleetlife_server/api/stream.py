@@ -20,6 +20,17 @@ router = APIRouter(tags=["Alerts"])
 _POLL_S = 0.5
 _POLLS_PER_HEARTBEAT = 30
 _EVENTS_AT_ONCE = 200
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "id": {"type": "string"},
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": {"$ref": "#/components/schemas/Event"},
+        },
+    },
+}
 
 
 class EventStream(StreamingResponse):
@@ -36,6 +47,7 @@ async def _place_among_streams(service: Served) -> AsyncIterator[None]:
     response_class=EventStream,
     dependencies=[Depends(_place_among_streams)],
     response_description="Each event has an `id`, and the body of a webhook as its `data`.",
+    responses={200: {"content": {EventStream.media_type: {"schema": _EVENT}}}},
 )
 def stream_events(
     service: Served,

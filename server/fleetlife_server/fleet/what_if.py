@@ -1,17 +1,20 @@
 """A spot's assessment under other settings or another future. Nothing is stored."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.life.assessment import Assessment, Questions
 from fleetlife.life.standing import under
 from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.curves import Curve
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.table import Table, validate
 from fleetlife.summary import Summary
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.reading import read_spot, with_patch
+
+_CURVE_KEYS = {f"curve.{key}" for kind in get_args(get_args(Curve)[0]) for key in kind.model_fields}
 
 
 class Outcome(NamedTuple):
@@ -38,6 +41,6 @@ def check_keys(keys: Iterable[str], *tables: type[Table]) -> None:
     """Refuse an unknown key even where its value is null, which would otherwise pass unnoticed."""
     known = [name for table in tables for name in table.model_fields]
     for key in keys:
-        if key not in known and not key.startswith("curve."):
-            hint = did_you_mean(key, known) or f"; the keys are {', '.join(known)}"
+        if key not in known and key not in _CURVE_KEYS:
+            hint = did_you_mean(key, [*known, *_CURVE_KEYS]) or f"; the keys are {', '.join(known)}"
             raise InputError(f"unknown key {key[:80]!r}{hint}")

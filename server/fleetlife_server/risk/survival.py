@@ -81,4 +81,4 @@ def crack_probability(log_survival: Floats, log_survival_when_sound: Floats) -> 
 
     That is (F - F0) / (1 - F0), taken through logarithms so that it holds where F0 is nearly 1.
     """
-    return np.asarray(np.maximum(-np.expm1(log_survival - log_survival_when_sound), 0.0)) + 0.0
+    return np.asarray(np.abs(np.expm1(np.minimum(log_survival - log_survival_when_sound, 0.0))))

@@ -29,6 +29,7 @@ def test_a_shortfall_waits_for_ten_hours_and_ends_only_well_within_the_limit(fle
     bus.drive(2.75, life_years=1e6)  # 5.1 years: reliable, but P_g is still 4.6 %.
     assert fleet.get(SPOT)["safety"]["reliable"]
     assert fleet.state("life-shortfall") == "firing"
+    assert "ends once it is under 4 %" in fleet.alert("life-shortfall")["message"]
 
     bus.drive(2, life_years=1e6)
     assert fleet.state("life-shortfall") == "resolved"

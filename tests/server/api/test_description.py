@@ -1,16 +1,11 @@
-"""The OpenAPI description, and the promise that it makes.
+"""The OpenAPI description. `promised.txt` has a line for each route, parameter and field."""
 
-`promised.txt` has a line for each route, parameter and field. Programs rely on every one, so lines
-may be added but never changed or removed. To write it anew, run this file with PIN=1 set.
-"""
-
-import json
-import os
 from pathlib import Path
 
 import pytest
 from jsonschema import Draft202012Validator
 
+from support.promises import assert_promised, field, fields, type_of
 from support.service import shared_app
 
 PROMISED = Path(__file__).with_name("promised.txt")
@@ -28,25 +23,6 @@ def operations(description):
             yield method.upper(), path, operation
 
 
-def type_of(schema):
-    if "$ref" in schema:
-        return schema["$ref"].rpartition("/")[2]
-    if choices := schema.get("anyOf") or schema.get("oneOf"):
-        return " | ".join(sorted(map(type_of, choices)))
-    if "enum" in schema or "const" in schema:
-        return " | ".join(map(json.dumps, schema.get("enum") or [schema["const"]]))
-    if "items" in schema:
-        return f"[{type_of(schema['items'])}]"
-    if isinstance(values := schema.get("additionalProperties"), dict):
-        return f"{{{type_of(values)}}}"
-    return schema.get("format") or schema.get("type", "any")
-
-
-def field(name, schema, required):
-    default = f" = {json.dumps(schema['default'])}" if "default" in schema else ""
-    return f"{name}{'' if required else '?'}: {type_of(schema)}{default}"
-
-
 def content_of(message):
     parts = message.get("content", {}).items()
     return " ".join(f"{media} {type_of(part.get('schema', {}))}" for media, part in parts)
@@ -62,29 +38,19 @@ def surface(description):
         for one in operation.get("parameters", []):
             if one["in"] != "path":
                 yield field(f"{name}.{one['in']}.{one['name']}", one["schema"], one["required"])
-    for name, schema in description["components"]["schemas"].items():
-        yield from (f"{name}: {json.dumps(value)}" for value in schema.get("enum", []))
-        for key, part in schema.get("properties", {}).items():
-            yield field(f"{name}.{key}", part, key in schema.get("required", []))
+    yield from fields(description["components"]["schemas"])
 
 
 def test_the_api_is_what_has_been_promised(description):
-    offered = set(surface(description))
-    if os.environ.get("PIN"):
-        PROMISED.write_text("".join(f"{line}\n" for line in sorted(offered)))
-
-    promised = set(PROMISED.read_text().splitlines())
-
-    assert sorted(promised - offered) == [], "programs rely on these"
-    assert sorted(offered - promised) == [], "these are new; to promise them for good, set PIN=1"
+    assert_promised(PROMISED, surface(description))
 
 
 def test_every_route_is_described_and_every_default_is_a_valid_value(description):
     schemas = description["components"]["schemas"]
-    fields = [part for schema in schemas.values() for part in schema.get("properties", {}).values()]
+    parts = [part for schema in schemas.values() for part in schema.get("properties", {}).values()]
 
     assert all(one["description"] and one["tags"] for _, _, one in operations(description))
-    for part in fields:
+    for part in parts:
         if "default" in part:
             validator = Draft202012Validator(part | {"components": description["components"]})
             validator.validate(part["default"])

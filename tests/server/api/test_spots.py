@@ -85,6 +85,7 @@ def test_another_mix_of_roads_gives_the_life_of_its_weighted_rate(fleet):
     ("patch", "cure"),
     [
         ({"required_lif": None}, "required_life"),
+        ({"curve.sn": None}, "curve.s_n"),
         ({"required_life": 5}, "unit"),
         ({"curve": "grund"}, "ground"),
         ({"curve": {"kind": "basquin", "tests": "tests.csv"}}, "only in vehicle.toml"),
@@ -95,6 +96,31 @@ def test_another_mix_of_roads_gives_the_life_of_its_weighted_rate(fleet):
 def test_a_bad_patch_names_its_cure_and_changes_nothing(fleet, bus, patch, cure):
     assert cure in fleet.call("PATCH", SPOT, patch, 422)["detail"]
     assert fleet.get(f"{BUS}/log")["items"] == []
+
+
+@pytest.mark.parametrize(
+    "patch",
+    [
+        {"stress_factor": 1e6},
+        {"stress_factor": 1e-6},
+        {"curve.s_n": 1e-6},
+        {"curve.fatigue_limit": "900 MPa", "curve.below_knee": "ignore"},
+        {"allowed_probability": "1e-6 %"},
+        {"allowed_probability": "99.9 %"},
+        {"prior_use": "1e12 years"},
+        {"required_life": "1e-6 km"},
+    ],
+    ids=str,
+)
+def test_at_the_ends_of_the_settings_the_fleets_figures_are_still_the_spots(fleet, bus, patch):
+    fleet.enter(f"{SPOT}/inspections", crack=False)
+
+    safety = fleet.patch(SPOT, patch)["safety"]
+
+    row = fleet.get(BUS)["worst"]
+    assert [row["l_g"], row["life_used"]] == pytest.approx([safety["l_g"], safety["damage"]])
+    for route in ("fleet/forecast", "fleet/calibration", "alerts", "spots.csv", f"{SPOT}/history"):
+        fleet.get(route)
 
 
 def test_history_gives_the_last_point_of_each_step_in_a_range(fleet):

@@ -84,9 +84,13 @@ def add_target(
     if refusal:
         raise InputError(f"url: {refusal}")
 
-    values = {"name": new.name, "kind": new.kind, "url": new.url, "secret": _secret(new)}
-    values |= {"enabled": True, "created_at": now, "created_by": who}
-    values |= {"repeat_at": now if new.kind is Kind.ALERTMANAGER else None}
+    values = new.model_dump() | {
+        "secret": _secret(new),
+        "enabled": True,
+        "created_at": now,
+        "created_by": who,
+        "repeat_at": now if new.kind is Kind.ALERTMANAGER else None,
+    }
     with ledger.write() as connection:
         if (connection.scalar(select(func.count(alert_targets.c.id))) or 0) >= MAX_TARGETS:
             raise InputError(f"a server has at most {MAX_TARGETS} targets; delete one first")
