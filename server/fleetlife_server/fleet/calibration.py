@@ -14,7 +14,7 @@ from sqlalchemy import Row
 from fleetlife_server.fleet.crack_count import Count, crack_count
 from fleetlife_server.fleet.curve_shift import Trials, curve_shift
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.schema import entries, lives, spots, vehicles
+from fleetlife_server.ledger.schema import lives, spots, vehicles
 from fleetlife_server.risk.standings import INSPECTIONS, Inspection
 from fleetlife_server.risk.survival import survival_of
 
@@ -42,10 +42,8 @@ class Calibration(BaseModel):
 
 def calibrate(ledger: Ledger, group: str | None = None) -> list[Calibration]:
     """One result for each curve that has been inspected, the one with most cracks first."""
-    query = (
-        INSPECTIONS.add_columns(spots.c.name, spots.c.criteria)
-        .join(lives, lives.c.id == entries.c.life_id)
-        .join(spots, spots.c.id == lives.c.spot_id)
+    query = INSPECTIONS.add_columns(spots.c.name, spots.c.criteria).join(
+        spots, spots.c.id == lives.c.spot_id
     )
     if group:
         query = query.join(vehicles, vehicles.c.id == spots.c.vehicle)

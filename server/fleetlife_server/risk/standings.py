@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row, bindparam, case, func, select
 
 from fleetlife_server.ledger.records import EntryKind
 from fleetlife_server.ledger.schema import entries, lives, spots, vehicles
+from fleetlife_server.ledger.wear import Wear
 
 
 class Verdict(StrEnum):
@@ -35,9 +36,11 @@ AS_OF_S = case(
 )
 
 INSPECTIONS = (
-    select(*entries.c["life_id", "kind", "at_s", "wear"])
+    select(*entries.c["life_id", "kind", "at_s", "wear", "hours", "measured_hours"])
+    .add_columns(*(lives.c[key].label(f"{key}_now") for key in ("wear", "hours", "measured_hours")))
+    .join(lives, lives.c.id == entries.c.life_id)
     .where(entries.c.kind.in_([EntryKind.CRACK, EntryKind.NO_CRACK]))
-    .where(entries.c.withdrawn_by.is_(None), entries.c.life_id.is_not(None))
+    .where(entries.c.withdrawn_by.is_(None))
     .order_by(entries.c.life_id, entries.c.at_s, entries.c.id)
 )
 
@@ -83,7 +86,21 @@ class Inspection(NamedTuple):
 
     @classmethod
     def of(cls, row: Row[Any]) -> "Inspection":
-        return cls(row.at_s, row.kind == EntryKind.CRACK, row.wear)
+        return cls(row.at_s, row.kind == EntryKind.CRACK, _wear_then(row))
+
+
+def _wear_then(row: Row[Any]) -> bytes | None:
+    """The wear at an inspection, with its estimated service charged at the rate known today.
+
+    At the rate known then, one harsh drive would pass for years of harsh use that were survived.
+    """
+    packed: bytes | None = row.wear
+    if not (packed and row.measured_hours and row.hours > row.measured_hours):
+        return packed
+    estimated_hours = min(row.hours - row.measured_hours, row.hours_now - row.measured_hours_now)
+    then, now = Wear.unpack(packed), Wear.unpack(row.wear_now)
+    measured = then.damage * row.measured_hours / row.hours
+    return Wear(measured + now.damage * estimated_hours / row.hours_now, now.per_year).pack()
 
 
 _OF_VEHICLES = (

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from fleetlife_server.ledger import Signature
 from fleetlife_server.ledger.maintenance import record_inspection
-from support.service import HOURS_A_YEAR, SPOT, YEAR
+from support.service import HOURS_A_YEAR, SPOT, YEAR, on_both_databases
 from support.spots import WELD
 
 SPOTS = [f"weld-{number}" for number in range(12)]
@@ -81,6 +81,7 @@ def test_the_outlook_after_an_inspection_is_that_of_the_simulated_survivors(flee
     )
 
 
+@on_both_databases
 def test_spots_that_have_cracked_or_cannot_be_foreseen_are_named_as_left_out(fleet):
     put_in_service(fleet, "known", 1, 2, spots=["sound", "cracked"])
     inspect(fleet, "known", "cracked", crack=True)
@@ -117,3 +118,18 @@ def test_a_fleet_of_weaker_welds_is_offered_a_shift_that_is_not_applied(fleet):
     assert fleet.get(spot)["safety"]["l_g"] == pytest.approx(2, rel=1e-3)
     shifted = fleet.patch(spot, found["suggestion"])
     assert shifted["safety"]["l_g"] == pytest.approx(2 * found["life_factor"], rel=0.01)
+
+
+@on_both_databases
+def test_a_harsh_first_drive_does_not_make_the_prior_use_look_harsh_and_survived(fleet):
+    bus = fleet.vehicle(prior_use="3 years")
+    bus.drive(1, life_years=0.4)
+    fleet.enter(f"{SPOT}/inspections", crack=False)
+    bus.drive(0.02 * HOURS_A_YEAR, life_years=4)
+    spot = fleet.get("vehicles/bus")["worst"]
+    lives = true_lives(np.random.default_rng(8), spot["l_g"], 1_000_000)
+
+    expected = np.quantile(lives[lives > 3], 0.05) - 3.02
+    assert spot["outlook"]["remaining_years"] == pytest.approx(expected, rel=0.02)
+    (evidence,) = fleet.get("fleet/calibration")["items"]
+    assert evidence["predicted"]["expected"] == pytest.approx(np.mean(lives <= 3), rel=0.03)
