@@ -19,7 +19,7 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
-from fleet_ageing import print_ageing
+from fleet_ageing import print_ageing, print_old_age
 from fleet_loggers import REPORT_S, SPOTS, Fleet
 
 from fleetlife.link.connection import connect
@@ -197,6 +197,7 @@ def main():
         fleet = Fleet(time.time() - 86_400)
         asyncio.run(load(broker, server, fleet, options.vehicles, options.seconds))
     print_ageing()
+    print_old_age()
 
 
 if __name__ == "__main__":

@@ -2,18 +2,21 @@
 
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
-from fleet_loggers import DRIVE_EVERY_S, REPORT_S, REPORTS_OF_DRIVE, Fleet
+from fleet_loggers import DRIVE_EVERY_S, REPORT_S, REPORTS_OF_DRIVE, SPOTS, Fleet
 
 from fleetlife_server.alerts.judge import judge
 from fleetlife_server.history.service import History
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.reading import read_spot
 from support.ledgers import DAY_S, NOW_S, tidy
 
 VEHICLES = 8
 DAYS = 5
+YEARS = (1, 5)
 
 
 def used_bytes(ledger):
@@ -55,3 +58,19 @@ def print_ageing(vehicles=VEHICLES, days=DAYS):
     print(f"CPU to fold it and thin its history: {1000 * upkeep_s / reports:.2f} ms")
     print(f"Before folding: {fresh / vehicle_days / 1e6:.2f} MB a vehicle-day")
     print(f"After folding: {folded / vehicle_days * 365 / 1e6:.0f} MB a vehicle-year")
+
+
+def print_old_age(years=YEARS):
+    """One vehicle with years of drives, each in one report, as folding would leave it."""
+    fleet, now_s = Fleet(NOW_S, reports_of_drive=1), NOW_S + max(years) * 366 * DAY_S
+    with tempfile.TemporaryDirectory() as folder, Ledger.open(Path(folder, "l"), judge) as ledger:
+
+        def assess():
+            return read_spot(ledger, fleet.name(0), SPOTS[0]).assessment().model_dump_json()
+
+        handle(ledger, [fleet.hello(0)[1]], now_s)
+        for age in years:
+            while (due := round(age * 365 * DAY_S / DRIVE_EVERY_S) - fleet.sent[0]) > 0:
+                handle(ledger, [fleet.report(0)[1] for _ in range(min(due, 100))], now_s)
+            least_s = min(timeit.repeat(assess, timer=time.process_time, repeat=5, number=1))
+            print(f"CPU to assess a spot with {fleet.sent[0]:,} drives: {1000 * least_s:.0f} ms")

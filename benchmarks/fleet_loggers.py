@@ -37,8 +37,8 @@ class Fleet:
     its share of drives that end and begin.
     """
 
-    def __init__(self, started_s, staggered=True):
-        self._started_s, self._staggered = started_s, staggered
+    def __init__(self, started_s, staggered=True, reports_of_drive=REPORTS_OF_DRIVE):
+        self._started_s, self._staggered, self._of_drive = started_s, staggered, reports_of_drive
         self._hello = Logger(None, spots=SPOTS).hello()
         self._tickets = itertools.count()
         self.sent = {}
@@ -54,8 +54,8 @@ class Fleet:
     def report(self, vehicle):
         count = self.sent.get(vehicle, 0)
         self.sent[vehicle] = count + 1
-        head_start = vehicle % REPORTS_OF_DRIVE * self._staggered
-        number, index = divmod(count + head_start, REPORTS_OF_DRIVE)
+        head_start = vehicle % self._of_drive * self._staggered
+        number, index = divmod(count + head_start, self._of_drive)
         started_us = round((self._started_s + number * DRIVE_EVERY_S) * US_PER_S)
         span_us = index * REPORT_S * US_PER_S, (index + 1) * REPORT_S * US_PER_S
         parts = _parts()
@@ -65,7 +65,7 @@ class Fleet:
             span_us,
             (started_us + span_us[0], started_us + span_us[1]),
             Dating.CHECKED,
-            index == REPORTS_OF_DRIVE - 1,
+            index == self._of_drive - 1,
             {s: parts[(count + vehicle + 15 * n) % len(parts)] for n, s in enumerate(SPOTS)},
         )
         return self._message(vehicle, report)

@@ -1,5 +1,7 @@
 """The server's settings. Each is also read from the variable FLEETLIFE_<NAME>."""
 
+import os
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -88,10 +90,23 @@ def load_settings(**options: Any) -> ServerSettings:
     """The environment's settings, with those options laid over them that are not None."""
     given = {name: value for name, value in options.items() if value is not None}
     try:
-        return ServerSettings(**given)
+        settings = ServerSettings(**given)
     except ValidationError as error:
         fault = error.errors()[0]
         name = str(fault["loc"][0])
         where = f"--{name.replace('_', '-')}" if name in given else f"FLEETLIFE_{name.upper()}"
         why = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
         raise InputError(f"{where}: {why}") from None
+    _refuse_misspelt_variables(settings)
+    return settings
+
+
+def _refuse_misspelt_variables(settings: ServerSettings) -> None:
+    """With FLEETLIFE_DATABASE_URL ignored, a server would quietly start an empty ledger."""
+    for variable in os.environ:
+        name = variable.removeprefix("FLEETLIFE_").lower()
+        if variable.startswith("FLEETLIFE_") and name not in ServerSettings.model_fields:
+            near = get_close_matches(name, ServerSettings.model_fields, n=1, cutoff=0.75)
+            if near and near[0] not in settings.model_fields_set:
+                meant = f"FLEETLIFE_{near[0].upper()}"
+                raise InputError(f"{variable} is not a setting; did you mean {meant}?")

@@ -58,9 +58,13 @@ def serve(
     configure_logs(settings.log_json)
     for chatty in ("alembic", "uvicorn"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
+    _tune_interpreter()
+    asyncio.run(_serve_until_stopped(settings))
+
+
+def _tune_interpreter() -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     gc.set_threshold(_COLLECT_AFTER_OBJECTS)
-    asyncio.run(_serve_until_stopped(settings))
 
 
 async def _serve_until_stopped(settings: ServerSettings) -> None:

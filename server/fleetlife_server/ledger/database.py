@@ -43,7 +43,8 @@ _TAKE_TURNS = text("SELECT pg_advisory_xact_lock(key) FROM unnest(CAST(:keys AS 
 
 def database_url(where: str | Path) -> URL:
     """Check a database's URL. A plain path names an SQLite file."""
-    if isinstance(where, Path) or "://" not in where:
+    # PostgreSQL's other form, host=... password=..., must not become the name of a file.
+    if isinstance(where, Path) or not ("://" in where or "=" in where):
         return URL.create("sqlite", database=str(where))
     try:
         url = make_url(where.strip())

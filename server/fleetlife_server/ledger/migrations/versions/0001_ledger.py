@@ -173,8 +173,8 @@ sa.Table(
     sa.Column("withdrawn_by", sa.Integer),
     sa.Column("life_id", sa.Integer, index=True),
     sa.Column("wear", sa.LargeBinary),
-    sa.Column("hours", sa.Double()),
-    sa.Column("measured_hours", sa.Double()),
+    sa.Column("hours", sa.Double),
+    sa.Column("measured_hours", sa.Double),
 )
 sa.Table(
     "conflicts",

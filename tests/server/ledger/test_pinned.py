@@ -1,0 +1,147 @@
+"""Ledgers that released versions wrote, which every later version must open and go on with.
+
+At each release that changes what is stored, add one, and never change those that are there:
+
+    PYTHONPATH=tests python tests/server/ledger/test_pinned.py
+"""
+
+import gzip
+import math
+import tempfile
+from contextlib import nullcontext
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from fleetlife.protocol.messages import Dating, Fate, Overload
+from fleetlife_server import transfer
+from fleetlife_server.access.roles import Role
+from fleetlife_server.access.tokens import list_tokens, make_token
+from fleetlife_server.alerts.actions import change_rules
+from fleetlife_server.alerts.delivery.targets import NewTarget, add_target, list_targets
+from fleetlife_server.alerts.delivery.transport import NetworkTransport
+from fleetlife_server.alerts.events import events_after
+from fleetlife_server.alerts.judge import judge
+from fleetlife_server.alerts.queries import AlertFilter, list_alerts
+from fleetlife_server.alerts.rulebook import Rulebook
+from fleetlife_server.history.service import History
+from fleetlife_server.ledger import Ledger, reading
+from fleetlife_server.ledger.exclusions import exclude, withdraw
+from fleetlife_server.ledger.maintenance import record_inspection, record_repair
+from fleetlife_server.ledger.overrides import set_overrides
+from support import plain
+from support.ledgers import DAY_S, NOW_S, SIGNED, Logger, assert_holds, fates, tidy, wear_at
+
+FOLDER = Path(__file__).with_name("pinned")
+
+# Each drive's age in days, and its reports. The longest is enough for one of the ledger's sums.
+DRIVES = {"worn": (50, 2), "folded": (40, 3), "faulty": (3, 1), "long": (2, 33), "open": (1, 2)}
+
+
+def pieces(drive):
+    """Stresses from a formula, since NumPy's random numbers may change with its version."""
+    age, reports = DRIVES[drive]
+    signal = [round(90 * math.sin(age + n * n) + 30 * math.sin(n / 7)) for n in range(8 * reports)]
+    return list(np.array(signal, dtype=float).reshape(reports, -1))
+
+
+def reports_of(logger, drive, name=None):
+    number = None if name else list(DRIVES).index(drive)
+    dates = {"days_ago": DRIVES[drive][0], "number": number, "dating": Dating.CHECKED}
+    return logger.drive(pieces(drive), name or drive, labels={"road": "paving"}, **dates)
+
+
+def write(ledger):
+    """Leave rows in every table that outlasts an hour."""
+    logger = Logger(ledger).announce(NOW_S - 60 * DAY_S)
+    make_token(ledger, "workshop", Role.ADMIN, NOW_S)
+    hook = NewTarget(name="workshop", kind="webhook", url="https://workshop.example/hook")
+    add_target(ledger, NetworkTransport([]), hook, "workshop", NOW_S)
+    change_rules(ledger, "bus", "weld", {"life-used": {"warning": "70 %"}}, SIGNED)
+
+    for drive in ("worn", "folded"):
+        logger.send(*reports_of(logger, drive), now_s=NOW_S - 35 * DAY_S)
+    record_repair(ledger, "bus", "weld", SIGNED, at_s=NOW_S - 45 * DAY_S)
+    tidy(ledger, NOW_S)
+    record_inspection(ledger, "bus", "weld", SIGNED, crack=False, at_s=NOW_S - 30 * DAY_S)
+    set_overrides(ledger, "bus", "weld", {"required_life": "8 years"}, SIGNED)
+
+    (faulty,) = reports_of(logger, "faulty")
+    logger.send(faulty, *reports_of(logger, "long"), *reports_of(logger, "faulty", "recording"))
+    exclude(ledger, "bus", "long", SIGNED, span_us=(0, 1))
+
+    first, _ = reports_of(logger, "open")
+    when = (10**6, first.wall_us[0], Dating.CHECKED)
+    logger.send(first, Overload((99, 100), first.drive, "weld", *when, 410, 400, 400, 0, bytes(8)))
+    logger.send(logger.report(pieces("open")[0], "open", calibration="another"))
+
+
+@pytest.fixture(params=sorted(FOLDER.glob("*.sqlite3.gz")), ids=lambda file: file.name)
+def pinned(request, ledger, tmp_path):
+    """The ledger as it was written, or moved on to PostgreSQL."""
+    file = tmp_path / "pinned.sqlite3"
+    file.write_bytes(gzip.decompress(request.param.read_bytes()))
+    with Ledger.open(file, judge) as opened:
+        if ledger.engine.dialect.name == "sqlite":
+            yield opened
+        else:
+            transfer.move(opened, ledger, lambda total: nullcontext(lambda rows: None))
+            ledger.hook = judge
+            yield ledger
+
+
+def test_a_ledger_is_pinned():
+    assert (FOLDER / "1.0.0.sqlite3.gz").is_file()
+
+
+def test_all_that_it_holds_can_be_read(pinned):
+    with pinned.read() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), transfer.metadata) == []
+        assert Rulebook(connection, ["bus"]).rules(
+            "bus", "weld"
+        ).life_used.warning == pytest.approx(0.7)
+
+    exclusion, _, inspection, repair = reading.list_entries(pinned, "bus")
+    counted = [*pieces("folded"), *pieces("faulty"), *pieces("long")[1:], pieces("open")[0]]
+    assert_holds(pinned, counted)
+    assert_holds(pinned, pieces("worn"), life_id=repair.details["ended_life"])
+    seen = plain.morrow_damage(plain.count(np.concatenate(pieces("folded")).tolist()), 0.5)
+    assert wear_at(pinned, inspection) == pytest.approx(seen, rel=1e-6)
+    assert (exclusion.drive, exclusion.who) == ("long", "workshop")
+
+    assessment = reading.read_spot(pinned, "bus", "weld").assessment()
+    assert (assessment.safety.l_req, list(assessment.labels)) == (8, ["road=paving"])
+    assert [conflict.drive for conflict in reading.list_conflicts(pinned, "bus")] == ["recording"]
+    assert [overload.peak_mpa for overload in reading.list_overloads(pinned, "bus")] == [410]
+    assert "another calibration" in reading.list_refusals(pinned, "bus")[0].reason
+    assert History(pinned).read("bus", "weld").items[-1]["hours"] == pytest.approx(
+        len(counted) / 12
+    )
+
+    firing = {alert.rule for alert in list_alerts(pinned, AlertFilter(vehicle="bus")).items}
+    assert firing >= {"overload", "data-conflict"} and events_after(pinned, 0, 1)
+    assert len(list_tokens(pinned)) == len(list_targets(pinned)) == 1
+
+
+def test_it_refuses_duplicates_and_takes_more(pinned):
+    logger = Logger(pinned)
+    answers = logger.send(reports_of(logger, "folded")[1], *reports_of(logger, "open"))
+    assert fates(answers) == [Fate.HELD, Fate.HELD, Fate.COUNTED]
+    before, after = [*pieces("folded"), *pieces("faulty")], [*pieces("long"), *pieces("open")]
+    assert_holds(pinned, before + after[1:])
+
+    withdraw(pinned, "bus", reading.list_entries(pinned, "bus")[0].id, SIGNED)
+    tidy(pinned, NOW_S + 31 * DAY_S)
+    assert_holds(pinned, before + after)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, Ledger.open(Path(folder, "new"), judge) as new:
+        write(new)
+        transfer.back_up(new, backup := Path(folder, "backup"), nullcontext)
+        with (FOLDER / f"{version('fleetlife')}.sqlite3.gz").open("xb") as pin:
+            pin.write(gzip.compress(backup.read_bytes(), mtime=0))
