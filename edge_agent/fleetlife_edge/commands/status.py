@@ -47,6 +47,8 @@ def _lines(found: Status) -> Iterator[str]:
 def _spot_lines(spot: SpotStatus) -> Iterator[str]:
     blind = f", {significant(spot.blind_hours)} of them blind" if spot.blind_hours else ""
     yield _row("service", life_text(spot.hours, "hours") + blind)
+    if spot.place:
+        yield _row("worst at", spot.place)
     yield _row("damage", f"{significant(spot.damage)} ({percent(spot.life_used)} of life used)")
     yield _row("remaining", life_text(spot.remaining, spot.unit))
     if spot.reliable is not None:
@@ -57,7 +59,7 @@ def _spot_lines(spot: SpotStatus) -> Iterator[str]:
     if any(finding.fault for finding in spot.findings):
         yield _row("gauge", "FAULT")
     else:
-        yield _row("gauge", "no fault found" if spot.measuring else "no recent signal")
+        yield _row("gauge", "no fault found when last saved" if spot.measuring else "no signal")
     for finding in spot.findings:
         yield _row("", f"{finding.code}: {finding.message}")
 

@@ -23,6 +23,7 @@ class GaugeFinding(BaseModel):
 class SpotStatus(BaseModel):
     """Damage and lives are those at the allowed probability `p_a`, estimated use included."""
 
+    place: str | None
     hours: float
     blind_hours: float
     p_a: float
@@ -70,6 +71,7 @@ def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
     now = standing(total, criteria, vehicle.operation, state.observed_days)
     recent = state.recent.get(name)
     return SpotStatus(
+        place=total.governing or None,
         hours=now.outlook.exposure.hours,
         blind_hours=total.usage.blind_s / SECONDS_PER_HOUR,
         p_a=now.p_a,

@@ -98,7 +98,7 @@ def store_zeros(path: Path, zeros: Sequence[Zero]) -> None:
         table: Any = document
         for key in ("spots", zero.spot, *zero.keys[:-1]):
             table = table[key]
-        table[zero.keys[-1]] = zero.new
+        _set(table, zero.keys[-1], zero.new)
 
     try:
         _replace(path.resolve(), tomlkit.dumps(document))
@@ -106,6 +106,19 @@ def store_zeros(path: Path, zeros: Sequence[Zero]) -> None:
         raise InputError(
             f"{path} cannot be written ({error.strerror}); run this as its owner"
         ) from None
+
+
+def _set(table: Any, key: str | int, value: float) -> None:
+    """A new key goes above the comments that end a table, which speak of the next one."""
+    from tomlkit.items import Table
+
+    trailing = []
+    if isinstance(table, Table) and key not in table:
+        while table.value.body[-1][0] is None:
+            trailing.append(table.value.body.pop()[1])
+    table[key] = value
+    for item in reversed(trailing):
+        table.add(item)
 
 
 def _replace(path: Path, text: str) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 
@@ -23,6 +24,15 @@ class Samples:
     units: Mapping[str, str | None] = field(default_factory=dict)
     lost: int = 0
     overruns: int = 0
+
+    def __post_init__(self) -> None:
+        stamps = [] if self.times_s is None else [self.times_s]
+        if len({np.shape(column) for column in (*self.values.values(), *stamps)}) != 1:
+            raise ValueError("every channel of Samples, and times_s, must be equally long")
+
+    @property
+    def rows(self) -> int:
+        return np.size(next(iter(self.values.values())))
 
 
 class Device(Protocol):

@@ -12,12 +12,15 @@ import numpy as np
 from fleetlife.blocks import Block, Channel, Trace
 from fleetlife.errors import InputError
 from fleetlife.monitoring.findings import OVERRUN
-from fleetlife.settings.source import Live
+from fleetlife.settings.source import Live, Serial, Udp
 from fleetlife_edge.sources.device import Samples
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted, Event, Findings, Idle
 from fleetlife_edge.sources.pump import Delivery
 from fleetlife_edge.sources.rate_clock import RateClock
 from fleetlife_edge.sources.stamp_clock import StampClock
+
+# No sender in real time is later than this with its samples, unless some were lost.
+MAX_LATENESS_S = 2.0
 
 
 class Drives:
@@ -38,7 +41,8 @@ class Drives:
         """What follows from one delivery; always at least one event."""
         samples = delivery.samples
         quiet_s = 0.0 if self._heard_at_s is None else delivery.at_s - self._heard_at_s
-        if (quiet_s if samples is None else delivery.gap_s) > self._settings.silence:
+        gap_s = quiet_s if samples is None else max(delivery.gap_s, self._pause_s(samples, quiet_s))
+        if gap_s > self._settings.silence:
             yield from self.end()
 
         if samples is not None:
@@ -46,7 +50,7 @@ class Drives:
             self._units = samples.units or self._units
             self._clock = self._clock or self._choose_clock(samples)
             self._findings[OVERRUN] += samples.overruns + delivery.dropped_reads
-            yield from self._gate(self._clock.feed(samples, delivery.gap_s))
+            yield from self._gate(self._clock.feed(samples, gap_s))
         yield from self._reported()
         yield Idle()
 
@@ -56,6 +60,19 @@ class Drives:
             yield from self._gate(self._clock.end())
         yield from self._close()
         self._heard_at_s = None
+
+    def _pause_s(self, samples: Samples, quiet_s: float) -> float:
+        """The time that these samples do not make up for, where nothing else would show a loss.
+
+        A serial line or UDP stays open when its cable is pulled.
+        """
+        settings = self._settings
+        if not isinstance(settings, Serial | Udp) or settings.counter_channel:
+            return 0.0
+        if samples.times_s is not None or settings.rate is None:
+            return 0.0
+        late_s = quiet_s - (samples.rows + samples.lost) / settings.rate
+        return late_s if late_s > MAX_LATENESS_S else 0.0
 
     def _choose_clock(self, samples: Samples) -> RateClock | StampClock:
         if samples.times_s is not None:

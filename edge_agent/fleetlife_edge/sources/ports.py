@@ -54,9 +54,11 @@ class StdinPort:
 
 
 class PipePort:
-    """A named pipe, whose writers may come and go."""
+    """A named pipe, whose writers may come and go. A second reader would take half its bytes."""
 
     def __init__(self, path: Path) -> None:
+        import fcntl  # Not on Windows, where the other ports must still load.
+
         if not stat.S_ISFIFO(path.stat().st_mode):
             raise InputError(
                 f"{path} is not a named pipe; make one with mkfifo, "
@@ -64,6 +66,11 @@ class PipePort:
             )
         self._path = path
         self._descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise OSError(f"another fleetlife reads {path}") from None
 
     def read(self, wait_s: float) -> bytes:
         if not _readable(self._descriptor, wait_s):

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from typing import NamedTuple
 
+from fleetlife.errors import InputError
 from fleetlife_edge.sources.device import Device, Samples
 from fleetlife_edge.sources.events import BEAT_S
 
@@ -17,6 +18,8 @@ REOPEN_AFTER_S = 0.25
 
 # A device that hangs in a read must not keep the agent from stopping.
 MAX_BEATS_AFTER_STOP = 6
+# Nor may it pass for a parked vehicle. This is a minute.
+MAX_BEATS_IN_ONE_CALL = 100
 
 # Reads that may wait to be counted: a minute's worth, or a few where the sender can be held up.
 MAX_WAITING_READS = 120
@@ -52,6 +55,7 @@ class Pump:
         self._broken_at_s: float | None = None
         self._dropped_reads = 0
         self._gone = False
+        self._beats_in_call = 0
 
     def deliveries(self) -> Iterator[Delivery]:
         """One every beat at least, until the input ends or all that came before `stop` is out."""
@@ -63,6 +67,9 @@ class Pump:
                     item = self._waiting.get(timeout=BEAT_S * 1.2)
                 except queue.Empty:
                     beats_after_stop += self._stop.is_set()
+                    self._beats_in_call += 1
+                    if self._beats_in_call > MAX_BEATS_IN_ONE_CALL:
+                        raise InputError("the source's driver hangs; check its device") from None
                     yield Delivery(time.monotonic())
                     continue
                 if isinstance(item, EOFError):
@@ -82,6 +89,7 @@ class Pump:
     def _run(self) -> None:
         try:
             while self._running:
+                self._beats_in_call = 0
                 try:
                     with closing(self._open_device()) as device:
                         self._drain(device)
@@ -94,7 +102,7 @@ class Pump:
 
     def _drain(self, device: Device) -> None:
         while self._running:
-            began_s = time.monotonic()
+            began_s, self._beats_in_call = time.monotonic(), 0
             samples = device.read(BEAT_S)
             if samples is not None:
                 self._deliver(samples, began_s)

@@ -38,7 +38,9 @@ class RateClock:
             self._counter.forget()
             yield from self._missing(values, round(gap_s * self._rate_hz))
 
-        if self._counter_channel is None:
+        if self._counter_channel is None or not samples.rows:
+            if samples.lost:
+                self._counter.forget()
             yield from self._rows(values)
             yield from self._missing(values, samples.lost)
             return

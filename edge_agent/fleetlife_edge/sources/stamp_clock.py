@@ -84,7 +84,9 @@ class StampClock:
         self._known_lost = 0
 
     def rate_hz(self, name: str) -> float | None:
-        """A gauge that has not been heard yet is taken to be as fast as the fastest channel."""
+        """A gauge not heard yet has the stated rate, or else that of the fastest channel."""
+        if name in self._gauges and self._settings.rate:
+            return self._settings.rate
         fastest = max(self._paces.values(), default=None) if name in self._gauges else None
         pace = self._paces.get(name, fastest)
         return pace.rate_hz if pace else self._settings.rate

@@ -25,7 +25,8 @@ _WHITE_NOISE_FACTOR = 10
 _LEAST_SPIKE_MPA = 5.0
 _SPIKE_IN_STEPS = 8.0
 _SPIKE_IN_RANGES = 1 / 3
-_LONGEST_BURST_SAMPLES = 4
+_FEW_SAMPLES = 4
+_OFF_CENTRE_IN_RANGES = 0.35
 _BURST_IN_EDGES = 1.5
 _LEAST_OFFSET_MPA = 50.0
 _OFFSET_IN_RANGES = 2.0
@@ -144,18 +145,21 @@ class Checks:
         )
 
     def _spiked(self, frames: Frames, range_mpa: Floats) -> Flags:
-        least_mpa = np.maximum(
-            np.maximum(_SPIKE_IN_RANGES * range_mpa, _LEAST_SPIKE_MPA * self.stress_factor),
+        smallest_mpa = _LEAST_SPIKE_MPA * self.stress_factor
+        spiked: Flags = frames["lone_jump"] > np.maximum(
+            np.maximum(_SPIKE_IN_RANGES * range_mpa, smallest_mpa),
             _SPIKE_IN_STEPS * np.sqrt(frames["mean_square_step"]),
         )
-        spiked: Flags = frames["lone_jump"] > least_mpa
 
-        # A burst: a few samples hold all the variance, and cross the range in single steps.
+        # A burst, as from a loose contact: the range is crossed in single steps, by a few samples
+        # that hold all the variance, or by some more that lie far to one side of the rest.
         per_sample = range_mpa**2 / frames["samples"]
-        burst = frames["variance"] < _LONGEST_BURST_SAMPLES * per_sample
+        off_centre_mpa = np.abs(frames["low"] + range_mpa / 2 - frames["mean"])
+        burst = frames["variance"] < _FEW_SAMPLES * per_sample
+        burst |= off_centre_mpa > _OFF_CENTRE_IN_RANGES * range_mpa
         if burst.any():
             burst &= frames["mean_square_step"] > _BURST_IN_EDGES * per_sample
-            burst &= (range_mpa > least_mpa) & (frames["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
+            burst &= (range_mpa > smallest_mpa) & (frames["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
             spiked |= burst
         return spiked
 

@@ -11,6 +11,7 @@ STUCK = "stuck-gauge"
 DEAD = "dead-gauge"
 SILENT = "silent-gauge"
 QUIET = "long-quiet"
+STANDSTILL = "long-standstill"
 UNZEROED = "not-zeroed"
 DRIFT = "drift"
 LOW_RATE = "low-sample-rate"
@@ -67,6 +68,12 @@ FINDINGS = {
         "samples",
         "The gauge showed only noise for minutes, which were counted as driving. If the vehicle "
         "was parked, set speed_channel or ignition_channel; if it was not, check the gauge.",
+    ),
+    STANDSTILL: Finding(
+        False,
+        "seconds",
+        "The vehicle stood for over half an hour, which was counted as operating time and lowers "
+        "the damage per hour. If it was parked, set ignition_channel, or cut the recording.",
     ),
     SILENT: Finding(
         True, "seconds", "The gauge sent nothing while the drive went on. Check its connection."

@@ -20,6 +20,7 @@ from fleetlife.summary import Summary, Usage
 
 _UNSAMPLED_AFTER_S = 2.0
 _UNREAD_AFTER_S = 10.0
+_LONGEST_STOP_US = 1800 * US_PER_S
 
 
 class VehicleMonitor:
@@ -40,6 +41,7 @@ class VehicleMonitor:
                 raise InputError(f"spots.{name}: {error}") from None
         self._duration_us = 0
         self._travel = Usage()
+        self._standstill = _Gaps(_LONGEST_STOP_US)
         self._notes: Counter[str] = Counter()
 
     @property
@@ -53,8 +55,14 @@ class VehicleMonitor:
         travels = [meter.feed(block) for meter in (self._odometer, self._speedometer) if meter]
         if travels:
             self._travel += travels[0]
+        motion = self._speedometer or self._odometer
+        if motion:
+            seconds_us = np.arange(
+                block.start_us + -block.start_us % US_PER_S, block.end_us, US_PER_S
+            )
+            self._standstill.feed(seconds_us[motion.moving(seconds_us) != 0], block)
         for spot in self._spots.values():
-            spot.feed(block, self._speedometer or self._odometer)
+            spot.feed(block, motion)
 
     def note(self, code: str, count: int) -> None:
         """Add a finding of the source to every spot's open window."""
@@ -70,6 +78,7 @@ class VehicleMonitor:
         for name, spot in self._spots.items():
             summaries[name] = self._timed(spot.window.cut(last=last), spot)
             spot.unsampled.total_us = spot.unread.total_us = 0
+        self._standstill.total_us = 0
         self._duration_us, self._travel, self._notes = 0, Usage(), Counter()
         return summaries
 
@@ -81,7 +90,12 @@ class VehicleMonitor:
         blind_s = unsampled_s + blind_share * (duration_s - unsampled_s)
         silent_s = max(unsampled_s, spot.unread.total_us / US_PER_S)
         found = Counter(summary.findings) + self._notes
-        found += Counter({findings.SILENT: math.ceil(silent_s)})
+        found += Counter(
+            {
+                findings.SILENT: math.ceil(silent_s),
+                findings.STANDSTILL: math.ceil(self._standstill.total_us / US_PER_S),
+            }
+        )
         usage = replace(self._travel, duration_s=duration_s, blind_s=blind_s)
         return replace(summary, usage=usage, findings=dict(found))
 

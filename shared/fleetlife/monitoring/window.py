@@ -17,6 +17,7 @@ from fleetlife.blocks import Channel
 from fleetlife.counting import native
 from fleetlife.counting.frames import FRAME_SAMPLES
 from fleetlife.counting.scan import AS_IT_IS
+from fleetlife.errors import InputError
 from fleetlife.material.model import damage_model
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.checks import Checks
@@ -60,13 +61,19 @@ class Window:
     def feed(self, readings: Mapping[str, Floats], moving: Floats | None = None) -> None:
         """Take readings. `moving` is 1, 0 or NaN at each of `frame_starts` among them."""
         first = readings[self._first_channel]
+        if any(len(values) != len(first) for values in readings.values()):
+            raise InputError(f"the channels {', '.join(readings)} differ in length")
         self.samples += len(first)
         if moving is not None:
             self._moving += moving.tolist()
         if self._chain.linear:
             self._queue(first[np.newaxis])
-        else:
-            self._queue_stresses(self._chain.feed(readings))
+            return
+        # A section turns each reading into hundreds of stresses, so it takes a few at a time.
+        room = self._waiting.shape[1]
+        for start in range(0, len(first), room):
+            some = {name: values[start : start + room] for name, values in readings.items()}
+            self._queue_stresses(self._chain.feed(some))
 
     @property
     def frame_starts(self) -> slice:

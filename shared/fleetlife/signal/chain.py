@@ -13,7 +13,6 @@ import numpy as np
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.blocks import Channel
-from fleetlife.errors import InputError
 from fleetlife.settings.vehicle import Spot
 from fleetlife.signal import screening
 from fleetlife.signal.calibration import calibrate
@@ -93,8 +92,6 @@ class Chain:
     def _screened(self, readings: Mapping[str, Floats], findings: dict[str, int]) -> Floats:
         """The rows of `at_gauges` in the channels' unit, with NaN in all where one is unusable."""
         spot = self._spot
-        if len({len(readings[name]) for name in self._names}) > 1:
-            raise InputError(f"the channels {', '.join(self._names)} differ in length")
         rows = np.array([readings[name] for name in self._names], dtype=np.float64)
         named = dict(zip(self._names, rows, strict=True))
 

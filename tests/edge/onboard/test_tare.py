@@ -1,9 +1,13 @@
+import os
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 from fleetlife import load_vehicle
 from fleetlife.signal.road import simulated_drive
-from support.gauges import write_vehicle
+from fleetlife_edge.sources.ports import PipePort
+from support.gauges import WELD, write_vehicle
 
 STRAIN = {"unit": "um/m", "youngs_modulus": "210 GPa"}
 NOISE = np.random.default_rng(0).normal(0, 0.3, 2000)
@@ -75,3 +79,22 @@ def test_a_zero_that_cannot_be_trusted_is_not_stored(run, tmp_path, readings, op
 
     assert (outcome.code, config.read_text()) == (2, before)
     assert message in outcome.err
+
+
+def test_a_new_zero_is_written_among_its_spots_keys(run, tmp_path):
+    config = write_vehicle(tmp_path, {"curve": "weld", "unit": "MPa"}, curves={"weld": WELD})
+    before = config.read_text().replace("[curves.weld]", "# From our own tests\n[curves.weld]")
+    config.write_text(before)
+
+    run("tare", recording(tmp_path, SG1=np.full(2000, 2.5)), "--config", config)
+
+    assert config.read_text() == before.replace('"MPa"\n', '"MPa"\nzero = 2.5\n')
+
+
+def test_it_takes_no_bytes_from_the_pipe_of_a_running_agent(run, tmp_path):
+    os.mkfifo(pipe := tmp_path / "samples")
+    config = write_vehicle(tmp_path, source={"kind": "pipe", "path": "samples", "rate": "400 Hz"})
+    with closing(PipePort(pipe)):
+        outcome = run("tare", "--config", config, "--seconds", 0.1)
+    assert outcome.code == 2
+    assert "another fleetlife reads" in outcome.err

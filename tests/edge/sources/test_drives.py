@@ -114,3 +114,37 @@ def test_a_gauge_that_wakes_after_the_bus_gets_its_own_rate():
 def test_whatever_the_stamps_every_stamped_sample_comes_out_in_order(times_s, cuts):
     values = [value for drive in drives_of(stamped(times_s, cuts)) for value in drive.values()]
     assert [v for v in values if not np.isnan(v)] == [t for t in times_s if abs(t) < 1e6]
+
+
+@pytest.mark.parametrize(
+    ("source", "rows", "lost"),
+    [
+        ({"kind": "udp", "port": 9}, 5, 95),
+        ({"kind": "serial", "device": "tty"}, 5, 95),
+        ({"kind": "udp", "port": 9}, 100, 0),
+        ({"kind": "udp", "port": 9, "counter_channel": "SG1"}, 5, 0),
+        ({"kind": "stdin"}, 5, 0),
+    ],
+    ids=["udp", "serial", "a sender of bursts", "a counter knows better", "a sender that waits"],
+)
+def test_a_pause_on_a_line_that_stays_open_is_a_loss(source, rows, lost):
+    before, after = Samples({"SG1": [0]}), Samples({"SG1": 1 + np.arange(rows)})
+    (drive,) = drives_of([Delivery(0, before), Delivery(10, after)], rate="10 Hz", **source)
+    assert (drive.findings["lost-frames"], len(drive.values())) == (lost, 1 + lost + rows)
+
+
+def test_frames_that_are_all_garbled_are_lost_though_no_counter_can_be_read():
+    reads = [Samples({"SG1": [1]}), Samples({"SG1": []}, lost=300), Samples({"SG1": [46]})]
+    (drive,) = drives_of(reads, rate="100 Hz", counter_channel="SG1", counter_bits=8)
+    assert drive.findings == {"lost-frames": 300}
+
+
+def test_a_gauge_that_is_still_silent_has_the_stated_rate_and_not_that_of_the_speed():
+    values = {"SG1": np.full(30, NAN), "speed": np.ones(30)}
+    (drive,) = drives_of([Samples(values, np.arange(30) / 10, sparse=True)], rate="400 Hz")
+    assert drive.start.channels["SG1"].rate_hz == 400
+
+
+def test_a_device_cannot_give_channels_of_different_lengths():
+    with pytest.raises(ValueError, match="equally long"):
+        Samples({"SG1": [1, 2]}, times_s=[0])

@@ -76,3 +76,11 @@ def test_what_was_read_before_the_stop_still_comes_out():
 def test_bad_settings_end_the_source_with_their_message():
     with pytest.raises(InputError, match="no such channel"):
         list(deliveries(Scripted(1, InputError("no such channel")), patient=False))
+
+
+def test_a_driver_that_hangs_does_not_pass_for_a_parked_vehicle(monkeypatch):
+    monkeypatch.setattr("fleetlife_edge.sources.pump.BEAT_S", 0.001)
+    released = threading.Event()
+    with pytest.raises(InputError, match="hangs"):
+        list(deliveries(Scripted(1, lambda: released.wait() and None), patient=False))
+    released.set()

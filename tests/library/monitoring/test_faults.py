@@ -80,19 +80,33 @@ def test_what_is_left_out_is_reported_and_moves_the_damage_by_under_1_percent(
     [
         ("suspected-spikes", spoilt(HERE_AND_THERE, 80)),
         ("suspected-spikes", spoilt(slice(5000, 5003), [148, 150, 149])),
+        ("suspected-spikes", spoilt(slice(5000, 5060), ROAD[5000:5060] + 300)),
         ("clipping", np.clip(ROAD, -6, 6)),
         ("clipping", np.minimum(ROAD, 9)),
         ("not-zeroed", ROAD + 200),
         ("drift", ROAD + np.linspace(0, 20, len(ROAD))),
         ("drift", ROAD + 20 * np.expm1(-np.linspace(0, 3, len(ROAD)))),
     ],
-    ids=["spikes", "burst", "clipped", "clipped above", "offset", "drift", "warm-up"],
+    ids=[
+        "spikes",
+        "burst",
+        "loose contact",
+        "clipped",
+        "clipped above",
+        "offset",
+        "drift",
+        "warm-up",
+    ],
 )
 def test_what_is_only_suspected_is_reported_and_counted_in_full(assess, code, stress):
     found, damage, _ = assess(stress)
 
     assert found == {code}
     assert damage == pytest.approx(median_damage(stress), rel=1e-6)
+
+
+def test_spikes_so_frequent_that_they_are_the_typical_step_are_still_reported():
+    assert "suspected-spikes" in summarise(spoilt(slice(None, None, 50), 60)).findings
 
 
 def test_a_rate_too_low_for_the_peaks_is_reported(assess, clean_damage):
@@ -113,9 +127,10 @@ def test_the_rate_is_low_below_12_samples_a_cycle(samples_a_cycle, low):
     [
         ({"stuck-gauge"}, 1.25),
         ({"dead-gauge"}, NOISE[A_THIRD]),
+        ({"dead-gauge"}, 10 * NOISE[A_THIRD]),
         ({"silent-gauge", "missing-samples"}, np.nan),
     ],
-    ids=["stuck", "dead", "silent"],
+    ids=["stuck", "dead", "dead on a noisy amplifier", "silent"],
 )
 def test_blind_time_is_reported_and_charged_at_the_measured_rate(assess, codes, reading):
     stress = spoilt(A_THIRD, reading)

@@ -151,3 +151,15 @@ def test_a_thermometer_that_stops_sending_is_a_fault_of_its_spot():
 
     assert summary.findings["silent-gauge"] == 230
     assert summary.usage.blind_s == pytest.approx(240, abs=0.01)
+
+
+@pytest.mark.parametrize("cuts_s", [(), (0.3, 1999.5, 2100.25)])
+@pytest.mark.parametrize(
+    ("standing_kmh", "findings"), [(0, {"long-standstill": 600}), (np.nan, {})]
+)
+def test_a_stop_of_over_half_an_hour_is_mentioned_as_it_thins_the_damage_rate(
+    standing_kmh, findings, cuts_s
+):
+    speed = np.where(np.arange(2700) <= 300, 40, standing_kmh)
+    traces = {"SG1": trace(np.tile(ROAD, 9)), "speed": trace(speed, 1)}
+    assert drive(WITH_SPEED, traces, 2700, cuts_s).findings == findings

@@ -1,5 +1,7 @@
 """The expected stresses come from beam formulas and tensor rotation, written out here."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -137,3 +139,18 @@ def test_a_load_that_the_gauges_cannot_see_is_never_taken_for_zero():
 def test_a_wrong_arrangement_is_refused(keys, message):
     with pytest.raises(InputError, match=message):
         make_spot(**keys)
+
+
+def test_a_long_block_is_not_held_at_every_place_at_once():
+    readings = tube_readings(*np.outer([0, 150, 0, 50], simulated_drive(250)))
+    tracemalloc.start()
+    summary = summary_of(readings, section=TUBE, **STRAIN)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 8 * len(summary.places) * len(readings["SG0"]) / 2
+
+
+def test_gauges_of_different_lengths_are_refused():
+    readings = tube_readings(*np.ones((4, 3))) | {"SG2": np.ones(4)}
+    with pytest.raises(InputError, match="differ in length"):
+        summary_of(readings, section=TUBE, **STRAIN)
