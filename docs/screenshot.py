@@ -16,8 +16,8 @@ from pathlib import Path
 from playwright.sync_api import expect, sync_playwright
 
 PICTURE = Path(__file__).with_name("dashboard.png")
-PATIENCE_S = 600
-STORY = ("Short of life", "Overload", "Gauge fault", "Silent")
+PATIENCE_S = 180
+STORY = ("Life shortfall", "Overload", "Gauge fault", "Silent")
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The system's Chromium. A test module imports both fixtures, and its tests ask for `page`."""
+"""The system's Chromium. A conftest imports both fixtures, and its tests ask for `page`."""
 
 import pytest
 
@@ -24,22 +24,24 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """Fails its test on a request to the outside, and on what is left in `page.errors`."""
+    """Fails its test on a request to the outside, and on any error in the console."""
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
         context.set_default_timeout(_PATIENCE_MS)
         page, requested = context.new_page(), []
-        page.errors = []
+        page.errors, page.forgiven = [], []
         page.on("request", lambda request: requested.append(request.url))
         page.on("pageerror", lambda error: page.errors.append(str(error)))
         page.on("console", lambda line: line.type == "error" and page.errors.append(line.text))
         yield page
-    assert [url for url in requested if not url.startswith(_OWN)] == []
-    assert page.errors == []
+    outside = [url for url in requested if not url.startswith(_OWN)]
+    assert not outside, outside
+    errors = [error for error in page.errors if not any(one in error for one in page.forgiven)]
+    assert not errors, errors
 
 
 def forgive(page, words):
-    """Take from the console the errors that a test has caused on purpose."""
-    page.errors[:] = [error for error in page.errors if words not in error]
+    """Allow the errors that a test causes on purpose."""
+    page.forgiven.append(words)
 
 
 def drawn_charts(page):

@@ -4,6 +4,8 @@ import asyncio
 import logging
 import signal
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
@@ -31,12 +33,22 @@ def demo(
     from fleetlife_server.logs import configure_logs
 
     configure_logs(level=logging.ERROR)
-    received: list[int] = []
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda number, _: received.append(number))
     try:
-        asyncio.run(run_demo(port, seconds, lambda: bool(received)))
+        with _asked_to_stop() as stopped:
+            asyncio.run(run_demo(port, seconds, stopped))
     except AgentFailed as failure:
         print(f"fleetlife: {failure}", file=sys.stderr)
         raise typer.Exit(1) from None
+
+
+@contextmanager
+def _asked_to_stop() -> Iterator[Callable[[], bool]]:
+    """Signals only leave a note, so that a second Ctrl-C cannot break off the cleaning up."""
+    received: list[int] = []
+    numbers = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+    before = {one: signal.signal(one, lambda number, _: received.append(number)) for one in numbers}
+    try:
+        yield lambda: bool(received)
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

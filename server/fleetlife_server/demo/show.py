@@ -43,7 +43,7 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
         settings = ServerSettings.model_construct(data_dir=folder, port=port, mqtt_port=0)
         async with running(settings) as server:
             server.app.state.notice = NOTICE
-            await asyncio.to_thread(_shorten_the_silence, server.service)
+            await asyncio.to_thread(_fit_the_rules, server.service)
             console.print(NOTICE)
             console.print(f"\nDashboard  {server.url}/", style="bold")
             console.print(f"API        {server.url}/api/v1/vehicles\n\nCtrl-C stops the demo.")
@@ -59,9 +59,11 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
                 )
 
 
-def _shorten_the_silence(service: Service) -> None:
-    """Nobody would wait a week for the silent vehicle's alert."""
+def _fit_the_rules(service: Service) -> None:
+    """Two of the usual limits do not suit a fleet that lives for minutes."""
     by = Signature("demo", "", service.clock())
+    # Ten minutes of this road can do fifty times its mean damage, as a real day's driving does not.
+    change_rules(service.ledger, ALL, ALL, {Rule.DAMAGE_SURGE.value: {"enabled": False}}, by)
     for actor in FLEET:
         if actor.falls_silent:
             patch = {Rule.VEHICLE_SILENT.value: {"after": _SILENT_AFTER}}

@@ -11,8 +11,7 @@ SPEED = 120
 
 NOTICE = (
     f"Simulated data: real agents on a simulated road, at {SPEED} times real time. bus-17 is the "
-    f"bus of Kliman et al. (2010): a like drive, scaled to the paper's median life of "
-    f"{MEDIAN_YEARS} years."
+    f"bus of Kliman et al. (2010), on a road scaled to their median life of {MEDIAN_YEARS} years."
 )
 
 # The roads that a route takes in turn, each with a multiple of the vehicle's usual roughness.
@@ -64,16 +63,17 @@ _AS_IN_THE_PAPER = replace(
     spots=(("rear-weld", 1),),
 )
 
-# Ten minutes of this road can do fifty times its mean damage, which a real day's driving does not.
-# These seeds have no such drive in their past, so that only the story raises alerts.
+# The road's rare hard blows can halve a life that rests on some hours of signal. So the sound
+# vehicles have wide margins, and seeds with no such blow in their past. bus-17's roughness gives
+# the past of its seed the paper's median life.
 FLEET = (
     Actor("bus-17", _AS_IN_THE_PAPER, 0.906, prior_years=2, seed=285),
     Actor("tipper-07", _TIPPER, 0.80, 4, seed=368, pothole_mpa=84, overload_limit_mpa=70),
-    Actor("bus-22", _BUS, 0.71, prior_years=3, seed=390, gauge_dies=True),
+    Actor("bus-22", _BUS, 0.68, prior_years=3, seed=390, gauge_dies=True),
     Actor("trailer-40", _TRAILER, 0.86, prior_years=6, seed=1481, falls_silent=True),
-    Actor("bus-04", _BUS, 0.72, prior_years=9, seed=410),
-    Actor("bus-09", _BUS, 0.68, prior_years=5, seed=2282),
-    Actor("bus-31", _BUS, 0.66, prior_years=1, seed=2382),
+    Actor("bus-04", _BUS, 0.65, prior_years=9, seed=410),
+    Actor("bus-09", _BUS, 0.6, prior_years=5, seed=2282),
+    Actor("bus-31", _BUS, 0.63, prior_years=1, seed=2382),
     Actor("coach-02", _COACH, 0.74, prior_years=8, seed=1544),
     Actor("coach-05", _COACH, 0.75, prior_years=4, seed=9),
     Actor("truck-11", _TRUCK, 0.91, prior_years=4, seed=2715),

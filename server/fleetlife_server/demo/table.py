@@ -7,7 +7,8 @@ from rich.table import Table
 from rich.text import Text
 
 from fleetlife.presentation.words import life_text, percent, required_text
-from fleetlife_server.fleet.rows import VehicleRow, Verdict
+from fleetlife_server.fleet.rows import VehicleRow
+from fleetlife_server.risk.standings import Verdict
 
 _VERDICTS = {
     Verdict.SHORT: Text("short", style="bold red"),

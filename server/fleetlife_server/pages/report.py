@@ -6,7 +6,10 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
 from fleetlife.presentation.report import assessment_report
+from fleetlife_server.alerts.queries import AlertFilter, list_alerts
+from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, Reader, Served, SpotName, VehicleId
+from fleetlife_server.fleet.ranking import describe_spot
 from fleetlife_server.ledger import reading
 from fleetlife_server.ledger.reading import SpotAccount
 from fleetlife_server.ledger.records import DriveState
@@ -25,14 +28,23 @@ def spot_report(
     now = instant(service.clock())
     with service.heavy():
         account = reading.read_spot(service.ledger, vehicle, spot)
+        row = describe_spot(service.ledger, vehicle, spot, service.clock())
         inputs = {**_inputs(service, vehicle, spot, account), "Asked for by": caller.name}
+        if alerts := _open_alerts(service, vehicle, spot):
+            inputs["Open alerts"] = alerts
         if notice := request.app.state.notice:
             inputs["Note"] = notice
-        report = assessment_report(vehicle, [case_of(spot, account)], inputs, now)
+        report = assessment_report(vehicle, [case_of(row, account)], inputs, now)
     name = quote(f"{vehicle}-{spot}-{now:%Y-%m-%d}.html")
     return HTMLResponse(
         report, headers={"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
     )
+
+
+def _open_alerts(service: Service, vehicle: str, spot: str) -> str:
+    """An overload or a silent logger bears on the verdict, and is in none of its figures."""
+    alerts = list_alerts(service.ledger, AlertFilter(state=[State.FIRING], vehicle=vehicle)).items
+    return " ".join(alert.message for alert in alerts if alert.spot in (None, spot))
 
 
 def _inputs(service: Service, vehicle: str, spot: str, account: SpotAccount) -> dict[str, str]:

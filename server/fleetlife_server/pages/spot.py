@@ -18,7 +18,8 @@ from fleetlife.presentation.charts.service import overload_chart
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Reader, Served, SpotName, VehicleId
-from fleetlife_server.fleet.ranking import describe_vehicle
+from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
+from fleetlife_server.fleet.rows import SpotRow
 from fleetlife_server.fleet.what_if import what_if
 from fleetlife_server.ledger import NotFoundError, reading
 from fleetlife_server.ledger.reading import SpotAccount
@@ -33,7 +34,7 @@ router = APIRouter()
 
 _HISTORY_POINTS = 400
 _MOST_ALERTS = 20
-_DRIVES_SHOWN = 6
+_DRIVES_SHOWN = 5
 _OVERLOADS_SHOWN = 4
 _ENTRIES_SHOWN = 50
 
@@ -53,11 +54,13 @@ def spot_page(
 ) -> Response:
     def build() -> tuple[str, Context]:
         account = reading.read_spot(service.ledger, vehicle, spot)
-        case = case_of(spot, account)
+        row = describe_spot(service.ledger, vehicle, spot, service.clock())
+        case = case_of(row, account)
         return "spot.html", {
             "case": case,
             "charts": case.charts() | {"history": _history(service, vehicle, spot, account)},
-            **_standing(service, vehicle, spot),
+            "row": row,
+            **_standing(service, vehicle),
             **_records(service, vehicle, spot, account),
             **_what_if(service, vehicle, case, filled_in(request.query_params)),
         }
@@ -65,18 +68,19 @@ def spot_page(
     return live_page(request, service, caller, build, vehicle)
 
 
-def case_of(spot: str, account: SpotAccount) -> Case:
+def case_of(row: SpotRow, account: SpotAccount) -> Case:
     """The spot as it stands today, with all that its charts need."""
     assessment = account.assessment(account.criteria, Questions(load_curve=True))
-    return Case(spot, account.summary, account.criteria, account.operation, assessment)
+    basis = account.summary, account.criteria, account.operation
+    cracked = bool(row.outlook and row.outlook.cracked)
+    return Case(row.spot, *basis, assessment, account.gauge or {}, cracked)
 
 
-def _standing(service: Service, vehicle: str, spot: str) -> Context:
+def _standing(service: Service, vehicle: str) -> Context:
     detail = describe_vehicle(service.ledger, vehicle, service.clock())
     wanted = AlertFilter(state=[State.FIRING], vehicle=vehicle)
     return {
         "vehicle": detail,
-        "row": next((row for row in detail.spots if row.spot == spot), None),
         "alerts": list_alerts(service.ledger, wanted, None, _MOST_ALERTS).items,
     }
 

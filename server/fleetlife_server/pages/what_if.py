@@ -45,4 +45,6 @@ def rule_choices(criteria: Criteria) -> dict[str, dict[str, str]]:
 
 
 def _with_unit(text: str, unit: str) -> str:
-    return f"{text} {unit}" if text[-1].isdigit() else text
+    # A phone's decimal keypad may offer only a comma.
+    number = text.replace(",", ".") if unit == "%" else text
+    return f"{number} {unit}" if text[-1].isdigit() else text

@@ -1,11 +1,12 @@
 """An assessment with what it was made from, and the charts and rows that show it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fleetlife.life.assessment import Assessment, Questions, assess
 from fleetlife.life.standing import under
+from fleetlife.presentation import rows
 from fleetlife.presentation.charts.curve import curve_chart
 from fleetlife.presentation.charts.damage import projection_chart
 from fleetlife.presentation.charts.figure import Figure
@@ -31,13 +32,26 @@ class Quantile(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """One spot, or one variant of it in a comparison."""
+    """One spot, or one variant of it in a comparison.
+
+    `gauge` holds the keys that turned its readings into stress. `cracked` is an inspection's word.
+    """
 
     name: str
     summary: Summary
     criteria: Criteria
     operation: Operation
     assessment: Assessment
+    gauge: Mapping[str, object] = field(default_factory=dict)
+    cracked: bool = False
+
+    def method_rows(self) -> dict[str, str]:
+        """All that someone needs to repeat the calculation."""
+        given = {"Gauge": self.gauge, "Operation": self.operation.model_dump(mode="json")}
+        return rows.setting_rows(given) | rows.method_rows(self.assessment.method)
+
+    def basis_rows(self) -> dict[str, str]:
+        return rows.basis_rows(self.assessment, self.summary)
 
     def charts(self) -> dict[str, Figure | None]:
         """By name. A chart is None where there is nothing to draw."""

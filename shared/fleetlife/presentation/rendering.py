@@ -8,11 +8,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.loaders import ChoiceLoader
 
 from fleetlife import __version__
-from fleetlife.presentation import rows, words
+from fleetlife.presentation import words
 
 STATIC = Path(__file__).with_name("static")
 
-_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:MPa|km|h|hours|days|years)\b)")
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:MPa|MB|km|s|min|h|hours|days|years)\b)")
 
 
 def plotly_script() -> Path:
@@ -34,13 +34,12 @@ def new_environment(*packages: str) -> Environment:
         auto_reload=False,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals.update(
-        version=__version__, method_rows=rows.method_rows, basis_rows=rows.basis_rows
-    )
+    environment.globals["version"] = __version__
     environment.filters.update(
         significant=words.significant,
         plain=words.plain,
         life=words.life_text,
+        duration=words.duration_text,
         required=words.required_text,
         percent=words.percent,
         counted=words.counted,

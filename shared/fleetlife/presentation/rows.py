@@ -1,9 +1,9 @@
 """An assessment's method and basis, as named rows of text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from fleetlife.life.results import Assessment, Method, Variant
-from fleetlife.presentation.words import life_text, percent, plain, significant
+from fleetlife.presentation.words import duration_text, life_text, percent, plain, significant
 from fleetlife.summary import Summary
 
 _Rows = Iterator[tuple[str, str]]
@@ -29,6 +29,7 @@ _NAMES = {
     "crack": "A crack of about 1 mm",
     "fracture": "Fracture",
 }
+_FEWEST_YEARS_NAMED = 0.01
 _RESIDUES = {"repeat": "joined to itself", "half": "as half cycles", "none": "left out"}
 
 
@@ -37,9 +38,13 @@ def name_of(key: str) -> str:
     return _NAMES.get(key, key)
 
 
+def setting_rows(tables: Mapping[str, Mapping[str, object]]) -> dict[str, str]:
+    """One row for each table of settings that sets anything."""
+    return {name: text for name, keys in tables.items() if (text := _listed(keys))}
+
+
 def method_rows(method: Method) -> dict[str, str]:
-    """All that someone needs to repeat the calculation."""
-    constants = ", ".join(_constant(*item) for item in method.curve.items() if item[0] != "kind")
+    constants = _listed({**method.curve, "kind": None})
     gate = f", gate {plain(method.gate_mpa)} MPa" if method.gate_mpa else ""
     return {
         "Counting": f"Four-point rainflow, residue {_RESIDUES[method.residue]}{gate}",
@@ -58,7 +63,16 @@ def basis_rows(assessment: Assessment, summary: Summary) -> dict[str, str]:
     return dict([*_service(assessment), *_evidence(assessment, summary), *_variants(assessment)])
 
 
+def _listed(keys: Mapping[str, object]) -> str:
+    return ", ".join(_constant(key, value) for key, value in keys.items() if value is not None)
+
+
 def _constant(key: str, value: object) -> str:
+    if isinstance(value, Mapping):
+        return f"{key} = ({_listed(value)})"
+    if isinstance(value, list | tuple):
+        items = (f"({_listed(one)})" if isinstance(one, Mapping) else str(one) for one in value)
+        return f"{key} = [{', '.join(items)}]"
     text = plain(float(f"{value:.5g}")) if isinstance(value, float) else str(value)
     unit = " MPa" if key.endswith("_mpa") else ""
     return f"{key.removesuffix('_mpa')} = {text}{unit}".replace(" ", "\N{NO-BREAK SPACE}")
@@ -66,15 +80,20 @@ def _constant(key: str, value: object) -> str:
 
 def _service(assessment: Assessment) -> _Rows:
     usage, estimated = assessment.usage, assessment.estimated
-    yield "Service", ", ".join(life_text(used, unit) for unit, used in usage if used is not None)
-    yield "Measured", life_text(max(usage.hours - estimated.hours, 0.0), "hours")
+    service = [duration_text(usage.hours)]
+    if usage.km is not None:
+        service.append(life_text(usage.km, "km"))
+    if (usage.years or 0.0) >= _FEWEST_YEARS_NAMED:
+        service.append(life_text(usage.years, "years"))
+    yield "Service", ", ".join(service)
+    yield "Measured", duration_text(max(usage.hours - estimated.hours, 0.0))
     for name, hours in (
         ("Estimated: gauge blind", estimated.blind_hours),
         ("Estimated: not logged", estimated.unlogged_hours),
         ("Estimated: prior use", estimated.prior_hours),
     ):
         if hours:
-            yield name, life_text(hours, "hours")
+            yield name, duration_text(hours)
 
 
 def _evidence(assessment: Assessment, summary: Summary) -> _Rows:

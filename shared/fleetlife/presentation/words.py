@@ -42,6 +42,14 @@ def life_text(life: float | None, unit: str) -> str:
     return UNKNOWN if life is None else f"{significant(life)} {unit}"
 
 
+def duration_text(hours: float) -> str:
+    """An operating time, in the unit that suits its length."""
+    for unit, per_hour in (("hours", 1), ("min", 60)):
+        if hours * per_hour >= 1:
+            return life_text(hours * per_hour, unit)
+    return life_text(hours * 3600, "s")
+
+
 def required_text(life: float | None, unit: str) -> str:
     """A required life with its unit, as it was given."""
     if life is None:

@@ -7,6 +7,7 @@ from fastapi.testclient import TestClient
 
 from fleetlife_server.api.app import create_app
 from fleetlife_server.pages import add_pages
+from support.browser import browser, page  # noqa: F401
 from support.html import Document
 from support.service import fleet as api_fleet  # noqa: F401
 

@@ -33,14 +33,27 @@ def test_a_crack_outranks_a_good_verdict(fleet, read):
     fleet.enter(f"{SPOT}/inspections", crack=True)
     for page in (read("/"), read(f"/{SPOT}")):
         assert "Cracked" in page.text
-    assert "Reliable" not in read(f"/{SPOT}").text
+    for address in (f"/{SPOT}", f"/{SPOT}?required_life=1", f"/{SPOT}/report"):
+        assert "Reliable" not in read(address).text
+        assert "Guaranteed remaining None" in read(address).text
+
+
+def test_a_short_life_needs_attention_before_its_alert_fires(fleet, read):
+    fleet.vehicle().drive(1, life_years=2)
+    assert fleet.state("life-shortfall") != "firing"
+    assert "1 of 1 vehicle needs attention" in read("/").text
+
+
+def test_an_alert_that_the_verdict_does_not_tell_shows_beside_it(fleet, read):
+    fleet.vehicle().drive(0.9 * 8 * 7305, life_years=8)
+    assert "bus weld Reliable Life running out" in read("/").text
 
 
 def test_a_used_up_life_outranks_a_good_verdict(fleet, read):
     fleet.vehicle().drive(7 * 7305, life_years=6)
     assert "bus weld Life used up" in read("/").text
     assert "Life used up" in read(f"/{SPOT}").text
-    assert "Reliable" not in read(f"/{SPOT}").text
+    assert "Reliable" not in read(f"/{SPOT}", required_life="1").text
 
 
 def test_search_and_filters(fleet, read):

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from fleetlife_server.access.roles import Role
 from fleetlife_server.access.tokens import make_token, revoke_token
-from support.browser import PHONE, browser, drawn_charts, forgive, page, scrolls_sideways  # noqa: F401
+from support.browser import PHONE, drawn_charts, forgive, scrolls_sideways
 from support.service import DAY, HOURS_A_YEAR, SPOT, stress_that_uses
 
 HOSTILE = "<img src=x onerror=\"console.error('ran')\">"

@@ -43,6 +43,11 @@ def test_an_overload_shows_its_trace(bus, read):
     assert (trace["x"], trace["y"]) == ([-0.0025, 0, 0.0025], [None, 200, 0])
 
 
+def test_the_report_tells_of_an_open_overload(bus, read):
+    bus.overload(200)
+    assert "reached 200 MPa" in read(f"{PAGE}/report").text
+
+
 def test_drives_are_listed_newest_or_harshest_first(bus, read):
     bus.drive(1, life_years=1)
     bus.drive(20, life_years=50)
@@ -75,7 +80,7 @@ def test_a_second_account_of_the_same_time_is_offered_for_settling(fleet, bus, r
         ({"allowed_probability": "1"}, {"allowed_probability": "1 %"}),
         ({"required_life": "900000 km"}, {"required_life": "900000 km"}),
         ({"s_n": "0,1", "future_load": ""}, {"curve.s_n": 0.1}),
-        ({"future_load": "80"}, {"future_load": 0.8}),
+        ({"future_load": "82,5"}, {"future_load": 0.825}),
         ({"mean_stress": "swt"}, {"mean_stress": "swt"}),
     ],
 )

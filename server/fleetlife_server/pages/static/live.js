@@ -20,17 +20,24 @@ export async function show(url = location.href) {
     return setConnected(false);
   }
   if (request !== latest) return true;
-  if (response.redirected) location.assign(response.url);
+  if (response.redirected) return leave(response.url);
   if (response.status === 304) return setConnected(true);
   if (!response.ok) return setConnected(false);
 
   version = response.headers.get("ETag");
   if (moved) history.replaceState(null, "", url);
   const page = new DOMParser().parseFromString(html, "text/html");
-  if (page.querySelector("script[src*='plotly']") && !window.Plotly) location.reload();
+  if (page.querySelector("script[src*='plotly']") && !window.Plotly) return leave(url);
   morph(document.querySelector("main"), page.querySelector("main"));
   drawCharts();
   return setConnected(true);
+}
+
+// For a page that needs more than new content: the sign-in, or the first one with a chart.
+function leave(url) {
+  if (url === location.href) location.reload();
+  else location.assign(url);
+  return new Promise(() => {});
 }
 
 function setConnected(connected) {

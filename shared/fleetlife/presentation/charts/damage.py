@@ -45,7 +45,7 @@ def history_chart(readings: Sequence[Reading]) -> Figure | None:
             line(times, median, hover, name="Median"),
             band((times, weak), (times, strong), name=_BAND),
         ],
-        axis("Date, UTC", type="date"),
+        axis("Date, UTC", type="date", tickangle=0, nticks=5),
         axis("Damage sum", rangemode="tozero"),
     )
 

@@ -34,7 +34,8 @@ def forecast_chart(months: Sequence[tuple[datetime, float, int, int]]) -> Figure
     return figure(
         traces,
         axis("", type="date", tickformat="%b<br>%Y", dtick="M3"),
-        axis("Cracks", rangemode="tozero", nticks=5),
+        axis("Cracks expected", rangemode="tozero", nticks=5),
+        showlegend=any(high),
     )
 
 
