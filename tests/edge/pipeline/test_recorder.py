@@ -15,7 +15,7 @@ from support.gauges import WELD, make_vehicle
 from support.simulation.disk import FakeDisk
 
 RATE_HZ = 10
-UNITS = {"SG1": "MPa", "SG2": "MPa", "SG3": "MPa", "odometer": "km"}
+UNITS = {"SG1": None, "SG2": None, "SG3": None, "odometer": "km"}
 CHANNELS = {name: Channel(name, unit, RATE_HZ) for name, unit in UNITS.items()}
 SERVER_US = 1_800_000_000 * US_PER_S
 
