@@ -13,6 +13,7 @@ import typer
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.commands.evidence import gauge_keys, report_inputs
 from fleetlife.commands.reading import (
     ConfigOption,
     DbcOption,
@@ -71,8 +72,7 @@ def compare(
     }
 
     if report:
-        inputs = {"Settings": str(config), "Recordings": " ".join(files)}
-        _write_report(report, inputs, vehicle, total, cases, results)
+        _write_report(report, report_inputs(config, total), vehicle, total, cases, results)
     if as_json:
         spots = {
             name: {title: result.model_dump(mode="json") for title, result in results[name].items()}
@@ -185,6 +185,7 @@ def _write_report(
             criteria,
             vehicle.operation,
             results[spot][title],
+            gauge=gauge_keys(vehicle.spots[spot]),
         )
         for spot in cases
         for title, criteria in cases[spot].items()

@@ -155,12 +155,20 @@ def _figures(result: dict[str, Any]) -> dict[str, str]:
         if result.get(key) is not None and (key, result["kind"]) != ("b", Kind.STRAIN):
             figures[key] = f"{result[key]:.5g}"
 
+    figures["method"] = _method(result)
     figures["specimens"] = str(result["specimens"])
     if result["run_outs"]:
         figures["specimens"] += f", with {counted(result['run_outs'], 'run-out')}"
     normality = result["shapiro_wilk_p"].items()
     figures["Shapiro-Wilk"] = ", ".join(f"p = {significant(p, 2)} ({of})" for of, p in normality)
     return figures
+
+
+def _method(result: dict[str, Any]) -> str:
+    if result["kind"] == Kind.THRESHOLD:
+        return f"threshold search in {counted(result['sets'], 'rank-ordered set')}"
+    estimator = "censored maximum likelihood" if result["run_outs"] else "least squares"
+    return f"{estimator} of log life on log amplitude"
 
 
 def _print_fit(tests: Path, result: dict[str, Any]) -> None:

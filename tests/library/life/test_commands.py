@@ -54,6 +54,15 @@ def test_compare_prints_a_row_for_each_case_and_says_the_method(run, drive):
     assert out.count("provisional") == 1
 
 
+def test_a_comparisons_report_states_the_calibration_and_what_was_skipped(run, drive, tmp_path):
+    good, *config = drive()
+    bad, report = write(tmp_path / "broken.csv", ""), tmp_path / "report.html"
+    assert run("compare", good, bad, *config, "--report", report).code == 2
+    page = report.read_text(encoding="utf-8")
+    assert "SG1" in page
+    assert "broken.csv: the file is empty" in page
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
