@@ -12,7 +12,7 @@ from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.settings.vehicle import Spot, Vehicle
 from fleetlife.signal.alignment import Alignment
-from fleetlife.signal.chain import signal_chain
+from fleetlife.signal.chain import Chain
 
 AROUND_US = 2 * US_PER_S
 MAX_SAMPLES_AROUND = 8000
@@ -67,28 +67,37 @@ class _SpotWatch:
         self._first_channel = spot.channels()[0]
         self._rate_hz = channels[self._first_channel].rate_hz
         self._alignment = Alignment(spot)
-        self._chain = signal_chain(spot, channels)
+        self._chain = Chain(spot, channels)
 
         # The times run ahead of the stresses by what the chain holds back.
         self._times_us: Integers = np.empty(0, np.int64)
         self._stress: Floats = np.empty((len(self._chain.places), 0))
         self._judged = 0
+        # The latest harmless readings. They become stress only if a capture may need them.
+        self._lead: list[Trace] = []
         self._hold_off_until_us = 0
         self._worse_mpa = limit_mpa
 
     def feed(self, block: Block) -> list[Capture]:
-        traces = block.traces
-        if self._is_harmless(traces[self._first_channel]):
-            _, tail = traces[self._first_channel].split(block.end_us - 2 * AROUND_US)
-            traces = {self._first_channel: tail}
-        self._times_us = np.append(self._times_us, traces[self._first_channel].times_us)
-        return self._judge(self._chain.feed(self._alignment.readings(traces)).values, last=False)
+        trace = block.traces[self._first_channel]
+        if self._is_harmless(trace):
+            since_us = trace.times_us[-1] - AROUND_US
+            self._lead = [each for each in self._lead if each.times_us[-1] >= since_us] + [trace]
+            return []
+        lead, self._lead = self._lead, []
+        for each in lead:
+            self._take({self._first_channel: each})
+        return self._take(block.traces)
 
     def flush(self) -> list[Capture]:
         return self._judge(self._chain.flush().values, last=True)
 
+    def _take(self, traces: Mapping[str, Trace]) -> list[Capture]:
+        self._times_us = np.append(self._times_us, traces[self._first_channel].times_us)
+        return self._judge(self._chain.feed(self._alignment.readings(traces)).values, last=False)
+
     def _is_harmless(self, trace: Trace) -> bool:
-        """Whether only the end of a block matters, as the lead of a capture in the next."""
+        """Whether a block matters only as the lead of a later capture."""
         linear = self._chain.linear
         if linear is None or self._judged < self._stress.shape[1] or not len(trace.values):
             return False
