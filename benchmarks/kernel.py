@@ -33,7 +33,8 @@ ROUNDS = 25
 SECONDS_EACH = 2.0
 CLASSES = 64
 WELD = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
-SPOT = validate(Spot, {"channel": "gauge", "unit": "MPa", "curve": WELD})
+GAUGE = {"channel": "gauge", "unit": "MPa"}
+SPOT = validate(Spot, GAUGE | {"curve": WELD})
 
 
 def signals():
@@ -44,10 +45,10 @@ def signals():
     return {"road": road, "white noise": noise, "mostly parked": parked}
 
 
-def ours(blocks, path):
+def ours(blocks, path, spot=SPOT):
     def run():
         native.path = path
-        monitor = SpotMonitor(SPOT, RATE_HZ)
+        monitor = SpotMonitor(spot, RATE_HZ)
         for block in blocks:
             monitor.feed(block)
         return monitor.summary().damage
@@ -123,6 +124,23 @@ def streamed(signal):
     return {"typhoon-rainflow, streaming": streaming_typhoon(signal)}, mine
 
 
+def other_methods():
+    road = signals()["road"]
+    knee = WELD | {"knee_cycles": 1e7, "below_knee": "haibach"}
+    methods = {
+        "Goodman": {"mean_stress": "goodman", "curve": WELD | {"ultimate_strength": "520 MPa"}},
+        "a knee, no mean-stress rule": {"mean_stress": "none", "curve": knee},
+        "a knee and Morrow": {"curve": knee},
+    }
+    runs = {
+        name: ours([road], native.PATHS[0], validate(Spot, GAUGE | keys))
+        for name, keys in methods.items()
+    }
+    print()
+    for name, taken in least_times(runs).items():
+        print(f"The road with {name}: {len(road) / taken / 1e6:.0f}")
+
+
 def growth():
     road = signals()["road"]
     runs = {hours: ours([road] * hours, native.PATHS[0]) for hours in (10, 100)}
@@ -150,5 +168,6 @@ if __name__ == "__main__":
     print("Million samples a second, and the ratio to the fastest peer")
     compare("All at once", whole)
     compare(f"{RATE_HZ} samples at a time", streamed)
+    other_methods()
     growth()
     start_up()

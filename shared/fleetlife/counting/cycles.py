@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.arrays import Floats
+from fleetlife.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +35,9 @@ class Cycles:
     def scaled(self, factor: float) -> "Cycles":
         """The cycles of the signal multiplied by a factor."""
         return Cycles(self.amplitude * abs(factor), self.mean * factor, self.count)
+
+    def __getitem__(self, which: slice | Flags) -> "Cycles":
+        return Cycles(self.amplitude[which], self.mean[which], self.count[which])
 
     def __len__(self) -> int:
         return len(self.count)

@@ -22,12 +22,13 @@ from fleetlife.material.manson_coffin import MansonCoffinCurve
 from fleetlife.material.mean_stress import equivalent_amplitude
 from fleetlife.material.neuber import Neuber
 from fleetlife.material.quantiles import Quantiles, probability_grid
-from fleetlife.material.straight import StraightCurve
+from fleetlife.material.straight import StraightCurve, StraightFamily
 from fleetlife.material.sums import DamageSums, PowerLaw
 from fleetlife.settings.criteria import Criteria, MeanStressRule
 
 # Bounds the arrays of cycles by quantiles, and keeps them in the processor's cache.
 _CELLS_AT_ONCE = 50_000
+_FEWEST_FOR_ONE_POWER = 200
 _LEAST_MPA = 1e-30
 _MOST_MPA = 1e30
 _NOT_IN_THE_SUMS = {"required_life", "allowed_probability", "prior_use", "critical_damage"}
@@ -75,21 +76,17 @@ class DamageModel:
 
     def sums(self, cycles: Cycles) -> DamageSums:
         """What is kept of these cycles. The stress factor must already be in them."""
-        if not len(cycles):
-            return self.no_damage
-        step = max(_CELLS_AT_ONCE // len(self.probabilities), 1)
-        if len(cycles) <= step:
-            terms, largest_mpa, broken = self._terms(cycles)
-            failures = 0.0 if broken is None else float(cycles.count @ broken.any(axis=1))
-            return DamageSums(cycles.count @ terms, largest_mpa, failures)
-        parts = (slice(start, start + step) for start in range(0, len(cycles), step))
-        return sum(
-            (
-                self.sums(Cycles(cycles.amplitude[i], cycles.mean[i], cycles.count[i]))
-                for i in parts
-            ),
-            self.no_damage,
+        if len(cycles) < _FEWEST_FOR_ONE_POWER or (family := self._parallel_lines) is None:
+            return self._direct_sums(cycles)
+        loops = self.loops(cycles)
+        level_mpa = family.level_mpa(loops)[:, 0]
+        peak_mpa = (loops.mean_mpa + loops.amplitude_mpa)[:, 0]
+        survived = (level_mpa < family.amplitude_mpa(np.ones(1)).min()) & (
+            peak_mpa <= self._ultimate_mpa
         )
+        damaging = survived & (level_mpa > 0) & ~self._gated(cycles)[:, 0]
+        total = family.summed_damage(level_mpa[damaging], cycles.count[damaging])
+        return DamageSums(total) + self._direct_sums(cycles[~survived])
 
     def damage(self, sums: DamageSums) -> Floats:
         """One damage per quantile."""
@@ -160,6 +157,25 @@ class DamageModel:
             return None
         strength_mpa = np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy()
         return PowerLaw(exponent, 2 / sigma_f_mpa**exponent, strength_mpa, self._ultimate_mpa)
+
+    @cached_property
+    def _parallel_lines(self) -> StraightFamily | None:
+        """The curves, if they are parallel lines on all of which a cycle has the same level."""
+        rules = (self._criteria.hypothesis, self._criteria.scatter)
+        alike = rules == ("miner", "shift") and self.mean_stress != "morrow"
+        return self.family if alike and isinstance(self.family, StraightFamily) else None
+
+    def _direct_sums(self, cycles: Cycles) -> DamageSums:
+        """The sums from each cycle's term at each quantile."""
+        if not len(cycles):
+            return self.no_damage
+        step = max(_CELLS_AT_ONCE // len(self.probabilities), 1)
+        if len(cycles) > step:
+            parts = (cycles[start : start + step] for start in range(0, len(cycles), step))
+            return sum(map(self._direct_sums, parts), self.no_damage)
+        terms, largest_mpa, broken = self._terms(cycles)
+        failures = 0.0 if broken is None else float(cycles.count @ broken.any(axis=1))
+        return DamageSums(cycles.count @ terms, largest_mpa, failures)
 
     def _terms(self, cycles: Cycles) -> tuple[Floats, Floats, Flags | None]:
         """Each cycle's term of the sums, the largest amplitudes, and any static failures."""

@@ -55,10 +55,12 @@ class StraightFamily:
         self.sigma_f_mpa = curve.line.coefficients(quantiles.z)
 
     def damage(self, loops: Loops) -> Floats:
-        level_mpa = loops.equivalent_mpa
+        return self.damage_at(self.level_mpa(loops))
+
+    def level_mpa(self, loops: Loops) -> Floats:
         if self._of_strain:
-            level_mpa = level_mpa * (loops.strain_mpa / loops.amplitude_mpa)
-        return self.damage_at(level_mpa)
+            return loops.equivalent_mpa * (loops.strain_mpa / loops.amplitude_mpa)
+        return loops.equivalent_mpa
 
     def damage_at(self, level_mpa: Floats) -> Floats:
         """The damage of one fully reversed cycle."""
@@ -67,6 +69,30 @@ class StraightFamily:
             bend = (knee.stretch - 1) * np.maximum(log_reversals - knee.log_reversals, 0.0)
             log_reversals = np.where(log_reversals > knee.log_omitted, np.inf, log_reversals + bend)
         return np.exp(_LN_10 * (LOG_2 - log_reversals))
+
+    def summed_damage(self, level_mpa: Floats, count: Floats) -> Floats:
+        """`count @ damage_at(level)` for parallel lines, from one power per cycle and branch.
+
+        The quantiles' knees and cut-offs part the levels into bands. Within a band, each quantile's
+        damage is a multiple of the same power of the level.
+        """
+        weakest_mpa = self.sigma_f_mpa.min()
+        m = -self._band.line.b0
+        # On the unbent line, log reversals are `lead - height`.
+        lead = m * np.log10(self.sigma_f_mpa / weakest_mpa)
+        height = m * np.log10(level_mpa / weakest_mpa)
+        straight = count * np.exp(_LN_10 * height)
+        if (knee := self._knee) is None:
+            return 2 * 10**-lead * float(straight.sum())
+
+        bends, cut_offs = lead - knee.log_reversals, lead - knee.log_omitted
+        floors = np.sort(np.concatenate([[-np.inf], bends, cut_offs]))
+        bands = np.searchsorted(floors, height, side="right") - 1
+        counted, unbent = floors >= cut_offs[:, None], floors >= bends[:, None]
+        bent = count * np.exp(_LN_10 * knee.stretch * height)
+        above: Floats = (counted & unbent) @ np.bincount(bands, straight, len(floors))
+        below: Floats = (counted & ~unbent) @ np.bincount(bands, bent, len(floors))
+        return 2 * (10**-lead * above + 10 ** (-knee.log_reversals - knee.stretch * bends) * below)
 
     def amplitude_mpa(self, cycles: Floats) -> Floats:
         log_reversals = np.log10(2 * cycles)
