@@ -73,7 +73,7 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
     },
     Dimension.DISTANCE: {"mm": 1e-6, "cm": 1e-5, "m": 1e-3, "km": 1.0, "mi mile miles": _MILE_KM},
     Dimension.SPEED: {"km/h kmh kph kmph km/hr": 1.0, "m/s": 3.6, "mph mi/h": _MILE_KM},
-    Dimension.RATE: {"hz 1/s sps samples/s": 1.0, "khz": 1e3},
+    Dimension.RATE: {"hz 1/s s/s sps samples/s": 1.0, "khz ks/s": 1e3},
     Dimension.FRACTION: {"% percent": 1e-2},
     Dimension.SIZE: {"b": 1.0, "kb": 1e3, "mb": 1e6, "gb": 1e9, "mib": 2.0**20, "gib": 2.0**30},
 }

@@ -1,5 +1,6 @@
 """The `fleetlife` command. It loads only the module of the sub-command that is asked for."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -76,6 +77,9 @@ def _run(name: str, arguments: list[str]) -> None:
     if name not in COMMANDS:
         hint = did_you_mean(name, COMMANDS) or "; see fleetlife --help"
         raise InputError(f"there is no command {name!r}{hint}")
+    # Arrays here are too short for threads, which would only spin, and imports make no garbage.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)
     try:
         app = import_module(f"{COMMANDS[name].package}.{name}").app
         app(arguments, prog_name=f"fleetlife {name}")
