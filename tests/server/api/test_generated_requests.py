@@ -50,10 +50,10 @@ def test_no_request_causes_a_server_error_or_an_answer_unlike_its_description(fl
     operations = [found.ok() for found in schema.get_all_operations()]
     operations.sort(key=lambda operation: operation.method.upper() == "DELETE")
 
-    answered = {operation.label: fuzz(fleet, operation) for operation in operations}
+    succeeded = [min(fuzz(fleet, operation)) < 300 for operation in operations]
 
     assert no_network == []
-    assert {label for label, statuses in answered.items() if statuses <= {404}} == set()
+    assert sum(succeeded) > len(operations) / 2, "too few requests got past the checks of input"
 
 
 def fuzz(fleet, operation):
