@@ -1,8 +1,8 @@
 """Time and memory of `fleetlife assess` on a large CSV file, beside Arrow parsing it and no more.
 
-    python benchmarks/csv_assess.py [--megabytes 2000] [--dates]
+    python benchmarks/csv_assess.py [--megabytes 2000] [--dates] [--runs 3]
 
-The file holds the simulated road at 400 Hz. Each figure is the best of three runs of a whole
+The file holds the simulated road at 400 Hz. Each figure is the best of some runs of a whole
 process, start-up included, with the file in the page cache and all cores free to be used.
 """
 
@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 RATE_HZ = 400
-RUNS = 3
 
 SETTINGS = """
 [vehicle]
@@ -89,7 +88,7 @@ def run(*arguments: str | Path) -> Cost:
     return Cost(time.perf_counter() - started_s, cpu_s, usage.ru_maxrss * 1024 / 1e6, output)
 
 
-def compare(folder: Path, megabytes: float, dates: bool) -> None:
+def compare(folder: Path, megabytes: float, dates: bool, runs: int) -> None:
     drive, settings = folder / "drive.csv", folder / "vehicle.toml"
     settings.write_text(SETTINGS)
     # Linux charges a child with its parent's peak memory, so the parent must stay small.
@@ -99,7 +98,7 @@ def compare(folder: Path, megabytes: float, dates: bool) -> None:
         "fleetlife assess": ["-m", "fleetlife", "assess", drive, "--config", settings, "--json"],
         **{name: ["-c", code, drive] for name, code in PEERS.items()},
     }
-    rounds = [{name: run(*command) for name, command in commands.items()} for _ in range(RUNS)]
+    rounds = [{name: run(*command) for name, command in commands.items()} for _ in range(runs)]
     best = {name: min(costs[name] for costs in rounds) for name in commands}
 
     (recording,) = json.loads(best["fleetlife assess"].output)["recordings"]
@@ -118,12 +117,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=float, default=2000)
     parser.add_argument("--dates", action="store_true", help="write ISO dates, not seconds")
+    parser.add_argument("--runs", type=int, default=3)
     arguments = parser.parse_args()
     print("| File, MB | Reader | Wall, s | CPU, s | MB/s | Of the fastest peer | Peak, MB |")
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         for share in (0.1, 1):
-            compare(Path(folder), share * arguments.megabytes, arguments.dates)
+            compare(Path(folder), share * arguments.megabytes, arguments.dates, arguments.runs)
 
 
 if __name__ == "__main__":

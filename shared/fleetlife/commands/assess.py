@@ -9,6 +9,7 @@ import typer
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.commands.evidence import gauge_keys, report_inputs
 from fleetlife.commands.reading import (
     ConfigOption,
     DbcOption,
@@ -33,8 +34,6 @@ from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 
 app = new_app()
-
-_MOST_FILES_IN_A_REPORT = 20
 
 
 @app.command()
@@ -124,21 +123,15 @@ def _write_report(
 ) -> None:
     from fleetlife.presentation.report import Case, write_assessment_report
 
-    inputs = {
-        "Settings": str(config),
-        "Recordings": _listed([str(entry.path) for entry in total.entries]),
-        "Notes": _listed([f"{each.path}: {note}" for each in total.entries for note in each.notes]),
-        "Skipped": _listed([each.reason for each in total.skipped]),
-    }
     cases = [
-        Case(name, total.summaries[name], vehicle.spots[name].criteria(), vehicle.operation, each)
-        for name, each in assessments.items()
+        Case(
+            name,
+            total.summaries[name],
+            spot.criteria(),
+            vehicle.operation,
+            assessments[name],
+            gauge=gauge_keys(spot),
+        )
+        for name, spot in vehicle.spots.items()
     ]
-    write_assessment_report(
-        path, vehicle.id, cases, {title: text for title, text in inputs.items() if text}
-    )
-
-
-def _listed(items: list[str]) -> str:
-    more = len(items) - _MOST_FILES_IN_A_REPORT
-    return "; ".join(items[:_MOST_FILES_IN_A_REPORT]) + (f"; and {more} more" if more > 0 else "")
+    write_assessment_report(path, vehicle.id, cases, report_inputs(config, total))

@@ -1,18 +1,23 @@
 """What a report states of its inputs, so that its figures can be traced."""
 
+import hashlib
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from fleetlife.archive import Total
 from fleetlife.settings.gauge import Gauge
 
 _MOST_LISTED = 20
 
+_Item = TypeVar("_Item")
+
 
 def report_inputs(config: Path, total: Total) -> dict[str, str]:
     """The files that were read, and whatever was passed over."""
     inputs = {
-        "Settings": str(config),
-        "Recordings": _listed([str(entry.path) for entry in total.entries]),
+        "Settings": _with_digest(config),
+        "Recordings": _listed([entry.path for entry in total.entries], _with_digest),
         "Notes": _listed([f"{each.path}: {note}" for each in total.entries for note in each.notes]),
         "Skipped": _listed([each.reason for each in total.skipped]),
     }
@@ -24,6 +29,14 @@ def gauge_keys(spot: Gauge) -> dict[str, object]:
     return spot.model_dump(mode="json", include={*Gauge.model_fields}, exclude_defaults=True)
 
 
-def _listed(items: list[str]) -> str:
+def _with_digest(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return f"{path} (SHA-256 {hashlib.file_digest(file, 'sha256').hexdigest()})"
+    except OSError:
+        return f"{path} (no longer readable)"
+
+
+def _listed(items: Sequence[_Item], worded: Callable[[_Item], str] = str) -> str:
     more = len(items) - _MOST_LISTED
-    return "; ".join(items[:_MOST_LISTED]) + (f"; and {more} more" if more > 0 else "")
+    return "; ".join(map(worded, items[:_MOST_LISTED])) + (f"; and {more} more" if more > 0 else "")

@@ -37,7 +37,7 @@ def is_named_as_time(column: Column) -> bool:
 
 def may_be_unnamed_time(column: Column) -> bool:
     is_distance = re.search("dist|odo|pos|km|weg", fold(column.name))
-    return not (column.fault or _has_other_unit(column) or is_distance)
+    return not (column.fault or column.stamps or _has_other_unit(column) or is_distance)
 
 
 def stem(column: Column) -> str:

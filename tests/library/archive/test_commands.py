@@ -1,5 +1,6 @@
 """`count`, `assess`, `inspect` and `init` on one file."""
 
+import hashlib
 import tomllib
 
 import pytest
@@ -121,9 +122,12 @@ def test_a_label_or_start_in_another_form_is_shown_the_right_one(option, assess,
     assert "write it" in outcome.err
 
 
-def test_the_report_names_its_recording(assess, drive, tmp_path):
-    assert assess(drive, "--report", tmp_path / "out.html").code == 0
-    assert "drive.csv" in (tmp_path / "out.html").read_text()
+def test_the_report_names_its_recording_and_its_calibration(assess, drive, tmp_path):
+    settings = VEHICLE.replace("channel =", "zero = -12.75\nchannel =")
+    assert assess(drive, "--report", tmp_path / "out.html", settings=settings).code == 0
+    report = (tmp_path / "out.html").read_text()
+    assert f"drive.csv (SHA-256 {hashlib.sha256(drive.read_bytes()).hexdigest()})" in report
+    assert "-12.75" in report
 
 
 def test_inspect_lists_channels_units_rates_duration_and_ranges(run, drive):

@@ -1,7 +1,6 @@
 """Tables that can be parsed, but whose columns would not be signals. Judged by their first rows."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -118,29 +117,28 @@ def _refuse_samples_along_rows(table: TextTable) -> None:
         )
 
 
-def refuse_an_odd_first_row(table: TextTable, indices: Iterable[int]) -> None:
+def refuse_an_odd_first_row(table: TextTable, index: int) -> None:
     """Channel numbers, gains or half a line, taken for samples, would make the largest cycle.
 
-    A first row is odd if it is both written unlike the others and far from them in one of these
-    columns.
+    A first row is odd if it is both written unlike the others and far from them in this column.
     """
     layout = table.layout
     if table.options.data_line or len(layout.rows) <= _ROWS_THAT_SHOW_A_RANGE:
         return
     first, second, third = layout.rows[:3]
     stands_apart = second.number - first.number > third.number - second.number
-    for index in set(indices) & set(_number_columns(layout)):
-        if _starts_far_off(_numbers(layout, index)) and (
+    if (
+        index in _number_columns(layout)
+        and (
             stands_apart or _counts_up(first.cells) or _starts_in_another_form(layout.cells(index))
-        ):
-            raise InputError(
-                f"line {first.number}: {first.text[:60]!r} is unlike the rows below it; "
-                + setting(
-                    "data_line",
-                    f"{second.number} (to leave it out)",
-                    f"{first.number} (to count it)",
-                )
-            )
+        )
+        and _starts_far_off(_numbers(layout, index))
+    ):
+        choices = f"{second.number} (to leave it out)", f"{first.number} (to count it)"
+        raise InputError(
+            f"line {first.number}: {first.text[:60]!r} is unlike the rows below it; "
+            + setting("data_line", *choices)
+        )
 
 
 def _starts_far_off(values: Floats) -> bool:
@@ -158,8 +156,10 @@ def _counts_up(cells: list[str]) -> bool:
 
 
 def _starts_in_another_form(cells: list[str]) -> bool:
-    first, others = ending(cells[0]), set(map(ending, cells[1:]))
-    return first not in others and (not first or len(others) == 1) and len(set(cells)) > 2
+    first = ending(cells[0])
+    if first in map(ending, cells[1:]):
+        return False
+    return (not first or len(set(map(ending, cells[1:]))) == 1) and len(set(cells)) > 2
 
 
 def _number_columns(layout: Layout) -> list[int]:

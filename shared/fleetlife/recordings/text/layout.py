@@ -58,13 +58,17 @@ class Line:
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's first rows, the lines above them, and how both are written."""
+    """A table's first rows, the lines above them, and how both are written.
+
+    `is_sure` is set where further lines of the file could not have shown another table.
+    """
 
     separator: str
     notation: Notation
     preamble: list[Line]
     rows: list[Line]
     kinds: list[Kind]
+    is_sure: bool
 
     @property
     def first_line(self) -> int:
@@ -109,7 +113,7 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     missing = MISSING_WORDS | {word.lower() for word in options.missing}
     notation = Notation(decimal or ("," if has_commas else "."), decimal is not None, missing)
     preamble = [line for line in lines if line.number < rows[0].number and any(line.cells)]
-    return Layout(separator, notation, preamble, rows, kinds)
+    return Layout(separator, notation, preamble, rows, kinds, len(lines) < len(texts))
 
 
 def _lines_above(options: ReadOptions) -> int:

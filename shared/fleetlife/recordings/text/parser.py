@@ -26,6 +26,8 @@ from fleetlife.recordings.text.stamp_columns import StampFormat
 from fleetlife.recordings.text.table import TextTable
 
 _ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:?\d\d)?")
+_LOOSE_SIGN = re.compile(r"[-+] +\d")
+_SPACES_AFTER_A_SIGN = re.compile(rb" (?<=[-+] ) *(?=\d)")
 _STARTS_OF_NUMBERS = frozenset(bytes([byte]) for byte in b"0123456789+-.")
 
 
@@ -47,6 +49,7 @@ class PieceParser:
         for index in {self._label, self._channel} - {None}:
             types[str(index)] = pa.dictionary(pa.int32(), pa.binary())
         self._width = max(mode(len(row.cells) for row in layout.rows), max(map(int, types)) + 1)
+        self._has_loose_signs = any(_LOOSE_SIGN.match(c) for row in layout.rows for c in row.cells)
         self._separator = layout.separator.encode()
         self._empty_row = re.compile(rb'(?:^|[\r\n])[%b" ]+[\r\n]' % re.escape(self._separator))
         words = layout.notation.missing
@@ -64,6 +67,8 @@ class PieceParser:
         notes = Notes()
         if self._table.layout.separator == SPACES:
             piece = _single_spaced(piece)
+        elif self._has_loose_signs:
+            piece = _SPACES_AFTER_A_SIGN.sub(b"", piece)
         cells = self._by_arrow(piece)
         if cells is None:
             rows = list(self._rows(piece, notes))
@@ -117,13 +122,15 @@ class PieceParser:
     def _rows(self, piece: bytes, notes: Notes) -> Iterator[tuple[int, bytes]]:
         """The lines that are rows, by their number in the piece, each of the full width."""
         separator, before_a_number = self._separator, self._separator + b' "'
+        most_lacking = max(self._width - self._table.rules.least_width, 0)
         for number, text in numbered_lines(piece):
+            lacking, quotes = self._width - 1 - text.count(separator), text.count(b'"')
             if (
-                text.count(separator) == self._width - 1
+                0 <= lacking <= (0 if quotes else most_lacking)
                 and text.lstrip(before_a_number)[:1] in _STARTS_OF_NUMBERS
-                and not text.count(b'"') % 2
+                and not quotes % 2
             ):
-                yield number + 1, text
+                yield number + 1, text + lacking * separator
                 continue
             line = self._table.line(number + 1, text)
             if self._table.rules.is_row(line, notes):

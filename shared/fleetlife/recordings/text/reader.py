@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -40,13 +40,19 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
             formats[index] = StampFormat.of(cells, options)
             if stamps.lacks_seconds(cells) and not options.time_unit:
                 columns[index] = _ambiguous_clock(column, cells[0])
-    return [Sheet(columns, partial(_read, table, formats), start=partial(_start, table, formats))]
+    check_first_row = cache(partial(refuse_an_odd_first_row, table))
+
+    def read(indices: Sequence[int], notes: Notes) -> Iterator[Cells]:
+        for index in indices:
+            check_first_row(index)
+        return _read(table, formats, indices, notes)
+
+    return [Sheet(columns, read, start=partial(_start, table, formats))]
 
 
 def _read(
     table: TextTable, formats: Mapping[int, StampFormat], indices: Sequence[int], notes: Notes
 ) -> Iterator[Cells]:
-    refuse_an_odd_first_row(table, indices)
     parser = PieceParser(table, indices, formats)
     is_catman = any("catman" in line.text.lower() for line in table.layout.preamble)
     pieces = table.pieces(notes)

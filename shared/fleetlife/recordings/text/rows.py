@@ -50,12 +50,12 @@ class RowRules:
         first = next(place for place, kind in enumerate(layout.kinds) if kind is not Kind.EMPTY)
         self.label_index = first if layout.kinds[first] is Kind.TEXT else None
         self._full_width = max(place for place, kind in enumerate(layout.kinds, 1) if kind.is_value)
-        self._least_width = self._full_width
+        self.least_width = self._full_width
         # Some writers leave out the empty cells at the end of a row. A lone short row is damage,
         # and with no header, or only spaces between cells, it is unknown which cell is missing.
         if header.lines and layout.separator != SPACES:
             widths = sorted(len(row.cells) for row in layout.rows)
-            self._least_width = min(self._full_width, widths[min(2, len(widths) - 1)])
+            self.least_width = min(self._full_width, widths[min(2, len(widths) - 1)])
 
     def is_row(self, line: Line, notes: Notes) -> bool:
         """Whether a line is a row. One that is neither a row nor harmless raises."""
@@ -63,7 +63,7 @@ class RowRules:
             return False
         if line.role in (Role.WORDS, Role.KEYED, Role.BLANK) and self._is_no_row(line, notes):
             return False
-        if line.width > self.width or len(line.cells) < self._least_width:
+        if line.width > self.width or len(line.cells) < self.least_width:
             fault = f"{line.text[:60]!r} has {line.width} cells, where the table has {self.width}"
             self.refuse(line, fault, notes)
             return False

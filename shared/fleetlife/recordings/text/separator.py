@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import ReadOptions, setting
@@ -22,16 +23,15 @@ def find_separator(lines: Sequence[str], options: ReadOptions) -> str:
     if declared := _DECLARED.fullmatch(lines[0]):
         return declared[1]
     # The end of the sample is past any preamble.
-    rows = [line for line in lines[-20 * _LINES_JUDGED :] if _may_hold_values(line)]
-    rows = rows[-_LINES_JUDGED:]
-    unmarked = max(_score(rows, SPACES), _score(rows, ONE_COLUMN, least_cells=1))
-    best = max(_MARKS, key=lambda mark: _score(rows, mark))
-    score = _score(rows, best)
+    rows = list(islice(filter(_may_hold_values, reversed(lines)), _LINES_JUDGED))[::-1]
+    spaced, single = _score(rows, SPACES), _score(rows, ONE_COLUMN, least_cells=1)
+    scores = {mark: _score(rows, mark) for mark in _MARKS}
+    best = max(scores, key=scores.__getitem__)
     is_common = 2 * sum(best in row for row in rows) > len(rows)
-    parts_values = score > 0 and (is_common or score >= unmarked)
+    parts_values = scores[best] > 0 and (is_common or scores[best] >= max(spaced, single))
     if parts_values and not (best == "," and _commas_are_decimal(lines, rows, options)):
         return best
-    return SPACES if _score(rows, SPACES) > _score(rows, ONE_COLUMN, least_cells=1) else ONE_COLUMN
+    return SPACES if spaced > single else ONE_COLUMN
 
 
 def _may_hold_values(line: str) -> bool:

@@ -8,7 +8,7 @@ from functools import lru_cache
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import DateOrder, setting
 
-# These patterns are also run by Arrow, whose engine has no look-around.
+# These patterns are also run by Arrow, whose engine has no look-around and only ASCII digits.
 _DATE = (
     r"(?P<first>\d{1,4}|[^\d\s:,./-]{3,9})(?P<mark>[-/.]|\.? )(?P<second>\d\d?|[^\d\s:,./-]{3,9})"
     r"(?:[-/.]|[.,]? )(?P<third>\d{4}|\d\d?)"
@@ -18,7 +18,7 @@ _CLOCK = (
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?"
 )
 PATTERN = rf"^\s*(?:(?P<date>{_DATE})(?:[T_ ]|,? +|\s*$))?(?:{_CLOCK})?\s*$"
-_STAMP = re.compile(PATTERN)
+_STAMP = re.compile(PATTERN, re.ASCII)
 _DATE_ALONE = re.compile(_DATE)
 # Other spellings, and how each becomes one that the pattern reads.
 RESPELLINGS = (
@@ -142,7 +142,7 @@ def _match(text: str) -> re.Match[str] | None:
     for spelling, usual in RESPELLINGS:
         if match := _STAMP.match(text):
             return match
-        text = re.sub(spelling, usual, text)
+        text = re.sub(spelling, usual, text, flags=re.ASCII)
     return _STAMP.match(text)
 
 

@@ -1,8 +1,10 @@
 """A text file or workbook, opened as far as knowing where its table is and what it is called."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
+from fleetlife.errors import InputError
 from fleetlife.recordings.content import PIECE_BYTES, Content
 from fleetlife.recordings.options import ReadOptions
 from fleetlife.recordings.sheet import Notes
@@ -18,7 +20,8 @@ from fleetlife.recordings.text.layout import (
 )
 from fleetlife.recordings.text.rows import CUT_LINE, RowRules, is_cut_off
 
-_HEAD_STEP_BYTES = 1 << 16
+_HEAD_STEP_BYTES = 1 << 14
+_SHORT_HEAD_LINES = 400
 _MAX_HEAD_BYTES = 4 * PIECE_BYTES
 _TAIL_BYTES = 1 << 14
 
@@ -36,7 +39,7 @@ class TextTable:
         if content.is_workbook:
             options = replace(options, separator=workbook.SEPARATOR, encoding=None)
             content = Content(workbook.workbook_as_text(content, options), options)
-        layout = find_layout(_head(content, options), options)
+        layout = _layout(content, options)
         header = read_header(layout, options)
         return cls(content, options, layout, header, RowRules(layout, header, options))
 
@@ -64,13 +67,22 @@ class TextTable:
         return read_line(number, decode(text), self.layout.separator)
 
 
-def _head(content: Content, options: ReadOptions) -> bytes:
-    head = b""
+def _layout(content: Content, options: ReadOptions) -> Layout:
+    """Most tables start at once, and an archive has many of them: a short look comes first."""
+    with suppress(InputError):
+        if (layout := find_layout(_head(content, options, _SHORT_HEAD_LINES), options)).is_sure:
+            return layout
+    return find_layout(_head(content, options, MAX_PREAMBLE_LINES), options)
+
+
+def _head(content: Content, options: ReadOptions, lines: int) -> bytes:
+    head, count = b"", 0
     for piece in line_pieces(content, options, _HEAD_STEP_BYTES):
         # A last line without its end may be cut off, and must not shape the table.
-        if piece[-1:] in b"\r\n" or count_lines(head) < 3:
+        if piece[-1:] in b"\r\n" or count < 3:
             head += piece
-        if len(head) > _MAX_HEAD_BYTES or count_lines(head) > MAX_PREAMBLE_LINES:
+            count += count_lines(piece)
+        if len(head) > _MAX_HEAD_BYTES or count > lines:
             break
     return head
 
