@@ -8,7 +8,7 @@ import tomlkit
 from fleetlife.blocks import Channel
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot, Vehicle
-from fleetlife.signal.chain import signal_chain
+from fleetlife.signal.chain import Chain
 
 WELD = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
 
@@ -43,7 +43,7 @@ def write_vehicle(folder, spot=None, vehicle=None, **tables):
 
 def make_chain(data_unit=None, rate_hz=400.0, **keys):
     spot = make_spot(**keys)
-    return signal_chain(spot, {name: Channel(name, data_unit, rate_hz) for name in spot.channels()})
+    return Chain(spot, {name: Channel(name, data_unit, rate_hz) for name in spot.channels()})
 
 
 def through(chain, readings, cuts=()):

@@ -54,8 +54,8 @@ FINDINGS = {
     STUCK: Finding(
         True,
         "samples",
-        "The reading did not change while the vehicle was not known to stand. Check the gauge, "
-        "or set speed_channel if the vehicle was parked.",
+        "The gauge's reading froze. Check the gauge; if the vehicle was only parked, set "
+        "speed_channel or ignition_channel.",
     ),
     DEAD: Finding(
         True,

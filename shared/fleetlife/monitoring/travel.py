@@ -29,17 +29,20 @@ class Speedometer:
         self._name = name
         self._to_kmh = _factor(channel, unit, Dimension.SPEED, "speed_unit")
         self._holds_us = holds_us(channel, _SPEED_HOLDS_S)
+        # A reading so old that it no longer holds.
         self._times_us: Integers = np.array([-self._holds_us])
-        self._kmh: Floats = np.array([np.nan])
+        self._kmh: Floats = np.zeros(1)
 
     def feed(self, block: Block) -> Usage:
         trace = block.traces[self._name]
         kmh = np.abs(trace.values * self._to_kmh)
-        valid = kmh <= _FASTEST_KMH
+        believable = kmh <= _FASTEST_KMH
+        valid = slice(None) if believable.all() else believable
         self._times_us = np.concatenate([self._times_us[-1:], trace.times_us[valid]])
         self._kmh = np.concatenate([self._kmh[-1:], kmh[valid]])
         held_s = held_us(self._times_us, self._holds_us, block) / US_PER_S
-        distance_km = float(np.nan_to_num(self._kmh) @ held_s) / SECONDS_PER_HOUR
+        # Not a dot product, which on long blocks wakes threads that spin.
+        distance_km = float((self._kmh * held_s).sum()) / SECONDS_PER_HOUR
         return Usage(distance_km=distance_km, distance_s=float(held_s.sum()))
 
     def moving(self, times_us: Integers) -> Floats:

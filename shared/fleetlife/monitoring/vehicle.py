@@ -36,7 +36,7 @@ class VehicleMonitor:
         self._spots = {}
         for name, spot in vehicle.spots.items():
             try:
-                self._spots[name] = _TimedSpot(spot, channels)
+                self._spots[name] = _TimedSpot(spot, channels, len(vehicle.spots))
             except InputError as error:
                 raise InputError(f"spots.{name}: {error}") from None
         self._duration_us = 0
@@ -107,8 +107,8 @@ class _TimedSpot:
     which is how a live source, or any but the first channel, shows silence.
     """
 
-    def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
-        self.window = Window(spot, channels)
+    def __init__(self, spot: Spot, channels: Mapping[str, Channel], spots: int) -> None:
+        self.window = Window(spot, channels, spots)
         self._alignment = Alignment(spot)
         self._name = spot.channels()[0]
         self._rate_is_known = channels[self._name].rate_hz is not None
@@ -146,10 +146,10 @@ class _Gaps:
 
     def _uncovered_us(self, times_us: Integers, block: Block) -> int:
         # Every 64th sample is usually enough to show that there is no gap.
-        for some_us in (times_us[::64], times_us):
-            covered_us = held_us(np.append(self._latest_us, some_us), self._holds_us, block).sum()
-            if covered_us == block.end_us - block.start_us:
-                break
+        some_us = np.concatenate([[self._latest_us], times_us[::64], [block.end_us]])
+        if (some_us[1:] - some_us[:-1]).max() <= self._holds_us:
+            return 0
+        covered_us = held_us(np.append(self._latest_us, times_us), self._holds_us, block).sum()
         return int(block.end_us - block.start_us - covered_us)
 
 

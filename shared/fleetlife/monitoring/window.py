@@ -23,26 +23,30 @@ from fleetlife.monitoring import findings
 from fleetlife.monitoring.checks import Checks
 from fleetlife.monitoring.place import PlaceCounter
 from fleetlife.settings.vehicle import Spot
-from fleetlife.signal.chain import Linear, Stresses, signal_chain
+from fleetlife.signal.chain import Chain, Linear, Stresses
 from fleetlife.summary import Summary, Usage
 from fleetlife.summary.summary import RESIDUE_CAPPED
 
 _WAITING_FRAMES = 128
+_WAITING_FRAMES_OF_A_VEHICLE = 512
 _LONGEST_STRETCH = 2048 * FRAME_SAMPLES
 _HIDDEN_BY_COMPENSATION = (findings.STUCK, findings.DEAD, findings.CLIPPING)
 
 
 class Window:
-    """`rate_hz` may be corrected while a drive goes on; `samples` is how many were fed to it."""
+    """`rate_hz` may be corrected while a drive goes on; `samples` is how many were fed to it.
 
-    def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
+    The windows of a vehicle's `spots` share the room in which readings wait.
+    """
+
+    def __init__(self, spot: Spot, channels: Mapping[str, Channel], spots: int = 1) -> None:
         _say_if_there_is_no_kernel()
         self._first_channel = spot.channels()[0]
         self.rate_hz = channels[self._first_channel].rate_hz or 1.0
         self.samples = 0
         self._gauges = len(spot.grids)
         self._model = damage_model(spot.criteria())
-        self._chain = signal_chain(spot, channels)
+        self._chain = Chain(spot, channels)
         linear = self._chain.linear
         self._counters = [PlaceCounter(self._model, linear or AS_IT_IS) for _ in self._chain.places]
         if linear:
@@ -53,7 +57,8 @@ class Window:
             # A filter or a section would hide a faulty gauge, so each is checked on its own signal.
             self._checks = [Checks(1.0, 0.0, spot.noise_range) for _ in range(self._chain.rows)]
             rows = len(self._counters) + len(self._checks)
-        self._waiting = np.empty((rows, max(_WAITING_FRAMES // rows, 8) * FRAME_SAMPLES))
+        frames = min(_WAITING_FRAMES, _WAITING_FRAMES_OF_A_VEHICLE // spots)
+        self._waiting = np.empty((rows, max(frames // rows, 8) * FRAME_SAMPLES))
         self._waiting_count = 0
         self._moving: list[float] = []
         self._left_out: Counter[str] = Counter()

@@ -42,7 +42,7 @@ class Linear(NamedTuple):
 
 
 class Chain:
-    """The signal path of one spot through one drive."""
+    """The signal path of one spot through one drive, given what the data says of its channels."""
 
     def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
         self._spot = spot
@@ -152,11 +152,6 @@ class Chain:
             max(self._valid_range[0], spot.zero - possible),
             min(self._valid_range[1], spot.zero + possible),
         )
-
-
-def signal_chain(spot: Spot, channels: Mapping[str, Channel]) -> Chain:
-    """The chain of a spot, given what the data says of the channels that the spot names."""
-    return Chain(spot, channels)
 
 
 def _note(findings: dict[str, int], code: str, found: Flags) -> None:
