@@ -54,7 +54,7 @@ def _running(actor: Actor, folder: Path, broker_url: str, now: datetime) -> Iter
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
-            env=environment | {"OPENBLAS_NUM_THREADS": "1"},
+            env=environment,
             start_new_session=True,  # Ctrl-C is for the demo, which then stops its agents.
         ) as process,
     ):

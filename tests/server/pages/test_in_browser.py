@@ -136,6 +136,7 @@ def test_pages_follow_the_reports_and_keep_what_is_being_typed(page, site, fleet
     expect(page.locator("h1")).to_have_text("2 vehicles, no open alert")
     expect(page.get_by_label("Group").locator("option").last).to_have_text(HOSTILE)
 
+    assert drawn_charts(page) == ["forecast-chart"]
     search = page.get_by_label("Search vehicles")
     search.fill("bu")
     expect(page.locator(".vehicles tbody tr")).to_have_count(1)

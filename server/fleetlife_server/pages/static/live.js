@@ -3,6 +3,7 @@
 
 const EVERY_MS = 2000;
 const PATIENCE_MS = 20000;
+const PLOTLY = "script[src*='plotly']";
 let version = null;
 let latest = 0;
 
@@ -27,7 +28,7 @@ export async function show(url = location.href) {
   version = response.headers.get("ETag");
   if (moved) history.replaceState(null, "", url);
   const page = new DOMParser().parseFromString(html, "text/html");
-  if (page.querySelector("script[src*='plotly']") && !window.Plotly) return leave(url);
+  if (page.querySelector(PLOTLY) && !document.querySelector(PLOTLY)) return leave(url);
   morph(document.querySelector("main"), page.querySelector("main"));
   drawCharts();
   return setConnected(true);
