@@ -52,7 +52,7 @@ Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 def embedded_broker(host: str, port: int, passwords: Path | None = None) -> Iterator[str]:
     """Run the broker, and give the URL for the server's own client: a secret, never to be logged.
 
-    Port 0 takes any free port. With any password in the file, every client needs one. The broker
+    Port 0 takes any free port. Where the file exists, every client needs a password. The broker
     is started again, on the same port, when it dies and when the file changes.
     """
     broker = _Broker(_address(host), port, passwords)
@@ -102,7 +102,10 @@ class _Broker:
         return ipaddress.ip_address("::1" if self._address.version == 6 else "127.0.0.1")
 
     def read_logins(self) -> dict[str, str]:
-        return read_logins(self._passwords) if self._passwords else {}
+        """None at all leave the broker open. Revoking the last vehicle's must not do that."""
+        if self._passwords is None or not self._passwords.exists():
+            return {}
+        return read_logins(self._passwords) | {SERVER_LOGIN: self._own_password}
 
     def start(self, logins: dict[str, str]) -> None:
         self._logins = logins
@@ -167,7 +170,7 @@ class _Broker:
         text = _SETTINGS.format(listen=_endpoint(self._address, self._port))
         if self._logins:
             text += "[v4.1.connections.auth]\n"
-            for login in (self._logins | {SERVER_LOGIN: self._own_password}).items():
+            for login in self._logins.items():
                 text += " = ".join(json.dumps(word, ensure_ascii=False) for word in login) + "\n"
         return text
 

@@ -76,6 +76,14 @@ def test_with_passwords_only_their_holders_and_the_server_get_in(tmp_path):
         assert echo(f"mqtt://bus-1:first@127.0.0.1:{port}", timeout_s=0.5) is None
 
 
+def test_revoking_the_last_password_lets_nobody_in(tmp_path):
+    port, passwords = free_port(), tmp_path / "passwords"
+    passwords.touch()
+    with embedded_broker("127.0.0.1", port, passwords) as url:
+        assert echo(url) == b"hello"
+        assert echo(f"mqtt://127.0.0.1:{port}", timeout_s=0.5) is None
+
+
 def test_a_broker_that_dies_comes_back_on_its_port_even_if_the_file_is_damaged(tmp_path, caplog):
     passwords = tmp_path / "passwords"
     passwords.write_text("bus-1:first\n")
