@@ -26,6 +26,7 @@ services:
       FLEETLIFE_BROKER_CA_FILE: /secrets/ca.crt
       FLEETLIFE_BROKER_USERNAME: _server
       FLEETLIFE_BROKER_PASSWORD_FILE: /secrets/broker.password
+      FLEETLIFE_SHARE_GROUP: ${SHARE_GROUP:?run ./prepare.sh}
       FLEETLIFE_INFLUX: http://influxdb:8086/fleetlife
       FLEETLIFE_INFLUX_TOKEN: fleetlife:${INFLUX_WRITER_PASSWORD:?run ./prepare.sh}
       FLEETLIFE_LOG_JSON: "true"

@@ -24,6 +24,7 @@ cp secrets/authority/ca.crt secrets/server
 {
     echo "BROKER_HOST=$1"
     echo "SECRETS_OWNER=$(id -u):$(id -g)"
+    echo "SHARE_GROUP=$(openssl rand -hex 16)"
     for name in POSTGRES INFLUX_ADMIN INFLUX_WRITER INFLUX_READER GRAFANA_ADMIN; do
         echo "${name}_PASSWORD=$(openssl rand -hex 24)"
     done

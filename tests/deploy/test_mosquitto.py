@@ -54,15 +54,16 @@ async def first_topic(client):
     return (await asyncio.wait_for(anext(client.messages), 20)).topic.value
 
 
+@pytest.mark.parametrize("share", ["", "$share/workers/"])
 @pytest.mark.parametrize("log_in", [with_password, with_certificate])
-def test_a_vehicle_can_neither_write_nor_read_the_topics_of_another(broker, log_in):
+def test_a_vehicle_can_neither_write_nor_read_the_topics_of_another(broker, log_in, share):
     async def exchange():
         async with AsyncExitStack() as stack:
             server, one, two = [
                 await stack.enter_async_context(log_in(broker, name))
                 for name in ("_server", "bus-1", "bus-2")
             ]
-            await server.subscribe(ALL_UP, qos=1)
+            await server.subscribe(share + ALL_UP, qos=1)
             await two.subscribe(down_topic("bus-2", "+"), qos=1)
             await one.subscribe([("#", 1), (down_topic("bus-2", "logger"), 1)])
 

@@ -37,3 +37,21 @@ def test_the_command_has_the_options_that_it_passes(unit, run):
     _, command, *arguments = line.split()
     usage = run(command, "--help").out
     assert all(f"{option} " in usage for option in arguments[::2])
+
+
+def test_the_admin_command_opens_the_ledger_that_the_server_s_settings_name(run, tmp_path):
+    ledger = tmp_path / "in use.sqlite3"
+    shipped = (DEPLOY / "server" / "server.env").read_text()
+    (tmp_path / "server.env").write_text(f"{shipped}FLEETLIFE_DATABASE='{ledger}'\n")
+    script = (
+        (DEPLOY / "server" / "fleetlife-admin")
+        .read_text()
+        .replace("/etc/fleetlife", str(tmp_path))
+        .replace("/var/lib/fleetlife", str(tmp_path / "data"))
+        .replace("runuser -u fleetlife -- /opt/fleetlife/bin", str(Path(sys.executable).parent))
+    )
+
+    subprocess.run(["sh", "-c", script, "fleetlife-admin", "token", "create", "night"], check=True)
+
+    assert "night" in run("token", "list", "--database", ledger).out
+    assert ledger.stat().st_mode & 0o777 == 0o600
