@@ -104,8 +104,7 @@ class Agent:
 
         if not self._delivery.finish(patience_s, worth_waiting):
             return None if stop.is_set() else self._delivery.explain_backlog()
-        refusals = self._delivery.refusals
-        return f"the server refused {refusals} reports" if refusals else None
+        return self._delivery.explain_refusals()
 
     def _deliver_briefly(self) -> None:
         deadline_s = time.monotonic() + LAST_DELIVERY_S

@@ -64,7 +64,7 @@ class Replayer:
         report = receipt.message
         if not isinstance(report, Report) or report.drive.number is not None:
             return {}
-        fates = {}
+        fates: dict[str, Fate] = {}
         for spot, part in report.parts.items():
             if part.calibration != self._calibrations.get(spot):
                 continue  # An earlier run with other settings left it in the outbox.

@@ -8,6 +8,7 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.commands.reading import print_notes
 from fleetlife.link.endpoint import Endpoint
 from fleetlife.protocol.messages import Report
+from fleetlife.recordings.progress import show_progress
 from fleetlife_edge.pipeline.timekeeper import Timekeeper
 from fleetlife_edge.replay.counting import Count, Counted
 from fleetlife_edge.replay.replayer import Replayer
@@ -65,7 +66,7 @@ class Replay:
         """Wait for the server, and fill in around whatever it holds already."""
         problems = self.tally.problems
         for _ in range(MAX_ROUNDS):
-            if not self.delivery.finish(patience_s, self._worth_waiting):
+            if not self._send_backlog(patience_s):
                 problems.append(self.delivery.explain_backlog())
                 break
             if not self._replayer.has_objections:
@@ -74,8 +75,20 @@ class Replay:
         else:
             problems.append("the server's spans kept changing; replay the files again")
 
-        if self.delivery.refusals:
-            problems.append(f"the server refused {self.delivery.refusals} reports")
+        if refusals := self.delivery.explain_refusals():
+            problems.append(refusals)
+
+    def _send_backlog(self, patience_s: float) -> bool:
+        shown = self.delivery.receipts
+        with show_progress("Sending", "reports", self._state.outbox.backlog().messages) as advance:
+
+            def look() -> bool:
+                nonlocal shown
+                before, shown = shown, self.delivery.receipts
+                advance(shown - before)
+                return self._worth_waiting()
+
+            return self.delivery.finish(patience_s, look)
 
     def _take(self, receipt: Receipt) -> None:
         if isinstance(report := receipt.message, Report):

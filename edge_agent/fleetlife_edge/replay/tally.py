@@ -38,8 +38,7 @@ class Tally:
 
     def describe(self) -> str:
         """One line on what was read, and on what the server did with it."""
-        minutes = self.duration_s / 60
-        length = f"{minutes:.3g} min" if minutes < 120 else f"{minutes / 60:,.1f} h"
+        length = _length(self.duration_s)
         read = [f"read {counted(self.drives, 'drive')} ({length})"] * bool(self.drives)
         read += [f"{counted(self.resumed, 'drive')} read before"] * bool(self.resumed)
         read += [f"skipped {counted(len(self.skipped), 'file')}"] * bool(self.skipped)
@@ -51,3 +50,9 @@ class Tally:
         ]
         nothing = "took nothing" if self.problems else "has everything already"
         return f"{', '.join(read)}; the server {', '.join(done) or nothing}."
+
+
+def _length(duration_s: float) -> str:
+    if duration_s < 60:
+        return f"{duration_s:.1f} s"
+    return f"{duration_s / 60:.3g} min" if duration_s < 7200 else f"{duration_s / 3600:,.1f} h"

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 
 from fleetlife.errors import InputError
 from fleetlife.link.endpoint import Endpoint
+from fleetlife.presentation.words import counted
 from fleetlife.protocol.messages import Fate, Outcome
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge.pipeline.timekeeper import Timekeeper
@@ -40,7 +41,7 @@ class Delivery:
         retry_cap_s: float,
     ) -> None:
         self.receipts = 0
-        self.refusals = 0
+        self._refusals = 0
         self._state = state
         self._on_receipt = on_receipt
         self._last_complaint = ""
@@ -104,7 +105,11 @@ class Delivery:
         if not waiting:
             return f"the server has not confirmed that it holds everything ({cause})"
         fate = "lost: the disk has failed" if self._state.database.trouble else "kept for next time"
-        return f"{waiting} reports were not delivered ({cause}). They are {fate}"
+        return f"{counted(waiting, 'report')} not delivered ({cause}), and {fate}"
+
+    def explain_refusals(self) -> str | None:
+        """How much the server has refused in this run, if anything."""
+        return f"the server refused {counted(self._refusals, 'report')}" if self._refusals else None
 
     def _delivered(self) -> bool:
         outbox = self._state.outbox
@@ -127,6 +132,6 @@ class Delivery:
             log.warning("%s", complaint)
 
         self.receipts += 1
-        self.refusals += receipt.refused
+        self._refusals += receipt.refused
         self._on_receipt(receipt)
         self._progress.set()

@@ -187,7 +187,7 @@ def test_with_no_broker_it_fails_and_the_next_run_delivers(bus, run):
     with dead_broker() as nowhere:
         failed = run(*bus.command("--wait", 0.2, broker=nowhere))
     assert failed.code == 1
-    assert "4 reports were not delivered" in failed.err and "kept for next time" in failed.err
+    assert "4 reports not delivered" in failed.err and "kept for next time" in failed.err
 
     resumed = run(*bus.command())
     assert said(resumed) == "added 4 spans." and "1 drive read before" in resumed.out
