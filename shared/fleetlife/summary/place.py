@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -48,7 +50,7 @@ class Place:
         if all(part.kept_spectrum is not None for part in parts):
             spectrum = Spectrum.sum([*(part.spectrum for part in parts), Spectrum.unsorted(cycles)])
         sums = sum((part.sums for part in parts), model.sums(cycles))
-        statistics = sum((part.statistics for part in parts), Statistics())
+        statistics = reduce(add, (part.statistics for part in parts))
         return cls(sums, spectrum, residue, statistics), forced
 
     def recomputed(self, model: DamageModel, factor: float) -> "Place":

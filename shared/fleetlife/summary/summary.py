@@ -4,10 +4,11 @@
 depends on the order, because the residue of `a` closes cycles with that of `b`.
 """
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles, residue_cycles
@@ -54,10 +55,13 @@ class Summary:
 
     @classmethod
     def _join(cls, model: DamageModel, parts: list["Summary"]) -> "Summary":
-        findings: Counter[str] = Counter()
+        if not parts:
+            return cls.empty(model)
+        findings: dict[str, int] = defaultdict(int)
         by_name = defaultdict(list)
         for part in parts:
-            findings.update(part.findings)
+            for code, count in part.findings.items():
+                findings[code] += count
             for name, place in part.places.items():
                 by_name[name].append(place)
         places = {}
@@ -65,7 +69,7 @@ class Summary:
             places[name], forced = Place.join(model, signals)
             if forced:
                 findings[RESIDUE_CAPPED] += forced
-        return cls(model, places, sum((part.usage for part in parts), Usage()), dict(findings))
+        return cls(model, places, reduce(add, (part.usage for part in parts)), dict(findings))
 
     def __add__(self, other: "Summary") -> "Summary":
         if not isinstance(other, Summary):
@@ -122,8 +126,11 @@ class Summary:
 
     def without_spectrum(self) -> "Summary":
         """A far smaller summary with the same damage. A sum that includes it has none either."""
-        places = {name: replace(place, kept_spectrum=None) for name, place in self.places.items()}
-        return replace(self, places=places)
+        places = {
+            name: Place(place.sums, None, place.residue, place.statistics)
+            for name, place in self.places.items()
+        }
+        return Summary(self.model, places, self.usage, self.findings)
 
     @cached_property
     def _open_cycles(self) -> Cycles:
