@@ -1,16 +1,23 @@
 """Some vehicles' part of the ledger, open for the length of one transaction."""
 
 from collections.abc import Collection
-from typing import Any
 
-from sqlalchemy import Connection, Row, Table, bindparam, insert, select
+from sqlalchemy import Connection, Table, bindparam, insert, select
 
 from fleetlife.settings.operation import Operation
 from fleetlife_server.ledger import schema
 from fleetlife_server.ledger.basis import basis_of, operation_of
 from fleetlife_server.ledger.changes import Changes
 from fleetlife_server.ledger.records import NotFoundError
-from fleetlife_server.ledger.rows import Life, Pending, Spot, Vehicle, stored_columns, stored_values
+from fleetlife_server.ledger.rows import (
+    AnyRow,
+    Life,
+    Pending,
+    Spot,
+    Vehicle,
+    stored_columns,
+    stored_values,
+)
 from fleetlife_server.ledger.sums import SumTree
 from fleetlife_server.ledger.writes import Writes
 
@@ -62,7 +69,7 @@ class Book:
             raise NotFoundError(f"there is no vehicle {name[:80]!r}")
         return self.vehicles[name]
 
-    def numbered(self, table: Table, vehicle: str, row_id: int, what: str) -> Row[Any]:
+    def numbered(self, table: Table, vehicle: str, row_id: int, what: str) -> AnyRow:
         """A vehicle's row in a table, by an id that a user gave."""
         wanted = select(table).filter_by(vehicle=self.vehicle(vehicle).id, id=row_id)
         row = self.connection.execute(wanted).first() if 0 <= row_id <= _MAX_ID else None

@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import reduce
+from operator import add
 from typing import Any
 
 from fleetlife.life.standing import Standing
@@ -142,11 +144,11 @@ def _points(book: Book, spot: Spot, pending: Pending, standing: Standing) -> lis
 
 
 def _change(spot: Spot, pending: Pending, standing: Standing) -> SpotChange:
+    summaries = [arrival.summary for arrival in pending.arrivals]
     findings: Counter[str] = Counter()
-    usage = Usage()
-    for arrival in pending.arrivals:
-        findings.update(arrival.summary.findings)
-        usage += arrival.summary.usage
+    for summary in summaries:
+        findings.update(summary.findings)
+    usage = reduce(add, (summary.usage for summary in summaries)) if summaries else Usage()
     return SpotChange(
         spot.vehicle,
         spot.name,

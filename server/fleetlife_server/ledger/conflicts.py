@@ -64,7 +64,7 @@ def open_conflict(
         "open": True,
     }
     statement = update(conflicts).filter_by(**key) if known else insert(conflicts).values(key)
-    row = book.connection.execute(statement.values(values).returning(conflicts)).one()
+    row = book.connection.execute(statement.values(values).returning(*conflicts.c)).one()
     book.changes.conflicts.append(Conflict(*row))
 
 
@@ -73,7 +73,7 @@ def close_conflict(book: Book, spot: Spot, drive: str) -> None:
         update(conflicts)
         .filter_by(vehicle=spot.vehicle, spot=spot.name, drive=drive, open=True)
         .values(open=False)
-        .returning(conflicts)
+        .returning(*conflicts.c)
     )
     book.changes.conflicts += [Conflict(*row) for row in book.connection.execute(closing)]
 

@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Row, bindparam, select, true, update
+from sqlalchemy import bindparam, select, true, update
 
 from fleetlife.life.drives import Drive, median
 from fleetlife.material.model import DamageModel
@@ -14,7 +14,7 @@ from fleetlife_server.ledger.basis import basis_of
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.positions import after_drive
 from fleetlife_server.ledger.records import DriveRecord, DriveState, SpanState
-from fleetlife_server.ledger.rows import Life, Spot
+from fleetlife_server.ledger.rows import AnyRow, Life, Spot
 from fleetlife_server.ledger.schema import drives, holdings, spans
 from fleetlife_server.ledger.writes import update_rows
 
@@ -153,7 +153,7 @@ def _work_out(book: Book, spot: Spot, prefix: bytes, model: DamageModel | None =
     )
 
 
-def _record(book: Book, spot: Spot, row: Row[Any], figures: _Figures) -> DriveRecord:
+def _record(book: Book, spot: Spot, row: AnyRow, figures: _Figures) -> DriveRecord:
     name, logger, live, started_s, ended_s, corrected, labels = row[len(figures) : -2]
     duration_s, distance_km = figures.duration_s, figures.distance_km
     speed_kmh = book.operation(spot).average_speed

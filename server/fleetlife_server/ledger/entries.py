@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from sqlalchemy import Row, insert
+from sqlalchemy import insert
 
 from fleetlife.errors import InputError
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.records import Entry, EntryKind, Signature
-from fleetlife_server.ledger.rows import stored_columns
+from fleetlife_server.ledger.rows import AnyRow, stored_columns
 from fleetlife_server.ledger.schema import entries
 
 MAX_TEXT_LENGTH = 2000
@@ -16,7 +16,7 @@ ENTRY_COLUMNS = stored_columns(Entry, entries)
 
 
 def enter(book: Book, vehicle: str, kind: EntryKind, by: Signature, **columns: Any) -> Entry:
-    values = {
+    values: dict[str, Any] = {
         "vehicle": vehicle,
         "kind": kind.value,
         "at_s": by.now_s,
@@ -29,9 +29,10 @@ def enter(book: Book, vehicle: str, kind: EntryKind, by: Signature, **columns: A
     return entry_from(book.connection.execute(statement).one())
 
 
-def entry_from(row: Row[Any]) -> Entry:
-    values = {column.name: getattr(row, column.name) for column in ENTRY_COLUMNS}
-    return Entry(**values | {"kind": EntryKind(row.kind)})
+def entry_from(row: AnyRow) -> Entry:
+    values: dict[str, Any] = {column.name: getattr(row, column.name) for column in ENTRY_COLUMNS}
+    values["kind"] = EntryKind(row.kind)
+    return Entry(**values)
 
 
 def _storable(name: str, text: str) -> str:

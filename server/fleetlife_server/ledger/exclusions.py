@@ -1,9 +1,8 @@
 """Leaving faulty data out of the damage, taking entries back, and deciding conflicts."""
 
 from collections.abc import Iterable
-from typing import Any
 
-from sqlalchemy import Row, select, update
+from sqlalchemy import select, update
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
@@ -18,7 +17,7 @@ from fleetlife_server.ledger.maintenance import undo_repair
 from fleetlife_server.ledger.positions import start_us_of
 from fleetlife_server.ledger.posting import recount, restate, spans_of
 from fleetlife_server.ledger.records import Entry, EntryKind, NotFoundError, Signature, SpanState
-from fleetlife_server.ledger.rows import Drive, Spot, stored_columns
+from fleetlife_server.ledger.rows import AnyRow, Drive, Spot, stored_columns
 from fleetlife_server.ledger.schema import conflicts, drives, entries, holdings, spans
 from fleetlife_server.ledger.writes import update_rows
 
@@ -114,11 +113,12 @@ def excluded_spans_us(book: Book, spot: Spot, drive: Drive) -> list[Range]:
     in_force = select(entries.c.spot, entries.c.details).filter_by(
         vehicle=drive.vehicle, drive=drive.name, kind=EntryKind.EXCLUSION.value, withdrawn_by=None
     )
-    return [
-        tuple(details["span_us"] or _WHOLE_DRIVE)
+    stretches = [
+        details["span_us"] or _WHOLE_DRIVE
         for name, details in book.connection.execute(in_force)
         if name in (None, spot.name)
     ]
+    return [(start_us, end_us) for start_us, end_us in stretches]
 
 
 def touches(span_us: Range, others: Iterable[Range]) -> bool:
@@ -166,7 +166,7 @@ def _judge_again(
         figures.settle(book, spot, [drive.name])
 
 
-def _check_span(rows: list[Row[Any]], span_us: Range) -> None:
+def _check_span(rows: list[AnyRow], span_us: Range) -> None:
     """Refuse a span that would leave out nothing, or far more than was asked for."""
     touched = [row for row in rows if touches(_span_us(row), [span_us])]
     if not touched:
@@ -193,7 +193,7 @@ def _drive(book: Book, vehicle: str, name: str) -> Drive:
     return Drive(*row)
 
 
-def _spans(book: Book, spot: Spot, drive: str) -> list[Row[Any]]:
+def _spans(book: Book, spot: Spot, drive: str) -> list[AnyRow]:
     held = select(holdings.c.prefix).filter_by(spot_id=spot.id, drive=drive)
     prefix = book.connection.scalar(held)
     if prefix is None:
@@ -202,5 +202,5 @@ def _spans(book: Book, spot: Spot, drive: str) -> list[Row[Any]]:
     return list(book.connection.execute(select(*columns).where(spans_of(spot, prefix))))
 
 
-def _span_us(row: Row[Any]) -> Range:
+def _span_us(row: AnyRow) -> Range:
     return start_us_of(row.position), row.end_us

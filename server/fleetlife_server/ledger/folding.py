@@ -6,9 +6,8 @@ of duplicates and the exclusion of the drive stay as they were. Only resolution 
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
 
-from sqlalchemy import Row, delete, insert, select, update
+from sqlalchemy import delete, insert, select, update
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.rules import CONFLICT_TOLERANCE_US
@@ -17,7 +16,7 @@ from fleetlife_server.ledger.basis import basis_of
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.positions import start_us_of
 from fleetlife_server.ledger.posting import OVER_BY_S, end_drive, spans_of
-from fleetlife_server.ledger.rows import Life, Spot
+from fleetlife_server.ledger.rows import AnyRow, Life, Spot
 from fleetlife_server.ledger.schema import entries, holdings, spans
 from fleetlife_server.ledger.sums import deflate, span_summary
 
@@ -64,7 +63,7 @@ def fold_drive(book: Book, spot: Spot, drive: str, received_by_s: float) -> None
     )
 
 
-def _runs(rows: Sequence[Row[Any]], inspections_s: Sequence[float]) -> Iterator[list[Row[Any]]]:
+def _runs(rows: Sequence[AnyRow], inspections_s: Sequence[float]) -> Iterator[list[AnyRow]]:
     run = [rows[0]]
     for row in rows[1:]:
         if not _belong_together(run[-1], row, inspections_s):
@@ -74,7 +73,7 @@ def _runs(rows: Sequence[Row[Any]], inspections_s: Sequence[float]) -> Iterator[
     yield run
 
 
-def _belong_together(one: Row[Any], next_one: Row[Any], inspections_s: Sequence[float]) -> bool:
+def _belong_together(one: AnyRow, next_one: AnyRow, inspections_s: Sequence[float]) -> bool:
     """Whether nothing could ever need to come between two spans."""
     pause_us = abs(next_one.started_s - one.ended_s) * US_PER_S
     return (
@@ -86,7 +85,7 @@ def _belong_together(one: Row[Any], next_one: Row[Any], inspections_s: Sequence[
     )
 
 
-def _fold(book: Book, spot: Spot, life: Life, run: list[Row[Any]]) -> None:
+def _fold(book: Book, spot: Spot, life: Life, run: list[AnyRow]) -> None:
     first, last = run[0], run[-1]
     these = (spans.c.life_id == life.id) & spans.c.position.between(first.position, last.position)
     model = basis_of(spot.announced).model

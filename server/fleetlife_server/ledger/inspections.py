@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
 
-from sqlalchemy import Row, select, update
+from sqlalchemy import select, update
 
 from fleetlife.summary import Summary
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.positions import BEFORE_ALL
 from fleetlife_server.ledger.posting import OVER_BY_S
 from fleetlife_server.ledger.records import EntryKind
-from fleetlife_server.ledger.rows import Life, Spot
+from fleetlife_server.ledger.rows import AnyRow, Life, Spot
 from fleetlife_server.ledger.schema import entries, spans
 from fleetlife_server.ledger.totals import standing_of
 from fleetlife_server.ledger.wear import Wear
@@ -44,7 +43,7 @@ def revisit_inspections(book: Book, spot: Spot, life: Life) -> None:
         book.connection.execute(update(entries).filter_by(id=inspection.id).values(seen))
 
 
-def _stretches_over_by(moments: Sequence[Row[Any]], at_s: float) -> Iterator[tuple[bytes, bytes]]:
+def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple[bytes, bytes]]:
     """The runs of spans that are known to have ended by then: only those were survived."""
     after = BEFORE_ALL
     for over, run in groupby(moments, lambda moment: moment[1] <= at_s):

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sqlalchemy import Connection, bindparam, func, insert, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from fleetlife.life.standing import Standing
 from fleetlife.summary.statistics import Statistics
 from fleetlife_server.ledger.figures import figures_of, pack
 from fleetlife_server.ledger.schema import points, spots
+from fleetlife_server.ledger.writes import insert_rows
 
 # A subquery for each spot reads one entry of the index. GROUP BY would read them all.
 _LATEST = select(
@@ -35,7 +36,7 @@ def record(connection: Connection, changes: Sequence[Change], now_s: float) -> N
     if not changes:
         return
     ids = list({change.spot_id for change in changes})
-    latest_ms = {spot: ms or 0 for spot, ms in connection.execute(_LATEST, {"ids": ids})}
+    latest_ms = {spot: ms or 0 for spot, ms in connection.execute(_LATEST, {"ids": ids}).all()}
 
     now_ms = round(now_s * 1000)
     rows = []
@@ -49,4 +50,4 @@ def record(connection: Connection, changes: Sequence[Change], now_s: float) -> N
                 "figures": pack(figures_of(standing, statistics)),
             }
         )
-    connection.execute(insert(points), rows)
+    insert_rows(connection, points, rows)

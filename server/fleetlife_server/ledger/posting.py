@@ -1,6 +1,6 @@
 """Adding spans to a life, and taking them out of it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, bindparam, case, delete, func, select, update
 
@@ -28,8 +28,7 @@ _REOPEN = (
 )
 
 
-@dataclass(frozen=True, slots=True)
-class Span:
+class Span(NamedTuple):
     """One spot's part of a report, as it arrived (`packed`) and as its total is kept."""
 
     drive: str

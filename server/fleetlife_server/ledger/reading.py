@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import Row, Select, func, select
+from sqlalchemy import Select, func, select
 
 from fleetlife.material.model import DamageModel
 from fleetlife.settings.criteria import Criteria
@@ -24,7 +24,7 @@ from fleetlife_server.ledger.records import (
     OverloadRecord,
     Refusal,
 )
-from fleetlife_server.ledger.rows import Spot, stored_columns
+from fleetlife_server.ledger.rows import AnyRow, Spot, stored_columns
 from fleetlife_server.ledger.schema import conflicts, entries, holdings, overloads, refusals, spots
 
 OFFLINE_AFTER_S = 35 * 60
@@ -122,7 +122,7 @@ def list_refusals(ledger: Ledger, vehicle: str) -> list[Refusal]:
     return [Refusal(*row) for row in _of_vehicle(ledger, vehicle, query)]
 
 
-def is_online(vehicle: Row[Any], now_s: float) -> bool:
+def is_online(vehicle: AnyRow, now_s: float) -> bool:
     """Of a row of `vehicles`. A last will can be lost, so long silence counts as one."""
     return bool(vehicle.connected and now_s - vehicle.last_contact_s < OFFLINE_AFTER_S)
 
@@ -134,7 +134,7 @@ def _spot(ledger: Ledger, vehicle: str, spot: str) -> Iterator[tuple[Book, Spot]
         yield book, book.vehicle(vehicle).spot(spot)
 
 
-def _of_vehicle(ledger: Ledger, vehicle: str, query: Select[Any]) -> list[Row[Any]]:
+def _of_vehicle(ledger: Ledger, vehicle: str, query: Select[*tuple[Any, ...]]) -> list[AnyRow]:
     with ledger.read() as connection:
         Book(connection, [vehicle]).vehicle(vehicle)
         return list(connection.execute(query.filter_by(vehicle=vehicle)))

@@ -5,15 +5,17 @@ The stored fields of each class are named as the columns of its table, in `schem
 
 from dataclasses import dataclass, field, fields
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
-from sqlalchemy import Column, Table
+from sqlalchemy import Column, Row, Table
 
 from fleetlife.life.standing import Standing
 from fleetlife.summary import Summary
 from fleetlife_server.ledger.basis import Basis, basis_of
 from fleetlife_server.ledger.positions import BEFORE_ALL
 from fleetlife_server.ledger.records import NotFoundError
+
+AnyRow: TypeAlias = Row[*tuple[Any, ...]]
 
 
 @dataclass(slots=True)
@@ -155,7 +157,8 @@ def stored_columns(kind: type, table: Table) -> list[Column[Any]]:
 
 
 def stored_values(row: object, table: Table) -> dict[str, Any]:
-    return {name: getattr(row, name) for name in _stored_names(type(row), table)}
+    kind: type = type(row)
+    return {name: getattr(row, name) for name in _stored_names(kind, table)}
 
 
 @cache

@@ -23,7 +23,7 @@ FAN_OUT = 32
 LEVELS = 3  # A node at the top is four months of reports.
 
 
-def _nodes(*columns: Any) -> Select[Any]:
+def _nodes(*columns: Any) -> Select[*tuple[Any, ...]]:
     return (
         select(*columns)
         .where(
@@ -37,7 +37,7 @@ def _nodes(*columns: Any) -> Select[Any]:
     )
 
 
-def _spans(*columns: Any) -> Select[Any]:
+def _spans(*columns: Any) -> Select[*tuple[Any, ...]]:
     return (
         select(*columns)
         .where(
@@ -167,6 +167,8 @@ class SumTree:
         for data, folded in self._connection.execute(_SPANS, bounds):
             yield span_summary(data, folded, self.model, spectrum=spectrum)
 
-    def _rows(self, query: Select[Any], level: int, after: bytes, until: bytes) -> list[Any]:
+    def _rows(
+        self, query: Select[*tuple[Any, ...]], level: int, after: bytes, until: bytes
+    ) -> list[Any]:
         bounds = {"life": self._life_id, "level": level, "after": after, "until": until}
         return list(self._connection.execute(query, bounds))

@@ -1,11 +1,12 @@
 """Writes held back, so that a whole batch of reports needs one statement for each table."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
+from operator import itemgetter
 from typing import Any
 
-from sqlalchemy import Connection, Table, Update, bindparam, insert, update
+from sqlalchemy import Connection, Dialect, Table
 
 from fleetlife_server.ledger.rows import stored_values
 
@@ -32,8 +33,7 @@ class Writes:
         for table, rows in self._created.items():
             self._inserts[table] += [stored_values(row, table) for row in rows]
         for table, values in self._inserts.items():
-            if values:
-                self._connection.execute(insert(table), values)
+            insert_rows(self._connection, table, values)
         for table, rows in self._changed.items():
             update_rows(self._connection, table, (stored_values(row, table) for row in rows))
         self._inserts.clear()
@@ -41,18 +41,44 @@ class Writes:
         self._changed.clear()
 
 
+def insert_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Insert rows that all have the same columns."""
+    _write(connection, table, rows, updating=False)
+
+
 def update_rows(connection: Connection, table: Table, rows: Iterable[dict[str, Any]]) -> None:
     """Update rows that all have the same columns, their primary key among them."""
-    statement, keys = _update_by_key(table)
-    rows = list(rows)
-    for row in rows:
-        for key in keys:
-            row[f"key_{key}"] = row.pop(key)
-    if rows:
-        connection.execute(statement, rows)
+    _write(connection, table, list(rows), updating=True)
 
 
-@cache
-def _update_by_key(table: Table) -> tuple[Update, list[str]]:
-    keys = [column.name for column in table.primary_key]
-    return update(table).where(*(table.c[key] == bindparam(f"key_{key}") for key in keys)), keys
+def _write(
+    connection: Connection, table: Table, rows: Sequence[dict[str, Any]], *, updating: bool
+) -> None:
+    """Straight to the driver, since SQLAlchemy takes longer over a row than the database does."""
+    if not rows:
+        return
+    sql, names, converters = _statement(connection.dialect, table, tuple(rows[0]), updating)
+    columns = []
+    for name, convert in zip(names, converters, strict=True):
+        values = map(itemgetter(name), rows)
+        columns.append(map(convert, values) if convert else values)
+    connection.exec_driver_sql(sql, list(zip(*columns, strict=True)))
+
+
+@lru_cache(maxsize=64)
+def _statement(
+    dialect: Dialect, table: Table, names: tuple[str, ...], updating: bool
+) -> tuple[str, Sequence[str], list[Callable[[Any], Any] | None]]:
+    """Its text, and the column and the converter of each parameter."""
+    quote, mark = dialect.identifier_preparer.quote, "?" if dialect.paramstyle == "qmark" else "%s"
+    if updating:
+        keys = [column.name for column in table.primary_key]
+        others = [name for name in names if name not in keys]
+        changes = ", ".join(f"{quote(name)} = {mark}" for name in others)
+        where = " AND ".join(f"{quote(name)} = {mark}" for name in keys)
+        sql, names = f"UPDATE {quote(table.name)} SET {changes} WHERE {where}", (*others, *keys)
+    else:
+        listed, marks = ", ".join(map(quote, names)), ", ".join([mark] * len(names))
+        sql = f"INSERT INTO {quote(table.name)} ({listed}) VALUES ({marks})"
+    types = (table.c[name].type.dialect_impl(dialect) for name in names)
+    return sql, names, [kind.bind_processor(dialect) for kind in types]
