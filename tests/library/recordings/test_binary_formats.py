@@ -175,6 +175,13 @@ def test_an_unfinalized_mdf_file_is_read_and_left_as_it_is(tmp_path):
     assert path.read_bytes() == data
 
 
+def test_mdf_records_that_are_counted_but_lost_are_not_made_up(tmp_path):
+    data = bytearray(mdf(tmp_path / "drive").read_bytes())
+    data[data.index(b"##CG") + 80] += 1
+    with pytest.raises(InputError, match="fewer records than its header says"):
+        read(write(tmp_path / "cut.mf4", bytes(data)))
+
+
 def test_a_tdms_file_cut_by_a_power_cut_gives_what_is_whole_and_says_so(tmp_path):
     whole = tdms(tmp_path / "drive").read_bytes()
     drive = read(write(tmp_path / "cut.tdms", whole[:-20]))

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import shutil
 import sys
 import threading
 import traceback
@@ -9,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from datetime import datetime
 from functools import partial
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -30,6 +31,7 @@ _FRAME = "CAN_DataFrame"
 _BUS_EVENTS = ("CAN_", "LIN_", "FLX_", "ETH_")
 _SYNC_BY_TIME = 1
 _ALL_INVALID = 1
+_UNFINALIZED_FLAGS = slice(60, 62)
 _NUMBER_TYPES = {3: {0, 1, 2, 3, 9, 10, 11, 12, 13, 14, 15, 16}, 4: {0, 1, 2, 3, 4, 5}}
 
 
@@ -40,8 +42,10 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     # asammdf logs tracebacks for faults that it raises as well.
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)
     with library_faults(_KIND):
+        stream = _stream(content)
+        content.on_close(stream.close)
         with _quietly():
-            mdf = MDF(content.plain_path, process_bus_logging=False)
+            mdf = MDF(stream, process_bus_logging=False)
         content.on_close(mdf.close)
         sheets, buses = [], []
         for number, group in enumerate(mdf.groups):
@@ -55,6 +59,14 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     if buses and (options.dbc or not sheets):
         sheets.append(bus_sheet(partial(_frames, mdf, buses), options, _start(mdf)))
     return sheets
+
+
+def _stream(content: Content) -> BinaryIO:
+    """Given a path instead, asammdf loads each channel whole for every piece that is asked for."""
+    if not any(content.head[_UNFINALIZED_FLAGS]):
+        return content.plain_path.open("rb")
+    # It finalizes a file in place.
+    return shutil.copyfile(content.plain_path, content.scratch_path()).open("r+b")
 
 
 @contextmanager
@@ -108,6 +120,7 @@ def _read(mdf: Any, number: int, indices: Sequence[int], notes: Notes) -> Iterat
     # Whole records are loaded, however few of their channels are wanted.
     step = 4 * rows_per_piece(len(group.channels))
     with library_faults(_KIND):
+        _refuse_lost_records(mdf, number, indices[0])
         for first in range(0, group.channel_group.cycles_nr, step):
             with _quietly():
                 signals = mdf.select(
@@ -121,6 +134,21 @@ def _read(mdf: Any, number: int, indices: Sequence[int], notes: Notes) -> Iterat
                 index: _valid(signal, group.channels[index], mdf.version)
                 for index, signal in zip(indices, signals, strict=True)
             }
+
+
+def _refuse_lost_records(mdf: Any, number: int, index: int) -> None:
+    """For records that a group counts but does not hold, asammdf selects uninitialised memory."""
+    with _quietly():
+        last, _ = mdf.get(
+            group=number,
+            index=index,
+            record_offset=mdf.groups[number].channel_group.cycles_nr - 1,
+            record_count=1,
+            samples_only=True,
+            ignore_invalidation_bits=True,
+        )
+    if not len(last):
+        raise EOFError("it has fewer records than its header says")
 
 
 def _valid(signal: Any, channel: Any, version: str) -> Floats:
