@@ -33,7 +33,7 @@ def status(config: ConfigOption, state_dir: StateDirOption = None, json: JsonFla
 
 
 def _lines(found: Status) -> Iterator[str]:
-    backlog = f"{counted(found.waiting, 'message')} ({found.waiting_bytes / 1e6:.2f} MB)"
+    backlog = f"{counted(found.waiting, 'message')} ({found.waiting_bytes / 1e3:,.0f} kB)"
     refused = f"; {found.refused} refused by the server" if found.refused else ""
     yield f"{found.vehicle}, as counted by logger {found.logger} alone"
     yield _row("agent", f"{'running' if found.running else 'stopped'}; saved {_at(found.saved_at)}")
@@ -45,8 +45,10 @@ def _lines(found: Status) -> Iterator[str]:
 
 
 def _spot_lines(spot: SpotStatus) -> Iterator[str]:
-    blind = f", {significant(spot.blind_hours)} of them blind" if spot.blind_hours else ""
-    yield _row("service", life_text(spot.hours, "hours") + blind)
+    estimated = f", {significant(spot.estimated_hours)} of them estimated"
+    yield _row(
+        "service", life_text(spot.hours, "hours") + (estimated if spot.estimated_hours else "")
+    )
     if spot.place:
         yield _row("worst at", spot.place)
     yield _row("damage", f"{significant(spot.damage)} ({percent(spot.life_used)} of life used)")

@@ -12,7 +12,7 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.link.failures import LinkError
 from fleetlife.monitoring import VehicleMonitor
-from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK
+from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK, UNZEROED
 from fleetlife.presentation.words import counted, significant
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp
 from fleetlife.settings.vehicle import Vehicle
@@ -23,6 +23,7 @@ from fleetlife_edge.sources.listening import Heard, listen, listen_to_file
 from fleetlife_edge.uplink.probe import probe
 
 MIN_FREE_BYTES = 20e6
+MAX_LOAD_AT_REST_MPA = 20.0
 MAX_CLOCK_ERROR_S = 60.0
 EARLIEST_BELIEVABLE = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -92,11 +93,15 @@ def _check_signals(vehicle: Vehicle, heard: Heard) -> Iterator[Check]:
         yield from check_pace(heard.arrivals)
 
     for name, summary in monitor.cut(last=True).items():
-        signal = summary.place.statistics
+        signal, spot = summary.place.statistics, vehicle.spots[name]
+        load_mpa = signal.mean_mpa / spot.stress_factor - (spot.static_stress or 0.0)
         if not signal.samples:
             yield Check(name, "fault", "no sample could be counted; check the gauge and its zero")
         elif not signal.deviation_mpa and not summary.findings.keys() & {STUCK, DEAD}:
             yield Check(name, "warning", "the reading never changed; check the gauge's wiring")
+        elif abs(load_mpa) > MAX_LOAD_AT_REST_MPA and UNZEROED not in summary.findings:
+            cure = "unless that is a real load, run 'fleetlife tare'"
+            yield Check(name, "warning", f"it is {load_mpa:.0f} MPa off its zero; {cure}")
         elif not summary.findings:
             span = f"{significant(signal.min_mpa)} to {significant(signal.max_mpa)} MPa"
             yield Check(name, "ok", f"the stress ran from {span}")

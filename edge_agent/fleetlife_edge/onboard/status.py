@@ -9,7 +9,6 @@ from fleetlife.life.exposure import LifeUnit
 from fleetlife.life.standing import standing
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife.units import SECONDS_PER_HOUR
 from fleetlife_edge.state.view import StateView
 
 
@@ -25,7 +24,7 @@ class SpotStatus(BaseModel):
 
     place: str | None
     hours: float
-    blind_hours: float
+    estimated_hours: float
     p_a: float
     damage: float
     life_used: float
@@ -73,7 +72,7 @@ def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
     return SpotStatus(
         place=total.governing or None,
         hours=now.outlook.exposure.hours,
-        blind_hours=total.usage.blind_s / SECONDS_PER_HOUR,
+        estimated_hours=now.outlook.exposure.estimated_hours,
         p_a=now.p_a,
         damage=now.damage_at_p_a,
         life_used=now.damage_at_p_a / criteria.critical_damage,

@@ -31,14 +31,25 @@ class Arrivals:
     def __init__(self, settle_s: float) -> None:
         self._settle_s = settle_s
         self._since: dict[tuple[Path, Version], float] = {}
-        self._given: set[tuple[Path, Version]] = set()
+        self._given: dict[Path, Version] = {}
 
     def finished(self, listing: dict[Path, Version], now_s: float) -> list[Path]:
         """The files that are newly finished, oldest first."""
         self._since = {file: self._since.get(file, now_s) for file in listing.items()}
-        settled = {file for file, since in self._since.items() if now_s - since >= self._settle_s}
-        new, self._given = settled - self._given, settled
-        return sorted((path for path, _ in new), key=lambda path: (listing[path], path))
+        new = {
+            path: version
+            for (path, version), since_s in self._since.items()
+            if now_s - since_s >= self._settle_s and self._given.get(path) != version
+        }
+        for path, version in new.items():
+            if version.size > self._given.get(path, version).size:
+                log.warning(
+                    "%s grew after it seemed finished. If its first part was counted, that now "
+                    "counts twice: exclude that drive, and raise settle under [source]",
+                    path,
+                )
+        self._given = {path: seen for path, seen in self._given.items() if path in listing} | new
+        return sorted(new, key=lambda path: (new[path], path))
 
 
 def list_recordings(settings: Folder) -> dict[Path, Version]:

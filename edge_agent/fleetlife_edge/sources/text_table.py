@@ -50,7 +50,12 @@ class TextTable:
         self._notation = layout.notation
         self._all_plain = set(layout.kinds) == {Kind.NUMBER} and not options.missing
         self._stamps = {index for index, kind in enumerate(layout.kinds) if kind is Kind.STAMP}
-        self._indices = {name: self._index_of(name) for name in names}
+        try:
+            self._indices = {name: self._index_of(name) for name in names}
+        except InputError as error:
+            if titles or self.first_row:
+                raise
+            raise InputError(f"{error}. No header came, so set columns under [source]") from None
         self.units = {name: self._columns[index].unit for name, index in self._indices.items()}
         self._time_index, self._time_unit_s = self._find_time(head[self.first_row :], options)
 

@@ -43,8 +43,8 @@ FINDINGS = {
     SPIKES: Finding(
         True,
         "frames",
-        "Lone samples stand far out from their neighbours. They were counted, and may overstate "
-        "the damage; if they are electrical, set max_step.",
+        "A few samples stand far out from their neighbours. They were counted, and may overstate "
+        "the damage. Check the gauge's contacts, or set max_step or valid_range.",
     ),
     CLIPPING: Finding(
         True,

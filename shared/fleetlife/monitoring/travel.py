@@ -129,7 +129,8 @@ def instruments(
 def held_us(times_us: Integers, longest_us: int, block: Block) -> Integers:
     """For how long within a block each sample holds: until the next, or `longest_us` at most."""
     until_us = np.minimum(np.append(times_us[1:], block.end_us), times_us + longest_us)
-    return np.maximum(until_us - np.maximum(times_us, block.start_us), 0)
+    held: Integers = np.maximum(until_us - np.maximum(times_us, block.start_us), 0)
+    return held
 
 
 def holds_us(channel: Channel, least_s: float) -> int:

@@ -8,7 +8,8 @@ import logging
 from collections import Counter
 from collections.abc import Mapping
 from copy import copy
-from functools import cache
+from functools import cache, reduce
+from operator import or_
 
 import numpy as np
 
@@ -102,12 +103,7 @@ class Window:
             self._queue_stresses(self._chain.flush())
         self._count_waiting(self._waiting_count)
         places, closed_early = zip(*(counter.take() for counter in self._counters), strict=True)
-        found: Counter[str] = Counter()
-        for row, checks in enumerate(self._checks):
-            taken = checks.take(self.rate_hz)
-            if row >= self._gauges:
-                taken = Counter({code: taken[code] for code in _HIDDEN_BY_COMPENSATION})
-            found |= taken
+        found = self._take_findings()
         blind_samples = self._left_out.total() + found[findings.STUCK] + found[findings.DEAD]
         found += self._left_out + Counter({RESIDUE_CAPPED: sum(closed_early)})
         usage = Usage(
@@ -116,6 +112,15 @@ class Window:
         self.samples, self._moving, self._left_out = 0, [], Counter()
         named = dict(zip(self._chain.places, places, strict=True))
         return Summary(self._model, named, usage, dict(found))
+
+    def _take_findings(self) -> Counter[str]:
+        """Those of the worst gauge under each code. Some are judged before any compensation."""
+        taken = [checks.take(self.rate_hz) for checks in self._checks]
+        compensated, bare = taken[: self._gauges], taken[-self._gauges :]
+        for gauge, own in zip(compensated, bare, strict=True):
+            for code in _HIDDEN_BY_COMPENSATION:
+                gauge[code] = own[code]
+        return reduce(or_, compensated, Counter())
 
     def _queue_stresses(self, stresses: Stresses) -> None:
         self._left_out.update(stresses.findings)

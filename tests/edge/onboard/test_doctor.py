@@ -67,6 +67,14 @@ def test_a_source_that_cannot_be_counted_is_a_fault(doctor, keys, message):
     assert message in faults(checks)["source"]
 
 
+def test_a_standing_vehicle_whose_gauge_was_never_zeroed_is_told_to_tare(doctor):
+    with dead_broker() as broker:
+        _, checks = doctor(broker, 300 + np.random.default_rng(0).normal(0, 0.03, 800))
+    (gauge,) = (check for check in checks if check["subject"] == "weld")
+    assert gauge["outcome"] == "warning"
+    assert "300 MPa off its zero" in gauge["message"]
+
+
 def test_a_rate_that_is_set_wrong_shows_against_the_clock():
     def arrivals(pace):
         return [(0.5 * beat, round(pace * 0.5e6 * beat)) for beat in range(10)]

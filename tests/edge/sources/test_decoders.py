@@ -103,12 +103,13 @@ def test_empty_cells_and_nan_are_missing_samples():
         (("SG2,speed\n" + rows("{},7\n")).encode(), text(), "The channels are: SG2, speed"),
         (("SG1\n" + rows("{}\n")).encode(), text(rate=None), "no time column and states no rate"),
         (rows("{},7,7\n").encode(), text(["SG1", "x"]), "has 3 columns"),
+        (rows("{}\n").encode(), text(), "No header came"),
         (bytes(range(11)) * 500, text(), "not text"),
         (b"\x01" * 2 * MAX_LINE_BYTES, text(), "not lines of text"),
         ("SG1\n1\n".encode("utf-16"), text(), "UTF-16"),
         ("".join(f"SG1 [{u}]\n" + rows("{}\n") for u in ("MPa", "ksi")).encode(), text(), "units"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_stream_that_cannot_be_read_says_why(data, decoder, message):
     with pytest.raises(InputError, match=message):

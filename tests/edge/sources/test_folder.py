@@ -6,7 +6,7 @@ from support.gauges import make_vehicle
 A, B = Path("a.csv"), Path("b.csv")
 
 
-def test_a_file_is_offered_once_it_has_stopped_growing_and_again_if_it_changes():
+def test_a_file_is_offered_once_it_has_stopped_growing_and_again_if_it_changes(caplog):
     arrivals = Arrivals(settle_s=30)
     timeline = [
         (0, {A: Version(5, 100), B: Version(1, 100)}, []),
@@ -18,6 +18,7 @@ def test_a_file_is_offered_once_it_has_stopped_growing_and_again_if_it_changes()
     ]
     for now_s, listing, expected in timeline:
         assert arrivals.finished(listing, now_s) == expected
+        assert ("a.csv grew" in caplog.text) == (now_s == 129)
 
 
 def test_hidden_empty_and_half_copied_files_are_passed_over(tmp_path):
