@@ -20,6 +20,10 @@ MAX_WAITING_MESSAGES = 2048
 MAX_WAITING_BYTES = 64 * 2**20
 MAX_BATCH_MESSAGES = 128
 
+# A message alone costs over twice as much as one of four, so small batches keep their distance.
+_SMALL_BATCH = 8
+_SMALL_BATCH_EVERY_S = 0.05
+
 _KEEPALIVE_S = 30
 _RETRY_CAP_S = 5.0
 _PAUSE_AFTER_FAILURE_S = 1.0
@@ -33,6 +37,7 @@ class Waiting:
     def __init__(self) -> None:
         self._packets: deque[Packet] = deque()
         self._bytes = 0
+        self._next_small_s = 0.0
         self._arrived = asyncio.Event()
         metrics.WAITING.set_function(self._packets.__len__)
 
@@ -48,8 +53,12 @@ class Waiting:
             self._arrived.set()
 
     async def batch(self) -> list[Packet]:
-        """The oldest messages. Batches grow with the load, and no message waits for company."""
+        """The oldest messages. Batches grow with the load."""
         await self._arrived.wait()
+        if len(self._packets) < _SMALL_BATCH:
+            await asyncio.sleep(self._next_small_s - time.monotonic())
+        self._next_small_s = time.monotonic() + _SMALL_BATCH_EVERY_S
+
         count = min(len(self._packets), MAX_BATCH_MESSAGES)
         packets = [self._packets.popleft() for _ in range(count)]
         self._bytes -= sum(len(packet.payload) for packet in packets)
