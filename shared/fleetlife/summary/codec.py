@@ -149,8 +149,9 @@ def _pack_sums(sums: Floats, exact: bool) -> bytes:
     if exact or not len(sums):
         return sums.astype("<f8").tobytes()
     # Single precision has too small a range for damage, so the values are shares of the largest.
-    largest = sums.max(keepdims=True)
-    return largest.astype("<f8").tobytes() + (sums / (largest[0] or 1.0)).astype("<f4").tobytes()
+    largest: Floats = sums.max(keepdims=True)
+    shares: Floats = sums / (largest[0] or 1.0)
+    return largest.astype("<f8").tobytes() + shares.astype("<f4").tobytes()
 
 
 def _unpack_sums(data: bytes, exact: bool) -> Floats:
