@@ -43,6 +43,7 @@ def main() -> None:
     with running_demo() as address, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": 1360, "height": 900}, device_scale_factor=1.5)
+        page.set_default_timeout(1000 * PATIENCE_S)
         page.goto(address)
         for alert in STORY:
             expect(page.locator("#alerts")).to_contain_text(alert)

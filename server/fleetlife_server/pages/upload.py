@@ -10,6 +10,7 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from fleetlife.archive import summarise
+from fleetlife.commands.evidence import gauge_keys
 from fleetlife.errors import InputError
 from fleetlife.life.assessment import assess
 from fleetlife.presentation.case import Case
@@ -90,5 +91,6 @@ def _assess(path: Path, settings: Vehicle, account: SpotAccount) -> dict[str, An
         raise InputError(str(error).replace(str(path), path.name)) from None
     ((name, spot),) = settings.spots.items()
     summary, criteria, operation = counted.summaries[name], spot.criteria(), settings.operation
-    case = Case(name, summary, criteria, operation, assess(summary, criteria, operation))
+    assessment = assess(summary, criteria, operation)
+    case = Case(name, summary, criteria, operation, assessment, gauge_keys(spot))
     return {"case": case, "notes": counted.notes, "in_service": account.assessment().safety}

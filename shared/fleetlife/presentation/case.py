@@ -47,7 +47,11 @@ class Case:
 
     def method_rows(self) -> dict[str, str]:
         """All that someone needs to repeat the calculation."""
-        given = {"Gauge": self.gauge, "Operation": self.operation.model_dump(mode="json")}
+        modulus = self.criteria.model_dump(mode="json", include={"youngs_modulus"})
+        given = {
+            "Gauge": {**self.gauge, **modulus},
+            "Operation": self.operation.model_dump(mode="json"),
+        }
         return rows.setting_rows(given) | rows.method_rows(self.assessment.method)
 
     def basis_rows(self) -> dict[str, str]:

@@ -170,8 +170,12 @@ def test_a_report_draws_itself_offline_on_a_phone_and_on_paper(
     on_paper = page.evaluate(
         """() => {
             dispatchEvent(new Event("beforeprint"));
-            const { layout } = document.querySelector("[data-figure]");
-            return [layout.paper_bgcolor, layout.width > innerWidth];
+            return document.querySelector("[data-figure]").layout.paper_bgcolor;
         }"""
     )
-    assert on_paper == ["#ffffff", True]
+    assert on_paper == "#ffffff"
+
+    # Nothing is drawn again between that event and the printing, so the widths must hold.
+    drawn = page.eval_on_selector_all("[data-figure]", "(all) => all.map((one) => one.clientWidth)")
+    page.emulate_media(media="print")
+    assert [chart.bounding_box()["width"] for chart in page.locator(".chart").all()] == drawn

@@ -23,6 +23,8 @@ from fleetlife.presentation.charts.figure import (
 _BAND = "5 to 95 %"
 _QUANTILES = (0.05, 0.5, 0.95)
 _PAST_THE_MEDIAN = 1.15
+# Months on two lines, which fit a phone. Plotly already writes days and hours so.
+_DATE_TICKS = [{"dtickrange": ["M1", None], "value": "%b<br>%Y"}]
 
 
 class Reading(NamedTuple):
@@ -45,7 +47,7 @@ def history_chart(readings: Sequence[Reading]) -> Figure | None:
             line(times, median, hover, name="Median"),
             band((times, weak), (times, strong), name=_BAND),
         ],
-        axis("Date, UTC", type="date", tickangle=0, nticks=5),
+        axis("Date, UTC", type="date", tickangle=0, nticks=6, tickformatstops=_DATE_TICKS),
         axis("Damage sum", rangemode="tozero"),
     )
 

@@ -41,6 +41,7 @@ def figure(traces: Sequence[Part], x: Part, y: Part, **layout: Any) -> Figure:
                 "y": 1.02,
                 "yanchor": "bottom",
                 "traceorder": "normal",
+                "bgcolor": "rgba(0,0,0,0)",
             },
             "hovermode": "closest",
             "hoverlabel": {"bgcolor": CARD, "bordercolor": EDGE, "font": {"color": INK}},

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from fleetlife.life.results import Assessment, LoadCurve, Safety
 from fleetlife.presentation.charts.figure import (
     BAD,
+    CARD,
     INK,
     Figure,
     Part,
@@ -50,7 +51,7 @@ def fldf_chart(assessments: Mapping[str, Assessment], marked: Assessment) -> Fig
         log_axis(f"Life from new, {unit}", low, high),
         axis("Probability of failure, %", range=[0, 100], dtick=25),
         annotations=_labels(safety, low, high),
-        margin={"l": 8, "r": 14, "t": 26, "b": 8},
+        margin={"l": 8, "r": 14, "t": 30, "b": 8},
         legend={"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"},
     )
 
@@ -101,7 +102,7 @@ def _life_label(text: str, life: float, anchor: str, colour: str, low: float, hi
     if math.log(life / low) > 0.7 * math.log(high / low):
         anchor = "right"
     place = {"yref": "paper", "xanchor": anchor, "yanchor": "bottom"}
-    return note(text, math.log10(life), 1, color=colour, **place)
+    return note(text, math.log10(life), 1, color=colour, yshift=4, **place)
 
 
 def _probability_label(text: str, probability: float, side: int, colour: str) -> Part:
@@ -111,7 +112,8 @@ def _probability_label(text: str, probability: float, side: int, colour: str) ->
         "xanchor": "right" if side else "left",
         "yanchor": "top" if height > _HIGHEST_LABEL_PERCENT else "bottom",
     }
-    return note(text, side, height, color=colour, **place)
+    clear = {"bgcolor": CARD, "yshift": -4 if place["yanchor"] == "top" else 4, "borderpad": 0}
+    return note(text, side, height, color=colour, **place, **clear)
 
 
 def _colour(safety: Safety) -> str:
@@ -131,8 +133,10 @@ def load_chart(curve: LoadCurve | None, safety: Safety) -> Figure | None:
     if safety.l_req:
         shapes.append(level(safety.l_req))
         text = f"L<sub>req</sub> = {required_text(safety.l_req, safety.unit)}"
-        place = {"xref": "paper", "xanchor": "right", "yanchor": "bottom"}
-        notes.append(note(text, 1, math.log10(safety.l_req), **place))
+        # The curves fall, so the free corner is below on the left or above on the right.
+        side, xanchor, yanchor = (0, "left", "top") if safety.reliable else (1, "right", "bottom")
+        place = {"xref": "paper", "xanchor": xanchor, "yanchor": yanchor}
+        notes.append(note(text, side, math.log10(safety.l_req), **place))
     if safety.l_req and safety.load_margin:
         traces.append(points([safety.load_margin], [safety.l_req], "The load margin"))
         at = math.log10(safety.load_margin), math.log10(safety.l_req)
