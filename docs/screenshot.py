@@ -49,7 +49,7 @@ def main() -> None:
             expect(page.locator("#alerts")).to_contain_text(alert)
         # Until a vehicle has caught up on its past, its row tells the age of its data.
         expect(page.locator(".vehicles small time")).to_have_count(1)
-        expect(page.locator("#forecast-chart .xtick").first).to_be_visible()
+        expect(page.locator("#forecast-chart .xtick text").first).to_be_visible()
         page.screenshot(path=PICTURE, full_page=True)
     print(f"Wrote {PICTURE}")
 
