@@ -1,5 +1,6 @@
 """A few seconds of a source, for `tare` and `doctor`."""
 
+import math
 import sys
 import threading
 import time
@@ -56,7 +57,7 @@ def listen(vehicle: Vehicle, duration_s: float) -> Heard:
     if isinstance(settings, Stdin) and sys.stdin.isatty():
         raise InputError("the source is standard input, and nothing is piped into this command")
     if not isinstance(settings, Simulator):
-        settings = settings.model_copy(update={"ignition_channel": None})
+        settings = settings.model_copy(update={"ignition_above": -math.inf})
 
     heard = _gather(vehicle.model_copy(update={"source": settings}), duration_s)
     if heard.blocks:

@@ -6,7 +6,6 @@ The result never depends on how the readings are cut into blocks.
 """
 
 from collections.abc import Mapping
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -84,10 +83,6 @@ class Chain:
         """The stress of what was held back, at the end of a drive."""
         loads, self._held = self._held.copy(), self._held[:, :0]
         return self._finish(loads, {})
-
-    def peek(self) -> Stresses:
-        """What `flush` would give now; changes nothing."""
-        return copy(self).flush()
 
     def _screened(self, readings: Mapping[str, Floats], findings: dict[str, int]) -> Floats:
         """The rows of `at_gauges` in the channels' unit, with NaN in all where one is unusable."""
