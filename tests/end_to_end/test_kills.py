@@ -27,3 +27,21 @@ def test_the_damage_is_that_of_an_unbroken_run_and_history_is_complete(
 
     assert_whole(server, influxdb, offline_damage(run))
     assert "Traceback" not in server.output
+
+
+def test_a_crash_of_the_database_is_named_and_outlived(serve, postgresql, influxdb, run, tmp_path):
+    server = serve("--database", postgresql.url, "--influx", influxdb.url)
+
+    with Replay(tmp_path, server.broker_url, slow=True) as agent:
+        agent.await_reports(server, 1)
+        postgresql.kill()
+        wait_for(lambda: "cannot be written" in server.output, "a report to fail")
+        answer = server.http.get("/readyz")
+        assert answer.status_code == 503 and "database" in answer.json()["detail"]
+
+        postgresql.start()
+        server.await_ready()
+        agent.kill_and_finish(run)
+
+    assert_whole(server, influxdb, offline_damage(run))
+    assert "Traceback" not in server.output

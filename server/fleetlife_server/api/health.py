@@ -38,10 +38,10 @@ async def alive() -> Health:
 @router.get("/readyz", responses={503: documented("The broker or the database is out of reach.")})
 def ready(request: Request, service: Served) -> Health:
     """The server can take reports. Needs no token."""
-    if not request.app.state.ready():
-        raise HTTPException(503, "the server is not connected to its broker")
     with service.ledger.read() as connection:
         connection.execute(select(vehicles.c.id).limit(1)).all()
+    if not request.app.state.ready():
+        raise HTTPException(503, "the server cannot reach its broker, or cannot write its ledger")
     return Health()
 
 
