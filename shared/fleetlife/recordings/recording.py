@@ -49,11 +49,6 @@ class Recording:
         self._notes = Notes()
 
     @property
-    def channels(self) -> list[Channel]:
-        """Every column, with the rate that the file states. `select` measures the rest."""
-        return [Channel(column.name, column.unit, column.rate_hz) for column in self.columns]
-
-    @property
     def notes(self) -> list[str]:
         """What the last reading passed over, in words."""
         return worded(self._notes)
