@@ -11,7 +11,7 @@ from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, Reader, Served, SpotName, VehicleId
 from fleetlife_server.fleet.ranking import describe_spot
 from fleetlife_server.ledger import reading
-from fleetlife_server.ledger.reading import SpotAccount
+from fleetlife_server.ledger.account import SpotAccount
 from fleetlife_server.ledger.records import DriveState
 from fleetlife_server.pages.spot import case_of
 from fleetlife_server.pages.times import moment_text

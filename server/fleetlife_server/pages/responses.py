@@ -56,7 +56,8 @@ _templates.filters.update(
 def render(request: Request, template: str, context: Context, status: int = 200) -> Response:
     """A page that tells nothing of the fleet, such as an error."""
     frame = {"path": request.url.path, "notice": request.app.state.notice}
-    return HTMLResponse(_templates.get_template(template).render(frame | context), status, _HEADERS)
+    html = _templates.get_template(template).render({**frame, **context})
+    return HTMLResponse(html, status, _HEADERS)
 
 
 def page(

@@ -22,7 +22,7 @@ from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
 from fleetlife_server.fleet.rows import SpotRow
 from fleetlife_server.fleet.what_if import what_if
 from fleetlife_server.ledger import NotFoundError, reading
-from fleetlife_server.ledger.reading import SpotAccount
+from fleetlife_server.ledger.account import SpotAccount
 from fleetlife_server.ledger.records import OverloadRecord
 from fleetlife_server.pages.drives import Order, ranked, usual_rate
 from fleetlife_server.pages.responses import Context, address, live_page

@@ -17,7 +17,8 @@ from fleetlife.presentation.case import Case
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_server.api.dependencies import SPOT, Operator, Served, SpotName, VehicleId, Word
-from fleetlife_server.ledger.reading import SpotAccount, read_spot
+from fleetlife_server.ledger.account import SpotAccount
+from fleetlife_server.ledger.reading import read_spot
 from fleetlife_server.pages.responses import page
 from fleetlife_server.service import Allowance
 

@@ -38,12 +38,13 @@ def read(fleet):
 
 
 @pytest.fixture
-def site(fleet, app):
+def site(fleet, app, page):  # noqa: F811
     """The address at which a browser finds that fleet."""
     server = uvicorn.Server(uvicorn.Config(app, lifespan="off", log_config=None))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
         thread.start()
         yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+        page.close()  # Or its next poll would fail, and count against the test.
         server.should_exit = True
         thread.join()

@@ -1,8 +1,8 @@
 from support.service import DAY, SPOT
 
 
-def test_an_empty_fleet_tells_where_to_connect(read, app, monkeypatch):
-    monkeypatch.setattr(app.state, "broker_address", "mqtt://127.0.0.1:4321")
+def test_an_empty_fleet_tells_where_to_connect(read, app):
+    app.state.broker_address = "mqtt://127.0.0.1:4321"
     assert "fleetlife agent --config vehicle.toml --broker mqtt://127.0.0.1:4321" in read("/").text
 
 
@@ -25,7 +25,7 @@ def test_what_needs_attention_comes_first_and_says_why(fleet, read):
 def test_a_silent_vehicle_shows_the_age_of_its_data(fleet, read):
     fleet.vehicle().drive(20)
     fleet.wait(9 * DAY)
-    assert "Silent data 9 days ago" in read("/").text
+    assert "\N{EN DASH} Silent data 9 days ago" in read("/").text
 
 
 def test_a_crack_outranks_a_good_verdict(fleet, read):

@@ -60,7 +60,7 @@ def _marks(safety: Safety, low: float, high: float) -> list[Part]:
     """From P_a to the curve and on to L_g; from L_req to the curve and on to P_g."""
     marks = []
     p_a = 100 * safety.p_a
-    guide = {"width": 1, "dash": "dot"}
+    guide: Part = {"width": 1, "dash": "dot"}
     if safety.l_g:
         l_g = safety.l_g
         marks += [
