@@ -116,6 +116,11 @@ def find_unit(spelling: str) -> Unit | None:
     return None
 
 
+def dimension_of(spelling: str | None) -> Dimension | None:
+    """What a unit measures, or None if there is no unit or it is not known."""
+    return unit.dimension if (unit := find_unit(spelling or "")) else None
+
+
 def parse_quantity(text: object, *dimensions: Dimension) -> Quantity:
     """Read a quantity such as "210 GPa" that must have one of these dimensions."""
     examples = " or ".join(_EXAMPLES[dimension] for dimension in dimensions)

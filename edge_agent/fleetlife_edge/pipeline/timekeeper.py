@@ -51,15 +51,9 @@ class Timekeeper:
         # Following every answer's jitter would leave gaps and overlaps between reports.
         if known_us is None or abs(offset_us - known_us) > SLOWEST_CHECK_US // 2:
             self._server_offset_us = offset_us
-            error_s = self.error_s(now) or 0.0
+            error_s = (now.wall_us - now.monotonic_us - offset_us) / US_PER_S
             if abs(error_s) * US_PER_S > WRONG_CLOCK_US:
                 log.warning("This clock is off by %+.0f s. The server's time is used.", error_s)
-
-    def error_s(self, now: Instant) -> float | None:
-        """How far the logger's clock is ahead of the server's."""
-        if self._server_offset_us is None:
-            return None
-        return (now.wall_us - now.monotonic_us - self._server_offset_us) / US_PER_S
 
     def corrected(self, message: _Dated) -> _Dated:
         """The message on the server's time, where that can be told."""

@@ -52,8 +52,7 @@ class Replay:
             if isinstance(counted, Skipped):
                 self.tally.skipped.append(counted)
                 continue
-            copies = [f"its copy {copy} was not counted again" for copy in file.copies]
-            print_notes(file.path, counted.notes + copies)
+            print_notes(file.path, counted.notes + file.notes)
             if speed:
                 self._pace(counted, speed)
             self._replayer.queue(counted, with_messages=not speed)

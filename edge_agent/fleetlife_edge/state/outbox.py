@@ -56,9 +56,9 @@ class Outbox:
     def put(self, message: Numbered) -> int:
         """Store a fresh message, and give its size in bytes."""
         data = encode(message)
+        row = (*message.sequence, kind_of(message), message.drive.name, Stage.FRESH)
         self._database.write(
-            "REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, NULL, ?, ?)",
-            (*message.sequence, kind_of(message), message.drive.name, 0, crc32(data), data),
+            "REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, NULL, ?, ?)", (*row, crc32(data), data)
         )
         return len(data)
 

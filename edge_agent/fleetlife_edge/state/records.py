@@ -32,7 +32,6 @@ class Facts(msgspec.Struct):
     # These are kept only for `fleetlife status` to show.
     link: str = "not connected yet"
     last_answer_us: int | None = None
-    clock_error_s: float | None = None
     saved_us: int | None = None
 
     @property

@@ -25,7 +25,6 @@ class StateView:
     observed_days: float | None
     link: str
     last_answer_us: int | None
-    clock_error_s: float | None
     waiting: int
     waiting_bytes: int
     refused: int
@@ -56,7 +55,6 @@ def read_state(path: Path, vehicle: Vehicle) -> StateView | None:
             observed_days=state.facts.observed_days,
             link=state.facts.link if running else "no agent is running",
             last_answer_us=state.facts.last_answer_us,
-            clock_error_s=state.facts.clock_error_s,
             waiting=backlog.messages,
             waiting_bytes=backlog.size_bytes,
             refused=state.outbox.refused().messages,

@@ -210,7 +210,6 @@ class Courier:
 
         self._timekeeper.hear(answer.now_us, asked_us, now)
         facts.last_answer_us = answer.now_us
-        facts.clock_error_s = self._timekeeper.error_s(now)
         if self.greeted:
             self._hello_due_us = now.monotonic_us + LONGEST_QUIET_US
         if answer.received is not None:

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import threading
 from contextlib import suppress
-from types import TracebackType
 from typing import Self
 
 from fleetlife.blocks import US_PER_S
@@ -45,12 +44,7 @@ class Network:
         self._thread.start()
         return self
 
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        traceback: TracebackType | None,
-    ) -> None:
+    def __exit__(self, *_: object) -> None:
         self._tell(self._closing)
         self._tell(self._stirred)
         self._thread.join()

@@ -235,21 +235,17 @@ def _remaining(life: Life, unit: str, now: float) -> float | None:
     return None if hours is None else hours * SECONDS_PER_HOUR / YEAR_S
 
 
-def _figure(value: float) -> str:
-    return plain(float(f"{value:.3g}"))
-
-
 def _span(value: float, unit: str) -> str:
     if unit == "years" and value < 1:
-        return f"{_figure(value * DAYS_PER_YEAR)} days"
-    return f"{_figure(value)} {unit}"
+        return f"{plain(value * DAYS_PER_YEAR, 3)} days"
+    return f"{plain(value, 3)} {unit}"
 
 
 def _period(seconds: float) -> str:
     for unit, length_s in (("days", DAY_S), ("h", SECONDS_PER_HOUR), ("min", 60.0)):
         if seconds >= 2 * length_s:
-            return f"{_figure(seconds / length_s)} {unit}"
-    return f"{_figure(seconds)} s"
+            return f"{plain(seconds / length_s, 3)} {unit}"
+    return f"{plain(seconds, 3)} s"
 
 
 def _date(time: float) -> str:

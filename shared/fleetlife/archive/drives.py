@@ -39,6 +39,10 @@ class DriveFile:
     def labels(self) -> dict[str, str]:
         return folder_labels(self.path)
 
+    @property
+    def notes(self) -> list[str]:
+        return [f"its copy {copy} was not counted again" for copy in self.copies]
+
 
 class File(NamedTuple):
     """A file that has not been looked at yet."""

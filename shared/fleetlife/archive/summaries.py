@@ -8,7 +8,7 @@ from pathlib import Path
 from fleetlife.archive.drives import open_drive
 from fleetlife.errors import InputError
 from fleetlife.monitoring.vehicle import VehicleMonitor
-from fleetlife.recordings.content import naming
+from fleetlife.recordings.content import naming, without_name
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 
@@ -42,5 +42,5 @@ def summarise(
             started_at = recording.started_at if recording.dated else None
         except InputError as doubt:
             # Day and month may be in doubt. That stops only whoever puts files in order.
-            notes.append(f"its start is left open: {str(doubt).removeprefix(f'{path}: ')}")
+            notes.append(f"its start is left open: {without_name(doubt, path)}")
         return Counted(monitor.cut(last=True), notes, started_at)

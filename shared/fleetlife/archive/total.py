@@ -177,7 +177,7 @@ def _from_journal(
 
 def _note_doubles(files: list[DriveFile], entries: list[Entry]) -> None:
     for file, entry in zip(files, entries, strict=True):
-        entry.notes.extend(f"its copy {copy} was not counted again" for copy in file.copies)
+        entry.notes.extend(file.notes)
     dated = [(file, entry) for file, entry in zip(files, entries, strict=True) if file.dated]
     for (earlier, counted), (later, entry) in pairwise(dated):
         overlap = earlier.started_at + timedelta(seconds=counted.duration_s) - later.started_at

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from fleetlife.errors import InputError, needs_extra
+from fleetlife.recordings.content import without_name
 from fleetlife.recordings.progress import show_progress
 
 # Less than this is done before other processes could have started.
@@ -63,7 +64,7 @@ def _attempt(work: Callable[[_Item], _Result], item: _Item) -> _Result | Skipped
     try:
         return work(item)
     except InputError as error:
-        return Skipped(item.path, f"{item.path}: {str(error).removeprefix(f'{item.path}: ')}")
+        return Skipped(item.path, f"{item.path}: {without_name(error, item.path)}")
 
 
 def _jobs_for(items: Sequence[_OfAFile]) -> int:

@@ -1,15 +1,13 @@
 """`fleetlife assess`: the life distribution and safety margins that recordings show."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
-from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import JsonFlag, new_app, print_json
-from fleetlife.commands.evidence import gauge_keys, report_inputs
+from fleetlife.commands.evidence import conclude, gauge_keys, report_inputs
 from fleetlife.commands.reading import (
     ConfigOption,
     DbcOption,
@@ -22,7 +20,6 @@ from fleetlife.commands.reading import (
     parse_keys,
     parse_labels,
     parse_start,
-    print_notes,
     with_recording_keys,
 )
 from fleetlife.errors import InputError
@@ -78,12 +75,7 @@ def assess(
         from fleetlife.presentation.terminal import print_assessments
 
         print_assessments(vehicle.id, assessments)
-    for entry in total.entries:
-        print_notes(entry.path, entry.notes)
-    for skipped in total.skipped:
-        print(f"fleetlife: skipped {skipped.reason}", file=sys.stderr)
-    if total.skipped:
-        raise typer.Exit(EXIT_BAD_INPUT)
+    conclude(total)
 
 
 def _assess(name: str, total: Total, vehicle: Vehicle, questions: Questions | None) -> Assessment:
@@ -121,7 +113,8 @@ def _as_json(vehicle: Vehicle, total: Total, assessments: dict[str, Assessment])
 def _write_report(
     path: Path, config: Path, vehicle: Vehicle, total: Total, assessments: dict[str, Assessment]
 ) -> None:
-    from fleetlife.presentation.report import Case, write_assessment_report
+    from fleetlife.presentation.case import Case
+    from fleetlife.presentation.report import write_assessment_report
 
     cases = [
         Case(

@@ -11,9 +11,8 @@ from typing import Annotated, Any, get_args
 import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
-from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import JsonFlag, new_app, print_json
-from fleetlife.commands.evidence import gauge_keys, report_inputs
+from fleetlife.commands.evidence import conclude, gauge_keys, report_inputs
 from fleetlife.commands.reading import (
     ConfigOption,
     DbcOption,
@@ -21,7 +20,6 @@ from fleetlife.commands.reading import (
     JobsOption,
     SetOption,
     parse_keys,
-    print_notes,
     with_recording_keys,
 )
 from fleetlife.errors import InputError, did_you_mean
@@ -82,12 +80,7 @@ def compare(
     else:
         for name in results:
             print_comparison(f"{vehicle.id} / {name}", results[name])
-    for entry in total.entries:
-        print_notes(entry.path, entry.notes)
-    for skipped in total.skipped:
-        print(f"fleetlife: skipped {skipped.reason}", file=sys.stderr)
-    if total.skipped:
-        raise typer.Exit(EXIT_BAD_INPUT)
+    conclude(total)
 
 
 def _only(vehicle: Vehicle, names: list[str] | None) -> Vehicle:

@@ -35,13 +35,6 @@ class Residue(StrEnum):
     NONE = "none"
 
 
-_RULES: dict[Residue, ResidueRule] = {
-    Residue.HALF: "half",
-    Residue.REPEAT: "repeat",
-    Residue.NONE: "none",
-}
-
-
 @app.command()
 def count(
     file: FileArgument,
@@ -57,7 +50,7 @@ def count(
     # Nothing is printed until the whole file has been read, so the cycles wait on disk.
     with tempfile.SpooledTemporaryFile(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE) as spool:
         with open_recording(file, read_options(sets, dbc)) as recording, naming(file):
-            samples = _count(recording.values(channel), _RULES[residue], spool)
+            samples = _count(recording.values(channel), residue.value, spool)
             column = recording.columns[find_channel(channel, recording.columns)]
         print_notes(file, recording.notes)
         if as_json:

@@ -1,16 +1,31 @@
-"""What a report states of its inputs, so that its figures can be traced."""
+"""What a result says of its inputs, so that its figures can be traced."""
 
 import hashlib
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+import typer
+
 from fleetlife.archive import Total
+from fleetlife.commands import EXIT_BAD_INPUT
+from fleetlife.commands.reading import print_notes
 from fleetlife.settings.gauge import Gauge
 
 _MOST_LISTED = 20
 
 _Item = TypeVar("_Item")
+
+
+def conclude(total: Total) -> None:
+    """Say what was passed over. A file that was skipped makes the exit code that of bad input."""
+    for entry in total.entries:
+        print_notes(entry.path, entry.notes)
+    for skipped in total.skipped:
+        print(f"fleetlife: skipped {skipped.reason}", file=sys.stderr)
+    if total.skipped:
+        raise typer.Exit(EXIT_BAD_INPUT)
 
 
 def report_inputs(config: Path, total: Total) -> dict[str, str]:

@@ -186,7 +186,7 @@ def _print_fit(tests: Path, result: dict[str, Any]) -> None:
     )
     rows = [
         [
-            plain(float(f"{row['amplitude']:.4g}")),
+            plain(row["amplitude"], 4),
             significant(row["median"]),
             *(" to ".join(map(significant, row[rule])) for rule in LIMIT_RULES),
         ]

@@ -23,7 +23,7 @@ from fleetlife.recordings import open_recording
 from fleetlife.recordings.overview import ChannelOverview, Overview, look_over
 from fleetlife.recordings.progress import show_progress
 from fleetlife.settings.vehicle import MAX_SPOTS
-from fleetlife.units import Dimension, find_unit
+from fleetlife.units import Dimension, dimension_of, find_unit
 
 app = new_app()
 
@@ -81,7 +81,7 @@ def _vehicle(channels: list[ChannelOverview]) -> Iterator[str]:
     yield "# Quantities carry their unit. Paths are relative to this file.\n\n[vehicle]"
     yield _line("id", "vehicle-1", "CHECK: its name in the fleet")
     yield _line("duty", "8 h/day", 'CHECK: turns hours into years; or "400 km/day"')
-    speeds = [each for each in channels if _dimension(each) is Dimension.SPEED]
+    speeds = [each for each in channels if dimension_of(each.unit) is Dimension.SPEED]
     if speed := next((each for each in speeds if re.search("(?i)speed|^v$", each.name)), None):
         yield _line("speed_channel", speed.name, "CHECK: is this the vehicle's speed?")
     else:
@@ -121,7 +121,7 @@ def _spots(channels: list[ChannelOverview]) -> Iterator[str]:
 
 
 def _calibration(channel: ChannelOverview) -> Iterator[str]:
-    if _dimension(channel) is Dimension.STRAIN:
+    if dimension_of(channel.unit) is Dimension.STRAIN:
         yield _line("youngs_modulus", "210 GPa", "CHECK: this is steel's")
     elif not _is_gauge(channel):
         yield "# CHECK: the file does not give this channel as a stress or a strain. Say either"
@@ -130,15 +130,11 @@ def _calibration(channel: ChannelOverview) -> Iterator[str]:
         yield "# " + _line("youngs_modulus", "210 GPa", "for a strain", indent=2)
 
 
-def _dimension(channel: ChannelOverview) -> Dimension | None:
-    return unit.dimension if (unit := find_unit(channel.unit or "")) else None
-
-
 def _is_gauge(channel: ChannelOverview) -> bool:
     unit = find_unit(channel.unit or "")
     if unit and unit.dimension is Dimension.STRESS:
         return unit.factor >= _LEAST_UNIT_OF_STRESS_MPA
-    return _dimension(channel) is Dimension.STRAIN
+    return dimension_of(channel.unit) is Dimension.STRAIN
 
 
 def _line(key: str, value: object, comment: str = "", indent: int = 0) -> str:

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from fleetlife.settings.recordings import RecordingOptions
     from fleetlife.settings.vehicle import Vehicle
 
-MAX_LABELS = 16
 
 FilesArgument = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Recordings, folders or glob patterns.")
@@ -97,6 +96,7 @@ def _recordings_table(sets: list[str] | None, dbc: list[Path] | None) -> "Record
 
 def parse_labels(pairs: list[str] | None) -> dict[str, str]:
     from fleetlife.archive.drives import LABEL
+    from fleetlife.protocol.messages import MAX_LABELS
 
     labels: dict[str, str] = {}
     for pair in pairs or []:

@@ -15,7 +15,7 @@ from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
 from fleetlife.units import SECONDS_PER_HOUR
 
-MAX_LABELS = 64
+_MOST_LABELS_SHOWN = 64
 RECENT_HOURS = 50.0
 _MOST_RECENT_SHARE = 0.25
 
@@ -84,7 +84,7 @@ def by_label(drives: Sequence[Drive]) -> dict[str, list[Drive]]:
         names = [f"{key}={value}" for key, value in sorted(labels)]
         for name in {*names, ",".join(names)} - {""}:
             groups[name] += members
-    commonest = sorted(groups, key=lambda name: (-len(groups[name]), name))[:MAX_LABELS]
+    commonest = sorted(groups, key=lambda name: (-len(groups[name]), name))[:_MOST_LABELS_SHOWN]
     return {name: groups[name] for name in sorted(commonest)}
 
 

@@ -74,11 +74,6 @@ class Standing:
             return None
         return max(life - used, 0.0)
 
-    def failure_probability(self, usage: float, unit: LifeUnit) -> float | None:
-        """The probability that the spot has failed by this usage, counted from new."""
-        distribution = self.outlook.distribution(unit)
-        return distribution.probability(usage) if distribution else None
-
     def with_margins(self, summary: Summary, *, scatter: bool = True) -> Self:
         """This standing with its margin in load, and its largest scatter. Needs the spectrum."""
         if self.l_req is None or self.p_g is None or not has_load(summary):

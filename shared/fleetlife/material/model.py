@@ -96,9 +96,9 @@ class DamageModel:
         """The damage of a history that has just these cycles."""
         return self.damage(self.sums(cycles))
 
-    def shares(self, cycles: Cycles, probability: float = 0.5) -> Floats:
-        """Each cycle's share of their damage at one probability; all 0 where there is none."""
-        terms = cycles.count * self.at(np.array([probability]))._terms(cycles)[0][:, 0]
+    def shares(self, cycles: Cycles) -> Floats:
+        """Each cycle's share of their median damage; all 0 where there is none."""
+        terms = cycles.count * self.at(np.array([0.5]))._terms(cycles)[0][:, 0]
         return terms / (terms.sum() or 1.0)
 
     def loops(self, cycles: Cycles) -> Loops:

@@ -30,9 +30,9 @@ def significant(value: float | None, digits: int = 3) -> str:
     return f"{nearest:,.{max(digits - 1 - exponent, 0)}f}"
 
 
-def plain(value: float | None) -> str:
+def plain(value: float | None, digits: int = 6) -> str:
     """A number that somebody chose, such as a requirement, without zeros that they never wrote."""
-    text = significant(value, digits=6)
+    text = significant(value, digits)
     mantissa, e, exponent = text.partition("e")
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent
 
@@ -66,7 +66,7 @@ def percent(share: float | None) -> str:
         return f"< {_SMALLEST_PERCENT} %"
     if _LARGEST_PERCENT < value < 100:
         return f"> {_LARGEST_PERCENT} %"
-    return f"{plain(float(f'{value:.3g}'))} %"
+    return f"{plain(value, 3)} %"
 
 
 def counted(number: int, noun: str) -> str:

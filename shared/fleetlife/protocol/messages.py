@@ -17,10 +17,10 @@ MAX_LABEL_LENGTH = 100
 MAX_TRACE_SAMPLES = 16_384
 MAX_FRAGMENTS = 128
 
-_Number: TypeAlias = Annotated[int, Meta(ge=0, lt=2**53)]
+Number: TypeAlias = Annotated[int, Meta(ge=0, lt=2**53)]
 _WallTime: TypeAlias = Annotated[int, Meta(gt=-(2**62), lt=2**62)]
 _Stress: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]
-_Token: TypeAlias = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
+Token: TypeAlias = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
 _Text: TypeAlias = Annotated[
     str, Meta(max_length=MAX_LABEL_LENGTH, pattern=r"\A[^\x00-\x1f\x7f]+\Z")
 ]
@@ -58,41 +58,41 @@ class Announcement(Message, frozen=True):
 class Hello(Message, frozen=True):
     """The logger is online. `settings` is the digest of its announcement, sent or not."""
 
-    connection: _Number
+    connection: Number
     software: _Text
-    settings: _Token
+    settings: Token
     announcement: Announcement | None = None
 
 
 class Goodbye(Message, frozen=True):
     """The connection has ended. It is also the last will."""
 
-    connection: _Number
+    connection: Number
 
 
 class Drive(Message, frozen=True):
     """One unbroken acquisition. `number` is the logger's counter; a recording has none."""
 
-    name: _Token
-    number: _Number | None
+    name: Token
+    number: Number | None
     started_us: _WallTime
     labels: Annotated[dict[_Text, _Text], Meta(max_length=MAX_LABELS)] = {}
-    revision: _Number = 0
+    revision: Number = 0
 
 
 class Part(Message, frozen=True):
     """One spot's share of a report: a packed summary, and a digest of how it was measured."""
 
-    calibration: _Token
+    calibration: Token
     summary: bytes
 
 
 class Report(Message, frozen=True):
     """The summaries of a span of a drive. All three ranges leave out their end."""
 
-    sequence: tuple[_Number, _Number]
+    sequence: tuple[Number, Number]
     drive: Drive
-    span_us: tuple[_Number, _Number]
+    span_us: tuple[Number, Number]
     wall_us: tuple[_WallTime, _WallTime]
     dating: Dating
     last: bool
@@ -112,16 +112,16 @@ class Overload(Message, frozen=True):
     `lead_us` before the peak, which is at `at_us` of drive time and `wall_us` on the clock.
     """
 
-    sequence: tuple[_Number, _Number]
+    sequence: tuple[Number, Number]
     drive: Drive
     spot: _Text
-    at_us: _Number
+    at_us: Number
     wall_us: _WallTime
     dating: Dating
     peak_mpa: _Stress
     limit_mpa: _Stress
     rate_hz: Annotated[float, Meta(gt=0, le=1e9)]
-    lead_us: _Number
+    lead_us: Number
     trace_mpa: Annotated[bytes, Meta(max_length=4 * MAX_TRACE_SAMPLES)]
 
     def __post_init__(self) -> None:
@@ -133,8 +133,8 @@ class Overload(Message, frozen=True):
 class Fragment(Message, frozen=True):
     """A piece of a message that is too large for one payload."""
 
-    kind: _Token
-    index: _Number
+    kind: Token
+    index: Number
     count: Annotated[int, Meta(ge=2, le=MAX_FRAGMENTS)]
     data: bytes
 
@@ -166,7 +166,7 @@ class Remark(Message, frozen=True):
     """Why a part was not counted, with the revision and the spans held of its spot and drive."""
 
     fate: Fate
-    revision: _Number = 0
+    revision: Number = 0
     held_us: list[Range] = []
     reason: str = ""
 
@@ -177,7 +177,7 @@ class Answer(Message, frozen=True):
     `received` has the logger's sequence numbers that the ledger holds; None says nothing of them.
     """
 
-    ticket: _Number
+    ticket: Number
     outcome: Outcome
     now_us: _WallTime
     received: list[Range] | None = None

@@ -6,7 +6,7 @@ even a body that makes no sense can be refused by its ticket and does not come b
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -18,8 +18,10 @@ from fleetlife.protocol.messages import (
     Goodbye,
     Hello,
     Message,
+    Number,
     Overload,
     Report,
+    Token,
 )
 from fleetlife.protocol.topics import down_topic, parse_up_topic, up_topic
 
@@ -53,8 +55,8 @@ class MalformedError(ValueError):
 
 
 class _Envelope(Message, frozen=True):
-    logger: Annotated[str, msgspec.Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
-    ticket: Annotated[int, msgspec.Meta(ge=0, lt=2**53)]
+    logger: Token
+    ticket: Number
     body: msgspec.Raw
 
 

@@ -163,6 +163,11 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
+def without_name(error: InputError, path: Path) -> str:
+    """The message of bad input, less the name that `naming` has put before it."""
+    return str(error).removeprefix(f"{path}: ")
+
+
 @contextmanager
 def library_faults(kind: str) -> Iterator[None]:
     """Libraries meet a damaged file with exceptions of any type; all of those mean bad input."""

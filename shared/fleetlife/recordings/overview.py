@@ -12,6 +12,7 @@ from fleetlife.arrays import Floats
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import unique_names
+from fleetlife.recordings.content import without_name
 from fleetlife.recordings.recording import Recording
 
 # Bounds the memory for a CAN database with thousands of signals.
@@ -64,7 +65,7 @@ def look_over(recording: Recording, advance: Callable[[int], None]) -> Overview:
     try:
         overview.started_at = recording.started_at if recording.dated else None
     except InputError as error:
-        overview.note(_without_path(error, recording))
+        overview.note(without_name(error, recording.path))
     readable = [channel for channel in overview.channels if channel.remark is None]
     for _, group in groupby(readable, key=lambda each: recording.sheet_of(each.number - 1)):
         channels = list(group)
@@ -95,7 +96,7 @@ def _measure(
     try:
         selected = recording.select(channels)
     except InputError as error:
-        overview.note(_without_path(error, recording))
+        overview.note(without_name(error, recording.path))
         for name, channel in channels.items():
             for values in recording.values(name):
                 channel.add(values)
@@ -113,7 +114,3 @@ def _measure(
         if max(overview.channels, key=lambda channel: channel.samples).name in channels:
             overview.duration_s = end_us / US_PER_S
     overview.note(*recording.notes)
-
-
-def _without_path(error: InputError, recording: Recording) -> str:
-    return str(error).removeprefix(f"{recording.path}: ")

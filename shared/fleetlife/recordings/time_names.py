@@ -4,7 +4,7 @@ import re
 
 from fleetlife.recordings.columns import Column, fold
 from fleetlife.recordings.time_units import split_time_unit
-from fleetlife.units import Dimension, find_unit
+from fleetlife.units import Dimension, dimension_of, find_unit
 
 _TIME_NAME = re.compile(
     r"(?:elapsed|rel(?:ative)?|abs(?:olute)?|date|utc|unix|epoch|log|run|test|system|gps|sample"
@@ -46,5 +46,4 @@ def stem(column: Column) -> str:
 
 
 def _has_other_unit(column: Column) -> bool:
-    unit = find_unit(column.unit or "s")
-    return not (unit and unit.dimension is Dimension.TIME)
+    return dimension_of(column.unit or "s") is not Dimension.TIME

@@ -129,7 +129,6 @@ def _below_certainty(probability: float) -> float:
 
 Stress = Annotated[float, Measured(Dimension.STRESS)]
 SignedStress = Annotated[float, Measured(Dimension.STRESS, signed=True)]
-Strain = Annotated[float, Measured(Dimension.STRAIN)]
 Duration = Annotated[float, Measured(Dimension.TIME)]
 Distance = Annotated[float, Measured(Dimension.DISTANCE)]
 Speed = Annotated[float, Measured(Dimension.SPEED)]

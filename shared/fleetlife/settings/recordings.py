@@ -11,7 +11,7 @@ from fleetlife.recordings.options import DateOrder, DecimalMark, ReadOptions
 from fleetlife.settings.names import ChannelName
 from fleetlife.settings.quantities import Duration, Rate
 from fleetlife.settings.table import RelativePath, Table
-from fleetlife.units import Dimension, find_unit
+from fleetlife.units import Dimension, dimension_of
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "spaces": " "}
 
@@ -64,7 +64,7 @@ class RecordingOptions(Table):
     @field_validator("time_unit")
     @classmethod
     def _a_unit_of_time(cls, text: str | None) -> str | None:
-        if text and not ((unit := find_unit(text)) and unit.dimension is Dimension.TIME):
+        if text and dimension_of(text) is not Dimension.TIME:
             raise InputError(f'{text!r} is not a unit of time, such as "s" or "ms"')
         return text
 

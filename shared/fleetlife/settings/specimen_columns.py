@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fleetlife.recordings import TableColumn
-from fleetlife.units import Dimension, find_unit
+from fleetlife.units import Dimension, dimension_of
 
 _LIFE = r"cycle|reversal|\blife|lifetime|endurance|zyklen|spiel|lastwechsel|cykl|ciclos"
 _LIFE_SYMBOL = r"2? ?n ?[fi]?( .*)?"
@@ -56,7 +56,7 @@ def stress_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
         [
             column
             for column in columns
-            if _dimension(column) is Dimension.STRESS
+            if dimension_of(column.unit) is Dimension.STRESS
             or re.search(_STRESS, words(column.name))
             or (_says(column, _ANY_LEVEL) and not column.unit and not _says(column, _STRAIN))
         ]
@@ -68,7 +68,7 @@ def strain_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
         [
             column
             for column in columns
-            if _dimension(column) is Dimension.STRAIN or _says(column, _STRAIN)
+            if dimension_of(column.unit) is Dimension.STRAIN or _says(column, _STRAIN)
         ]
     )
 
@@ -134,8 +134,3 @@ def _best(
 
 def _says(column: TableColumn, pattern: str) -> bool:
     return bool(re.search(pattern, words(title_of(column))))
-
-
-def _dimension(column: TableColumn) -> Dimension | None:
-    unit = find_unit(column.unit or "")
-    return unit.dimension if unit else None

@@ -50,15 +50,11 @@ def _is_switch(annotation: object) -> bool:
 
 
 def _beside_the_settings(path: Path, info: ValidationInfo) -> Path:
-    return resolve_path(path, info)
-
-
-def resolve_path(path: str | Path, info: ValidationInfo) -> Path:
     """A path relative to the settings file. Settings that came from no file may name none."""
     folder = (info.context or {}).get("folder")
     if folder is None:
         raise InputError("a file can be named only in vehicle.toml; give the values themselves")
-    return Path(folder) / Path(path).expanduser()
+    return Path(folder) / path.expanduser()
 
 
 RelativePath = Annotated[Path, AfterValidator(_beside_the_settings)]

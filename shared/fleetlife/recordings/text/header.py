@@ -10,7 +10,7 @@ from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.text.cells import SPACES, Kind, kind_of, split_cells
 from fleetlife.recordings.text.layout import Layout, Line, Role
 from fleetlife.recordings.text.metadata import UNITS_KEY, Metadata, read_metadata
-from fleetlife.units import Dimension, find_unit
+from fleetlife.units import Dimension, dimension_of
 
 _MOST_HEADER_LINES = 60
 _IN_BRACKETS = re.compile(r"\[(?!\d+\]).*\]|\(.*\)")
@@ -147,7 +147,7 @@ def _leaves_only_times_bare(line: Line, needed: list[int], signals: list[int]) -
 
 
 def _is_time(text: str) -> bool:
-    return bool((unit := find_unit(text)) and unit.dimension is Dimension.TIME)
+    return dimension_of(text) is Dimension.TIME
 
 
 def _is_units(line: Line) -> bool:
