@@ -8,7 +8,8 @@ from fleetlife.archive import DriveFile, open_drive
 from fleetlife.archive.drives import read_options
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
-from fleetlife.recordings import ReadOptions, Recording, read_text
+from fleetlife.recordings import ReadOptions, Recording
+from fleetlife.recordings.can.dbc import read_dbc
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack
@@ -58,7 +59,7 @@ class Count:
             if key not in _HARMLESS_KEYS and value != defaults[key]
         }
         if options.dbc:
-            given["dbc"] = [digest(read_text(path).split()) for path in options.dbc]
+            given["dbc"] = [digest(read_dbc(path).split()) for path in options.dbc]
         return calibrations(self.vehicle, given)
 
     def __call__(self, file: DriveFile) -> Counted:

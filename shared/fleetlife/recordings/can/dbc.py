@@ -14,6 +14,10 @@ if TYPE_CHECKING:
 MAX_DBC_BYTES = 50_000_000
 
 
+def read_dbc(path: Path) -> str:
+    return read_text(path, MAX_DBC_BYTES)
+
+
 def load_dbc(paths: Sequence[Path]) -> "Database":
     if not paths:
         raise InputError(
@@ -27,5 +31,5 @@ def load_dbc(paths: Sequence[Path]) -> "Database":
     database = Database(strict=False)
     for path in paths:
         with naming(path), library_faults("DBC file"):
-            database.add_dbc_string(read_text(path, MAX_DBC_BYTES))
+            database.add_dbc_string(read_dbc(path))
     return database
