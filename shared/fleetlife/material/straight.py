@@ -79,7 +79,7 @@ class StraightFamily:
         weakest_mpa = self.sigma_f_mpa.min()
         m = -self._band.line.b0
         # On the unbent line, log reversals are `lead - height`.
-        lead = m * np.log10(self.sigma_f_mpa / weakest_mpa)
+        lead: Floats = m * np.log10(self.sigma_f_mpa / weakest_mpa)
         height = m * np.log10(level_mpa / weakest_mpa)
         straight = count * np.exp(_LN_10 * height)
         if (knee := self._knee) is None:
@@ -90,8 +90,8 @@ class StraightFamily:
         bands = np.searchsorted(floors, height, side="right") - 1
         counted, unbent = floors >= cut_offs[:, None], floors >= bends[:, None]
         bent = count * np.exp(_LN_10 * knee.stretch * height)
-        above: Floats = (counted & unbent) @ np.bincount(bands, straight, len(floors))
-        below: Floats = (counted & ~unbent) @ np.bincount(bands, bent, len(floors))
+        above = (counted & unbent) @ np.bincount(bands, straight, len(floors))
+        below = (counted & ~unbent) @ np.bincount(bands, bent, len(floors))
         return 2 * (10**-lead * above + 10 ** (-knee.log_reversals - knee.stretch * bends) * below)
 
     def amplitude_mpa(self, cycles: Floats) -> Floats:
