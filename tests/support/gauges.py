@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
+from fleetlife import SpotMonitor
 from fleetlife.blocks import Channel
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot, Vehicle
 from fleetlife.signal.chain import Chain
-
-WELD = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
+from support.spots import WELD
 
 
 def spot_keys(**keys):
@@ -20,6 +20,12 @@ def spot_keys(**keys):
 
 def make_spot(**keys):
     return validate(Spot, spot_keys(**keys))
+
+
+def summary_of(readings, **keys):
+    monitor = SpotMonitor(make_spot(**keys), rate_hz=400)
+    monitor.feed(readings)
+    return monitor.summary()
 
 
 def vehicle_keys(spot=None, vehicle=None, **tables):

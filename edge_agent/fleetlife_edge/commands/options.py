@@ -11,9 +11,6 @@ import typer
 
 EXIT_UNDELIVERED = 1
 
-ConfigOption = Annotated[
-    Path, typer.Option("--config", metavar="FILE", help="The vehicle's settings: vehicle.toml.")
-]
 BrokerOption = Annotated[
     str | None,
     typer.Option(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fleetlife.commands import EXIT_BAD_INPUT
-from fleetlife.commands.app import new_app
+from fleetlife.commands.app import ConfigOption, new_app
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -25,7 +25,6 @@ from fleetlife.errors import InputError
 from fleetlife_edge.commands.options import (
     EXIT_UNDELIVERED,
     BrokerOption,
-    ConfigOption,
     StateDirOption,
     WaitOption,
     logging_to_stderr,

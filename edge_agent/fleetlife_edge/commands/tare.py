@@ -5,11 +5,9 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.commands.app import new_app
-from fleetlife.errors import InputError, did_you_mean
+from fleetlife.commands.app import ConfigOption, new_app
+from fleetlife.errors import InputError
 from fleetlife.settings.load import load_vehicle
-from fleetlife.settings.vehicle import Vehicle
-from fleetlife_edge.commands.options import ConfigOption
 from fleetlife_edge.onboard.zeros import measure_zeros, store_zeros
 from fleetlife_edge.sources.listening import MAX_LISTEN_S, listen, listen_to_file
 
@@ -34,7 +32,7 @@ def tare(
     force: Annotated[bool, typer.Option("--force", help="Store a doubtful zero too.")] = False,
 ) -> None:
     """Measure the gauges of a standing vehicle, and write their zeros into vehicle.toml."""
-    vehicle = _only(load_vehicle(config), spots or [], config)
+    vehicle = load_vehicle(config).only(spots)
     if recording is None:
         typer.echo(f"Measuring for {seconds:g} s. Keep the vehicle still.", err=True)
     heard = listen_to_file(vehicle, recording, seconds) if recording else listen(vehicle, seconds)
@@ -54,12 +52,3 @@ def tare(
     if not dry_run:
         store_zeros(config, zeros)
         print(f"Stored in {config}. The agent uses them from its next start.")
-
-
-def _only(vehicle: Vehicle, names: list[str], config: Path) -> Vehicle:
-    for name in names:
-        if name not in vehicle.spots:
-            hint = did_you_mean(name, vehicle.spots) or f"; it has {', '.join(vehicle.spots)}"
-            raise InputError(f"{config} has no spot {name!r}{hint}")
-    chosen = {name: vehicle.spots[name] for name in names}
-    return vehicle.model_copy(update={"spots": chosen or vehicle.spots})

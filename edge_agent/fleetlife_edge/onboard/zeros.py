@@ -5,9 +5,6 @@ logger with a new card all use the same zero.
 """
 
 import math
-import os
-import shutil
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +13,7 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.blocks import Channel
+from fleetlife.drafts import create_private, put_in_place
 from fleetlife.errors import InputError
 from fleetlife.recordings import read_text
 from fleetlife.settings.vehicle import Spot
@@ -123,14 +121,10 @@ def _set(table: Any, key: str | int, value: float) -> None:
 
 def _replace(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)  # A power cut may have left one.
     try:
-        with draft.open("w", encoding="utf-8") as file:
-            shutil.copymode(path, draft)
-            if sys.platform != "win32" and os.geteuid() == 0:
-                os.chown(draft, path.stat().st_uid, path.stat().st_gid)
+        with create_private(draft) as file:
             file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        put_in_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)

@@ -2,15 +2,12 @@
 
 import base64
 import hashlib
-import os
 import secrets
-import shutil
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TextIO
 
+from fleetlife.drafts import create_private, give_to_owner_of, put_in_place
 from fleetlife.errors import InputError
 
 SERVER_LOGIN = "_server"  # No vehicle can have this name.
@@ -71,24 +68,9 @@ def editing_logins(path: Path) -> Iterator[dict[str, str]]:
             logins = read_logins(path)
             yield logins
             file.writelines(f"{name}:{secret}\n" for name, secret in logins.items())
-            file.flush()
-            os.fsync(file.fileno())
-        _take_after(draft, path)
-        draft.replace(path)
+        if not path.exists():
+            give_to_owner_of(path.parent, draft)
+        put_in_place(draft, path)
     except BaseException:
         draft.unlink(missing_ok=True)
         raise
-
-
-def create_private(path: Path) -> TextIO:
-    """Open a new file that only its owner can read."""
-    return open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, 0o600))
-
-
-def _take_after(draft: Path, original: Path) -> None:
-    if original.exists():
-        shutil.copymode(original, draft)
-    if sys.platform != "win32":
-        owner = (original if original.exists() else original.parent).stat()
-        with suppress(PermissionError):  # Only root can give a file away.
-            os.chown(draft, owner.st_uid, owner.st_gid)

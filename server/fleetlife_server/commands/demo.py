@@ -2,15 +2,13 @@
 
 import asyncio
 import logging
-import signal
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
 from fleetlife.commands.app import new_app
+from fleetlife.commands.signals import stopped_by
 
 app = new_app()
 
@@ -34,21 +32,8 @@ def demo(
 
     configure_logs(level=logging.ERROR)
     try:
-        with _asked_to_stop() as stopped:
-            asyncio.run(run_demo(port, seconds, stopped))
+        with stopped_by("SIGINT", "SIGTERM", "SIGHUP") as stop:
+            asyncio.run(run_demo(port, seconds, stop.is_set))
     except AgentFailed as failure:
         print(f"fleetlife: {failure}", file=sys.stderr)
         raise typer.Exit(1) from None
-
-
-@contextmanager
-def _asked_to_stop() -> Iterator[Callable[[], bool]]:
-    """Signals only leave a note, so that a second Ctrl-C cannot break off the cleaning up."""
-    received: list[int] = []
-    numbers = [one for one in signal.Signals if one.name in ("SIGINT", "SIGTERM", "SIGHUP")]
-    before = {one: signal.signal(one, lambda number, _: received.append(number)) for one in numbers}
-    try:
-        yield lambda: bool(received)
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

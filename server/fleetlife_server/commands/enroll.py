@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from fleetlife.commands.app import new_app
+from fleetlife.drafts import create_private
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.names import check_name
 from fleetlife_server.broker.passwords import (
     SERVER_LOGIN,
-    create_private,
     editing_logins,
     mosquitto_hash,
     new_password,

@@ -1,10 +1,14 @@
-"""What every sub-command shares: how its Typer application is made, and how it prints JSON."""
+"""What every sub-command shares: its Typer application, `--config`, and JSON output."""
 
 import json
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+ConfigOption = Annotated[
+    Path, typer.Option("--config", metavar="FILE", help="The vehicle's settings: vehicle.toml.")
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 

@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
-from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
 from fleetlife.commands.evidence import conclude, gauge_keys, report_inputs
 from fleetlife.commands.reading import (
-    ConfigOption,
     DbcOption,
     FilesArgument,
     JobsOption,

@@ -11,10 +11,9 @@ from typing import Annotated, Any, get_args
 import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
-from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
 from fleetlife.commands.evidence import conclude, gauge_keys, report_inputs
 from fleetlife.commands.reading import (
-    ConfigOption,
     DbcOption,
     FilesArgument,
     JobsOption,
@@ -22,7 +21,7 @@ from fleetlife.commands.reading import (
     parse_keys,
     with_recording_keys,
 )
-from fleetlife.errors import InputError, did_you_mean
+from fleetlife.errors import InputError
 from fleetlife.life.assessment import Assessment, assess
 from fleetlife.life.drives import median
 from fleetlife.material.model import damage_model
@@ -61,7 +60,7 @@ def compare(
     jobs: JobsOption = None,
 ) -> None:
     """Put materials, designs, hypotheses or loads side by side."""
-    vehicle = _only(with_recording_keys(load_vehicle(config), sets, dbc), spot)
+    vehicle = with_recording_keys(load_vehicle(config), sets, dbc).only(spot)
     cases = {name: _cases(vehicle, name, vary) for name in vehicle.spots}
     total = add_up(find_recordings(files), vehicle, jobs=jobs)
     results = {
@@ -81,15 +80,6 @@ def compare(
         for name in results:
             print_comparison(f"{vehicle.id} / {name}", results[name])
     conclude(total)
-
-
-def _only(vehicle: Vehicle, names: list[str] | None) -> Vehicle:
-    for name in names or []:
-        if name not in vehicle.spots:
-            hint = did_you_mean(name, vehicle.spots) or f"; there are {', '.join(vehicle.spots)}"
-            raise InputError(f"--spot: there is no spot {name!r}{hint}")
-    spots = {name: vehicle.spots[name] for name in names or vehicle.spots}
-    return vehicle.model_copy(update={"spots": spots})
 
 
 def _cases(vehicle: Vehicle, spot: str, vary: list[str] | None) -> dict[str, Criteria]:

@@ -22,9 +22,6 @@ FilesArgument = Annotated[
     list[str], typer.Argument(metavar="FILE...", help="Recordings, folders or glob patterns.")
 ]
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A recording.")]
-ConfigOption = Annotated[
-    Path, typer.Option("--config", metavar="FILE", help="The vehicle's settings: vehicle.toml.")
-]
 SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="A key of [recordings], such as decimal=,"),

@@ -1,6 +1,6 @@
 """A whole vehicle.toml."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -62,6 +62,15 @@ class Vehicle(Table):
         names = [name for spot in self.spots.values() for name in spot.channels()]
         names += filter(None, [self.vehicle.speed_channel, self.vehicle.odometer_channel])
         return list(dict.fromkeys(names))
+
+    def only(self, names: Sequence[str] | None) -> Self:
+        """The vehicle with just the spots that `--spot` names; with all, if it names none."""
+        for name in names or ():
+            if name not in self.spots:
+                hint = did_you_mean(name, self.spots) or f"; there are {', '.join(self.spots)}"
+                raise InputError(f"--spot: there is no spot {name!r}{hint}")
+        spots = {name: self.spots[name] for name in names or self.spots}
+        return self.model_copy(update={"spots": spots})
 
     @field_validator("spots", mode="before")
     @classmethod

@@ -7,7 +7,8 @@ import pytest
 from fleetlife import load_vehicle
 from fleetlife.signal.road import simulated_drive
 from fleetlife_edge.sources.ports import PipePort
-from support.gauges import WELD, write_vehicle
+from support.gauges import write_vehicle
+from support.spots import WELD
 
 STRAIN = {"unit": "um/m", "youngs_modulus": "210 GPa"}
 NOISE = np.random.default_rng(0).normal(0, 0.3, 2000)

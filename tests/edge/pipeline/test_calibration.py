@@ -1,7 +1,8 @@
 import pytest
 
 from fleetlife_edge.pipeline.calibration import calibrations
-from support.gauges import WELD, make_vehicle
+from support.gauges import make_vehicle
+from support.spots import WELD
 
 STRAIN = {"unit": "um/m", "youngs_modulus": "210 GPa"}
 

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 
 from fleetlife.blocks import Block, Channel, Trace
 from fleetlife_edge.pipeline.overloads import OverloadWatch
-from support.gauges import WELD, make_vehicle
+from support.gauges import make_vehicle
+from support.spots import WELD
 
 LIMITED = {"unit": "MPa", "overload_limit": "100 MPa"}
 

@@ -11,8 +11,9 @@ from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.sources.events import BEAT_S, DriveEnded, DriveStarted, Idle
 from fleetlife_edge.state.records import DRAFT
 from fleetlife_edge.state.store import State
-from support.gauges import WELD, make_vehicle
+from support.gauges import make_vehicle
 from support.simulation.disk import FakeDisk
+from support.spots import WELD
 
 RATE_HZ = 10
 UNITS = {"SG1": None, "SG2": None, "SG3": None, "odometer": "km"}

@@ -12,10 +12,10 @@ from fleetlife.errors import InputError
 from fleetlife_edge.state.store import State
 from fleetlife_edge.state.view import read_state
 from support import plain
-from support.gauges import WELD
 from support.live import dead_broker
 from support.processes import FLEETLIFE, Process, wait_for
 from support.servers import Server
+from support.spots import WELD
 
 RATE_HZ = 10
 DRIVE_S = 120

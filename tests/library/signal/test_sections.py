@@ -5,10 +5,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fleetlife import SpotMonitor
 from fleetlife.errors import InputError
 from fleetlife.signal.road import simulated_drive
-from support.gauges import make_chain, make_spot, through
+from support.gauges import make_chain, make_spot, summary_of, through
 
 E_MPA, POISSON = 210e3, 0.3
 STRAIN = {"unit": "um/m", "youngs_modulus": "210 GPa"}
@@ -48,12 +47,6 @@ def tube_readings(*loads):
         f"SG{number}": 10 * number + microstrain(tube_stress(angle, *loads), direction)
         for number, (angle, direction) in enumerate(LAYOUT)
     }
-
-
-def summary_of(readings, **keys):
-    monitor = SpotMonitor(make_spot(**keys), rate_hz=400)
-    monitor.feed(readings)
-    return monitor.summary()
 
 
 def test_every_point_and_plane_of_an_82_by_4_tube_is_recovered():

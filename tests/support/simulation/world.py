@@ -11,9 +11,9 @@ from fleetlife.protocol.messages import Report
 from fleetlife.protocol.wire import decode_up
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
-from support.gauges import WELD
 from support.simulation.logger import FakeLogger, samples_in
 from support.simulation.server import FakeServer
+from support.spots import WELD
 
 VEHICLE = "bus"
 SPOT = "weld"
