@@ -46,7 +46,8 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
             await asyncio.to_thread(_fit_the_rules, server.service)
             console.print(NOTICE)
             console.print(f"\nDashboard  {server.url}/", style="bold")
-            console.print(f"API        {server.url}/api/v1/vehicles\n\nCtrl-C stops the demo.")
+            console.print(f"API        {server.url}/api/v1/vehicles")
+            console.print("\nThe vehicles report in a few seconds. Ctrl-C stops the demo.")
 
             ends = time.monotonic() + (math.inf if seconds is None else seconds)
             with running_agents(folder, server.broker_url, instant(time.time())) as agents:
@@ -82,9 +83,10 @@ def _watch(
                 if failure := agent.failure():
                     raise AgentFailed(failure)
             table = _table(service)
-            live.update(table if table.rows else "\nThe vehicles are starting.", refresh=True)
-            due = time.monotonic() - printed_at >= _PRINT_EVERY_S
-            if due and table.rows and not console.is_interactive:
+            if not table.rows:
+                continue
+            live.update(table, refresh=True)
+            if not console.is_interactive and time.monotonic() - printed_at >= _PRINT_EVERY_S:
                 console.print(table)
                 printed_at = time.monotonic()
 
