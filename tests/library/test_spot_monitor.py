@@ -53,13 +53,24 @@ def test_a_signal_without_cycles_does_no_damage(samples):
     assert not summarise(samples).damage.any()
 
 
-@pytest.mark.parametrize("samples", ["12", ["a"], [1j], np.zeros((3, 2))])
+@pytest.mark.parametrize("samples", ["12", ["a"], [1j], [10**400], np.zeros((3, 2))])
 def test_what_is_no_signal_is_refused(samples):
     with pytest.raises(fleetlife.InputError, match="readings must be"):
         summarise(samples)
 
 
-@pytest.mark.parametrize("rate_hz", [0, -1, np.nan, np.inf])
+@pytest.mark.parametrize("rate_hz", [0, -1, np.nan, np.inf, "400 Hz", None])
 def test_a_rate_must_be_above_zero(rate_hz):
     with pytest.raises(fleetlife.InputError, match="rate_hz"):
         fleetlife.SpotMonitor(weld_spot(), rate_hz)
+
+
+def test_readings_may_come_from_a_generator():
+    assert summarise(value for value in READINGS).damage[49] == pytest.approx(DAMAGE, rel=1e-9)
+
+
+def test_working_on_the_damage_in_place_leaves_the_summary_as_it_was():
+    summary = summarise(READINGS)
+    per_year = summary.damage
+    per_year *= 365
+    assert summary.damage[49] == pytest.approx(DAMAGE, rel=1e-9)

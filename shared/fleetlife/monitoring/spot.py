@@ -1,7 +1,7 @@
 """The monitor of one spot: readings in, summaries out, in memory that does not grow."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +21,8 @@ class SpotMonitor:
     """
 
     def __init__(self, spot: Spot, rate_hz: float, unit: str | None = None) -> None:
-        if not 0 < rate_hz < math.inf:
-            raise InputError(f"rate_hz must be above zero, not {rate_hz!r}")
+        if not (isinstance(rate_hz, int | float | np.number) and 0 < rate_hz < math.inf):
+            raise InputError(f"rate_hz must be a number above zero, not {rate_hz!r}")
         self._names = spot.channels()
         self._window = Window(spot, {name: Channel(name, unit, rate_hz) for name in self._names})
 
@@ -49,13 +49,13 @@ class SpotMonitor:
 def _as_readings(samples: object) -> Floats:
     if type(samples) is np.ndarray and samples.dtype == np.float64 and samples.ndim == 1:
         return samples
-    given = np.asanyarray(samples)
+    given = np.asanyarray(list(samples) if isinstance(samples, Iterator) else samples)
     if given.dtype.kind not in "biufO":
         raise InputError(f"readings must be real numbers, not {given.dtype}")
     if given.size != max(given.shape, default=1) and given.size:
         raise InputError(f"readings must be of one channel, not an array of shape {given.shape}")
     try:
         readings = given.astype(np.float64)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"readings must be real numbers: {error}") from None
     return np.asarray(np.ma.filled(readings, np.nan)).ravel()

@@ -86,10 +86,10 @@ class Summary:
             f"median damage {self.damage[len(self.damage) // 2]:.4g}>"
         )
 
-    @cached_property
+    @property
     def damage(self) -> Floats:
-        """One damage per quantile, the residue included."""
-        return self.model.damage(self.sums)
+        """One damage per quantile, the residue included. The array is the caller's own."""
+        return self._damage.copy()
 
     @cached_property
     def governing(self) -> str:
@@ -131,6 +131,10 @@ class Summary:
             for name, place in self.places.items()
         }
         return Summary(self.model, places, self.usage, self.findings)
+
+    @cached_property
+    def _damage(self) -> Floats:
+        return self.model.damage(self.sums)
 
     @cached_property
     def _open_cycles(self) -> Cycles:
