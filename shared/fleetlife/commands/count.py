@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from enum import StrEnum
 from typing import IO, Annotated
 
@@ -15,7 +16,7 @@ from fleetlife.commands.app import JsonFlag, new_app
 from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print_notes, read_options
 from fleetlife.counting import Cycles, RainflowCounter, ResidueRule, residue_cycles
 from fleetlife.errors import InputError
-from fleetlife.recordings import find_channel, open_recording
+from fleetlife.recordings import Recording, find_channel, open_recording
 from fleetlife.recordings.content import naming
 from fleetlife.recordings.options import setting
 from fleetlife.recordings.progress import show_progress
@@ -51,8 +52,10 @@ def count(
     with tempfile.SpooledTemporaryFile(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE) as spool:
         with open_recording(file, read_options(sets, dbc)) as recording, naming(file):
             samples = _count(recording.values(channel), residue.value, spool)
-            column = recording.columns[find_channel(channel, recording.columns)]
-        print_notes(file, recording.notes)
+            position = find_channel(channel, recording.columns)
+            column = recording.columns[position]
+            doubts = _doubts(recording, position, samples)
+        print_notes(file, [*recording.notes, *doubts])
         if as_json:
             _print_json(samples, residue, spool)
         else:
@@ -79,6 +82,17 @@ def _count(signal: Iterable[Floats], rule: ResidueRule, spool: IO[bytes]) -> int
             advance(len(values))
     keep(residue_cycles(counter.residue, rule))
     return samples
+
+
+def _doubts(recording: Recording, position: int, samples: int) -> list[str]:
+    """Why what was counted may not be the signal that was meant."""
+    if samples == 1 and len(recording.columns) > 1:
+        return ["it has one sample; a channel's samples go down a column, not along a line"]
+    # Counting needs no time, so a fault in the time does not matter here.
+    with suppress(InputError):
+        if recording.is_time(position):
+            return ["that channel looks like its time; columns are counted from 1"]
+    return []
 
 
 def _kept(spool: IO[bytes]) -> Iterator[Floats]:

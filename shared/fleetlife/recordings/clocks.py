@@ -12,7 +12,7 @@ from fleetlife.arrays import Floats
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, find_channel
-from fleetlife.recordings.options import NO_TIME_COLUMN, ReadOptions, setting
+from fleetlife.recordings.options import NO_TIME_COLUMN, WITHOUT_TIME, ReadOptions, setting
 from fleetlife.recordings.pace import is_too_coarse
 from fleetlife.recordings.sheet import Notes, Sheet
 from fleetlife.recordings.time_names import (
@@ -103,7 +103,7 @@ class Clocks:
             if is_surely_time(columns[index]) and (fault := self._fault(index, has_rate)):
                 raise InputError(
                     f"its time column {columns[index].name!r} {fault}. To do without it, "
-                    + setting("time_column", '"none" and a rate')
+                    + WITHOUT_TIME
                 )
         return [] if has_rate or len(columns) == 1 else self._unnamed()
 

@@ -148,6 +148,8 @@ def find_channel(wanted: str, columns: Sequence[Column]) -> int:
         f"there is no channel {wanted!r}{did_you_mean(wanted, names) or '.'} "
         f"The channels are: {_listed(names)}"
     )
+    if wanted.strip().isdecimal():
+        message += f". Their numbers run from 1 to {len(columns)}"
     if not wanted.isascii() and not "".join(names).isascii():
         message += ". If those are garbled, " + setting("encoding", '"cp1250"', '"cp1251"')
     raise InputError(message)

@@ -46,3 +46,6 @@ def in_utc(moment: datetime, options: ReadOptions) -> datetime:
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=ZoneInfo(options.timezone) if options.timezone else UTC)
     return moment.astimezone(UTC)
+
+
+WITHOUT_TIME = setting("time_column", '"none" and a rate')

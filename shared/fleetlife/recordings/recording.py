@@ -15,7 +15,7 @@ from fleetlife.recordings.clocks import Clock, Clocks
 from fleetlife.recordings.columns import find_channel
 from fleetlife.recordings.content import Content, naming
 from fleetlife.recordings.formats import open_content, open_sheets
-from fleetlife.recordings.options import ReadOptions, in_utc
+from fleetlife.recordings.options import WITHOUT_TIME, ReadOptions, in_utc
 from fleetlife.recordings.sheet import Notes, Sheet, worded
 from fleetlife.recordings.streams import Rows, Stream, readings
 
@@ -130,6 +130,11 @@ class Recording:
             places = {name: self._places[self._position(name)] for name in names}
             groups: dict[tuple[int, Clock], dict[str, int]] = {}
             for name, (number, index) in places.items():
+                if index in self._clocks(number).indices:
+                    raise InputError(
+                        f"channel {name!r} is its time and holds no readings; columns are "
+                        f"counted from 1. If it is no time, {WITHOUT_TIME}"
+                    )
                 groups.setdefault((number, self._clocks(number).of(index)), {})[name] = index
             self._selections[names] = [
                 Stream(self._sheets[number], clock, indices, self._options)

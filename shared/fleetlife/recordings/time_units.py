@@ -8,7 +8,7 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, fold
-from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.recordings.options import WITHOUT_TIME, ReadOptions, setting
 from fleetlife.units import Dimension, find_unit
 
 _DAY_S = 86_400
@@ -36,6 +36,8 @@ _START_OF_1900 = datetime.fromisoformat("1900-01-01")
 _SHORTEST_EVIDENT_STEP = 2e-5
 # As milliseconds, longer steps would be a rate below 20 kHz, which is believable as well.
 _LONGEST_SURE_STEP = 0.05
+# So few steps of 1 are seconds, since no drive is over within 0.1 s.
+_MOST_ROWS_OF_AN_EXAMPLE = 100
 
 
 def time_unit_s(column: Column, values: Floats, options: ReadOptions) -> float:
@@ -49,12 +51,16 @@ def time_unit_s(column: Column, values: Floats, options: ReadOptions) -> float:
     step = _usual_step(values)
     unit_s = stated_s or set_s
     if not unit_s and not column.unit:
-        unit_s = evident_unit_s(float(values[0]), step, options.rate or column.rate_hz)
+        rate_hz = options.rate or column.rate_hz
+        unit_s = evident_unit_s(float(values[0]), step, rate_hz)
+        if not (unit_s or rate_hz) and step == 1 and len(values) <= _MOST_ROWS_OF_AN_EXAMPLE:
+            unit_s = 1.0
     if not unit_s:
         unit = f"is in {column.unit!r}, which is no known unit" if column.unit else "names no unit"
         raise InputError(
             f"its time column {column.name!r} rises in steps of {step:.6g} and {unit}; "
             + setting("time_unit", '"s"', '"ms"' if step >= 1 else '"days"')
+            + (f". If it only counts the rows, {WITHOUT_TIME}" if step == 1 else "")
         )
     return unit_s
 

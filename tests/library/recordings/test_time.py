@@ -110,6 +110,30 @@ def test_whole_steps_with_no_unit_are_not_guessed(timed):
     assert_is_the_drive(read(path, rate=100))
 
 
+def test_steps_of_1_are_seconds_only_in_a_file_too_short_for_a_drive(timed):
+    example = read(timed(np.arange(9), "time"))
+    assert example.rate_hz == 1
+    assert "taken as seconds" in example.notes[0]
+    for rows_, options in ((101, {}), (9, {"rate": 400})):
+        with pytest.raises(InputError, match=r"time_unit.*only counts the rows, set time_column"):
+            read(timed(np.arange(rows_), "time"), **options)
+
+
+@pytest.mark.parametrize("channel", ["1", "time"])
+def test_the_time_is_never_taken_for_a_gauge(channel, timed, run):
+    path = timed(TIMES_S)
+    with pytest.raises(InputError, match="is its time and holds no readings"):
+        read(path, channel)
+    assert "looks like its time" in run("count", path, "--channel", channel).err
+    assert run("count", path, "--channel", 2).err == ""
+    assert "run from 1 to 2" in run("count", path, "--channel", 0).err
+
+
+def test_a_count_of_samples_along_one_line_says_so(tmp_path, run):
+    path = write(tmp_path / "line.csv", "1,5,2,8,3\n")
+    assert "go down a column" in run("count", path, "--channel", 1).err
+
+
 @pytest.mark.parametrize("noon", [45355.5, 739315.5], ids=["spreadsheet", "MATLAB"])
 def test_days_are_not_taken_for_seconds(noon, timed):
     path = timed(noon + np.arange(40) / 86400, "time")
