@@ -97,6 +97,7 @@ _EXAMPLES = {
 }
 _QUANTITY = re.compile(r"([-+]?[\d.,_ ]*\d\.?(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_SURELY_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})+")
 
 
 def find_unit(spelling: str) -> Unit | None:
@@ -121,9 +122,9 @@ def dimension_of(spelling: str | None) -> Dimension | None:
     return unit.dimension if (unit := find_unit(spelling or "")) else None
 
 
-def parse_quantity(text: object, *dimensions: Dimension) -> Quantity:
+def parse_quantity(text: object, *dimensions: Dimension, examples: str = "") -> Quantity:
     """Read a quantity such as "210 GPa" that must have one of these dimensions."""
-    examples = " or ".join(_EXAMPLES[dimension] for dimension in dimensions)
+    examples = examples or " or ".join(_EXAMPLES[dimension] for dimension in dimensions)
     written = unicodedata.normalize("NFKC", str(text)).replace("\N{MINUS SIGN}", "-").strip()
     match = _QUANTITY.fullmatch(written)
     if match is None or not match[2]:
@@ -141,8 +142,10 @@ def _parse_number(text: str) -> float:
     if _MAY_BE_THOUSANDS.fullmatch(text):
         raise InputError(
             f"{text!r} can be read in two ways; "
-            f"write {text.replace(',', '')} or {text.replace(',', '.')}"
+            f"write {text.replace(',', '')} or {float(text.replace(',', '.')):g}"
         )
+    if _SURELY_THOUSANDS.fullmatch(text):
+        return float(re.sub("[.,]", "", text))
     try:
         return float(re.sub(r"(?<=\d) (?=\d{3}(?!\d))", "", text).replace(",", "."))
     except ValueError:

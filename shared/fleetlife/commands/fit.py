@@ -16,7 +16,8 @@ from fleetlife.material.fit import LIMIT_PROBABILITIES, LIMIT_RULES, describe_fi
 from fleetlife.presentation.terminal import print_table, print_warnings
 from fleetlife.presentation.words import counted, percent, plain, significant
 from fleetlife.settings import curves
-from fleetlife.settings.curves import Curve, Strength
+from fleetlife.settings.criteria import Modulus
+from fleetlife.settings.curves import Curve
 from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
 from fleetlife.settings.table import Table, validate
 
@@ -60,7 +61,7 @@ _SHOWN_PROBABILITIES = (0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99)
 
 class _Options(Table):
     slope: float | None = Field(ge=0.5, le=100)
-    youngs_modulus: Strength | None
+    youngs_modulus: Modulus | None
     hardening_exponent: float | None
 
 

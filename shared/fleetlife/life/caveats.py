@@ -25,6 +25,7 @@ _NOTABLE_ESTIMATED_SHARE = 1e-3
 _NOTABLE_OUTSIDE_SHARE = 0.1
 _NOTABLE_COARSE_SHARE = 0.5
 _NOTABLE_GATED_SHARE = 0.01
+_INCREDIBLE_LOAD_MARGIN = 50
 # One class of the spectrum either way. Only a slope m above 18 triples damage over that.
 _NEAR_LOAD = 1.03
 _ABRUPT_RISE = 3.0
@@ -39,6 +40,7 @@ def caveats(
         *_of_failure(result, summary),
         *_of_the_future(standing, criteria, questions),
         *_of_the_signal(standing, summary),
+        *_of_a_negligible_load(result, summary),
         *_of_missing_figures(result, standing, summary),
         *_of_the_requirement(result, criteria),
         *_of_the_duty(standing),
@@ -116,6 +118,18 @@ def _of_findings(summary: Summary) -> _Found:
             yield code, f"{finding.text} ({finding.counts.capitalize()}: {count:,}.)"
         else:
             yield code, f"The logger reported this {count:,} times; it may be a newer version."
+
+
+def _of_a_negligible_load(result: Assessment, summary: Summary) -> _Found:
+    """A wrong unit, or a gauge that was dead from the start, gives the best verdict of all."""
+    safety = result.safety
+    if safety.reliable and (safety.load_margin or np.inf) > _INCREDIBLE_LOAD_MARGIN:
+        yield (
+            "negligible-load",
+            f"The stress spans only {np.ptp(summary.place.residue):.3g} MPa, and the spot would "
+            f"bear over {_INCREDIBLE_LOAD_MARGIN} times that. Check the gauge, its unit and "
+            "calibration, and the curve, before you trust the verdict.",
+        )
 
 
 def _of_missing_figures(result: Assessment, standing: Standing, summary: Summary) -> _Found:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.curves import Curve, Strength
-from fleetlife.settings.quantities import Life, Probability, Share, Span
+from fleetlife.settings.quantities import Life, Probability, Share, Span, Stress
 from fleetlife.settings.table import Table, validate
 
 MeanStressRule: TypeAlias = Literal["morrow", "none", "goodman", "soderberg", "gerber", "swt"]
@@ -34,6 +34,16 @@ def _known_step(step: float) -> float:
     return step
 
 
+def _of_a_solid(modulus_mpa: float) -> float:
+    # From plastics to beyond diamond. "210 MPa" for "210 GPa" would make any part last for ever.
+    if not 500 <= modulus_mpa <= 2e6:
+        raise InputError(
+            f'{modulus_mpa / 1000:g} GPa is not between 0.5 and 2000 GPa; steel has "210 GPa"'
+        )
+    return modulus_mpa
+
+
+Modulus = Annotated[Stress, AfterValidator(_of_a_solid)]
 _Service = Annotated[Life, AfterValidator(_plausible)]
 
 
@@ -49,7 +59,7 @@ class Criteria(Table):
     residue: Literal["repeat", "half"] = "repeat"
     gate: Strength | None = None
     stress_factor: float = Field(default=1.0, ge=1e-6, le=1e6)
-    youngs_modulus: Strength | None = None
+    youngs_modulus: Modulus | None = None
     quantile_step: Annotated[Share, AfterValidator(_known_step)] = 0.01
     critical_damage: float = Field(default=1.0, ge=1e-3, le=1e3)
     required_life: _Service | None = None

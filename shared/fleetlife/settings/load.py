@@ -19,6 +19,7 @@ _SLIPS = {
     r"[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
     r'=\s*"[^"]*\\': "write a path with / or in single quotes",
     r"=\s*[-+]?\d+,\d+\s*(#|$)": "write a decimal point, not a comma",
+    r"=\s*[-+]?\.\d": "write a 0 before the decimal point",
     r"=\s*([-+]?[\d.]+\s*[^\d\s.#]|[^\W\d])": 'put text and quantities in quotes, as in "210 GPa"',
 }
 
@@ -49,4 +50,8 @@ def _cure(fault: str, text: str) -> str:
         for slip, cure in _SLIPS.items():
             if re.search(slip, line):
                 return f"; {cure}"
+        if fault.startswith("Cannot overwrite"):
+            return "; that key is given twice"
+        if "=" not in line and not line.lstrip().startswith("["):
+            return "; settings are TOML, with lines such as key = value"
     return ""

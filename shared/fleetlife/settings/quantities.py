@@ -23,6 +23,7 @@ from fleetlife.units import (
 )
 
 _POINT_MARKS_THOUSANDS = re.compile(r"\s*([1-9]\d{0,2}\.\d00)(?![\d.eE])")
+_SPANS = '"5 years", "500000 km" or "20000 h"'
 
 
 class _Text:
@@ -75,12 +76,15 @@ class _SpanText(_Text):
     def read(self, text: object) -> Span:
         if isinstance(text, Span):
             return text
-        quantity = _positive(text, Dimension.TIME, Dimension.DISTANCE)
+        quantity = _positive(text, Dimension.TIME, Dimension.DISTANCE, examples=_SPANS)
+        unit = find_unit(re.sub(r".*[\d.]", "", str(text)))
         if quantity.dimension is Dimension.DISTANCE:
+            # "60 m" is far more likely months or miles than metres.
+            if unit and unit.factor < 1:
+                raise InputError(f"{text!r} is in too small a unit; write it like {_SPANS}")
             return Span(quantity.value, "km")
         # Hours are hours of operation; days and longer are read off the calendar.
         hours = quantity.value / SECONDS_PER_HOUR
-        unit = find_unit(re.sub(r".*[\d.]", "", str(text)))
         if unit and unit.factor > SECONDS_PER_HOUR:
             return Span(float(f"{hours / HOURS_PER_DAY / DAYS_PER_YEAR:.15g}"), "years")
         return Span(float(f"{hours:.15g}"), "hours")
@@ -100,18 +104,18 @@ class _DutyText(_Text):
         return f"{_shortest(value.value)} {value.dimension.value}"
 
 
-def _typed(text: object, *dimensions: Dimension) -> Quantity:
+def _typed(text: object, *dimensions: Dimension, examples: str = "") -> Quantity:
     """Nobody types decimals that end in 00, but many type "500.000 km" for half a million."""
     if number := _POINT_MARKS_THOUSANDS.match(str(text)):
         raise InputError(
             f"{text!r} can be read in two ways; "
             f"write {number[1].replace('.', '')} or {_shortest(float(number[1]))}"
         )
-    return parse_quantity(text, *dimensions)
+    return parse_quantity(text, *dimensions, examples=examples)
 
 
-def _positive(text: object, *dimensions: Dimension) -> Quantity:
-    quantity = _typed(text, *dimensions)
+def _positive(text: object, *dimensions: Dimension, examples: str = "") -> Quantity:
+    quantity = _typed(text, *dimensions, examples=examples)
     if quantity.value <= 0:
         raise InputError(f"{text!r} must be above zero")
     return quantity

@@ -1,6 +1,7 @@
 """The base of every table of settings, and how its faults are put into words."""
 
 from collections.abc import Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -42,7 +43,17 @@ class Table(BaseModel):
                 # pydantic would read `max_step = true` as a step of 1.
                 if isinstance(value, bool) and not _is_switch(known[key].annotation):
                     raise InputError(f"{key} takes a value, not true or false")
+            return {key: _as_spelt(value, known[key].annotation) for key, value in data.items()}
         return data
+
+
+def _as_spelt(value: object, annotation: object) -> object:
+    """The choice that a word stands for whatever its case, as "SWT" does for "swt"."""
+    if isinstance(value, str) and not value.islower():
+        choices = get_args(annotation)
+        if value.lower() in (*choices, *chain.from_iterable(map(get_args, choices))):
+            return value.lower()
+    return value
 
 
 def _is_switch(annotation: object) -> bool:

@@ -253,3 +253,10 @@ def test_the_result_names_its_method():
     method = assessed(SIGNAL, curve=curve, mean_stress="swt", residue="half").method
     assert (method.mean_stress, method.residue, method.failure) == ("swt", "half", "crack")
     assert method.curve.items() >= {("m", 5), ("measure", "range"), ("below_knee", "haibach")}
+
+
+@pytest.mark.parametrize(("amplitude", "doubted"), [(2e-5, True), (0.02, True), (2, False)])
+def test_a_load_too_small_to_be_believed_is_pointed_out(amplitude, doubted):
+    result = assessed(swings(amplitude))
+    assert result.safety.reliable
+    assert ("negligible-load" in warnings_of(result)) == doubted

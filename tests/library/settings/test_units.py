@@ -37,7 +37,7 @@ def test_a_quantity_reads_the_same_in_any_usual_spelling(text, dimension, value)
         ("210", "with its unit"),
         ("nan MPa", "with its unit"),
         ("210 km", "not a unit that fits"),
-        ("210,000 MPa", "two ways"),
+        ("210,000 MPa", "two ways; write 210000 or 210$"),
         ("1.2.3 MPa", "not a number"),
         ("1e999 MPa", "too large"),
     ],
@@ -55,10 +55,18 @@ def test_a_quantity_that_is_in_doubt_is_refused(text, cause):
         ("20000 h", Span(20_000, "hours")),
         ("1e6 km", Span(1e6, "km")),
         ("500 000 km", Span(500_000, "km")),
+        ("1,500,000 km", Span(1.5e6, "km")),
+        ("1.500.000 km", Span(1.5e6, "km")),
     ],
 )
 def test_hours_are_of_operation_and_longer_times_of_the_calendar(text, life):
     assert weld_spot(required_life=text).required_life == life
+
+
+@pytest.mark.parametrize("text", [15, "60 m", "1e6 cycles"])
+def test_a_life_in_no_unit_of_service_is_refused_with_examples(text):
+    with pytest.raises(InputError, match='"5 years", "500000 km"'):
+        weld_spot(required_life=text)
 
 
 def test_a_point_that_may_mark_thousands_is_refused():

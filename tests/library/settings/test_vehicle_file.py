@@ -48,6 +48,10 @@ def test_a_file_as_people_save_it_reads_as_the_clean_one(saved, content):
         ('"210 GPa"', "210", "youngs_modulus: .*with its unit"),
         ('"210 GPa"', "\u201c210 GPa\u201d", "straight quotes"),
         ("= 1.0", "= 1,5", "decimal point"),
+        ('"210 GPa"', '"210 MPa"', "youngs_modulus: 0.21 GPa is not between"),
+        ("= 1.0", "= .5", "a 0 before"),
+        ("= 1.0", "= 1.0\nstress_factor = 2.0", "given twice"),
+        ("# A city", "time,SG1\n# A city", "settings are TOML"),
         ("= 1.0", "= nan", "stress_factor: .*finite"),
         ("stress_factor = 1.0", "max_step = true", "max_step takes a value"),
         ("# A city", "```toml\n# A city", "backticks"),
@@ -83,3 +87,9 @@ def test_paths_are_relative_to_the_file(saved, tmp_path, monkeypatch):
     saved(CLEAN + '\n[uplink]\nstate_dir = "state"\n')
     monkeypatch.chdir(tmp_path.parent)
     assert load_vehicle(f"{tmp_path.name}/vehicle.toml").uplink.state_dir == tmp_path / "state"
+
+
+def test_a_choice_is_read_whatever_its_case_and_a_name_keeps_its_own(saved):
+    typed = CLEAN.replace("stress_factor = 1.0", 'mean_stress = "SWT"')
+    spot = load_vehicle(saved(typed)).spots["rear-weld"]
+    assert (spot.mean_stress, spot.channel) == ("swt", "SG1")
