@@ -128,21 +128,24 @@ class Checks:
         run = self._runs.pop(code, 0.0)
         if not flagged.any():
             return
-        for is_flagged, length in zip(flagged.tolist(), samples.tolist(), strict=True):
-            before, run = run, run + length if is_flagged else 0.0
-            if run >= max(least, _FEWEST_SAMPLES_TO_JUDGE):
-                counted = before >= max(least, _FEWEST_SAMPLES_TO_JUDGE)
-                self.found[code] += int(length if counted else run)
-        self._runs[code] = run
+        least = max(least, _FEWEST_SAMPLES_TO_JUDGE)
+        runs = np.bincount(np.cumsum(~flagged), samples * flagged)
+        runs[0] += run
+        counted = run if run >= least else 0.0
+        self.found[code] += int(runs @ (runs >= least) - counted)
+        self._runs[code] = float(runs[-1])
 
     def _count_clipping(self, frames: Frames) -> None:
-        lowest = np.minimum(np.minimum.accumulate(frames["low"]), self._lowest_mpa)
-        highest = np.maximum(np.maximum.accumulate(frames["high"]), self._highest_mpa)
-        self._lowest_mpa, self._highest_mpa = lowest[-1], highest[-1]
-        self.found[findings.CLIPPING] += int(
-            frames["clipped_low"] @ (frames["low"] == lowest)
-            + frames["clipped_high"] @ (frames["high"] == highest)
-        )
+        """Plateaus count where the signal has not yet been beyond them."""
+        low, high = frames["low"], frames["high"]
+        at_low, at_high = frames["clipped_low"], frames["clipped_high"]
+        if (at_low + at_high).any():
+            lowest = np.minimum(np.minimum.accumulate(low), self._lowest_mpa)
+            highest = np.maximum(np.maximum.accumulate(high), self._highest_mpa)
+            clipped = at_low @ (low == lowest) + at_high @ (high == highest)
+            self.found[findings.CLIPPING] += int(clipped)
+        self._lowest_mpa = min(self._lowest_mpa, low.min())
+        self._highest_mpa = max(self._highest_mpa, high.max())
 
     def _spiked(self, frames: Frames, range_mpa: Floats) -> Flags:
         smallest_mpa = _LEAST_SPIKE_MPA * self.stress_factor
@@ -169,7 +172,8 @@ class Checks:
         self._in_service += Statistics.of_frames(frames)
         self._trend = self._trend.with_frames(frames)
         # Frames weigh as their damage roughly does.
-        weights = frames["samples"] * (frames["high"] - frames["low"]) ** 3
+        range_mpa = frames["high"] - frames["low"]
+        weights = frames["samples"] * range_mpa * range_mpa**2
         self._weighted_steps += weights @ frames["mean_square_step"]
         self._weighted_variance += weights @ frames["variance"]
 

@@ -46,7 +46,7 @@ class Window:
         self.rate_hz = channels[self._first_channel].rate_hz or 1.0
         self.samples = 0
         self._gauges = len(spot.grids)
-        self._model = damage_model(spot.criteria())
+        self._model = damage_model(spot)
         self._chain = Chain(spot, channels)
         linear = self._chain.linear
         self._counters = [PlaceCounter(self._model, linear or AS_IT_IS) for _ in self._chain.places]

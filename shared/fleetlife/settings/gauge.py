@@ -64,7 +64,8 @@ class Gauge(Table):
     def channels(self) -> list[str]:
         """The channels that this spot reads. The first one sets its sample times."""
         helping = [self.dummy_channel, self.temperature_channel, self.validity_channel]
-        return [grid.channel for grid in self.grids] + [name for name in helping if name]
+        measuring = [self.channel] if self.channel else [grid.channel for grid in self.grids]
+        return measuring + [name for name in helping if name]
 
     @model_validator(mode="after")
     def _check_arrangement(self) -> Self:

@@ -28,30 +28,35 @@ INLINE void multiply(double *points, size_t count, Lanes signs)
 STAGE size_t close_innermost(Work *work, double *points, size_t count, Lanes signs,
                              double *restrict kept)
 {
-    /* No comparison with NaN holds, so no pair closes past the end. */
+    /* A point falls if the one after it is lower than the one before. A pair closes if its first
+     * point falls and its second does not. No comparison with NaN holds: past the end, all fall. */
     fill(points + count, WORD + LANES, NAN);
-    uint64_t leaving[MAX_POINTS / WORD + 1], carried = 0;
+    uint64_t falling[MAX_POINTS / WORD + 2];
+    size_t words = 0;
     for (size_t start = 1; start < count; start += WORD) {
-        uint64_t starts = 0;
+        uint64_t rising = 0;
 #pragma GCC unroll 8
-        for (const double *at = points + start; at < points + start + WORD; at += LANES) {
-            /* One side is strict, so that two pairs never share a point; a tie waits its turn. */
-            Bits closes = above(load(at - 1), load(at + 1)) & at_least(load(at + 2), load(at));
-            starts = push_bits(starts, closes);
-        }
-        leaving[start / WORD] = starts | starts << 1 | carried;
-        carried = starts >> (WORD - 1);
+        for (const double *at = points + start; at < points + start + WORD; at += LANES)
+            rising = push_bits(rising, at_least(load(at + 1), load(at - 1)));
+        falling[words++] = ~rising;
     }
+    falling[words] = UINT64_MAX;
 
     double *closed = work->closed + 2 * work->cycle_count;
     size_t closed_count = 0;
+    uint64_t carried = 0;
     kept[0] = points[0];
     for (size_t start = 1; start < count; start += WORD) {
-        uint64_t leaves = leaving[start / WORD];
-        compress_word(kept + start - closed_count, points + start, ~leaves);
+        /* Two such pairs never share a point; of two that tie, one waits its turn. */
+        const uint64_t *falls = falling + start / WORD;
+        uint64_t starts = falls[0] & ~(falls[0] >> 1 | falls[1] << (WORD - 1));
+        uint64_t leaves = starts | starts << 1 | carried;
+        carried = starts >> (WORD - 1);
+#pragma GCC unroll 8
         for (size_t i = start; i < start + WORD; i += LANES, leaves >>= LANES) {
-            Lanes stresses = load(points + i) * -signs;
-            closed_count += compress(closed + closed_count, stresses, leaves & ALL_LANES);
+            Lanes some = load(points + i);
+            compress(kept + i - closed_count, some, ~leaves & ALL_LANES);
+            closed_count += compress(closed + closed_count, some * -signs, leaves & ALL_LANES);
         }
     }
     work->cycle_count += closed_count / 2;

@@ -74,17 +74,8 @@ INLINE Lanes odds(Lanes a, Lanes b);
 /* Stores the lanes to keep side by side, and says how many. May write a whole vector. */
 INLINE size_t compress(double *to, Lanes values, Bits keep);
 
-/* Which items to keep is decided for a word of them at a time, and they are moved afterwards. */
+/* The bits of many vectors, gathered so that neighbours can be compared by a shift. */
 enum { WORD = 64 };
-
-INLINE size_t compress_word(double *to, const double *from, uint64_t keep)
-{
-    size_t kept = 0;
-#pragma GCC unroll 8
-    for (int i = 0; i < WORD; i += LANES, keep >>= LANES)
-        kept += compress(to + kept, load(from + i), keep & ALL_LANES);
-    return kept;
-}
 
 /* Shifts the bits of one more vector into a word, from the top. */
 INLINE uint64_t push_bits(uint64_t word, Bits bits)

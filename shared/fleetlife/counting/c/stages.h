@@ -44,11 +44,13 @@ enum { FIRST = 8 };
 
 TARGET void SCAN(const double *readings, size_t count, const Settings *settings, Result *result)
 {
-    Work *work = aligned_alloc(_Alignof(Work), sizeof *work);
-    if (work == NULL) {
+    /* Not aligned_alloc: in glibc its offcuts break up the heap, which then grows by many MB. */
+    char *memory = malloc(sizeof(Work) + _Alignof(Work));
+    if (memory == NULL) {
         result->out_of_memory = true;
         return;
     }
+    Work *work = (Work *)(memory + -(uintptr_t)memory % _Alignof(Work));
     memset(work, 0, offsetof(Work, cells));
     work->settings = *settings;
     work->result = result;
@@ -71,5 +73,5 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
             write_cell(work, slot);
     append(result, LEAD, work->stresses + FIRST - 2, 2);
     append(result, POWER_SUMS, work->power_sums, SERIES_TERMS);
-    free(work);
+    free(memory);
 }
