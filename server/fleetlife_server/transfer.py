@@ -12,6 +12,7 @@ from sqlalchemy.exc import DBAPIError
 
 import fleetlife_server.access.tables
 import fleetlife_server.alerts.tables  # noqa: F401 (these two add their tables to `metadata`)
+from fleetlife.drafts import put_in_place
 from fleetlife.errors import InputError
 from fleetlife_server.ledger import database
 from fleetlife_server.ledger.database import cause, describe
@@ -93,15 +94,4 @@ def _draft_of(file: Path) -> Iterator[Path]:
         draft = Path(folder, "draft")
         draft.touch(mode=0o600)
         yield draft
-        _flush(draft, os.O_RDWR)
-        draft.rename(file)
-    if os.name == "posix":
-        _flush(file.parent, os.O_RDONLY)
-
-
-def _flush(path: Path, mode: int) -> None:
-    descriptor = os.open(path, mode)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+        put_in_place(draft, file)

@@ -16,7 +16,7 @@ DOCS = Path(__file__).parents[2] / "docs" / "server.md"
 def refusal(run, tmp_path, monkeypatch):
     """What `serve` says as it refuses to start. This process keeps its own logs and tuning."""
     monkeypatch.setattr(command, "configure_logs", lambda json: None)
-    monkeypatch.setattr(command, "_tune_interpreter", lambda: None)
+    monkeypatch.setattr(command.sys, "setswitchinterval", lambda interval_s: None)
     monkeypatch.chdir(tmp_path)
 
     def refusal(*options):

@@ -37,7 +37,7 @@ def limits_passed(
     settings: Alarm, spot: str, now: Standing, findings: Mapping[str, int]
 ) -> Iterator[Sounding]:
     """The lasting conditions that hold for a spot, given its latest findings."""
-    used = now.damage_at_p_a / now.outlook.critical_damage
+    used = now.life_used
     if used >= settings.life_used:
         yield Sounding("life-used", spot, f"{percent(used)} of the guaranteed life is used")
 

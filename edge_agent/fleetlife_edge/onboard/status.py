@@ -75,7 +75,7 @@ def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
         estimated_hours=now.outlook.exposure.estimated_hours,
         p_a=now.p_a,
         damage=now.damage_at_p_a,
-        life_used=now.damage_at_p_a / criteria.critical_damage,
+        life_used=now.life_used,
         unit=now.unit,
         remaining=now.remaining(now.unit) if now.l_g is not None else None,
         l_g=now.l_g,

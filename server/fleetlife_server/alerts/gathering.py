@@ -19,14 +19,13 @@ from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.rulebook import Rulebook
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.ledger.changes import Changes, SpotChange
-from fleetlife_server.ledger.records import DriveRecord, DriveState
+from fleetlife_server.ledger.records import COUNTING, DriveRecord, DriveState
 from fleetlife_server.ledger.schema import conflicts, holdings, lives, overloads, spots
 from fleetlife_server.risk.outlook import Outlook, read_outlooks
 from fleetlife_server.risk.standings import CURRENT_LIVES, StoredStanding, read_standings
 
 _Spot: TypeAlias = tuple[str, str]
 
-_COUNTED = (DriveState.COUNTED, DriveState.PARTLY)
 _FAULTS = {code for code, finding in FINDINGS.items() if finding.fault}
 _NO_OVERLOADS = Overloads(0, 0.0, 0.0, 0.0, happened=False)
 
@@ -121,7 +120,7 @@ def _arrival(change: SpotChange) -> Arrival:
 
 
 def _is_counted(drive: DriveRecord) -> bool:
-    return drive.damage is not None and drive.state in _COUNTED
+    return drive.damage is not None and drive.state in COUNTING
 
 
 def _stretch(drive: DriveRecord) -> Stretch:
@@ -143,7 +142,7 @@ def _representative(connection: Connection, spot_ids: Collection[int]) -> set[in
     held = holdings.c
     query = select(held.life_id, held.duration_s, held.damage_sum, held.blind_s).where(
         held.spot_id.in_(spot_ids),
-        held.state.in_(_COUNTED),
+        held.state.in_(COUNTING),
         held.duration_s > held.blind_s,
         ~held.outdated,
     )

@@ -15,8 +15,9 @@ from fleetlife_server.alerts.delivery.queue import queue_length
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import READER, Served
-from fleetlife_server.api.problems import DATABASE_DOWN, REFUSED, documented
+from fleetlife_server.api.problems import REFUSED, documented
 from fleetlife_server.fleet.overview import alert_counts
+from fleetlife_server.ledger.database import UNAVAILABLE
 from fleetlife_server.ledger.schema import vehicles
 from fleetlife_server.service import Service
 
@@ -63,7 +64,7 @@ class _FleetGauges:
                 count = connection.scalar(select(func.count()).select_from(vehicles))
             counts, queued = alert_counts(ledger), queue_length(ledger)
             backlog = self.service.history.backlog()
-        except DATABASE_DOWN:
+        except UNAVAILABLE:
             # The counters matter most while the database is down.
             yield GaugeMetricFamily("fleetlife_database_up", "Whether the ledger answers.", 0)
             return

@@ -9,20 +9,18 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
-from sqlalchemy.exc import OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from starlette.exceptions import HTTPException
 
 from fleetlife.errors import InputError
 from fleetlife.settings.table import describe
 from fleetlife_server.access.errors import Forbidden, Unauthenticated
 from fleetlife_server.ledger import NotFoundError
+from fleetlife_server.ledger.database import UNAVAILABLE
 from fleetlife_server.service import Busy
 
 log = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
-DATABASE_DOWN = (OperationalError, PoolTimeoutError)
 
 _RETRY = {"Retry-After": "1"}
 _STATUSES: dict[type[Exception], tuple[int, Mapping[str, str]]] = {
@@ -56,7 +54,7 @@ REFUSED: dict[int | str, dict[str, Any]] = {
 
 
 def answer_errors(app: FastAPI) -> None:
-    known = (*_STATUSES, RequestValidationError, HTTPException, *DATABASE_DOWN)
+    known = (*_STATUSES, RequestValidationError, HTTPException, *UNAVAILABLE)
     for kind in (*known, Exception):
         app.add_exception_handler(kind, problem_response)
 
@@ -86,7 +84,7 @@ def _explain(error: Exception) -> tuple[int, str, Mapping[str, str]]:
         return 422, _invalid(error), {}
     if isinstance(error, HTTPException):
         return error.status_code, error.detail, error.headers or {}
-    if isinstance(error, DATABASE_DOWN):
+    if isinstance(error, UNAVAILABLE):
         log.warning("the database did not answer a request: %s", type(error).__name__)
         return 503, "the database does not answer; try again shortly", _RETRY
     return 500, "the server failed; its log has the cause", {}

@@ -37,7 +37,7 @@ MAX_POINTS = 10_000
 _DRIVE_ORDERS: dict[str, Callable[[DriveRecord], float]] = {
     "time": lambda drive: drive.started_s,
     "damage": lambda drive: drive.damage or 0.0,
-    "harshness": lambda drive: (drive.damage or 0.0) / (drive.duration_s or 1.0),
+    "harshness": lambda drive: drive.harshness,
 }
 
 

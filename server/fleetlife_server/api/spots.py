@@ -114,7 +114,7 @@ def ask_what_if(
 ) -> Assessment:
     """The assessment under other settings, or another load from now on. Nothing is stored."""
     with service.heavy():
-        return what_if(service.ledger, vehicle, spot, _given(body)).assessment
+        return what_if(service.ledger, vehicle, spot, _given(body))
 
 
 @router.get("/settings")

@@ -16,8 +16,6 @@ from fleetlife_server.settings import ServerSettings, load_settings
 
 # Ingest hands over the interpreter at each row that it writes, and must get it back soon.
 _SWITCH_INTERVAL_S = 0.001
-# A batch holds many objects for a moment, and frees them without the garbage collector.
-_COLLECT_AFTER_OBJECTS = 50_000
 
 app = new_app()
 log = logging.getLogger(__name__)
@@ -58,13 +56,8 @@ def serve(
     configure_logs(settings.log_json)
     for chatty in ("alembic", "uvicorn"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
-    _tune_interpreter()
-    asyncio.run(_serve_until_stopped(settings))
-
-
-def _tune_interpreter() -> None:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
+    asyncio.run(_serve_until_stopped(settings))
 
 
 async def _serve_until_stopped(settings: ServerSettings) -> None:

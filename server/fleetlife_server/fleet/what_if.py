@@ -1,40 +1,27 @@
 """A spot's assessment under other settings or another future. Nothing is stored."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, get_args
+from typing import Any, get_args
 
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.life.assessment import Assessment, Questions
-from fleetlife.life.standing import under
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
-from fleetlife.settings.operation import Operation
 from fleetlife.settings.table import Table, validate
-from fleetlife.summary import Summary
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.reading import read_spot, with_patch
 
 _CURVE_KEYS = {f"curve.{key}" for kind in get_args(get_args(Curve)[0]) for key in kind.model_fields}
 
 
-class Outcome(NamedTuple):
-    """An assessment, with what it was made from."""
-
-    summary: Summary
-    criteria: Criteria
-    operation: Operation
-    assessment: Assessment
-
-
-def what_if(ledger: Ledger, vehicle: str, spot: str, question: Mapping[str, Any]) -> Outcome:
+def what_if(ledger: Ledger, vehicle: str, spot: str, question: Mapping[str, Any]) -> Assessment:
     """`question` holds keys of `Criteria`, as for a change of settings, and of `Questions`."""
     account = read_spot(ledger, vehicle, spot)
     check_keys(question, Criteria, Questions)
     asked = {key: value for key, value in question.items() if key in Questions.model_fields}
     questions = validate(Questions, {key: v for key, v in asked.items() if v is not None})
     criteria = with_patch(account, {key: v for key, v in question.items() if key not in asked})
-    assessment = account.assessment(criteria, questions)
-    return Outcome(under(account.summary, criteria), criteria, account.operation, assessment)
+    return account.assessment(criteria, questions)
 
 
 def check_keys(keys: Iterable[str], *tables: type[Table]) -> None:

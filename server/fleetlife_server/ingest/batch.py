@@ -6,9 +6,6 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
-
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import (
@@ -41,9 +38,7 @@ from fleetlife_server.ingest.reports import take_report
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.closing import open_book
-
-# The database is out of reach, locked or full: no message is to blame, and it may pass.
-UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError)
+from fleetlife_server.ledger.database import UNAVAILABLE
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from fleetlife.link.endpoint import Endpoint
 from fleetlife.protocol.topics import ALL_UP
 from fleetlife.protocol.wire import MAX_PAYLOAD_BYTES, Packet
 from fleetlife_server.ingest import metrics
-from fleetlife_server.ingest.batch import UNAVAILABLE, handle
+from fleetlife_server.ingest.batch import handle
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.database import cause
+from fleetlife_server.ledger.database import UNAVAILABLE, cause
 
 # About five seconds of work. A message that waited longer would be sent again meanwhile.
 MAX_WAITING_MESSAGES = 2048

@@ -12,20 +12,15 @@ from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
 from fleetlife_server.ledger.drives import AT_ONCE
-from fleetlife_server.ledger.records import DriveRecord, DriveState
-
-_COUNTING = (DriveState.COUNTED, DriveState.PARTLY)
+from fleetlife_server.ledger.records import COUNTING, DriveRecord, DriveState
 
 
 @dataclass(frozen=True, slots=True)
 class SpotAccount:
     """`summary` is under `criteria`; `logged` is the same under the logger's own, `announced`."""
 
-    vehicle: str
-    spot: str
     life_id: int
     started_s: float | None
-    ended_s: float | None
     summary: Summary
     logged: Summary
     criteria: Criteria
@@ -62,7 +57,7 @@ class SpotAccount:
             criteria,
             self.operation,
             observed_days=self.observed_days,
-            drives=[_light(d) for d in drives if d.state in _COUNTING and d.damage is not None],
+            drives=[_light(d) for d in drives if d.state in COUNTING and d.damage is not None],
             questions=questions,
         )
         result = _ended(result) if self.cracked else result
@@ -105,7 +100,7 @@ class SpotAccount:
 
     def _duty_rests_on_recordings(self) -> bool:
         learnt = self.operation.duty is None and (self.observed_days or 0) >= DAYS_TO_LEARN_DUTY
-        return learnt and any(not d.live and d.state in _COUNTING for d in self.drives)
+        return learnt and any(not d.live and d.state in COUNTING for d in self.drives)
 
 
 _SHARES_KEPT = Caveat(

@@ -20,8 +20,7 @@ from fleetlife_server.ledger.rows import (
 )
 from fleetlife_server.ledger.sums import SumTree
 from fleetlife_server.ledger.writes import Writes
-
-_MAX_ID = 2**31 - 1
+from fleetlife_server.paging import MAX_ID
 
 _SPOT_COLUMNS = stored_columns(Spot, schema.spots)
 _VEHICLES = select(*stored_columns(Vehicle, schema.vehicles)).where(
@@ -72,7 +71,7 @@ class Book:
     def numbered(self, table: Table, vehicle: str, row_id: int, what: str) -> AnyRow:
         """A vehicle's row in a table, by an id that a user gave."""
         wanted = select(table).filter_by(vehicle=self.vehicle(vehicle).id, id=row_id)
-        row = self.connection.execute(wanted).first() if 0 <= row_id <= _MAX_ID else None
+        row = self.connection.execute(wanted).first() if 0 <= row_id <= MAX_ID else None
         if row is None:
             raise NotFoundError(f"{vehicle!r} has no {what} {row_id}")
         return row

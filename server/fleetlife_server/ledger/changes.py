@@ -17,19 +17,16 @@ class SpotChange:
     """A change to a spot's current life.
 
     `restated` means that settings, a repair or an exclusion changed it, and not only reports.
-    `findings` and `usage` are those of the new reports, the latest of which ended at `at_s`;
-    `newest` says whether they reach past all earlier data. `drives` are those that have ended.
+    `findings` and `usage` are those of the new reports; `newest` says whether they reach past all
+    earlier data. `drives` are those that have ended.
     """
 
     vehicle: str
     spot: str
-    spot_id: int
-    life_id: int
     standing: Standing
     restated: bool = False
     findings: Counter[str] = field(default_factory=Counter)
     usage: Usage = field(default_factory=Usage)
-    at_s: float | None = None
     newest: bool = False
     drives: list[DriveRecord] = field(default_factory=list)
 

@@ -98,11 +98,7 @@ def _bring_up_to_date(book: Book, spot: Spot, life: Life, pending: Pending) -> S
 def _risk(standing: Standing) -> float:
     """Above 1 where the life falls short of the requirement, or has been used up."""
     shortfall = 1 / standing.life_margin if standing.life_margin else 0.0
-    return min(max(_life_used(standing), shortfall), CRACKED_RISK / 2)
-
-
-def _life_used(standing: Standing) -> float:
-    return standing.damage_at_p_a / standing.outlook.critical_damage
+    return min(max(standing.life_used, shortfall), CRACKED_RISK / 2)
 
 
 def _columns(standing: Standing) -> dict[str, Any]:
@@ -114,7 +110,7 @@ def _columns(standing: Standing) -> dict[str, Any]:
         "l_req": standing.l_req,
         "l_g": standing.l_g,
         "life_margin": standing.life_margin,
-        "damage": _life_used(standing),
+        "damage": standing.life_used,
         "remaining_hours": standing.remaining("hours"),
         "remaining_km": standing.remaining("km"),
         "remaining_years": standing.remaining("years"),
@@ -152,13 +148,10 @@ def _change(spot: Spot, pending: Pending, standing: Standing) -> SpotChange:
     return SpotChange(
         spot.vehicle,
         spot.name,
-        spot.id,
-        spot.current.id,
         standing,
         pending.restated,
         findings,
         usage,
-        max((arrival.ended_s for arrival in pending.arrivals), default=None),
         pending.newest,
     )
 

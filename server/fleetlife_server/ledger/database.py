@@ -20,9 +20,13 @@ from sqlalchemy import (
     select,
     text,
 )
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from fleetlife.errors import InputError, needs_extra
+
+# The database is out of reach, locked or full: no message or request is to blame, and it may pass.
+UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError)
 
 LOCK_TIMEOUT_S = 30
 CONNECT_TIMEOUT_S = 10

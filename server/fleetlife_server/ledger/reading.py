@@ -47,11 +47,8 @@ def read_spot(ledger: Ledger, vehicle: str, spot: str, life_id: int | None = Non
             return drives_of(book, held, held.life(life.id), model)
 
     return SpotAccount(
-        vehicle=vehicle,
-        spot=spot,
         life_id=life.id,
         started_s=life.started_s,
-        ended_s=life.ended_s,
         summary=logged.under(basis.model),
         logged=logged,
         criteria=basis.criteria,

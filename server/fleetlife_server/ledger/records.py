@@ -22,6 +22,10 @@ class DriveState(StrEnum):
     EXCLUDED = "excluded"
 
 
+COUNTING = (DriveState.COUNTED, DriveState.PARTLY)
+"""The states of a drive that adds to its life."""
+
+
 class EntryKind(StrEnum):
     SETTINGS = "settings"
     REPAIR = "repair"
@@ -82,6 +86,11 @@ class DriveRecord:
     blind_s: float = 0.0
     damage_sum: float = 0.0
     largest_mpa: float = 0.0
+
+    @property
+    def harshness(self) -> float:
+        """Its damage per second."""
+        return (self.damage or 0.0) / (self.duration_s or 1.0)
 
 
 @dataclass(frozen=True, slots=True)

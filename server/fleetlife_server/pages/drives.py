@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 
 from fleetlife_server.api.dependencies import SPOT, Cursor, Reader, Served, SpotName, VehicleId
 from fleetlife_server.ledger.reading import list_drives
-from fleetlife_server.ledger.records import DriveRecord, DriveState
+from fleetlife_server.ledger.records import COUNTING, DriveRecord
 from fleetlife_server.pages.responses import Context, live_page, neighbours
 from fleetlife_server.paging import page_of
 
@@ -23,7 +23,7 @@ class Order(StrEnum):
 
 _RANKS: dict[Order, Callable[[DriveRecord], float]] = {
     Order.NEWEST: lambda drive: drive.started_s,
-    Order.HARSHEST: lambda drive: (drive.damage or 0.0) / (drive.duration_s or 1.0),
+    Order.HARSHEST: lambda drive: drive.harshness,
 }
 
 
@@ -36,7 +36,7 @@ def usual_rate(drives: Sequence[DriveRecord]) -> float | None:
     counted = [
         (drive.damage, drive.duration_s)
         for drive in drives
-        if drive.damage is not None and drive.state in (DriveState.COUNTED, DriveState.PARTLY)
+        if drive.damage is not None and drive.state in COUNTING
     ]
     damage, duration_s = sum(one for one, _ in counted), sum(one for _, one in counted)
     return damage / duration_s if damage and duration_s else None

@@ -107,7 +107,7 @@ def _what_if(service: Service, vehicle: str, today: Case, fields: Mapping[str, s
     try:
         question = question_from(fields, today.assessment.safety.unit)
         with service.heavy():
-            answer = what_if(service.ledger, vehicle, today.name, question).assessment
+            answer = what_if(service.ledger, vehicle, today.name, question)
     except InputError as error:
         return panel | {"refusal": str(error)}
     both = fldf_chart({"Today": today.assessment, "What if": answer}, marked=answer)

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from math import isfinite, nan
+from math import nan
 
 import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from fleetlife.life.standing import finite
 from fleetlife_server.risk.standings import Inspection, StoredStanding, latest_inspections
 from fleetlife_server.risk.survival import Survival, crack_probability, survival_of, yearly_growth
 from fleetlife_server.times import instant
@@ -68,11 +69,11 @@ def _given_survival(
             inspected_at=instant(inspection.at_s),
             cracked=False,
             p_now=p_now[row],
-            p_in_a_year=_known(p_in_a_year[row]),
-            p_g=_known(p_g[row]),
-            remaining_hours=_known(share * (life.hours or nan)),
-            remaining_km=_known(share * (life.km or nan)),
-            remaining_years=_known(share * (life.years or nan)),
+            p_in_a_year=finite(p_in_a_year[row]),
+            p_g=finite(p_g[row]),
+            remaining_hours=finite(share * (life.hours or nan)),
+            remaining_km=finite(share * (life.km or nan)),
+            remaining_years=finite(share * (life.years or nan)),
         )
         yield life.id, outlook
 
@@ -91,7 +92,3 @@ def _through(survival: Survival, p_a: float, damage_at_p_a: Sequence[float]) -> 
 def _required_multiple(life: StoredStanding) -> float:
     used = {"hours": life.hours, "km": life.km, "years": life.years}.get(life.unit or "")
     return life.l_req / used if life.l_req and used else nan
-
-
-def _known(value: float) -> float | None:
-    return value if isfinite(value) else None

@@ -77,8 +77,9 @@ def _run(name: str, arguments: list[str]) -> None:
     if name not in COMMANDS:
         hint = did_you_mean(name, COMMANDS) or "; see fleetlife --help"
         raise InputError(f"there is no command {name!r}{hint}")
-    # Arrays here are too short for threads, which would only spin, and imports make no garbage.
+    # Arrays here are too short for threads, which would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports, and the server's batches, make many objects and nothing for the collector to free.
     gc.set_threshold(50_000)
     try:
         app = import_module(f"{COMMANDS[name].package}.{name}").app

@@ -47,6 +47,11 @@ class Standing:
         ladder = self.outlook.ladder
         return ladder.model.probabilities[ladder.grid]
 
+    @property
+    def life_used(self) -> float:
+        """The damage at P_a, as a share of the critical sum."""
+        return self.damage_at_p_a / self.outlook.critical_damage
+
     def used(self, unit: LifeUnit) -> float | None:
         """The service so far."""
         return self.outlook.exposure.used(unit)

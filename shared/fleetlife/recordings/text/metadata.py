@@ -30,10 +30,6 @@ class Metadata:
     clock: str = ""
     lines: list[Line] = field(default_factory=list)
 
-    @property
-    def start(self) -> str:
-        return f"{self.date} {self.clock}".strip()
-
 
 def read_metadata(lines: list[Line], layout: Layout, width: int) -> Metadata:
     metadata = Metadata()
