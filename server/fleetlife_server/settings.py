@@ -11,11 +11,10 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from fleetlife.errors import InputError
 from fleetlife.link.endpoint import Endpoint, make_endpoint
 from fleetlife.settings.quantities import Duration
+from fleetlife.units import DAY_S
 
 LEDGER_FILE = "ledger.sqlite3"
 BROKER_PASSWORDS_FILE = "broker-passwords"
-
-_DAY_S = 86_400.0
 
 
 def _split_at_commas(value: object) -> object:
@@ -35,7 +34,7 @@ class ServerSettings(BaseSettings):
 
     data_dir: Path = Path("fleetlife-data")
     database: str | None = Field(default=None, repr=False)
-    fold_after: Duration = 30 * _DAY_S
+    fold_after: Duration = 30 * DAY_S
 
     host: str = "127.0.0.1"
     port: _Port = 8000

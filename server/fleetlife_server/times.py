@@ -7,10 +7,6 @@ from typing import Annotated, overload
 from pydantic import AfterValidator, BeforeValidator
 
 from fleetlife.errors import InputError
-from fleetlife.units import DAYS_PER_YEAR, HOURS_PER_DAY, SECONDS_PER_HOUR
-
-DAY_S = SECONDS_PER_HOUR * HOURS_PER_DAY
-YEAR_S = DAY_S * DAYS_PER_YEAR
 
 _YEARS = range(1970, 3000)
 

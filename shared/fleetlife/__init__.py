@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from fleetlife.errors import InputError
     from fleetlife.monitoring import SpotMonitor
-    from fleetlife.settings.load import load_vehicle
     from fleetlife.summary import Summary
+    from fleetlife.vehicle_file import load_vehicle
 
 __version__ = "1.0.0"
 __all__ = ["InputError", "SpotMonitor", "Summary", "load_vehicle"]
@@ -17,7 +17,7 @@ _HOMES = {
     "InputError": "fleetlife.errors",
     "SpotMonitor": "fleetlife.monitoring",
     "Summary": "fleetlife.summary",
-    "load_vehicle": "fleetlife.settings.load",
+    "load_vehicle": "fleetlife.vehicle_file",
 }
 
 

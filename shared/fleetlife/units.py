@@ -11,8 +11,8 @@ from fleetlife.errors import InputError
 SECONDS_PER_HOUR = 3600.0
 HOURS_PER_DAY = 24.0
 DAYS_PER_YEAR = 365.25
-_DAY_S = SECONDS_PER_HOUR * HOURS_PER_DAY
-_YEAR_S = _DAY_S * DAYS_PER_YEAR
+DAY_S = SECONDS_PER_HOUR * HOURS_PER_DAY
+YEAR_S = DAY_S * DAYS_PER_YEAR
 _MILE_KM = 1.609344
 
 
@@ -66,10 +66,10 @@ _SPELLINGS: dict[Dimension, dict[str, float]] = {
         "s sec secs second seconds": 1.0,
         "min mins minute minutes": 60.0,
         "h hr hrs hour hours": SECONDS_PER_HOUR,
-        "d day days": _DAY_S,
-        "week weeks": 7 * _DAY_S,
-        "month months": _YEAR_S / 12,
-        "y yr yrs year years": _YEAR_S,
+        "d day days": DAY_S,
+        "week weeks": 7 * DAY_S,
+        "month months": YEAR_S / 12,
+        "y yr yrs year years": YEAR_S,
     },
     Dimension.DISTANCE: {"mm": 1e-6, "cm": 1e-5, "m": 1e-3, "km": 1.0, "mi mile miles": _MILE_KM},
     Dimension.SPEED: {"km/h kmh kph kmph km/hr": 1.0, "m/s": 3.6, "mph mi/h": _MILE_KM},
@@ -108,8 +108,8 @@ def find_unit(spelling: str) -> Unit | None:
         return _UNITS[text]
     amount_text, _, period_text = text.partition("/")
     amount, period = _UNITS.get(amount_text), _UNITS.get(period_text)
-    if amount and period and period.dimension is Dimension.TIME and period.factor >= _DAY_S:
-        per_day = amount.factor * _DAY_S / period.factor
+    if amount and period and period.dimension is Dimension.TIME and period.factor >= DAY_S:
+        per_day = amount.factor * DAY_S / period.factor
         if amount.dimension is Dimension.TIME:
             return Unit(Dimension.TIME_PER_DAY, per_day / SECONDS_PER_HOUR)
         if amount.dimension is Dimension.DISTANCE:

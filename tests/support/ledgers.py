@@ -16,13 +16,13 @@ from fleetlife.protocol.wire import Sender, decode_answer, encode_up
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot
 from fleetlife.summary.codec import pack
+from fleetlife.units import DAY_S
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger, Signature
 from fleetlife_server.ledger.reading import read_spot
 from fleetlife_server.ledger.schema import entries, lives
 from fleetlife_server.ledger.upkeep import upkeep
 from fleetlife_server.ledger.wear import Wear
-from fleetlife_server.times import DAY_S
 from support import plain
 from support.spots import WELD as CURVE
 

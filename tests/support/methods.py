@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fleetlife.counting import Cycles
-from fleetlife.life.assessment import Questions, assess
+from fleetlife.life.assessment import assess
+from fleetlife.life.questions import Questions
 from fleetlife.material.model import damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation

@@ -29,7 +29,7 @@ def agent(
     Runs until it is stopped. At the end of its input it delivers what it has, and exits.
     """
     with stopped_by("SIGINT", "SIGTERM") as stop, logging_to_stderr():
-        from fleetlife.settings.load import load_vehicle
+        from fleetlife.vehicle_file import load_vehicle
         from fleetlife_edge.agent import Agent
         from fleetlife_edge.state.store import open_state
         from fleetlife_edge.uplink.login import endpoint_of

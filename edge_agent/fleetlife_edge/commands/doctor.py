@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.settings.load import load_vehicle
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.vehicle_file import load_vehicle
 from fleetlife_edge.commands.options import BrokerOption, StateDirOption
 from fleetlife_edge.onboard import checkup
 from fleetlife_edge.sources.listening import MAX_LISTEN_S

@@ -67,7 +67,7 @@ def replay(
     acknowledged everything. Run it again to resume.
     """
     from fleetlife.archive import find_recordings, list_drives
-    from fleetlife.settings.load import load_vehicle
+    from fleetlife.vehicle_file import load_vehicle
     from fleetlife_edge.replay.counting import Count
     from fleetlife_edge.replay.run import Replay
     from fleetlife_edge.state.store import open_state

@@ -7,7 +7,7 @@ import typer
 
 from fleetlife.commands.app import ConfigOption, new_app
 from fleetlife.errors import InputError
-from fleetlife.settings.load import load_vehicle
+from fleetlife.vehicle_file import load_vehicle
 from fleetlife_edge.onboard.zeros import measure_zeros, store_zeros
 from fleetlife_edge.sources.listening import MAX_LISTEN_S, listen, listen_to_file
 

@@ -7,8 +7,8 @@ from fleetlife.archive import DriveFile, Skipped, work_through
 from fleetlife.blocks import US_PER_S
 from fleetlife.commands.reading import print_notes
 from fleetlife.link.endpoint import Endpoint
+from fleetlife.progress import show_progress
 from fleetlife.protocol.messages import Report
-from fleetlife.recordings.progress import show_progress
 from fleetlife_edge.pipeline.timekeeper import Timekeeper
 from fleetlife_edge.replay.counting import Count, Counted
 from fleetlife_edge.replay.replayer import Replayer

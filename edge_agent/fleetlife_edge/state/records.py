@@ -7,6 +7,8 @@ from zlib import crc32
 
 import msgspec
 
+from fleetlife.blocks import US_PER_S
+from fleetlife.units import DAY_S
 from fleetlife_edge.state.database import Database
 
 FACTS = "facts"
@@ -37,7 +39,7 @@ class Facts(msgspec.Struct):
     @property
     def observed_days(self) -> float | None:
         """The calendar time between the first and the last report whose date is known."""
-        return self.observed_us and (self.observed_us[1] - self.observed_us[0]) / 86_400e6
+        return self.observed_us and (self.observed_us[1] - self.observed_us[0]) / (DAY_S * US_PER_S)
 
 
 def total_record(spot: str) -> str:

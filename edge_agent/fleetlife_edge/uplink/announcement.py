@@ -5,7 +5,6 @@ from typing import Any
 from msgspec import Struct
 
 from fleetlife.protocol.messages import Announcement
-from fleetlife.settings.gauge import Gauge
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge.state.records import SPOTS
 from fleetlife_edge.state.store import State
@@ -39,8 +38,5 @@ def announcement(vehicle: Vehicle, state: State) -> Announcement:
         {name: known.criteria for name, known in spots.items()},
         {name: curve.model_dump(mode="json") for name, curve in vehicle.curves.items()},
         vehicle.group,
-        {
-            name: spot.model_dump(mode="json", include={*Gauge.model_fields}, exclude_defaults=True)
-            for name, spot in vehicle.spots.items()
-        },
+        {name: spot.gauge_keys() for name, spot in vehicle.spots.items()},
     )

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, delete, func, insert, select
 
+from fleetlife.units import DAY_S
 from fleetlife_server.alerts.states import Alert, State
 from fleetlife_server.alerts.tables import alert_deliveries, alert_events, alert_targets
 from fleetlife_server.alerts.views import AlertView, Event
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.times import DAY_S, instant
+from fleetlife_server.times import instant
 
 KEPT_FOR_S = 90 * DAY_S
 _ORDER_LOCK = 0x666C_6576  # Any number that no other advisory lock has.

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.presentation.words import life_text, percent, plain, required_text, significant
-from fleetlife.units import DAYS_PER_YEAR, SECONDS_PER_HOUR
+from fleetlife.units import DAY_S, DAYS_PER_YEAR, SECONDS_PER_HOUR, YEAR_S
 from fleetlife_server.alerts import settings
 from fleetlife_server.alerts.facts import Life, Overloads, Stretch
 from fleetlife_server.alerts.states import Level, Reading, Severity, reached
-from fleetlife_server.times import DAY_S, YEAR_S, instant
+from fleetlife_server.times import instant
 
 # How far back within its limit a value must come for an alert to end.
 _SHORTFALL_ENDS = 0.8

@@ -8,8 +8,7 @@ from pydantic import ConfigDict, Field
 
 from fleetlife.settings.quantities import Duration, Life, Share, Span
 from fleetlife.settings.table import Table, validate
-from fleetlife.units import SECONDS_PER_HOUR
-from fleetlife_server.times import DAY_S
+from fleetlife.units import DAY_S, SECONDS_PER_HOUR
 
 Layer = Mapping[str, Mapping[str, Any]]
 """The keys that are set at one level, by rule, as the user wrote them."""

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, create_model
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.life.exposure import LifeUnit
-from fleetlife.units import Dimension, parse_quantity
+from fleetlife.units import YEAR_S, Dimension, parse_quantity
 from fleetlife_server.api.dependencies import (
     SPOT,
     VEHICLE,
@@ -28,7 +28,7 @@ from fleetlife_server.ledger import reading
 from fleetlife_server.ledger.figures import NUMBERS
 from fleetlife_server.ledger.records import DriveRecord
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
-from fleetlife_server.times import YEAR_S, GivenTime, instant, seconds
+from fleetlife_server.times import GivenTime, instant, seconds
 
 router = APIRouter(tags=["Records"])
 

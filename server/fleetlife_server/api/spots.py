@@ -7,7 +7,8 @@ from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, create_model
 from sqlalchemy import select
 
-from fleetlife.life.assessment import Assessment, Questions
+from fleetlife.life.questions import Questions
+from fleetlife.life.results import Assessment
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
 from fleetlife_server.api.dependencies import SPOT, Operator, Reason, Served, SpotName, VehicleId

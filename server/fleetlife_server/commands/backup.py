@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fleetlife.commands.app import new_app
-from fleetlife.recordings.progress import show_progress
+from fleetlife.progress import show_progress
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption
 from fleetlife_server.ledger.database import describe
 from fleetlife_server.ledger.location import open_existing_ledger

@@ -8,7 +8,7 @@ import typer
 
 from fleetlife.commands.app import new_app
 from fleetlife.errors import InputError
-from fleetlife.recordings.progress import show_progress
+from fleetlife.progress import show_progress
 from fleetlife_server import transfer
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption, InfluxOption
 from fleetlife_server.history.service import History

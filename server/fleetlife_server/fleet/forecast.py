@@ -14,12 +14,13 @@ from pydantic import BaseModel, Field
 from sqlalchemy import select
 
 from fleetlife.arrays import Floats
+from fleetlife.units import YEAR_S
 from fleetlife_server.fleet.crack_count import Count, crack_count
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.schema import lives, vehicles
 from fleetlife_server.risk.standings import AS_OF_S, CURRENT_LIVES, latest_inspections
 from fleetlife_server.risk.survival import Survival, crack_probability, survival_of, yearly_growth
-from fleetlife_server.times import YEAR_S, instant
+from fleetlife_server.times import instant
 
 MAX_MONTHS = 60
 

@@ -6,11 +6,12 @@ from typing import Any
 from pydantic import BaseModel, Field
 from sqlalchemy import Row
 
+from fleetlife.units import YEAR_S
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.ledger.reading import is_online
 from fleetlife_server.risk.outlook import Outlook
 from fleetlife_server.risk.standings import StoredStanding, Verdict
-from fleetlife_server.times import YEAR_S, instant
+from fleetlife_server.times import instant
 
 _FURTHEST_DATE_YEARS = 200
 _NOTHING_REMAINS = dict.fromkeys(["remaining_hours", "remaining_km", "remaining_years"], 0.0)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any, get_args
 
 from fleetlife.errors import InputError, did_you_mean
-from fleetlife.life.assessment import Assessment, Questions
+from fleetlife.life.questions import Questions
+from fleetlife.life.results import Assessment
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
 from fleetlife.settings.table import Table, validate

@@ -6,9 +6,10 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.messages import Dating
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.rules import plausible, trusted
+from fleetlife.units import DAY_S
 
 # However long a message claims to have taken, its corrected start stays a sensible date.
-_LONGEST_S = 366 * 86_400
+_LONGEST_S = 366 * DAY_S
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,9 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from fleetlife.life.assessment import Assessment, Drive, Questions, assess
+from fleetlife.life.assessment import assess
+from fleetlife.life.drives import Drive
 from fleetlife.life.exposure import DAYS_TO_LEARN_DUTY
-from fleetlife.life.results import Caveat, Lives
+from fleetlife.life.questions import Questions
+from fleetlife.life.results import Assessment, Caveat, Lives
 from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation

@@ -10,6 +10,7 @@ from typing import Any
 from fleetlife.life.standing import Standing
 from fleetlife.summary import Usage
 from fleetlife.summary.codec import pack
+from fleetlife.units import DAY_S
 from fleetlife_server.ledger import drives
 from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.changes import SpotChange
@@ -26,7 +27,7 @@ from fleetlife_server.ledger.writes import update_rows
 # A crack that has been seen outranks any that is only predicted.
 CRACKED_RISK = 1e12
 
-_LOAD_MARGIN_EVERY_S = 86_400
+_LOAD_MARGIN_EVERY_S = DAY_S
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from sqlalchemy import Column, Row, Table
 
 from fleetlife.life.standing import Standing
 from fleetlife.summary import Summary
+from fleetlife.units import DAY_S
 from fleetlife_server.ledger.basis import Basis, basis_of
 from fleetlife_server.ledger.positions import BEFORE_ALL
 from fleetlife_server.ledger.records import NotFoundError
@@ -68,7 +69,7 @@ class Life:
         """The calendar time that its reports cover. A wrong clock must not make up a duty."""
         if self.dated_from_s is None or self.dated_until_s is None:
             return None
-        return (self.dated_until_s - self.dated_from_s) / 86_400
+        return (self.dated_until_s - self.dated_from_s) / DAY_S
 
 
 @dataclass(slots=True, eq=False)

@@ -9,7 +9,7 @@ from fastapi.responses import RedirectResponse
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
-from fleetlife.life.assessment import Questions
+from fleetlife.life.questions import Questions
 from fleetlife.presentation.case import Case
 from fleetlife.presentation.charts.damage import Reading, history_chart
 from fleetlife.presentation.charts.figure import Figure

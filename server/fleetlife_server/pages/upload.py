@@ -10,7 +10,6 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from fleetlife.archive import summarise
-from fleetlife.commands.evidence import gauge_keys
 from fleetlife.errors import InputError
 from fleetlife.life.assessment import assess
 from fleetlife.presentation.case import Case
@@ -93,5 +92,5 @@ def _assess(path: Path, settings: Vehicle, account: SpotAccount) -> dict[str, An
     ((name, spot),) = settings.spots.items()
     summary, criteria, operation = counted.summaries[name], spot.criteria(), settings.operation
     assessment = assess(summary, criteria, operation)
-    case = Case(name, summary, criteria, operation, assessment, gauge_keys(spot))
+    case = Case(name, summary, criteria, operation, assessment, spot.gauge_keys())
     return {"case": case, "notes": counted.notes, "in_service": account.assessment().safety}

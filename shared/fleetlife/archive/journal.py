@@ -14,8 +14,9 @@ from pathlib import Path
 
 from fleetlife import __version__
 from fleetlife.errors import InputError
+from fleetlife.units import DAY_S
 
-_KEPT_S = 30 * 86_400
+_KEPT_S = 30 * DAY_S
 
 
 class Journal:

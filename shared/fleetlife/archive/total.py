@@ -25,9 +25,9 @@ from fleetlife.archive.workers import Skipped, work_through
 from fleetlife.errors import InputError
 from fleetlife.life.drives import Drive
 from fleetlife.material.model import damage_model
+from fleetlife.progress import show_progress
 from fleetlife.recordings import ReadOptions
 from fleetlife.recordings.options import in_utc
-from fleetlife.recordings.progress import show_progress
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary, codec
 

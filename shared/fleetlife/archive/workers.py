@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Protocol, TypeVar
 
 from fleetlife.errors import InputError, needs_extra
+from fleetlife.progress import show_progress
 from fleetlife.recordings.content import without_name
-from fleetlife.recordings.progress import show_progress
 
 # Less than this is done before other processes could have started.
 _BYTES_WORTH_PROCESSES = 100_000_000

@@ -7,7 +7,7 @@ import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.commands.evidence import conclude, gauge_keys, report_inputs
+from fleetlife.commands.evidence import conclude, report_inputs
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -22,12 +22,12 @@ from fleetlife.commands.reading import (
     with_recording_keys,
 )
 from fleetlife.errors import InputError
-from fleetlife.life.assessment import Assessment
 from fleetlife.life.assessment import assess as assess_spot
 from fleetlife.life.questions import Questions
-from fleetlife.settings.load import load_vehicle
+from fleetlife.life.results import Assessment
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.vehicle_file import load_vehicle
 
 app = new_app()
 
@@ -122,7 +122,7 @@ def _write_report(
             spot.criteria(),
             vehicle.operation,
             assessments[name],
-            gauge=gauge_keys(spot),
+            gauge=spot.gauge_keys(),
         )
         for name, spot in vehicle.spots.items()
     ]

@@ -12,7 +12,7 @@ import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.commands.evidence import conclude, gauge_keys, report_inputs
+from fleetlife.commands.evidence import conclude, report_inputs
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -22,13 +22,14 @@ from fleetlife.commands.reading import (
     with_recording_keys,
 )
 from fleetlife.errors import InputError
-from fleetlife.life.assessment import Assessment, assess
+from fleetlife.life.assessment import assess
 from fleetlife.life.drives import median
+from fleetlife.life.results import Assessment
 from fleetlife.material.model import damage_model
 from fleetlife.presentation.terminal import print_comparison
 from fleetlife.settings.criteria import Criteria, Hypothesis, MeanStressRule, changed
-from fleetlife.settings.load import load_vehicle
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.vehicle_file import load_vehicle
 
 app = new_app()
 
@@ -168,7 +169,7 @@ def _write_report(
             criteria,
             vehicle.operation,
             results[spot][title],
-            gauge=gauge_keys(vehicle.spots[spot]),
+            gauge=vehicle.spots[spot].gauge_keys(),
         )
         for spot in cases
         for title, criteria in cases[spot].items()

@@ -16,10 +16,10 @@ from fleetlife.commands.app import JsonFlag, new_app
 from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print_notes, read_options
 from fleetlife.counting import Cycles, RainflowCounter, ResidueRule, residue_cycles
 from fleetlife.errors import InputError
+from fleetlife.progress import show_progress
 from fleetlife.recordings import Recording, find_channel, open_recording
 from fleetlife.recordings.content import naming
 from fleetlife.recordings.options import setting
-from fleetlife.recordings.progress import show_progress
 
 app = new_app()
 

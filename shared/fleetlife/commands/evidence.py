@@ -11,7 +11,6 @@ import typer
 from fleetlife.archive import Total
 from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.reading import print_notes
-from fleetlife.settings.gauge import Gauge
 
 _MOST_LISTED = 20
 
@@ -37,11 +36,6 @@ def report_inputs(config: Path, total: Total) -> dict[str, str]:
         "Skipped": _listed([each.reason for each in total.skipped]),
     }
     return {title: text for title, text in inputs.items() if text}
-
-
-def gauge_keys(spot: Gauge) -> dict[str, object]:
-    """The keys that turned a spot's readings into stress."""
-    return spot.model_dump(mode="json", include={*Gauge.model_fields}, exclude_defaults=True)
 
 
 def _with_digest(path: Path) -> str:

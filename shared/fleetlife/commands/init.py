@@ -19,9 +19,9 @@ from fleetlife.commands.reading import (
     recording_keys,
 )
 from fleetlife.errors import InputError
+from fleetlife.progress import show_progress
 from fleetlife.recordings import open_recording
 from fleetlife.recordings.overview import ChannelOverview, Overview, look_over
-from fleetlife.recordings.progress import show_progress
 from fleetlife.settings.vehicle import MAX_SPOTS
 from fleetlife.units import Dimension, dimension_of, find_unit
 

@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 from fleetlife.commands.app import JsonFlag, new_app, print_json
 from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print_notes, read_options
+from fleetlife.progress import show_progress
 from fleetlife.recordings import open_recording
 from fleetlife.recordings.overview import ChannelOverview, Overview, look_over
-from fleetlife.recordings.progress import show_progress
 
 app = new_app()
 

@@ -18,8 +18,6 @@ from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
 
-__all__ = ["Assessment", "Drive", "Questions", "assess"]
-
 
 def assess(
     summary: Summary,

@@ -10,7 +10,7 @@ from fleetlife.arrays import Floats
 from fleetlife.life.distribution import LifeDistribution
 from fleetlife.life.drives import Drive, median
 from fleetlife.material.quantiles import normal_deviate
-from fleetlife.units import HOURS_PER_DAY, SECONDS_PER_HOUR
+from fleetlife.units import DAY_S
 
 LEAST_SAMPLES = 10
 MOST_UNCERTAINTY = 0.1
@@ -41,7 +41,7 @@ class RateScatter:
 
         groups = np.arange(len(drives))
         starts_s = np.array([drive.started_s for drive in drives], dtype=float)
-        days = np.unique(starts_s // (HOURS_PER_DAY * SECONDS_PER_HOUR), return_inverse=True)[1]
+        days = np.unique(starts_s // DAY_S, return_inverse=True)[1]
         by_day = not np.isnan(starts_s).any() and days.max() + 1 >= _MANY_DAYS
         if by_day:
             groups = days

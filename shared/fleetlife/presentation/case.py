@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from fleetlife.life.assessment import Assessment, Questions, assess
+from fleetlife.life.assessment import assess
+from fleetlife.life.questions import Questions
+from fleetlife.life.results import Assessment
 from fleetlife.life.standing import under
 from fleetlife.presentation import rows
 from fleetlife.presentation.charts.curve import curve_chart

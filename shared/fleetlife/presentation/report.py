@@ -15,14 +15,6 @@ from fleetlife.presentation.charts.life import fldf_chart
 from fleetlife.presentation.rendering import STATIC, new_environment, plotly_script
 from fleetlife.settings.curves import Curve
 
-__all__ = [
-    "Case",
-    "assessment_report",
-    "write_assessment_report",
-    "write_comparison_report",
-    "write_fit_report",
-]
-
 Rows = Mapping[str, str]
 
 

@@ -29,10 +29,11 @@ from fleetlife.recordings.time_units import (
     stated_unit_s,
     time_unit_s,
 )
+from fleetlife.units import DAY_S
 
 _ROWS_JUDGED = 10_000
 _LEAST_SHARE_FORWARD = 0.75
-_MONTH_US = 30 * 86_400 * US_PER_S
+_MONTH_US = 30 * DAY_S * US_PER_S
 
 _RATE_CURE = setting("rate", '"400 Hz"')
 

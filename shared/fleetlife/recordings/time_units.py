@@ -9,9 +9,7 @@ from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, fold
 from fleetlife.recordings.options import WITHOUT_TIME, ReadOptions, setting
-from fleetlife.units import Dimension, find_unit
-
-_DAY_S = 86_400
+from fleetlife.units import DAY_S, Dimension, find_unit
 
 _LAST_WORD = re.compile(r"(.*?)[\s_./-]*(?:(?<![^\W\d_])|(?=[A-Z]))([^\W\d_][a-z]*|[A-Z]+)")
 _OTHER_SPELLINGS = {
@@ -98,7 +96,7 @@ def evident_unit_s(first: float, step: float, rate_hz: float | None) -> float | 
 def moment_of(time: float, unit_s: float) -> datetime | None:
     """The date that a time stands for, if it is of the size of one."""
     for (first_day, last_day), count_in_1900 in _DAY_COUNTS.items():
-        if unit_s == _DAY_S and first_day < time < last_day:
+        if unit_s == DAY_S and first_day < time < last_day:
             return _START_OF_1900 + timedelta(days=time - count_in_1900)
     for (low, high), epoch in _EPOCHS.items():
         if low < time * unit_s <= high:

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from fleetlife.errors import InputError
 from fleetlife.settings.quantities import Duration, Size
 from fleetlife.settings.table import RelativePath, Table
+from fleetlife.units import DAY_S
 
 
 class Uplink(Table):
@@ -23,13 +24,13 @@ class Uplink(Table):
     state_dir: RelativePath | None = None
     report_every: Duration = 300.0
     checkpoint_every: Duration = 10.0
-    keep_acknowledged: Duration = 30 * 86_400.0
+    keep_acknowledged: Duration = 30 * DAY_S
     outbox_limit: Size = 500e6
 
     @field_validator("report_every", "checkpoint_every")
     @classmethod
     def _within_reason(cls, duration_s: float) -> float:
-        if not 0.1 <= duration_s <= 86_400:
+        if not 0.1 <= duration_s <= DAY_S:
             raise InputError("must be between 0.1 s and 24 h")
         return duration_s
 

@@ -31,6 +31,10 @@ class Spot(Gauge, Criteria):
             **{key: getattr(self, key) for key in Criteria.model_fields}
         )
 
+    def gauge_keys(self) -> dict[str, Any]:
+        """The keys that turn readings into stress, as far as they are set."""
+        return self.model_dump(mode="json", include={*Gauge.model_fields}, exclude_defaults=True)
+
 
 class Vehicle(Table):
     """Each spot holds the curve that it names."""

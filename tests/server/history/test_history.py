@@ -9,8 +9,8 @@ from sqlalchemy import func, insert, select
 from fleetlife.errors import InputError
 from fleetlife.life.standing import standing
 from fleetlife.monitoring import SpotMonitor
-from fleetlife.settings.load import load_vehicle
 from fleetlife.summary.statistics import Statistics
+from fleetlife.vehicle_file import load_vehicle
 from fleetlife_server.history import copying
 from fleetlife_server.history.influx import Influx, InfluxError
 from fleetlife_server.history.service import History

@@ -5,9 +5,10 @@ from urllib.parse import quote
 
 import httpx
 
+from fleetlife.units import DAY_S
 from fleetlife_server.alerts.states import Severity
 from fleetlife_server.alerts.views import AlertView, Event, Probe
-from fleetlife_server.times import DAY_S, instant
+from fleetlife_server.times import instant
 
 REPEAT_EVERY_S = 60.0
 

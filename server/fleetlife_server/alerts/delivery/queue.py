@@ -12,12 +12,13 @@ from typing import NamedTuple
 from pydantic import BaseModel, Field
 from sqlalchemy import ColumnElement, exists, func, select, update
 
+from fleetlife.units import DAY_S
 from fleetlife_server.alerts.delivery.targets import Target
 from fleetlife_server.alerts.delivery.transport import Undelivered
 from fleetlife_server.alerts.tables import alert_deliveries, alert_events, alert_targets
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.paging import Page, read_cursor, split_page
-from fleetlife_server.times import DAY_S, instant
+from fleetlife_server.times import instant
 
 CLAIM_S = 20.0
 GIVE_UP_AFTER_S = 7 * DAY_S

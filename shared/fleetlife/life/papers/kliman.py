@@ -3,9 +3,11 @@
 import numpy as np
 
 from fleetlife.counting import RainflowCounter, Spectrum
-from fleetlife.life.assessment import Assessment, Questions, assess
+from fleetlife.life.assessment import assess
 from fleetlife.life.margins import Margins, Sensitivity
 from fleetlife.life.papers.figures import Figure, Section
+from fleetlife.life.questions import Questions
+from fleetlife.life.results import Assessment
 from fleetlife.material.model import damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation

@@ -1,4 +1,4 @@
-"""Reads vehicle.toml."""
+"""Reads vehicle.toml, and checks that each spot's curve can be fitted and used."""
 
 import re
 import tomllib
