@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from fleetlife.life.standing import Standing, standing
 from fleetlife.monitoring.findings import FINDINGS
-from fleetlife.presentation.words import life_text, percent, required_text, significant
 from fleetlife.settings.alarm import Alarm
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
+from fleetlife.words import life_text, percent, required_text, significant
 from fleetlife_edge.pipeline.overloads import Capture
 
 log = logging.getLogger(__name__)

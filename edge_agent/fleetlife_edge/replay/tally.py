@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from fleetlife.archive import Skipped
-from fleetlife.presentation.words import counted
 from fleetlife.protocol.messages import Fate, Report
 from fleetlife.protocol.ranges import Range, gaps, union
+from fleetlife.words import counted, period_text
 
 _VERBS = {Fate.COUNTED: "added", Fate.HELD: "already had", Fate.ASIDE: "set aside"}
 
@@ -38,7 +38,7 @@ class Tally:
 
     def describe(self) -> str:
         """One line on what was read, and on what the server did with it."""
-        length = _length(self.duration_s)
+        length = period_text(self.duration_s)
         read = [f"read {counted(self.drives, 'drive')} ({length})"] * bool(self.drives)
         read += [f"{counted(self.resumed, 'drive')} read before"] * bool(self.resumed)
         read += [f"skipped {counted(len(self.skipped), 'file')}"] * bool(self.skipped)
@@ -50,9 +50,3 @@ class Tally:
         ]
         nothing = "took nothing" if self.problems else "has everything already"
         return f"{', '.join(read)}; the server {', '.join(done) or nothing}."
-
-
-def _length(duration_s: float) -> str:
-    if duration_s < 60:
-        return f"{duration_s:.1f} s"
-    return f"{duration_s / 60:.3g} min" if duration_s < 7200 else f"{duration_s / 3600:,.1f} h"

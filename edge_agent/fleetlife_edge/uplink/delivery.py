@@ -8,9 +8,9 @@ from contextlib import contextmanager
 
 from fleetlife.errors import InputError
 from fleetlife.link.endpoint import Endpoint
-from fleetlife.presentation.words import counted
 from fleetlife.protocol.messages import Fate, Outcome
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.words import counted
 from fleetlife_edge.pipeline.timekeeper import Timekeeper
 from fleetlife_edge.state.store import State
 from fleetlife_edge.uplink.courier import Courier, Receipt

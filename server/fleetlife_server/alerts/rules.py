@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from fleetlife.monitoring.findings import FINDINGS
-from fleetlife.presentation.words import life_text, percent, plain, required_text, significant
 from fleetlife.units import DAY_S, DAYS_PER_YEAR, SECONDS_PER_HOUR, YEAR_S
+from fleetlife.words import life_text, percent, period_text, plain, required_text, significant
 from fleetlife_server.alerts import settings
 from fleetlife_server.alerts.facts import Life, Overloads, Stretch
 from fleetlife_server.alerts.states import Level, Reading, Severity, reached
@@ -242,10 +242,7 @@ def _span(value: float, unit: str) -> str:
 
 
 def _period(seconds: float) -> str:
-    for unit, length_s in (("days", DAY_S), ("h", SECONDS_PER_HOUR), ("min", 60.0)):
-        if seconds >= 2 * length_s:
-            return f"{plain(seconds / length_s, 3)} {unit}"
-    return f"{plain(seconds, 3)} s"
+    return f"{plain(seconds / DAY_S, 3)} days" if seconds >= 2 * DAY_S else period_text(seconds)
 
 
 def _date(time: float) -> str:

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from fleetlife.presentation.words import UNKNOWN, counted
+from fleetlife.words import UNKNOWN, counted
 
 Time = datetime | float
 

@@ -14,12 +14,12 @@ from fleetlife.errors import InputError
 from fleetlife.life.results import Caveat
 from fleetlife.material.fit import LIMIT_PROBABILITIES, LIMIT_RULES, describe_fit
 from fleetlife.presentation.terminal import print_table, print_warnings
-from fleetlife.presentation.words import counted, percent, plain, significant
 from fleetlife.settings import curves
 from fleetlife.settings.criteria import Modulus
 from fleetlife.settings.curves import Curve
 from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
 from fleetlife.settings.table import Table, validate
+from fleetlife.words import counted, percent, plain, significant
 
 app = new_app()
 

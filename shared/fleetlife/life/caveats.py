@@ -18,6 +18,7 @@ from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
 from fleetlife.units import HOURS_PER_DAY
+from fleetlife.words import percent, plain
 
 _Found: TypeAlias = Iterator[tuple[str, str]]
 
@@ -67,7 +68,7 @@ def _of_failure(result: Assessment, summary: Summary) -> _Found:
 def _of_the_future(standing: Standing, criteria: Criteria, questions: Questions) -> _Found:
     if standing.outlook.future is None:
         return
-    parts = [f"{_percent(share)} {label}" for label, share in questions.mix.items()]
+    parts = [f"{percent(share)} {label}" for label, share in questions.mix.items()]
     assumed = [f"a mix by {questions.mix_by} of {', '.join(parts)}"] if parts else []
     if questions.future_load != 1:
         assumed.append(f"{questions.future_load:g} times the measured load")
@@ -104,10 +105,10 @@ def _of_the_signal(standing: Standing, summary: Summary) -> _Found:
             "driven without the logger": exposure.unlogged_hours,
             "before the logger was fitted": exposure.prior_hours,
         }
-        listed = (f"{float(f'{hours:.4g}'):,.10g} h {how}" for how, hours in parts.items() if hours)
+        listed = (f"{plain(hours, 4)} h {how}" for how, hours in parts.items() if hours)
         yield (
             "estimated-damage",
-            f"{_percent(exposure.estimated_hours / exposure.hours)} of the damage is estimated at "
+            f"{percent(exposure.estimated_hours / exposure.hours)} of the damage is estimated at "
             f"the measured rate: {', '.join(listed)}.",
         )
 
@@ -185,7 +186,7 @@ def _of_the_requirement(result: Assessment, criteria: Criteria) -> _Found:
         yield (
             "high-allowed-probability",
             f"allowed_probability is that of failure, not of survival. "
-            f"Was {_percent(1 - safety.p_a)} meant?",
+            f"Was {percent(1 - safety.p_a)} meant?",
         )
     off_grid = ["P_a"] if needs_spectrum(criteria) else []
     if safety.p_g and not GRID_LOWEST <= safety.p_g <= GRID_HIGHEST:
@@ -217,7 +218,7 @@ def _of_the_gate(summary: Summary, criteria: Criteria) -> _Found:
     if share > _NOTABLE_GATED_SHARE:
         yield (
             "gated-damage",
-            f"The gate of {criteria.gate:g} MPa leaves out {_percent(share)} of the damage.",
+            f"The gate of {criteria.gate:g} MPa leaves out {percent(share)} of the damage.",
         )
 
 
@@ -230,7 +231,7 @@ def _of_a_near_limit(summary: Summary, criteria: Criteria) -> _Found:
     if higher > _ABRUPT_RISE * lower:
         yield (
             "near-limit",
-            f"L_g changes more than {_ABRUPT_RISE:g}-fold within {_percent(_NEAR_LOAD - 1)} of the "
+            f"L_g changes more than {_ABRUPT_RISE:g}-fold within {percent(_NEAR_LOAD - 1)} of the "
             "measured load: the cycles that matter lie at a fatigue limit, gate or strength. "
             "Judge by the load margin, not by the life.",
         )
@@ -260,7 +261,7 @@ def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _
     if (method.share_outside_tests or 0) > _NOTABLE_OUTSIDE_SHARE:
         yield (
             "outside-tests",
-            f"{_percent(method.share_outside_tests or 0)} of the damage comes from amplitudes "
+            f"{percent(method.share_outside_tests or 0)} of the damage comes from amplitudes "
             f"outside the range of the {method.specimens} specimens.",
         )
     peak_mpa = float(np.abs(summary.place.residue).max(initial=0.0))
@@ -290,7 +291,7 @@ def _of_the_record(result: Assessment, summary: Summary, drives: Sequence[Drive]
     if share > _NOTABLE_COARSE_SHARE:
         yield (
             "coarse-spectrum",
-            f"{_percent(share)} of the damage comes from amplitudes so small that the spectrum "
+            f"{percent(share)} of the damage comes from amplitudes so small that the spectrum "
             "holds them in wide classes. What is recomputed from it is less exact.",
         )
 
@@ -307,7 +308,7 @@ def _of_the_record(result: Assessment, summary: Summary, drives: Sequence[Drive]
 
     if result.provisional and has_load(summary):
         if scatter := result.load_scatter:
-            so_far = f"{scatter.samples} {scatter.resampled} give {_percent(scatter.uncertainty)}"
+            so_far = f"{scatter.samples} {scatter.resampled} give {percent(scatter.uncertainty)}"
         elif len(drives) > 1:
             so_far = "no drive does damage on the median curve, on which that is judged"
         else:
@@ -315,9 +316,5 @@ def _of_the_record(result: Assessment, summary: Summary, drives: Sequence[Drive]
         yield (
             "provisional",
             f"The record is representative once {load_scatter.LEAST_SAMPLES} drives fix the damage "
-            f"rate to {_percent(load_scatter.MOST_UNCERTAINTY)}; so far {so_far}.",
+            f"rate to {percent(load_scatter.MOST_UNCERTAINTY)}; so far {so_far}.",
         )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"

@@ -7,8 +7,8 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.loaders import ChoiceLoader
 
-from fleetlife import __version__
-from fleetlife.presentation import words
+from fleetlife import __version__, words
+from fleetlife.presentation.verdict import verdict_sentence
 
 STATIC = Path(__file__).with_name("static")
 
@@ -44,7 +44,7 @@ def new_environment(*packages: str) -> Environment:
         percent=words.percent,
         counted=words.counted,
         expected=words.expected,
-        sentence=words.verdict_sentence,
+        sentence=verdict_sentence,
         unbroken=_unbroken,
     )
     return environment

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from fleetlife.life.results import Assessment, Method, Variant
-from fleetlife.presentation.words import duration_text, life_text, percent, plain, significant
 from fleetlife.summary import Summary
+from fleetlife.words import duration_text, life_text, percent, plain, significant
 
 _Rows = Iterator[tuple[str, str]]
 
@@ -30,7 +30,7 @@ _NAMES = {
     "fracture": "Fracture",
 }
 _FEWEST_YEARS_NAMED = 0.01
-_RESIDUES = {"repeat": "joined to itself", "half": "as half cycles", "none": "left out"}
+_RESIDUES = {"repeat": "joined to itself", "half": "as half cycles"}
 
 
 def name_of(key: str) -> str:
@@ -73,7 +73,7 @@ def _constant(key: str, value: object) -> str:
     if isinstance(value, list | tuple):
         items = (f"({_listed(one)})" if isinstance(one, Mapping) else str(one) for one in value)
         return f"{key} = [{', '.join(items)}]"
-    text = plain(float(f"{value:.5g}")) if isinstance(value, float) else str(value)
+    text = plain(value, 5) if isinstance(value, float) else str(value)
     unit = " MPa" if key.endswith("_mpa") else ""
     return f"{key.removesuffix('_mpa')} = {text}{unit}".replace(" ", "\N{NO-BREAK SPACE}")
 

@@ -5,16 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from fleetlife.life.exposure import LIFE_UNITS
 from fleetlife.life.results import Assessment, Caveat, Method, Verdict
-from fleetlife.presentation.words import (
-    UNKNOWN,
-    counted,
-    life_text,
-    percent,
-    plain,
-    required_text,
-    significant,
-    verdict_sentence,
-)
+from fleetlife.presentation.verdict import verdict_sentence
+from fleetlife.words import UNKNOWN, counted, life_text, percent, plain, required_text, significant
 
 _WIDTH = 100
 _SHOWN_PROBABILITIES = (0.01, 0.05, 0.5, 0.95)

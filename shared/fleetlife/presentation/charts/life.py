@@ -20,7 +20,7 @@ from fleetlife.presentation.charts.figure import (
     points,
     series,
 )
-from fleetlife.presentation.words import life_text, percent, required_text, significant
+from fleetlife.words import life_text, percent, required_text, significant
 
 # Room on the left of the curve, for the labels.
 _LEFT_MARGIN = 0.35

@@ -16,7 +16,7 @@ from fleetlife.presentation.charts.figure import (
     line,
     note,
 )
-from fleetlife.presentation.words import plain
+from fleetlife.words import plain
 
 _MOST_POINTS = 2000
 

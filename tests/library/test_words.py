@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetlife.presentation.words import duration_text, percent, plain, significant
+from fleetlife.words import duration_text, percent, period_text, plain, significant
 
 
 @pytest.mark.parametrize(
@@ -48,3 +48,10 @@ def test_a_chance_is_never_rounded_to_certainty(share, text):
 )
 def test_a_duration_takes_the_unit_that_suits_it(hours, text):
     assert duration_text(hours) == text
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"), [(0.25, "0.25 s"), (90, "90 s"), (120, "2 min"), (36_000, "10 h")]
+)
+def test_a_period_is_said_in_the_largest_unit_of_which_it_has_two(seconds, text):
+    assert period_text(seconds) == text

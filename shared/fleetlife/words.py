@@ -1,12 +1,8 @@
-"""Numbers and verdicts as people read them: the same in the terminal, on pages and in reports."""
+"""Numbers as people read them: the same in warnings, alerts, the terminal, pages and reports."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from fleetlife.life.results import Assessment
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -43,11 +39,19 @@ def life_text(life: float | None, unit: str) -> str:
 
 
 def duration_text(hours: float) -> str:
-    """An operating time, in the unit that suits its length."""
+    """An operating time as a result, in the unit that suits its length: 8.00 hours."""
     for unit, per_hour in (("hours", 1), ("min", 60)):
         if hours * per_hour >= 1:
             return life_text(hours * per_hour, unit)
     return life_text(hours * 3600, "s")
+
+
+def period_text(seconds: float) -> str:
+    """A length of time in passing, as short as it can be said: 90 s, 2 min, 10 h."""
+    for unit, length_s in (("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{plain(seconds / length_s, 3)} {unit}"
+    return f"{plain(seconds, 3)} s"
 
 
 def required_text(life: float | None, unit: str) -> str:
@@ -77,25 +81,3 @@ def counted(number: int, noun: str) -> str:
 def expected(count: float) -> str:
     """An expected number of events, which is seldom known to more than a tenth."""
     return significant(count, 1) if 0 < count < 0.1 else f"{count:,.{1 if count < 100 else 0}f}"
-
-
-def verdict_sentence(assessment: Assessment) -> str:
-    """The verdict in one plain sentence, worded by what ended the curve's tests."""
-    safety, method = assessment.safety, assessment.method
-    failure = {"crack": "a crack", "fracture": "fracture", None: "failure"}[method.failure]
-    guaranteed = life_text(safety.l_g, safety.unit)
-    required = required_text(safety.l_req, safety.unit)
-    chance = f"the chance of {failure} by then is {percent(safety.p_g)}"
-    allowed = f"{percent(safety.p_a)} is allowed"
-    used_up = "; the guaranteed life is used up" if safety.damage >= method.critical_damage else ""
-
-    if safety.reliable is False:
-        return f"Falls short of the required {required}: {chance}, and only {allowed}{used_up}."
-    if safety.reliable:
-        return f"Meets the required {required}: {chance}, and {allowed}{used_up}."
-    if safety.l_req is None and safety.l_g is not None:
-        return (
-            f"Lasts {guaranteed} with a {percent(safety.p_a)} chance of {failure}, "
-            f"and no life is required of it{used_up}."
-        )
-    return f"There is no verdict yet, for the reason given in the warnings{used_up}."
