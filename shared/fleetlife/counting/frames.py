@@ -15,6 +15,9 @@ FRAME_SAMPLES = 1024
 
 # A step this many times the frame's smallest is too abrupt for a rounded peak to have made it.
 _ABRUPT = 8
+# A rounded peak that stays level for so long stays on the level before it for 3 samples or more.
+_LONG_PLATEAU = 16
+_STEADY_STEPS = 4
 
 FRAME = np.dtype(
     [
@@ -55,7 +58,7 @@ def _measure(values: Floats, steps: Floats) -> tuple[float, ...]:
     lone_jump = np.sqrt((-before * after).max(initial=0))
     low, high = values.min(), values.max()
     clipped = _clipped(values, np.abs(after), low, high) if low < high else (0, 0)
-    step = after @ after / len(values)
+    step = float(after @ after) / len(values)
     return len(values), values.mean(), values.var(), low, high, step, lone_jump, *clipped
 
 
@@ -63,6 +66,22 @@ def _clipped(values: Floats, steps: Floats, low: float, high: float) -> tuple[in
     if steps.all():
         return 0, 0
     abrupt = steps[:-2] > _ABRUPT * steps[steps > 0].min()
+    abrupt[_steadily_reached(values, low, high)] = True
     levels = values[:-2][abrupt & (steps[1:-1] == 0) & (steps[2:] == 0)]
     at_low, at_high = int((levels == low).sum()), int((levels == high).sum())
     return (at_low, at_high) if at_low + at_high == len(levels) else (0, 0)
+
+
+def _steadily_reached(values: Floats, low: float, high: float) -> list[int]:
+    """Where long plateaus start that the signal ran into without slowing.
+
+    In a periodic signal the step onto each plateau is the same, and may be the smallest of all.
+    """
+    starts = np.flatnonzero((values[1:] != values[:-1]) & np.isin(values[1:], (low, high))) + 1
+    return [
+        start
+        for start in starts.tolist()
+        if _STEADY_STEPS <= start <= len(values) - _LONG_PLATEAU
+        and not np.ptp(values[start : start + _LONG_PLATEAU])
+        and abs(np.sign(np.diff(values[start - _STEADY_STEPS : start + 1])).sum()) == _STEADY_STEPS
+    ]

@@ -6,6 +6,7 @@ They look at frames, whose bounds do not depend on how the samples were fed.
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -28,6 +29,7 @@ _SPIKE_IN_RANGES = 1 / 3
 _FEW_SAMPLES = 4
 _OFF_CENTRE_IN_RANGES = 0.35
 _BURST_IN_EDGES = 1.5
+_END_IN_EDGES = 0.5
 _LEAST_OFFSET_MPA = 50.0
 _OFFSET_IN_RANGES = 2.0
 _FEWEST_SAMPLES_PER_CYCLE = 12
@@ -70,11 +72,14 @@ class Checks:
         """Take further frames. `moving` is 1, 0 or NaN (not known) for each."""
         self._unseen += ((frames, moving),)
         if len(self._unseen) == _STRETCHES_AT_ONCE:
+            # The newest stretch waits, because it may turn out to end the drive.
+            self._unseen = self._unseen[:-1]
             self._catch_up(rate_hz)
+            self._unseen = ((frames, moving),)
 
-    def take(self, rate_hz: float) -> Counter[str]:
+    def take(self, rate_hz: float, *, last: bool) -> Counter[str]:
         """The findings since they were last taken, and what the drive so far shows."""
-        self._catch_up(rate_hz)
+        self._catch_up(rate_hz, "drive" if last else "window")
         found, self.found = +self.found, Counter()
         if self._in_service.samples >= _FEWEST_SAMPLES_TO_JUDGE:
             verdicts = {
@@ -85,7 +90,7 @@ class Checks:
             found.update(code for code, holds in verdicts.items() if holds)
         return found
 
-    def _catch_up(self, rate_hz: float) -> None:
+    def _catch_up(self, rate_hz: float, end: Literal["window", "drive"] | None = None) -> None:
         if not self._unseen:
             return
         frames = np.frombuffer(b"".join(frames.data for frames, _ in self._unseen), FRAME)
@@ -105,11 +110,16 @@ class Checks:
             self._count_quiet(quiet, range_mpa == 0, moving, samples, rate_hz)
         else:
             self._runs.clear()
-        self._count_clipping(frames)
         spiked = self._spiked(frames, range_mpa)
-        self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
-
+        if self._lowest_mpa == math.inf and samples[0] >= _FEWEST_SAMPLES_TO_JUDGE:
+            spiked[0] |= self._has_lone_end(frames[0])
+        self._count_clipping(frames)
         in_service = ~(quiet | spiked | (moving == 0))
+        if end and self._ends_in_a_spike(frames[-1], frames[:-1][in_service[:-1]]):
+            # Where the drive goes on, the next window will tell a spike from a step.
+            spiked[-1] |= end == "drive"
+            in_service[-1] = False
+        self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
         self._follow(frames if in_service.all() else frames.compress(in_service))
 
     def _count_quiet(
@@ -165,6 +175,25 @@ class Checks:
             burst &= (range_mpa > smallest_mpa) & (frames["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
             spiked |= burst
         return spiked
+
+    def _has_lone_end(self, frame: np.void) -> bool:
+        """A spike on a drive's first or last samples crosses the frame's range only once."""
+        range_mpa = frame["high"] - frame["low"]
+        per_sample = range_mpa**2 / frame["samples"]
+        return bool(
+            range_mpa > _LEAST_SPIKE_MPA * self.stress_factor
+            and frame["variance"] < _FEW_SAMPLES * per_sample
+            and frame["mean_square_step"] > _END_IN_EDGES * per_sample
+        )
+
+    def _ends_in_a_spike(self, end: np.void, before: Frames) -> bool:
+        if not self._has_lone_end(end):
+            return False
+        # In a short frame any sample is one of few, so it must also dwarf the drive before it.
+        signal = self._in_service + Statistics.of_frames(before)
+        span_mpa = signal.max_mpa - signal.min_mpa
+        dwarfs = 0 < span_mpa < _SPIKE_IN_RANGES * (end["high"] - end["low"])
+        return bool(dwarfs or end["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
 
     def _follow(self, frames: Frames) -> None:
         if not len(frames):

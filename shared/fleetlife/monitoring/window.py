@@ -103,7 +103,7 @@ class Window:
             self._queue_stresses(self._chain.flush())
         self._count_waiting(self._waiting_count)
         places, closed_early = zip(*(counter.take() for counter in self._counters), strict=True)
-        found = self._take_findings()
+        found = self._take_findings(last=last)
         blind_samples = self._left_out.total() + found[findings.STUCK] + found[findings.DEAD]
         found += self._left_out + Counter({RESIDUE_CAPPED: sum(closed_early)})
         usage = Usage(
@@ -113,9 +113,9 @@ class Window:
         named = dict(zip(self._chain.places, places, strict=True))
         return Summary(self._model, named, usage, dict(found))
 
-    def _take_findings(self) -> Counter[str]:
+    def _take_findings(self, *, last: bool) -> Counter[str]:
         """Those of the worst gauge under each code. Some are judged before any compensation."""
-        taken = [checks.take(self.rate_hz) for checks in self._checks]
+        taken = [checks.take(self.rate_hz, last=last) for checks in self._checks]
         compensated, bare = taken[: self._gauges], taken[-self._gauges :]
         for gauge, own in zip(compensated, bare, strict=True):
             for code in _HIDDEN_BY_COMPENSATION:

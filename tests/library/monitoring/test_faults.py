@@ -105,6 +105,22 @@ def test_what_is_only_suspected_is_reported_and_counted_in_full(assess, code, st
     assert damage == pytest.approx(median_damage(stress), rel=1e-6)
 
 
+@pytest.mark.parametrize("length", [20 * 1024, 20_900, 20_500])
+@pytest.mark.parametrize("end", [0, -1])
+def test_a_spike_on_the_first_or_last_sample_is_a_spike_and_no_low_rate(end, length):
+    stress = ROAD[:length].copy()
+    stress[end] = 400
+    assert summarise(stress).findings == {"suspected-spikes": 1}
+
+
+@pytest.mark.parametrize("frequency_hz", [0.5, 1.6, 2, 5])
+def test_a_clipped_sine_is_reported_and_one_in_whole_counts_is_not(frequency_hz, counting_path):
+    sine = np.sin(2 * np.pi * frequency_hz * np.arange(4000) / RATE_HZ)
+    assert summarise(np.clip(100 * sine, -70, 70)).findings.keys() == {"clipping"}
+    for sound in (np.round(5 * sine), np.round(100 * sine), 50 * np.sign(sine + 1e-9)):
+        assert "clipping" not in summarise(sound).findings
+
+
 def test_spikes_so_frequent_that_they_are_the_typical_step_are_still_reported():
     assert "suspected-spikes" in summarise(spoilt(slice(None, None, 50), 60)).findings
 

@@ -4,8 +4,9 @@
  * Any other takes three: one to drop invalid readings, one for repeats, one for turning points.
  */
 
-/* _ABRUPT in frames.py. */
+/* _ABRUPT, _LONG_PLATEAU and _STEADY_STEPS in frames.py. */
 static const double ABRUPT = 8;
+enum { LONG_PLATEAU = 16, STEADY_STEPS = 4 };
 
 /* Far enough ahead that the end of the next frame is there when it is asked for. */
 enum { PREFETCH_BYTES = 10240, CACHE_LINE = 8 };
@@ -113,6 +114,20 @@ INLINE bool is_valid(const Frame *frame, const Settings *settings)
            && frame->high < high;
 }
 
+/* Whether a long plateau starts here, and the signal ran into it without slowing. */
+INLINE bool is_steadily_reached(const double *stresses, size_t count, size_t start)
+{
+    if (start < STEADY_STEPS || start + LONG_PLATEAU > count)
+        return false;
+    int direction = 0;
+    for (size_t i = start - STEADY_STEPS; i < start; i++)
+        direction += (stresses[i + 1] > stresses[i]) - (stresses[i + 1] < stresses[i]);
+    bool holds = abs(direction) == STEADY_STEPS;
+    for (size_t i = 1; holds && i < LONG_PLATEAU; i++)
+        holds = stresses[start + i] == stresses[start];
+    return holds;
+}
+
 /* Counts the plateaus of three that were reached abruptly, if all of them are at the extremes. */
 STAGE void find_clipping(const double *stresses, size_t count, Frame *frame)
 {
@@ -129,10 +144,16 @@ STAGE void find_clipping(const double *stresses, size_t count, Frame *frame)
         Lanes level = load(stresses + i);
         Lanes unrest = magnitude(load(stresses + i + 1) - level)
                        + magnitude(load(stresses + i + 2) - level);
-        Bits starts = above(magnitude(level - load(stresses + i - 1)), abrupt)
-                      & at_least(zero, unrest) & within(count - 2 - i);
+        Lanes step = magnitude(level - load(stresses + i - 1));
+        Bits at_extreme = at_least(all(frame->low), level) | at_least(level, all(frame->high));
+        Bits sudden = above(step, abrupt);
+        Bits starts = (sudden | (at_extreme & above(step, zero))) & at_least(zero, unrest)
+                      & within(count - 2 - i);
         for (; starts != 0; starts &= starts - 1) {
-            double stress = stresses[i + (size_t)__builtin_ctz(starts)];
+            size_t lane = (size_t)__builtin_ctz(starts);
+            if (!(sudden >> lane & 1) && !is_steadily_reached(stresses, count, i + lane))
+                continue;
+            double stress = stresses[i + lane];
             if (stress != frame->low && stress != frame->high)
                 return;
             at_low += stress == frame->low;
