@@ -1,6 +1,6 @@
 """Many recordings: finding them, putting them in order, and counting them side by side."""
 
-from fleetlife.archive.drives import DriveFile, content_name, list_drives, open_drive
+from fleetlife.archive.drives import DriveFile, list_drives, open_drive
 from fleetlife.archive.finding import find_recordings
 from fleetlife.archive.summaries import Counted, summarise
 from fleetlife.archive.total import Total, add_up
@@ -12,7 +12,6 @@ __all__ = [
     "Skipped",
     "Total",
     "add_up",
-    "content_name",
     "find_recordings",
     "list_drives",
     "open_drive",

@@ -58,9 +58,8 @@ def open_drive(path: Path, vehicle: Vehicle) -> Recording:
     return open_recording(path, read_options(vehicle))
 
 
-def content_name(path: Path, options: ReadOptions | None = None) -> str:
+def content_name(path: Path, options: ReadOptions) -> str:
     """A name that stays the same when a file is moved, packed, or given other line ends."""
-    options = options or ReadOptions()
     digest = hashlib.sha256()
     with naming(path), open_content(path, options) as content:
         for piece in same_bytes(content, options):

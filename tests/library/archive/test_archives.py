@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fleetlife.archive import content_name, find_recordings, total
-from fleetlife.archive.drives import File
+from fleetlife.archive import find_recordings, total
+from fleetlife.archive.drives import File, content_name
 from fleetlife.archive.workers import Skipped, work_through
+from fleetlife.recordings import ReadOptions
 from support.recordings import VEHICLE, rows, write
 
 SIGNALS = np.random.default_rng(4).normal(0, 200, (5, 300)).cumsum(axis=1).round(1) / 8
@@ -112,7 +113,10 @@ def test_a_copy_of_a_drive_counts_once(archive, assess, whole):
 
 
 def test_drives_that_differ_in_one_sample_have_different_names(tmp_path):
-    names = {content_name(write(tmp_path / "a.csv", table([1, 2, last]))) for last in (3, 4)}
+    names = {
+        content_name(write(tmp_path / "a.csv", table([1, 2, last])), ReadOptions())
+        for last in (3, 4)
+    }
     assert len(names) == 2
 
 
