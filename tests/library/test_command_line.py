@@ -1,9 +1,10 @@
+import io
 import subprocess
 import sys
 
 import pytest
 
-from fleetlife.commands import COMMANDS
+from fleetlife.commands import COMMANDS, main
 
 
 def modules_after(code):
@@ -34,3 +35,13 @@ def test_help_loads_no_heavy_package():
 def test_the_agent_loads_none_of_the_servers_packages():
     loaded = modules_after("import fleetlife_edge.commands.agent, fleetlife_edge.commands.replay")
     assert not loaded & {"fastapi", "fleetlife_server", "plotly", "scipy", "sqlalchemy"}
+
+
+def test_a_letter_that_the_output_cannot_hold_does_not_stop_a_command(tmp_path, monkeypatch):
+    (drive := tmp_path / "drive.csv").write_text("SG1 [µε]\n1\n5\n2\n", encoding="utf-8")
+    monkeypatch.setattr("sys.stdout", output := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+
+    assert main(["count", str(drive), "--channel", "SG1"]) == 0
+
+    output.seek(0)
+    assert "SG1 [µ?]: 3 samples" in output.read()

@@ -1,6 +1,7 @@
 """The `fleetlife` command. It loads only the module of the sub-command that is asked for."""
 
 import gc
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -81,6 +82,9 @@ def _run(name: str, arguments: list[str]) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports, and the server's batches, make many objects and nothing for the collector to free.
     gc.set_threshold(50_000)
+    # A name or unit may have letters that the output's code page lacks, as in a Windows pipe.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         app = import_module(f"{COMMANDS[name].package}.{name}").app
         app(arguments, prog_name=f"fleetlife {name}")

@@ -84,9 +84,23 @@ def _inline(path: Path) -> Markup:
 
 def _write(path: Path, text: str) -> None:
     try:
+        if _holds_other_work(path):
+            raise InputError(
+                f"{path} is there already and is no report, so it is left as it is; "
+                "give --report a name such as report.html"
+            )
         # A file name that is not valid text can be among the inputs.
         path.write_text(text, encoding="utf-8", errors="replace")
     except OSError as error:
         raise InputError(
             f"{path}: cannot write the report ({error.strerror}); name a file in a writable folder"
         ) from None
+
+
+def _holds_other_work(path: Path) -> bool:
+    """`--report *.csv`, with the report's name forgotten, must not cost a recording."""
+    if not path.is_file() or path.suffix.lower() in (".html", ".htm"):
+        return False
+    with path.open("rb") as file:
+        start = file.read(64).strip()
+    return bool(start) and not start.lower().startswith(b"<!doctype html")

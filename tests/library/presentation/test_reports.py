@@ -179,3 +179,14 @@ def test_a_report_draws_itself_offline_on_a_phone_and_on_paper(
     drawn = page.eval_on_selector_all("[data-figure]", "(all) => all.map((one) => one.clientWidth)")
     page.emulate_media(media="print")
     assert [chart.bounding_box()["width"] for chart in page.locator(".chart").all()] == drawn
+
+
+def test_a_report_replaces_an_earlier_one_and_never_a_recording(run, recorded, tmp_path):
+    drive, *config = recorded(sine(20))
+    before = drive.read_bytes()
+
+    refused = run("assess", drive, *config, "--report", drive)
+
+    assert (refused.code, drive.read_bytes()) == (2, before)
+    assert "is no report" in refused.err
+    assert [run("fit", TESTS, "--report", tmp_path / "out").code for _ in range(2)] == [0, 0]
