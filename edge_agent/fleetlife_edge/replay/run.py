@@ -45,6 +45,7 @@ class Replay:
         """Put files into the outbox, which is being sent meanwhile."""
         for file in files:
             self._replayer.expect(file)
+            self.delivery.files[file.name] = str(file.path)
         new = [file for file in files if self._replayer.needs_counting(file)]
         self.tally.resumed += len(files) - len(new)
 

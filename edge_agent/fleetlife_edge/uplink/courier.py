@@ -22,6 +22,7 @@ from fleetlife.protocol.ranges import Range, gaps
 from fleetlife.protocol.topics import down_topic
 from fleetlife.protocol.wire import MalformedError, Packet, Sender, decode_answer, encode_up
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.words import counted
 from fleetlife_edge.pipeline.calibration import digest
 from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.state.outbox import Numbered, Stage
@@ -221,7 +222,7 @@ class Courier:
         missing = gaps((0, self._state.facts.published_beyond), received)
         meanwhile = {first for first, at_us in self._settled_us if at_us > asked_us}
         if lost := self._state.outbox.send_again(missing, but=meanwhile):
-            log.warning("The server has lost %d acknowledged messages; sending again.", lost)
+            log.warning("The server has lost %s; sending again.", counted(lost, "message"))
 
     def _take_for_hello(self, answer: Answer, now_us: int) -> None:
         if answer.outcome is Outcome.ANNOUNCE:

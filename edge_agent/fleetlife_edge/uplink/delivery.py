@@ -29,7 +29,10 @@ log = logging.getLogger(__name__)
 
 
 class Delivery:
-    """Sends the outbox in the background, within `running`."""
+    """Sends the outbox in the background, within `running`.
+
+    Complaints about a drive name its file, where that is in `files`.
+    """
 
     def __init__(
         self,
@@ -41,6 +44,7 @@ class Delivery:
         retry_cap_s: float,
     ) -> None:
         self.receipts = 0
+        self.files: dict[str, str] = {}
         self._refusals = 0
         self._state = state
         self._on_receipt = on_receipt
@@ -126,7 +130,9 @@ class Delivery:
         }
         if answer.outcome is Outcome.REFUSED:
             reasons.add(f"{_COMPLAINTS[Fate.REFUSED]} ({answer.reason})")
-        complaint = f"Drive {message.drive.name}: {'; '.join(sorted(reasons))}."
+        name = message.drive.name
+        subject = f"{self.files[name]} (drive {name})" if name in self.files else f"Drive {name}"
+        complaint = f"{subject}: {'; '.join(sorted(reasons))}."
         if reasons and complaint != self._last_complaint:
             self._last_complaint = complaint
             log.warning("%s", complaint)

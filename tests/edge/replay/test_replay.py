@@ -118,6 +118,18 @@ def test_drives_are_added_in_the_order_of_their_dates_however_they_come(bus, run
     bus.check([*first, *bus.samples])
 
 
+def test_a_file_that_is_kept_aside_is_named(bus, run, caplog):
+    other = bus.folder / "other.csv"
+    record(other, seed=1)
+    said(run(*bus.command("--start", "2020-01-01T08:00")))
+
+    outcome = run(*bus.command("--start", "2020-01-01T08:00", files=[other]))
+
+    assert said(outcome) == "set aside 4 spans."
+    assert f"{other} (drive " in outcome.err + caplog.text
+    bus.check(bus.samples)
+
+
 def test_a_new_spot_gets_its_share_of_a_drive_that_was_replayed_before(bus, run):
     said(run(*bus.command()))
     bus.configure(spots={"bracket": {"channel": "SG2"}})
