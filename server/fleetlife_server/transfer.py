@@ -1,9 +1,10 @@
 """Copying a whole ledger: to a backup file, or to another database."""
 
 import os
+import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
@@ -38,7 +39,10 @@ def back_up(ledger: Ledger, file: Path, progress: Progress) -> None:
             else:
                 with Ledger.open(draft) as copy, ledger.read() as source, copy.write() as target:
                     _copy(source, target, progress)
-    except (OSError, DBAPIError) as error:
+                # As after VACUUM INTO, by which a restored file is told from a ledger in use.
+                with closing(sqlite3.connect(draft)) as file_alone:
+                    file_alone.execute("PRAGMA journal_mode = DELETE")
+    except (OSError, DBAPIError, sqlite3.Error) as error:
         why = error.strerror if isinstance(error, OSError) else cause(error)
         raise InputError(f"cannot back up {describe(ledger.engine.url)} to {file}: {why}") from None
 

@@ -35,6 +35,7 @@ class SpotAccount:
     clock_corrections: int
     cracked: bool
     open_conflicts: int
+    missing_messages: int
     drives: Sequence[DriveRecord]
     drives_under: Callable[[DamageModel], Sequence[DriveRecord]] = field(repr=False)
 
@@ -92,6 +93,12 @@ class SpotAccount:
                 self.open_conflicts,
                 f"Data from {self.open_conflicts} of the drives is kept aside and not added, "
                 "because other drives account for the same time. See the vehicle's conflicts.",
+            ),
+            "data-missing": (
+                self.missing_messages,
+                f"The server lacks {self.missing_messages:,} of the messages that this vehicle's "
+                "loggers have numbered. Until they come, their damage and usage are not counted, "
+                "and the remaining life may be too long.",
             ),
             "data-left-out": (
                 excluded,

@@ -14,6 +14,7 @@ _TOLERANCE_S = rules.CONFLICT_TOLERANCE_US / US_PER_S
 
 _DRIVES_AT_THE_TIME = (
     select(drives.c.name, drives.c.logger, drives.c.number, holdings.c.prefix)
+    .add_columns(drives.c.dated_until_s - drives.c.dated_from_s)
     .join_from(drives, holdings, holdings.c.drive == drives.c.name)
     .where(
         drives.c.vehicle == bindparam("vehicle"),
@@ -33,7 +34,8 @@ def rival_of(book: Book, spot: Spot, drive: Drive, started_s: float, ended_s: fl
     new = rules.Account(drive.name, drive.logger, drive.number, wall_us)
     when = {"vehicle": spot.vehicle, "spot": spot.id, "started_s": started_s, "ended_s": ended_s}
     counted = []
-    for name, logger, number, prefix in book.connection.execute(_DRIVES_AT_THE_TIME, when).all():
+    near = book.connection.execute(_DRIVES_AT_THE_TIME, when).all()
+    for name, logger, number, prefix, length_s in near:
         # Most drives that come near are this one and its neighbours, whose spans need no look.
         if rules.conflicts(new, [rules.Account(name, logger, number, wall_us)]):
             times = select(spans.c.started_s, spans.c.ended_s).where(
@@ -44,7 +46,7 @@ def rival_of(book: Book, spot: Spot, drive: Drive, started_s: float, ended_s: fl
                 spans.c.started_s < ended_s,
             )
             counted += [
-                rules.Account(name, logger, number, _wall_us(*row))
+                rules.Account(name, logger, number, _wall_us(*row), round(length_s * US_PER_S))
                 for row in book.connection.execute(times)
             ]
     return counted[0].drive if rules.conflicts(new, counted) else None

@@ -4,9 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import msgspec
 from sqlalchemy import Select, func, select
 
 from fleetlife.material.model import DamageModel
+from fleetlife.protocol.ranges import Range
+from fleetlife.protocol.rules import never_received
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
 from fleetlife_server.ledger.account import SpotAccount
@@ -25,7 +28,15 @@ from fleetlife_server.ledger.records import (
     Refusal,
 )
 from fleetlife_server.ledger.rows import AnyRow, Spot, stored_columns
-from fleetlife_server.ledger.schema import conflicts, entries, holdings, overloads, refusals, spots
+from fleetlife_server.ledger.schema import (
+    conflicts,
+    entries,
+    holdings,
+    loggers,
+    overloads,
+    refusals,
+    spots,
+)
 
 OFFLINE_AFTER_S = 35 * 60
 MAX_OVERLOADS_LISTED = 1000
@@ -41,6 +52,7 @@ def read_spot(ledger: Ledger, vehicle: str, spot: str, life_id: int | None = Non
             select(func.count(conflicts.c.id)).filter_by(vehicle=vehicle, spot=spot, open=True)
         ).scalar_one()
         drives = drives_of(book, held, life)
+        missing_messages = _missing_messages(book, vehicle)
 
     def drives_under(model: DamageModel) -> list[DriveRecord]:
         with _spot(ledger, vehicle, spot) as (book, held):
@@ -61,6 +73,7 @@ def read_spot(ledger: Ledger, vehicle: str, spot: str, life_id: int | None = Non
         clock_corrections=life.clock_corrections,
         cracked=life.cracked,
         open_conflicts=open_conflicts,
+        missing_messages=missing_messages,
         drives=drives,
         drives_under=drives_under,
     )
@@ -122,6 +135,13 @@ def list_refusals(ledger: Ledger, vehicle: str) -> list[Refusal]:
 def is_online(vehicle: AnyRow, now_s: float) -> bool:
     """Of a row of `vehicles`. A last will can be lost, so long silence counts as one."""
     return bool(vehicle.connected and now_s - vehicle.last_contact_s < OFFLINE_AFTER_S)
+
+
+def _missing_messages(book: Book, vehicle: str) -> int:
+    """Of live loggers only: a recording that is replayed again comes under new numbers."""
+    live = select(loggers.c.received).filter_by(vehicle=vehicle)
+    stored = book.connection.scalars(live.where(loggers.c.last_number.is_not(None)))
+    return never_received([msgspec.msgpack.decode(each, type=list[Range]) for each in stored])
 
 
 @contextmanager

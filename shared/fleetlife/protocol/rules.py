@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.messages import Dating, Fate, Remark, Report
-from fleetlife.protocol.ranges import Range, covered, newest, union
+from fleetlife.protocol.ranges import Range, covered, gaps, newest, union
 
 STORED_RANGES = 1024
 ANSWERED_RANGES = 32
@@ -27,12 +27,16 @@ class Holding:
 
 @dataclass(frozen=True, slots=True)
 class Account:
-    """A span of trusted wall time that some drive accounts for, at one spot."""
+    """A span of trusted wall time that some drive accounts for, at one spot.
+
+    `drive_us` is the length of that whole drive, where it is known.
+    """
 
     drive: str
     logger: str
     number: int | None
     wall_us: Range
+    drive_us: int | None = None
 
 
 def supersedes(report: Report, holding: Holding) -> bool:
@@ -69,18 +73,24 @@ def trusted(dating: Dating, wall_us: Range, now_us: int) -> bool:
 
 
 def conflicts(new: Account, counted: Iterable[Account]) -> bool:
-    """Whether other drives already account for most of this time.
+    """Whether other drives already account for most of this time, or it holds most of one of them.
 
     One logger cannot measure twice at once, so its drives conflict only where they bear the same
     number, which takes a copy of its state.
     """
     rivals = [
-        other.wall_us
-        for other in counted
-        if other.drive != new.drive and not _in_succession(new, other)
+        other for other in counted if other.drive != new.drive and not _in_succession(new, other)
     ]
-    shared_us = covered(new.wall_us, rivals)
-    return shared_us > max(CONFLICT_TOLERANCE_US, (new.wall_us[1] - new.wall_us[0]) // 2)
+
+    def shares_most_of(length_us: int, others: Iterable[Account]) -> bool:
+        shared_us = covered(new.wall_us, (other.wall_us for other in others))
+        return shared_us > max(CONFLICT_TOLERANCE_US, length_us // 2)
+
+    lengths_us = {other.drive: other.drive_us for other in rivals if other.drive_us}
+    return shares_most_of(new.wall_us[1] - new.wall_us[0], rivals) or any(
+        shares_most_of(length_us, (other for other in rivals if other.drive == drive))
+        for drive, length_us in lengths_us.items()
+    )
 
 
 def receive(received: Iterable[Range], sequence: Range) -> list[Range]:
@@ -91,6 +101,21 @@ def receive(received: Iterable[Range], sequence: Range) -> list[Range]:
 def to_answer(received: Sequence[Range]) -> list[Range]:
     """As much of a logger's received sequence numbers as goes into an answer."""
     return newest(received, ANSWERED_RANGES)
+
+
+def never_received(received: Sequence[Sequence[Range]]) -> int:
+    """How many messages some loggers have numbered that have not come, though later ones have.
+
+    A logger that takes a new name numbers on, so what precedes its first may be under another name.
+    """
+    under_any_name = [numbers for of_one in received for numbers in of_one]
+    missing = [
+        gap
+        for of_one in filter(None, received)
+        for gap in gaps((0, of_one[0][0]), under_any_name)
+        + gaps((of_one[0][0], of_one[-1][1]), of_one)
+    ]
+    return sum(end - start for start, end in missing)
 
 
 def _in_succession(one: Account, other: Account) -> bool:

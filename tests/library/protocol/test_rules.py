@@ -1,7 +1,7 @@
 import pytest
 
 from fleetlife.protocol.messages import Dating, Drive, Fate, Part, Remark, Report
-from fleetlife.protocol.rules import Account, Holding, conflicts, objection, trusted
+from fleetlife.protocol.rules import Account, Holding, conflicts, never_received, objection, trusted
 
 S = 1_000_000
 NOW = 1_800_000_000 * S
@@ -40,6 +40,20 @@ def test_a_span_joins_only_where_nothing_is_held(span, calibration, revision, ex
 )
 def test_only_a_second_account_of_most_of_the_time_conflicts(new, expected):
     assert conflicts(new, [Account("live", "first", 7, (0, 300 * S))]) is expected
+
+
+@pytest.mark.parametrize(
+    ("received", "expected"),
+    [
+        ([[], [(0, 9)]], 0),
+        ([[(4, 9)]], 4),
+        ([[(0, 2), (5, 9)], [(0, 20)]], 3),
+        ([[(0, 6)], [(4, 9)]], 0),
+    ],
+    ids=["whole", "an empty ledger", "an old backup", "a logger under a new name"],
+)
+def test_gaps_in_the_numbers_are_messages_that_never_came(received, expected):
+    assert never_received(received) == expected
 
 
 @pytest.mark.parametrize(

@@ -145,3 +145,25 @@ def test_the_duty_is_learnt_from_trusted_dates_alone(ledger, keys, learnt, warne
     years = read_spot(ledger, "bus", "weld").assessment().usage.years
     assert years == (pytest.approx(10 / 365, rel=2e-3) if learnt else None)
     assert ("duty-from-recordings" in warnings_of(ledger)) == warned
+
+
+@pytest.mark.parametrize(("first_s", "fate"), [(-20, Fate.ASIDE), (-40, Fate.COUNTED)])
+def test_a_short_drive_is_not_counted_again_inside_a_longer_report(ledger, first_s, fate):
+    logger, start_s, dated = Logger(ledger).announce(), NOW_S - DAY_S, {"dating": Dating.STATED}
+    logger.send(logger.report(PIECES[0], "short", 0, 60, started_s=start_s + first_s, **dated))
+
+    answers = logger.send(logger.report(PIECES[1], "long", started_s=start_s, **dated))
+
+    assert fates(answers) == [fate]
+
+
+def test_the_assessment_warns_for_as_long_as_a_live_report_is_missing(ledger):
+    logger, laptop = Logger(ledger).announce(), Logger(ledger, name="laptop").announce()
+    first, second = logger.drive(PIECES[:2], number=0)
+
+    logger.send(second)
+    assert "data-missing" in warnings_of(ledger)
+
+    logger.send(first)
+    laptop.send(laptop.drive(PIECES[2:], "recording")[2])
+    assert "data-missing" not in warnings_of(ledger)

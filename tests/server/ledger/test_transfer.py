@@ -142,3 +142,21 @@ def test_a_mistake_gets_one_message_and_changes_nothing(
 def test_an_empty_database_does_not_pass_for_a_ledger(postgresql, run, tmp_path):
     outcome = run("backup", tmp_path / "copy", "--database", postgresql.url)
     assert outcome.code == 2 and "there is no ledger" in outcome.err
+
+
+def test_a_backup_is_not_mixed_with_the_log_of_the_ledger_that_it_replaces(ledger, run, tmp_path):
+    fill(ledger)
+    restored, log = tmp_path / "restored.db", tmp_path / "restored.db-wal"
+    assert run("backup", restored, "--database", url_of(ledger)).code == 0
+    backup = restored.read_bytes()
+    with Ledger.open(tmp_path / "killed.db") as killed:
+        Logger(killed, "other").announce()
+        log.write_bytes((tmp_path / "killed.db-wal").read_bytes())
+
+    for command in (["create", "workshop"], ["list"]):
+        outcome = run("token", *command, "--database", restored)
+        assert outcome.code == 2 and "-shm" in outcome.err
+    assert restored.read_bytes() == backup
+
+    log.unlink()
+    assert run("token", "list", "--database", restored).code == 0
