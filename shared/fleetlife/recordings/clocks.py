@@ -33,6 +33,7 @@ from fleetlife.units import DAY_S
 
 _ROWS_JUDGED = 10_000
 _LEAST_SHARE_FORWARD = 0.75
+_RATE_TOLERANCE = 0.25
 _MONTH_US = 30 * DAY_S * US_PER_S
 
 _RATE_CURE = setting("rate", '"400 Hz"')
@@ -67,6 +68,7 @@ class Clocks:
         self._sheet = sheet
         self._options = options
         self._head: dict[int, NDArray[Any]] = {}
+        self._passed_over: list[int] = []
         self.indices = self._find()
 
     def of(self, index: int) -> Clock:
@@ -78,11 +80,24 @@ class Clocks:
         if self._options.time_column == NO_TIME_COLUMN:
             stated_hz = self._options.rate or stated_hz
         if rate_hz := stated_hz or self._options.rate:
-            return Clock(None, US_PER_S / rate_hz)
+            return Clock(None, US_PER_S / rate_hz, guess=self._doubt(index, rate_hz))
         raise InputError(
             f"it has no time column and states no rate; {_RATE_CURE}. "
             "If one of its columns is time, name it as time_column"
         )
+
+    def _doubt(self, index: int, rate_hz: float) -> str | None:
+        """What speaks against a set rate: a first column that may be the time."""
+        for other in self._passed_over:
+            name, step = self._sheet.columns[other].name, np.median(np.diff(self._head[other]))
+            if other == index:
+                return f"channel {name!r} rises evenly, as a time does; columns are counted from 1"
+            if abs(step * rate_hz - 1) > _RATE_TOLERANCE:
+                return (
+                    f"it was read at the set rate of {rate_hz:g} Hz, but column {name!r} rises in "
+                    f"steps of {step:.6g}; if that is its time, {setting('time_column', '1')}"
+                )
+        return None
 
     def _find(self) -> list[int]:
         columns, wanted = self._sheet.columns, self._options.time_column
@@ -106,7 +121,15 @@ class Clocks:
                     f"its time column {columns[index].name!r} {fault}. To do without it, "
                     + WITHOUT_TIME
                 )
-        return [] if has_rate or len(columns) == 1 else self._unnamed()
+        if len(columns) == 1 or any(column.rate_hz for column in columns):
+            return []
+        unnamed = self._unnamed()
+        if not self._options.rate:
+            return unnamed
+        # A rate is for files with no time, and one setting serves files of many kinds.
+        timed = [index for index in unnamed if stated_unit_s(columns[index])]
+        self._passed_over = [] if timed else unnamed
+        return timed
 
     def _unnamed(self) -> list[int]:
         """Columns that rise evenly, and that come first or state a unit of time."""

@@ -335,3 +335,13 @@ def test_a_decimal_comma_long_after_whole_numbers_is_not_read_as_thousands(tmp_p
     with pytest.raises(InputError, match=r'line 1002: .*set decimal = ","'):
         read(path, rate=100)
     assert read(path, rate=100, decimal=",").values[-1] == 1.234
+
+
+@pytest.mark.parametrize(
+    ("text", "channel", "samples"),
+    [("0,10\n1,300\n2,5\n3,80\n", 2, 4), ("SG1\n" + "100\n-100\n" * 30 + "0", 1, 61)],
+    ids=["numbered rows", "a last zero with no line end"],
+)
+def test_whole_numbers_as_they_are_typed_are_all_read(text, channel, samples, tmp_path, run):
+    result = run("count", write(tmp_path / "drive.csv", text), "--channel", channel, "--json")
+    assert (result.json["samples"], result.err) == (samples, "")

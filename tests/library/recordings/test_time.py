@@ -190,6 +190,18 @@ def test_a_rising_temperature_does_not_overrule_the_rate(timed):
     assert_is_the_drive(read(timed(20 + TIMES_S / 10, "T"), rate=100))
 
 
+def test_a_rate_gives_way_to_even_steps_in_a_unit_of_time(timed):
+    assert_is_the_drive(read(timed(TIMES_S, "x [s]"), rate=400))
+
+
+def test_a_rate_that_overrules_what_may_be_the_time_is_pointed_out(timed):
+    path = timed(TIMES_S, "x")
+    assert read(path, rate=100).notes == []
+    assert "400 Hz, but column 'x' rises in steps of 0.01" in read(path, rate=400).notes[0]
+    assert "rises evenly, as a time does" in read(path, "1", rate=100).notes[0]
+    assert read(path, rate=400, time_column="none").notes == []
+
+
 def test_the_time_since_the_row_before_is_no_clock(timed):
     with pytest.raises(InputError, match="does not run forward"):
         read(timed(0.01 + STRAIN / 1e7, "dt [s]"), time_column="dt")

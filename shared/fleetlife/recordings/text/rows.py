@@ -137,6 +137,8 @@ def is_cut_off(last: Line, before: list[Line]) -> bool:
         return len(ending(cell)) < len(endings.pop())
     if len(others) < _ROWS_THAT_SHOW_A_SIZE or ending(cell):
         return False
+    if endings == {""} and cell == "0":  # No other whole number starts so.
+        return False
     return "" not in endings or len(cell.lstrip("-")) < min(len(x.lstrip("-")) for x in others)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, pairwise
 
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import ReadOptions, setting
@@ -12,6 +12,7 @@ ONE_COLUMN = "\t"
 
 _MARKS = ("\t", ";", "|", ",")
 _LINES_JUDGED = 60
+_ROWS_THAT_SHOW_A_COUNT = 4
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*')
 _DECIMAL_COMMA = re.compile(r"[-+]?[\d:]*\d,\d+([eE][-+]?\d+)?")
 
@@ -63,7 +64,18 @@ def _commas_are_decimal(lines: Sequence[str], rows: Sequence[str], options: Read
     titles = [line for line in lines if re.search(r"[^\W\d_eE]", line)]
     if titles:
         return "," not in titles[-1]
+    if _start_with_a_count(words):
+        return False
     raise InputError(
         f"{words[0]} may be one number or two; "
         + setting("decimal", '"," (one number)', '"." (two)')
     )
+
+
+def _start_with_a_count(words: Sequence[str]) -> bool:
+    """Whether what stands before the commas counts the rows, whatever follows them."""
+    firsts, seconds = zip(*(word.split(",") for word in words), strict=True)
+    if len(words) < _ROWS_THAT_SHOW_A_COUNT or not all(map(str.isdecimal, firsts)):
+        return False
+    steps = {int(after) - int(before) for before, after in pairwise(firsts)}
+    return len(steps) == 1 and steps.pop() > 0 and len(set(seconds)) > 1
