@@ -4,15 +4,14 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from threading import Event, Thread
-
-from sqlalchemy.exc import OperationalError
 
 from fleetlife_server.alerts.delivery.courier import Courier
 from fleetlife_server.alerts.delivery.targets import MAX_TARGETS
 from fleetlife_server.alerts.events import forget_old_events
 from fleetlife_server.alerts.judge import wake
+from fleetlife_server.ledger.database import UNAVAILABLE, cause
+from fleetlife_server.logs import Trouble
 
 log = logging.getLogger(__name__)
 
@@ -39,11 +38,11 @@ def running_alerts(courier: Courier) -> Iterator[None]:
                     rounds[due.id] = pool.submit(courier.serve, due, stop.is_set)
 
         jobs = {
-            "alert-queue": (deliver, _DELIVER_EVERY_S),
-            "alert-clock": (lambda: wake(ledger, clock(), _VEHICLES_PER_WAKE), _WAKE_EVERY_S),
-            "alert-log": (lambda: forget_old_events(ledger, clock()), _FORGET_EVERY_S),
+            "Sending alerts": (deliver, _DELIVER_EVERY_S),
+            "Timing alerts": (lambda: wake(ledger, clock(), _VEHICLES_PER_WAKE), _WAKE_EVERY_S),
+            "Pruning alerts": (lambda: forget_old_events(ledger, clock()), _FORGET_EVERY_S),
         }
-        threads = [Thread(None, partial(_repeat, stop, *job), name) for name, job in jobs.items()]
+        threads = [Thread(None, _repeat, name, (stop, name, *job)) for name, job in jobs.items()]
         for thread in threads:
             thread.start()
         try:
@@ -54,14 +53,14 @@ def running_alerts(courier: Courier) -> Iterator[None]:
                 thread.join()
 
 
-def _repeat(stop: Event, job: Callable[[], object], every_s: float) -> None:
+def _repeat(stop: Event, name: str, job: Callable[[], object], every_s: float) -> None:
+    trouble = Trouble(log, name)
     while not stop.is_set():
         pause_s = _PAUSE_AFTER_FAILURE_S
         try:
             job()
             pause_s = every_s
-        except OperationalError:
-            log.warning("alerts wait for the database")
-        except Exception:
-            log.exception("a round of alert work failed, and will be tried again")
+            trouble.clear()
+        except Exception as error:
+            trouble.note(cause(error), expected=isinstance(error, UNAVAILABLE))
         stop.wait(pause_s)

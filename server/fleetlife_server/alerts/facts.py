@@ -8,12 +8,13 @@ from dataclasses import dataclass
 class Life:
     """Where a spot stands. `used` is its damage at P_a, as a share of the critical sum.
 
-    `hours` leaves out estimated use. `remaining` is the life at P_a by unit, at `as_of`.
-    Once an inspection has `found_sound` the spot, it is the life given that survival.
+    `hours` and `measured_used` leave out estimated use. `remaining` is the life at P_a by unit, at
+    `as_of`. Once an inspection has `found_sound` the spot, it is the life given that survival.
     """
 
     hours: float
     used: float
+    measured_used: float
     p_a: float
     p_g: float | None
     l_g: float | None

@@ -84,9 +84,11 @@ def gather_facts(
 
 def _life(life: StoredStanding, outlook: Outlook | None, representative: bool) -> Life:
     ahead = outlook if outlook and not outlook.cracked else life
+    hours, used = life.measured_hours or 0.0, life.damage or 0.0
     return Life(
-        hours=life.measured_hours or 0.0,
-        used=life.damage or 0.0,
+        hours=hours,
+        used=used,
+        measured_used=used * hours / life.hours if life.hours else 0.0,
         p_a=life.p_a or 0.0,
         p_g=life.p_g,
         l_g=life.l_g,
@@ -131,7 +133,8 @@ def _stretch(drive: DriveRecord) -> Stretch:
 
 def _is_young(life: StoredStanding, rulebook: Rulebook) -> bool:
     rules = rulebook.rules(life.vehicle, life.spot)
-    needed_s = max(rules.life_shortfall.min_usage, rules.inspection_due.min_usage)
+    extrapolating = rules.life_shortfall, rules.inspection_due, rules.life_used
+    needed_s = max(rule.min_usage for rule in extrapolating)
     return (life.measured_hours or 0.0) * SECONDS_PER_HOUR < needed_s
 
 

@@ -100,10 +100,12 @@ def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
         f"{percent(life.used)} of the life at {percent(life.p_a)} is used, and the limit is "
         f"{percent(limit)}. {advice}."
     )
-    level = Level.BREACHED if life.used >= first else Level.NEAR
+    level = _on_evidence(life, rule) if life.used >= first else Level.NEAR
+    if life.measured_used >= first:
+        level = Level.BREACHED
     message += _margin(level, f"under {percent(_USED_ENDS * first)}")
     severity = Severity.CRITICAL if critical else Severity.WARNING
-    return Reading(level, message, life.used, limit, severity)
+    return Reading(level, message + _caveat(level, life), life.used, limit, severity)
 
 
 def overload(overloads: Overloads) -> Reading:

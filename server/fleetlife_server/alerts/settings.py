@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field
 
-from fleetlife.settings.quantities import Duration, Life, Share, Span
+from fleetlife.settings.quantities import Life, Measured, Share, Span
 from fleetlife.settings.table import Table, validate
-from fleetlife.units import DAY_S, SECONDS_PER_HOUR
+from fleetlife.units import DAY_S, SECONDS_PER_HOUR, Dimension
 
 Layer = Mapping[str, Mapping[str, Any]]
 """The keys that are set at one level, by rule, as the user wrote them."""
@@ -31,6 +31,20 @@ VEHICLE_RULES = frozenset({Rule.VEHICLE_SILENT, Rule.DATA_CONFLICT})
 DEFAULT_LEAD = Span(0.25, "years")
 
 
+class _InWholeUnits(Measured):
+    """People read these limits back, and "10 h" tells them more than "36000 s"."""
+
+    def write(self, value: float) -> str:
+        for unit, length_s in (("days", DAY_S), ("h", SECONDS_PER_HOUR), ("min", 60)):
+            count, rest_s = divmod(value, length_s)
+            if not rest_s and (count > 1 or unit != "days"):
+                return f"{count:.0f} {unit}"
+        return super().write(value)
+
+
+_Period = Annotated[float, _InWholeUnits(Dimension.TIME)]
+
+
 class Switch(Table):
     """A rule that has no limit of its own."""
 
@@ -40,7 +54,7 @@ class Switch(Table):
 class Extrapolating(Switch):
     """A rule that rests on the damage rate so far."""
 
-    min_usage: Duration = Field(
+    min_usage: _Period = Field(
         default=10 * SECONDS_PER_HOUR, description="Operating time needed to trust that rate."
     )
 
@@ -51,7 +65,7 @@ class InspectionDue(Extrapolating):
     lead: Life = Field(default=DEFAULT_LEAD, description="Calendar time, hours or km.")
 
 
-class LifeUsed(Switch):
+class LifeUsed(Extrapolating):
     """The shares of the life at P_a at which the alert fires, and becomes critical."""
 
     warning: Share = 0.8
@@ -62,7 +76,7 @@ class DamageSurge(Extrapolating):
     """How much harsher than usual a drive must be."""
 
     factor: float = Field(default=10.0, gt=1, le=1e6, strict=True)
-    clear_after: Duration = Field(
+    clear_after: _Period = Field(
         default=10 * SECONDS_PER_HOUR, description="The usual driving that ends the alert."
     )
 
@@ -70,13 +84,13 @@ class DamageSurge(Extrapolating):
 class SensorFault(Switch):
     """How long a gauge must measure without a fault to count as healthy again."""
 
-    clear_after: Duration = SECONDS_PER_HOUR
+    clear_after: _Period = SECONDS_PER_HOUR
 
 
 class VehicleSilent(Switch):
     """How long a vehicle may go without a report."""
 
-    after: Duration = 7 * DAY_S
+    after: _Period = 7 * DAY_S
 
 
 class Rules(Table):

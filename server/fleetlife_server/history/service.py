@@ -25,7 +25,9 @@ from fleetlife_server.history.reading import (
     within_limit,
 )
 from fleetlife_server.history.thinning import DAY_MS
+from fleetlife_server.ledger.database import cause
 from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.logs import Trouble
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +52,7 @@ class History:
     def __init__(self, ledger: Ledger, influx: str | None = None, token: str | None = None) -> None:
         self._ledger = ledger
         self._influx = Influx(influx, token) if influx else None
-        self._trouble: str | None = None
+        self._trouble = Trouble(log, "Copying history from the ledger")
 
     def read(
         self,
@@ -80,7 +82,7 @@ class History:
         start_ms = max(start_ms, whole_ms[0] - whole_ms[0] % DAY_MS)
         question = replace(question, start_ms=start_ms, end_ms=min(end_ms, whole_ms[1]))
 
-        if self._influx and not self._trouble:
+        if self._influx and self._trouble.cause is None:
             try:
                 found, step_ms = within_limit(partial(ask_influx, self._influx), question)
                 if covers(found, step_ms, held_ms):
@@ -128,23 +130,15 @@ class History:
                     else:
                         thin_at_s = time.monotonic() + _THIN_EVERY_S
             except Exception as error:
-                self._note_trouble(error)
+                self._trouble.note(
+                    cause(error), expected=isinstance(error, InfluxError | DBAPIError)
+                )
                 asked_s = error.retry_after_s if isinstance(error, InfluxError) else 0.0
                 pause_s = max(backoff.next_s(), asked_s)
             else:
-                self._note_trouble(None)
+                self._trouble.clear()
                 backoff.reset()
                 pause_s = _PAUSE_WHEN_BEHIND_S if behind else _COPY_EVERY_S
-
-    def _note_trouble(self, error: Exception | None) -> None:
-        """Log each trouble once, and its end."""
-        trouble = None if error is None else str(error).partition("\n")[0] or repr(error)
-        if trouble and trouble != self._trouble:
-            expected = isinstance(error, InfluxError | DBAPIError)
-            log.warning("%s. History waits in the ledger.", trouble, exc_info=not expected)
-        elif self._trouble and not trouble:
-            log.info("history is being written again")
-        self._trouble = trouble
 
 
 def _ms(time_s: float) -> int:

@@ -6,14 +6,14 @@ import time
 from collections.abc import Iterator
 
 from sqlalchemy import delete, select, true
-from sqlalchemy.exc import OperationalError
 
 from fleetlife_server.ledger import drives
 from fleetlife_server.ledger.closing import open_book
-from fleetlife_server.ledger.database import cause
+from fleetlife_server.ledger.database import UNAVAILABLE, cause
 from fleetlife_server.ledger.folding import fold_drive
 from fleetlife_server.ledger.ledger import Ledger
 from fleetlife_server.ledger.schema import fragments, holdings, spots
+from fleetlife_server.logs import Trouble
 
 FRAGMENTS_KEPT_S = 3600
 
@@ -26,15 +26,15 @@ log = logging.getLogger(__name__)
 
 def keep_up(ledger: Ledger, stop: threading.Event, fold_after_s: float) -> None:
     """Do the upkeep until told to stop. No failure ends it."""
+    trouble = Trouble(log, "The ledger's upkeep")
     while not stop.wait(_LOOK_EVERY_S):
         try:
             for _ in upkeep(ledger, time.time(), fold_after_s):
                 if stop.wait(_PAUSE_S):
                     return
-        except OperationalError as error:
-            log.warning("The ledger's upkeep has to wait: %s", cause(error))
-        except Exception:
-            log.exception("The ledger's upkeep failed")
+            trouble.clear()
+        except Exception as error:
+            trouble.note(cause(error), expected=isinstance(error, UNAVAILABLE))
 
 
 def upkeep(ledger: Ledger, now_s: float, fold_after_s: float) -> Iterator[None]:

@@ -59,13 +59,21 @@ def test_a_restart_repeats_nothing_and_forgets_nothing(fleet, tmp_path):
         assert fleet.news("life-shortfall") == fleet.news("vehicle-silent") == ["warning"]
 
 
+@pytest.mark.parametrize("after", ["7 days", "24 h", "1 h", "90 min", "61 s", "0.5 s"])
+def test_a_period_reads_back_as_people_write_it(fleet, after):
+    rules = fleet.patch("alert-rules", {"vehicle-silent": {"after": after}})
+
+    assert rules["in_force"]["vehicle-silent"]["after"] == after
+
+
 def test_the_narrowest_level_that_sets_a_key_wins_and_null_removes_it(fleet):
     fleet.vehicle()
     fleet.patch("alert-rules", {"life-used": {"warning": "50 %", "critical": "90 %"}})
     fleet.patch(f"{BUS}/alert-rules", {"life-used": {"warning": "60 %"}})
 
     spot = fleet.patch(f"{SPOT}/alert-rules", {"life-used": {"warning": "70 %"}})
-    assert spot["in_force"]["life-used"] == {"enabled": True, "warning": "70 %", "critical": "90 %"}
+    limits = {"warning": "70 %", "critical": "90 %"}
+    assert spot["in_force"]["life-used"] == {"enabled": True, "min_usage": "10 h"} | limits
 
     spot = fleet.patch(f"{SPOT}/alert-rules", {"life-used": {"warning": None}})
     assert (spot["in_force"]["life-used"]["warning"], spot["set_here"]) == ("60 %", {})

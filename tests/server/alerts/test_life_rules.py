@@ -194,6 +194,17 @@ def test_life_used_warns_at_80_is_critical_at_100_and_ends_with_a_repair(fleet):
     assert fleet.get("alerts", state=["firing", "pending"])["items"] == []
 
 
+@pytest.mark.parametrize(
+    ("hours", "life_years", "state"),
+    [(0.2, 3, "pending"), (12, 3, "firing"), (0.2, 0.1 / HOURS_A_YEAR, "firing")],
+    ids=["estimated from a short drive", "estimated from enough", "measured"],
+)
+def test_life_used_by_prior_use_needs_evidence_of_the_rate(fleet, hours, life_years, state):
+    fleet.vehicle(prior_use="4 years").drive(hours, life_years=life_years)
+
+    assert fleet.state("life-used") == state
+
+
 def test_life_used_is_a_share_of_the_critical_sum(fleet):
     fleet.vehicle().drive(100, uses=0.45)
 
