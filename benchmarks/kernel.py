@@ -29,7 +29,8 @@ from fleetlife.settings.vehicle import Spot
 from fleetlife.signal.road import simulated_drive
 
 RATE_HZ = 400
-ROUNDS = 25
+ROUNDS = 20
+RUNS_IN_A_ROW = 3
 SECONDS_EACH = 2.0
 CLASSES = 64
 WELD = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
@@ -89,7 +90,7 @@ def least_times(runs):
         run()
     for _ in range(ROUNDS):
         for name, run in runs.items():
-            if sum(times[name]) < SECONDS_EACH:
+            for _ in range(RUNS_IN_A_ROW * (sum(times[name]) < SECONDS_EACH)):
                 start = time.process_time()
                 run()
                 times[name].append(time.process_time() - start)

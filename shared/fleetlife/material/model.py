@@ -14,6 +14,7 @@ import numpy as np
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.counting import Cycles
+from fleetlife.counting.power_law import PowerLaw
 from fleetlife.errors import InputError
 from fleetlife.material.curves import FatigueCurve, fatigue_curve
 from fleetlife.material.hypotheses import Energy, Miner
@@ -23,7 +24,7 @@ from fleetlife.material.mean_stress import equivalent_amplitude
 from fleetlife.material.neuber import Neuber
 from fleetlife.material.quantiles import Quantiles, probability_grid
 from fleetlife.material.straight import StraightCurve, StraightFamily
-from fleetlife.material.sums import DamageSums, PowerLaw
+from fleetlife.material.sums import DamageSums
 from fleetlife.settings.criteria import Criteria, MeanStressRule
 
 # Bounds the arrays of cycles by quantiles, and keeps them in the processor's cache.
@@ -173,6 +174,8 @@ class DamageModel:
         if len(cycles) > step:
             parts = (cycles[start : start + step] for start in range(0, len(cycles), step))
             return sum(map(self._direct_sums, parts), self.no_damage)
+        if self.power_law and (total := self.power_law.damage(cycles)) is not None:
+            return DamageSums(total)
         terms, largest_mpa, broken = self._terms(cycles)
         failures = 0.0 if broken is None else float(cycles.count @ broken.any(axis=1))
         return DamageSums(cycles.count @ terms, largest_mpa, failures)

@@ -1,4 +1,4 @@
-"""The part of fatigue damage that adds up, and the plain form that most damage has."""
+"""The part of fatigue damage that adds up."""
 
 from dataclasses import dataclass, field
 
@@ -25,18 +25,3 @@ class DamageSums:
             np.maximum(self.largest_mpa, other.largest_mpa),
             self.static_failures + other.static_failures,
         )
-
-
-@dataclass(frozen=True, slots=True)
-class PowerLaw:
-    """A cycle's damage at quantile q as `coefficient[q] * (Sa / (1 - Sm / strength[q]))**exponent`.
-
-    That is Morrow's rule, or no mean-stress rule where the strength is infinite. It holds while
-    the result is below 1 and the peak below `ultimate_mpa`, and lets the kernel take one power per
-    cycle in place of one per cycle and quantile.
-    """
-
-    exponent: float
-    coefficient: Floats
-    strength_mpa: Floats
-    ultimate_mpa: float = float("inf")

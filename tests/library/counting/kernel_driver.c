@@ -1,7 +1,8 @@
 /* Runs the kernel with no Python, for sanitizers and for other processors.
  *
- * Usage: kernel_driver PATH. Each request on standard input is a count, Settings and that many
- * readings; each answer is every list of the Result, its length first.
+ * Usage: kernel_driver PATH. A request on standard input is a letter and two lists of doubles:
+ * 's', readings and Settings, or 'd', cycles and a Law. Each list, there and in the answer, comes
+ * after its length. The answer is the lists of the Result, or the damage if there is any.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,34 +10,58 @@
 
 #include "scan.h"
 
+/* Of the exact size, so that a read past the end is caught. */
+static List read_list(void)
+{
+    uint64_t length;
+    if (!fread(&length, sizeof length, 1, stdin))
+        exit(3);
+    List list = {malloc(length * sizeof(double)), length, length};
+    if (fread(list.items, sizeof(double), length, stdin) != length)
+        exit(3);
+    return list;
+}
+
+static void write_list(const double *items, uint64_t length)
+{
+    fwrite(&length, sizeof length, 1, stdout);
+    if (length > 0)
+        fwrite(items, sizeof *items, length, stdout);
+}
+
+static void answer_scan(Path path, List readings, List given)
+{
+    Settings settings;
+    memcpy(&settings, given.items, sizeof settings);
+    Result result = {0}, closed = {0};
+    path.scan(readings.items, readings.length, &settings, &result);
+    close_signal(readings.items, readings.length, &closed);
+    for (List *list = result.lists; list < result.lists + LISTS; list++)
+        write_list(list->items, list->length);
+    release(&result);
+    release(&closed);
+}
+
+static void answer_damage(Path path, List cycles, List given)
+{
+    Law law = unpack_law(given.items, given.length);
+    size_t count = cycles.length / 3;
+    double *means = cycles.items + count, *damage = malloc(law.quantiles * sizeof *damage);
+    bool holds = path.damage(&law, cycles.items, means, means + count, count, damage);
+    write_list(damage, holds ? law.quantiles : 0);
+    free(damage);
+}
+
 int main(int argc, char **argv)
 {
-    Path paths[MAX_PATHS], *path = paths;
-    list_paths(paths);
-    while (argc == 2 && path->name != NULL && strcmp(path->name, argv[1]) != 0)
-        path++;
-    if (argc != 2 || path->name == NULL)
+    Path path = find_path(argc == 2 ? argv[1] : "");
+    if (path.name == NULL)
         return 2;
-
-    uint64_t count;
-    Settings settings;
-    while (fread(&count, sizeof count, 1, stdin) && fread(&settings, sizeof settings, 1, stdin)) {
-        /* Of the exact size, so that a read past the end is caught. */
-        double *readings = malloc(count * sizeof *readings);
-        if (fread(readings, sizeof *readings, count, stdin) != count)
-            return 3;
-        Result result = {0}, closed = {0};
-        path->scan(readings, count, &settings, &result);
-        close_signal(readings, count, &closed);
-        for (List *list = result.lists; list < result.lists + LISTS; list++) {
-            fwrite(&(uint64_t){list->length}, sizeof(uint64_t), 1, stdout);
-            if (list->length > 0)
-                fwrite(list->items, sizeof *list->items, list->length, stdout);
-        }
-        fflush(stdout);
-        release(&result);
-        release(&closed);
-        free(readings);
+    for (int kind; (kind = getchar()) != EOF; fflush(stdout)) {
+        List values = read_list(), given = read_list();
+        (kind == 's' ? answer_scan : answer_damage)(path, values, given);
+        free(values.items);
+        free(given.items);
     }
     return 0;
 }

@@ -14,6 +14,7 @@ from fleetlife.counting import Cycles, Spectrum, native
 from fleetlife.counting.frames import NO_LEAD, measure_frames
 from fleetlife.counting.scan import SeriesRange, scan
 from support import plain
+from support.methods import model_of
 from support.needs import missing
 from support.signals import awkward_signal, cut_anywhere
 from support.spots import WELD, summarise
@@ -90,6 +91,16 @@ def test_a_ring_down_that_one_peak_closes_agrees(counting_path):
     check_cycles_and_frames(np.append((-1.0) ** index * (20_000 - index) / 100, 900.0))
 
 
+@pytest.mark.parametrize("mean_mpa", [-4000, 0, 500, 605, 620, 900, 1100])
+@pytest.mark.parametrize("amplitude_mpa", [1e-80, 1e-3, 50, 700])
+def test_a_lone_cycle_agrees_up_to_and_past_failure(amplitude_mpa, mean_mpa, counting_path):
+    cycle = Cycles(*np.array([[amplitude_mpa], [mean_mpa], [3.0]]))
+    damage = model_of().damage_of(cycle)
+    for index in (0, 49, 98):
+        expected = plain.morrow_damage([(2 * amplitude_mpa, mean_mpa, 3)], (index + 1) / 100)
+        assert damage[index] == pytest.approx(expected, rel=1e-9, abs=1e-100)
+
+
 def build(folder, compiler, *flags):
     if not shutil.which(compiler):
         missing(f"{compiler} is not installed")
@@ -105,16 +116,21 @@ def build(folder, compiler, *flags):
 
 @contextmanager
 def kernel_in(command, monkeypatch):
-    """Send the product's scans to a driver process."""
+    """Send the product's work to a driver process."""
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as driver:
 
-        def scan_there(path, readings, settings):
-            driver.stdin.write(struct.pack("Q", len(readings)) + settings + readings.tobytes())
+        def ask(kind, lists, answers):
+            sent = (struct.pack("Q", len(data) // 8) + data for data in map(bytes, lists))
+            driver.stdin.write(kind + b"".join(sent))
             driver.stdin.flush()
             read = driver.stdout.read
-            return [read(8 * struct.unpack("Q", read(8))[0]) for _ in range(LISTS)]
+            return [read(8 * struct.unpack("Q", read(8))[0]) for _ in range(answers)]
 
-        there = SimpleNamespace(scan=scan_there, close_cycles=native.kernel.close_cycles)
+        there = SimpleNamespace(
+            scan=lambda _, *lists: ask(b"s", lists, LISTS),
+            damage=lambda _, *lists: ask(b"d", lists, 1)[0] or None,
+            close_cycles=native.kernel.close_cycles,
+        )
         monkeypatch.setattr(native, "kernel", there)
         yield
     assert driver.returncode == 0

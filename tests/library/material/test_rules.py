@@ -138,7 +138,7 @@ def test_the_ultimate_strength_is_held_against_the_peak_after_yielding():
 
 def test_a_gate_drops_the_cycles_under_its_range():
     assert cycle_damage(19.9, gate="40 MPa") == 0
-    assert cycle_damage(20, gate="40 MPa") == cycle_damage(20)
+    assert cycle_damage(20, gate="40 MPa") == pytest.approx(cycle_damage(20), rel=1e-11, abs=0)
 
 
 @pytest.mark.parametrize("name", METHODS)

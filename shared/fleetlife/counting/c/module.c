@@ -17,6 +17,18 @@ static bool view_doubles(PyObject *array, Py_buffer *view)
     return false;
 }
 
+/* A converter for PyArg_ParseTuple. */
+static int as_path(PyObject *name, void *path)
+{
+    const char *text = PyUnicode_AsUTF8AndSize(name, NULL);
+    if (text == NULL)
+        return false;
+    Path found = *(Path *)path = find_path(text);
+    if (found.name == NULL)
+        PyErr_Format(PyExc_ValueError, "this processor cannot run the path %s", text);
+    return found.name != NULL;
+}
+
 /* The lists from `first` on as a tuple of bytes. Releases the result. */
 static PyObject *hand_over(Result *result, int first)
 {
@@ -61,10 +73,11 @@ static PyObject *close_cycles(PyObject *Py_UNUSED(module), PyObject *array)
 
 static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
-    const char *name, *given;
+    Path path;
+    const char *given;
     Py_ssize_t given_size;
     PyObject *array;
-    if (!PyArg_ParseTuple(arguments, "sOy#", &name, &array, &given, &given_size))
+    if (!PyArg_ParseTuple(arguments, "O&Oy#", as_path, &path, &array, &given, &given_size))
         return NULL;
 
     Settings settings;
@@ -72,28 +85,54 @@ static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
         return PyErr_Format(PyExc_ValueError, "the kernel is out of date; install fleetlife again");
     memcpy(&settings, given, sizeof settings);
 
-    Path usable[MAX_PATHS], *path = usable;
-    list_paths(usable);
-    while (path->name != NULL && strcmp(path->name, name) != 0)
-        path++;
-    if (path->name == NULL)
-        return PyErr_Format(PyExc_ValueError, "this processor cannot run the path %s", name);
-
     Py_buffer readings;
     if (!view_doubles(array, &readings))
         return NULL;
     Result result = {0};
     Py_BEGIN_ALLOW_THREADS
-    path->scan(readings.buf, (size_t)readings.len / sizeof(double), &settings, &result);
+    path.scan(readings.buf, (size_t)readings.len / sizeof(double), &settings, &result);
     Py_END_ALLOW_THREADS
     PyBuffer_Release(&readings);
     return hand_over(&result, FRAMES);
+}
+
+static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    Path path;
+    PyObject *cycle_array, *law_array, *sums = NULL;
+    Py_buffer cycles, packed;
+    if (!PyArg_ParseTuple(arguments, "O&OO", as_path, &path, &cycle_array, &law_array)
+        || !view_doubles(cycle_array, &cycles))
+        return NULL;
+    if (!view_doubles(law_array, &packed)) {
+        PyBuffer_Release(&cycles);
+        return NULL;
+    }
+
+    size_t count = (size_t)cycles.len / sizeof(double) / 3;
+    size_t law_count = (size_t)packed.len / sizeof(double);
+    if (law_count % (2 * WIDEST_VECTOR) != 2) {
+        PyErr_SetString(PyExc_ValueError, "the law's quantiles do not fill whole vectors");
+    } else {
+        const Law law = unpack_law(packed.buf, law_count);
+        const double *amplitudes = cycles.buf, *means = amplitudes + count, *counts = means + count;
+        sums = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(law.quantiles * sizeof(double)));
+        if (sums != NULL
+            && !path.damage(&law, amplitudes, means, counts, count, (void *)PyBytes_AsString(sums))) {
+            Py_DECREF(sums);
+            sums = Py_NewRef(Py_None);
+        }
+    }
+    PyBuffer_Release(&cycles);
+    PyBuffer_Release(&packed);
+    return sums;
 }
 
 static PyMethodDef functions[] = {
     {"paths", paths, METH_NOARGS, "The paths that this processor can run, fastest first."},
     {"close_cycles", close_cycles, METH_O, "Amplitudes, means and residue of a short signal."},
     {"scan", scan, METH_VARARGS, "Count readings; see fleetlife.counting.scan."},
+    {"damage", damage, METH_VARARGS, "Damage per quantile; see fleetlife.counting.power_law."},
     {NULL, NULL, 0, NULL},
 };
 

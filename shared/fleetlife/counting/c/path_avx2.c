@@ -7,6 +7,7 @@
 #define LANES 4
 #define TARGET __attribute__((target("avx2,fma,popcnt")))
 #define SCAN scan_avx2
+#define DAMAGE damage_avx2
 #include "lanes.h"
 
 INLINE Lanes least(Lanes a, Lanes b) { return _mm256_min_pd(a, b); }

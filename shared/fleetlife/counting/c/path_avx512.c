@@ -7,6 +7,7 @@
 #define LANES 8
 #define TARGET __attribute__((target("avx512f,avx512dq,fma,popcnt")))
 #define SCAN scan_avx512
+#define DAMAGE damage_avx512
 #include "lanes.h"
 
 INLINE Lanes least(Lanes a, Lanes b) { return _mm512_min_pd(a, b); }

@@ -4,6 +4,7 @@
 #define LANES 2
 #define TARGET
 #define SCAN scan_portable
+#define DAMAGE damage_portable
 #include "lanes.h"
 
 /* Compilers do not find the one instruction that these take, so it is named where it is known. */

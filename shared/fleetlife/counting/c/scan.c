@@ -9,12 +9,21 @@ void list_paths(Path paths[MAX_PATHS])
 {
 #if HAS_X86_PATHS
     if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
-        *paths++ = (Path){"avx512", scan_avx512};
+        *paths++ = (Path){"avx512", scan_avx512, damage_avx512};
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-        *paths++ = (Path){"avx2", scan_avx2};
+        *paths++ = (Path){"avx2", scan_avx2, damage_avx2};
 #endif
-    *paths++ = (Path){"portable", scan_portable};
-    *paths = (Path){NULL, NULL};
+    *paths++ = (Path){"portable", scan_portable, damage_portable};
+    *paths = (Path){0};
+}
+
+Path find_path(const char *name)
+{
+    Path paths[MAX_PATHS], *path = paths;
+    list_paths(paths);
+    while (path->name != NULL && strcmp(path->name, name) != 0)
+        path++;
+    return *path;
 }
 
 bool reserve(Result *result, int index, size_t count)

@@ -7,6 +7,8 @@
  *   closing.h   turning points -> closed cycles, and a residue
  *   tally.h     cycles -> cells of the spectrum, and sums of powers
  *
+ * direct.h gives the damage of cycles that are already counted, such as those of a residue.
+ *
  * The stages are written once, on vectors of LANES doubles. Each path_*.c says what a vector is
  * on one kind of processor, and then includes them through stages.h.
  */
@@ -49,16 +51,41 @@ typedef struct {
 
 typedef void Scan(const double *readings, size_t count, const Settings *settings, Result *result);
 
+/* PowerLaw in power_law.py. Its quantiles fill whole vectors of any path. */
+typedef struct {
+    double exponent, peak;
+    size_t quantiles;
+    const double *log2_coefficient, *per_strength;
+} Law;
+
+enum { WIDEST_VECTOR = 8 };
+
+/* From its two numbers and its two columns, `count` doubles in all. */
+static inline Law unpack_law(const double *packed, size_t count)
+{
+    size_t quantiles = (count - 2) / 2;
+    return (Law){packed[0], packed[1], quantiles, packed + 2, packed + 2 + quantiles};
+}
+
+/* Writes one damage for each quantile, or says that the law does not hold for some cycle. */
+typedef bool Damage(const Law *law, const double *amplitudes, const double *means,
+                    const double *counts, size_t cycles, double *damage);
+
 typedef struct {
     const char *name;
     Scan *scan;
+    Damage *damage;
 } Path;
 
 /* The paths that this processor can run, fastest first, up to one whose name is NULL. */
 enum { MAX_PATHS = 4 };
 void list_paths(Path paths[MAX_PATHS]);
 
+/* Its name is NULL if this processor cannot run it. */
+Path find_path(const char *name);
+
 Scan scan_avx512, scan_avx2, scan_portable;
+Damage damage_avx512, damage_avx2, damage_portable;
 
 /* Fills AMPLITUDES, MEANS and RESIDUE from a short signal, such as two residues end to end. */
 void close_signal(const double *signal, size_t count, Result *result);

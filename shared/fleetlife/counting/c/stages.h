@@ -41,6 +41,7 @@ enum { FIRST = 8 };
 #include "frames.h"
 #include "tally.h"
 #include "closing.h"
+#include "direct.h"
 
 TARGET void SCAN(const double *readings, size_t count, const Settings *settings, Result *result)
 {
