@@ -8,15 +8,16 @@ from sqlalchemy import Column, Select, func, select
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.alerts.tables import alerts
+from fleetlife_server.fleet.ranking import NEEDS_ATTENTION, SHORT
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.schema import entries, spots, vehicles
-from fleetlife_server.risk.standings import CURRENT_LIVES, VERDICT, Verdict
+from fleetlife_server.ledger.schema import entries, vehicles
 
 
 class Overview(BaseModel):
     """How many vehicles there are, and how many of them need attention."""
 
     vehicles: int = Field(examples=[120])
+    needing_attention: int = Field(description="Vehicles that are short of life, or alerting.")
     short_of_life: int = Field(description="Vehicles with a spot whose verdict is short.")
     gauge_faults: int = Field(description="Vehicles on which `sensor-fault` is firing.")
     silent: int = Field(description="Vehicles on which `vehicle-silent` is firing.")
@@ -26,7 +27,7 @@ class Overview(BaseModel):
 
 
 def overview(ledger: Ledger) -> Overview:
-    short = select(func.count(spots.c.vehicle.distinct())).select_from(CURRENT_LIVES)
+    count = select(func.count()).select_from(vehicles)
     firing = select(func.count(alerts.c.vehicle.distinct())).where(alerts.c.state == State.FIRING)
     with ledger.read() as connection:
         groups = connection.execute(select(vehicles.c.group, func.count()).group_by("group")).all()
@@ -34,10 +35,12 @@ def overview(ledger: Ledger) -> Overview:
             firing.add_columns(alerts.c.rule, func.count()).group_by("rule")
         ).all()
         alerting = connection.scalar(firing)
-        short_of_life = connection.scalar(short.where(VERDICT.in_([Verdict.SHORT])))
+        short_of_life = connection.scalar(count.where(SHORT))
+        needing_attention = connection.scalar(count.where(NEEDS_ATTENTION))
     affected = {rule: vehicle_count for vehicle_count, rule, _ in by_rule}
     return Overview(
         vehicles=sum(count for _, count in groups),
+        needing_attention=needing_attention or 0,
         short_of_life=short_of_life or 0,
         gauge_faults=affected.get(Rule.SENSOR_FAULT, 0),
         silent=affected.get(Rule.VEHICLE_SILENT, 0),

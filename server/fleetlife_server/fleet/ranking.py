@@ -19,7 +19,10 @@ from fleetlife_server.risk.outlook import read_outlooks
 from fleetlife_server.risk.standings import CURRENT_LIVES, VERDICT, Verdict, read_standings
 
 _FIRING = select(alerts.c.vehicle).where(alerts.c.state == State.FIRING)
-_CALM = case(((vehicles.c.risk >= 1) | vehicles.c.id.in_(_FIRING), 0), else_=1)
+# The verdict is short just where the risk is 1 or more, and the risk has an index.
+SHORT = vehicles.c.risk >= 1
+NEEDS_ATTENTION = SHORT | vehicles.c.id.in_(_FIRING)
+_CALM = case((NEEDS_ATTENTION, 0), else_=1)
 _ORDER = (_CALM, -vehicles.c.risk, vehicles.c.id)
 
 

@@ -35,6 +35,7 @@ def test_vehicles_that_need_attention_come_first_and_filters_narrow_them(fleet, 
     assert cracked["worst"]["remaining_years"] == 0
     assert fleet.get("fleet") == {
         "vehicles": 6,
+        "needing_attention": 4,
         "short_of_life": 3,
         "gauge_faults": 0,
         "silent": 1,
@@ -50,3 +51,12 @@ def test_a_spot_that_has_outlived_its_requirement_is_not_reliable_once_its_life_
     assert fleet.get(SPOT)["safety"]["reliable"]
     assert fleet.get(BUS)["verdict"] == "short"
     assert (ids(fleet, verdict="short"), ids(fleet, verdict="reliable")) == (["bus"], [])
+    assert fleet.get("fleet")["short_of_life"] == 1
+
+
+def test_a_short_life_needs_attention_before_its_alert_fires(fleet):
+    fleet.vehicle("young").drive(1, life_years=2)
+    fleet.vehicle("overloaded").overload(200)
+
+    totals = fleet.get("fleet")
+    assert (totals["short_of_life"], totals["alerting"], totals["needing_attention"]) == (1, 1, 2)
