@@ -17,11 +17,15 @@ US_PER_S = 1_000_000
 
 @dataclass(frozen=True, slots=True)
 class Channel:
-    """What a recording or a source says about one of its signals."""
+    """What a recording or a source says about one of its signals.
+
+    Where the clock `is_even`, a gap between samples means that some were lost.
+    """
 
     name: str
     unit: str | None = None
     rate_hz: float | None = None
+    is_even: bool = False
 
 
 @dataclass(frozen=True, slots=True)

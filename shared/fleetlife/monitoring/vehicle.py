@@ -20,6 +20,7 @@ from fleetlife.summary import Summary, Usage
 
 _UNSAMPLED_AFTER_S = 2.0
 _UNREAD_AFTER_S = 10.0
+_LOST_AFTER_STEPS = 10
 _LONGEST_STOP_US = 1800 * US_PER_S
 
 
@@ -77,7 +78,7 @@ class VehicleMonitor:
         summaries = {}
         for name, spot in self._spots.items():
             summaries[name] = self._timed(spot.window.cut(last=last), spot)
-            spot.unsampled.total_us = spot.unread.total_us = 0
+            spot.lost.total_us = spot.unsampled.total_us = spot.unread.total_us = 0
         self._standstill.total_us = 0
         self._duration_us, self._travel, self._notes = 0, Usage(), Counter()
         return summaries
@@ -87,7 +88,8 @@ class VehicleMonitor:
         duration_s, unsampled_s = self._duration_us / US_PER_S, spot.unsampled.total_us / US_PER_S
         counted = summary.usage
         blind_share = counted.blind_s / counted.duration_s if counted.duration_s else 0.0
-        blind_s = unsampled_s + blind_share * (duration_s - unsampled_s)
+        lost_s = spot.lost.total_us / US_PER_S
+        blind_s = lost_s + blind_share * (duration_s - lost_s)
         silent_s = max(unsampled_s, spot.unread.total_us / US_PER_S)
         found = Counter(summary.findings) + self._notes
         found += Counter(
@@ -104,7 +106,8 @@ class _TimedSpot:
     """Feeds a spot's window from blocks, and notices when its gauges send nothing.
 
     `unsampled` is time with no sample at all. `unread` also holds long runs of missing samples,
-    which is how a live source, or any but the first channel, shows silence.
+    which is how a live source, or any but the first channel, shows silence. `lost` is
+    `unsampled` and the shorter gaps of an even clock, which would else lower the damage per hour.
     """
 
     def __init__(self, spot: Spot, channels: Mapping[str, Channel], spots: int) -> None:
@@ -115,11 +118,13 @@ class _TimedSpot:
         self._samples = 0
         self.unsampled = _Gaps(holds_us(channels[self._name], _UNSAMPLED_AFTER_S))
         self.unread = _Gaps(holds_us(channels[self._name], _UNREAD_AFTER_S))
+        self.lost = _Gaps(holds_us(channels[self._name], _lost_after_s(channels[self._name])))
 
     def feed(self, block: Block, meter: Speedometer | Odometer | None) -> None:
         times_us = block.traces[self._name].times_us
         readings = self._alignment.readings(block.traces)
         self.unsampled.feed(times_us, block)
+        self.lost.feed(times_us, block)
         self.unread.feed(_times_read(times_us, readings.values()), block)
         if not len(times_us):
             return
@@ -146,11 +151,18 @@ class _Gaps:
 
     def _uncovered_us(self, times_us: Integers, block: Block) -> int:
         # Every 64th sample is usually enough to show that there is no gap.
-        some_us = np.concatenate([[self._latest_us], times_us[::64], [block.end_us]])
-        if (some_us[1:] - some_us[:-1]).max() <= self._holds_us:
-            return 0
+        for every in (64, 1):
+            some_us = np.concatenate([[self._latest_us], times_us[::every], [block.end_us]])
+            if (some_us[1:] - some_us[:-1]).max() <= self._holds_us:
+                return 0
         covered_us = held_us(np.append(self._latest_us, times_us), self._holds_us, block).sum()
         return int(block.end_us - block.start_us - covered_us)
+
+
+def _lost_after_s(channel: Channel) -> float:
+    if channel.is_even and channel.rate_hz:
+        return min(_LOST_AFTER_STEPS / channel.rate_hz, _UNSAMPLED_AFTER_S)
+    return _UNSAMPLED_AFTER_S
 
 
 def _times_read(times_us: Integers, channels: Iterable[Floats]) -> Integers:

@@ -19,11 +19,13 @@ _ROWS_THAT_SHOW_A_TICK = 10
 class Pace:
     """The mean step between samples, and the usual step of their clock.
 
-    The `tick_us` is the longer where times are coarse, as whole seconds are at 100 Hz.
+    The `tick_us` is the longer where times are coarse, as whole seconds are at 100 Hz. A clock
+    `is_even` where its long steps are rows that were lost, and not jitter or a logger's bursts.
     """
 
     step_us: float
     tick_us: float
+    is_even: bool = False
 
     @property
     def rate_hz(self) -> float:
@@ -54,9 +56,10 @@ def find_pace(times_us: Integers) -> Pace | None:
     # A few long steps among even ones are lost samples. Others are jitter, or a logger's bursts.
     usual = steps[steps <= 2 * tick_us]
     are_few = len(usual) > 0.95 * len(steps) and usual.sum() > steps.sum() / 2
-    if are_few and usual.std() < tick_us / 3:
+    is_even = bool(are_few and usual.std() < tick_us / 3)
+    if is_even:
         steps = usual
-    return Pace(float(steps.mean()) if steps.sum() > 0 else tick_us, tick_us)
+    return Pace(float(steps.mean()) if steps.sum() > 0 else tick_us, tick_us, is_even)
 
 
 def is_too_coarse(times: NDArray[Any]) -> bool:

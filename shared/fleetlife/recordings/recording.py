@@ -81,7 +81,7 @@ class Recording:
             }
             columns = {name: self.columns[self._position(name)] for name in names}
         return {
-            name: Channel(column.name, column.unit, paces[name].rate_hz)
+            name: Channel(column.name, column.unit, paces[name].rate_hz, paces[name].is_even)
             for name, column in columns.items()
         }
 

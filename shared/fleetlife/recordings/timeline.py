@@ -9,13 +9,14 @@ from fleetlife.arrays import Integers
 from fleetlife.blocks import US_PER_S, Block, Trace
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import setting
-from fleetlife.recordings.pace import Pace
+from fleetlife.recordings.pace import STEPS_IN_A_PAUSE, Pace
 from fleetlife.recordings.sheet import Notes
 from fleetlife.recordings.streams import Rows
 
 # A time may be this many ticks early and still be jitter, not a new lap.
 _TICKS_OF_JITTER = 3
 _MOST_ROWS_IN_A_TICK = 1 << 20
+_NOTABLE_SHARE_IN_GAPS = 0.05
 _MOST_JUMPS_IN_A_ROW = 50
 
 
@@ -103,10 +104,13 @@ class OperatingTime:
         self._step_us = max(round(pace.step_us), 1)
         self._pause_us = pace.pause_us(pause_s)
         self._jitter_us = _TICKS_OF_JITTER * pace.tick_us
+        # On an even clock a gap is lost rows, which the monitor charges as time not measured.
+        is_settled = pause_s or pace.is_even
+        self._gap_us = self._pause_us if is_settled else STEPS_IN_A_PAUSE * pace.tick_us
         self._last_read_us: int | None = None
         self._shift_us = 0
         self._latest_us = 0
-        self._pauses = self._paused_us = self._restarts = 0
+        self._pauses = self._paused_us = self._restarts = self._gaps_us = 0
 
     def blocks(self, pieces: Iterable[Rows], names: Sequence[str], notes: Notes) -> Iterator[Block]:
         start_us = 0
@@ -123,6 +127,12 @@ class OperatingTime:
         if self._pauses:
             total_s = self._paused_us / US_PER_S
             notes[f"pauses of {total_s:.6g} s in all are not operating time"] = self._pauses
+        if self._gaps_us > _NOTABLE_SHARE_IN_GAPS * self._latest_us > 0:
+            notes[
+                f"its rows come in bursts, and the {self._gaps_us / US_PER_S:.6g} s between them "
+                "count as operating time. If rows were lost there, that overstates life; "
+                + setting("pause", f'"{self._gap_us / 1000:g} ms"')
+            ] = 1
         notes["its time starts again, which was taken as a new lap"] = self._restarts
 
     def _convert(self, read_us: Integers) -> Integers:
@@ -133,7 +143,11 @@ class OperatingTime:
         steps_us[0] = read_us[0] - self._last_read_us
         np.subtract(read_us[1:], read_us[:-1], out=steps_us[1:])
         times_us = read_us + self._shift_us
-        if steps_us.min() <= 0 or steps_us.max() > self._pause_us:
+        longest_us = steps_us.max()
+        if longest_us > self._gap_us:
+            gaps = (steps_us > self._gap_us) & (steps_us <= self._pause_us)
+            self._gaps_us += int(steps_us[gaps].sum())
+        if steps_us.min() <= 0 or longest_us > self._pause_us:
             times_us += self._corrections_us(steps_us)
             self._shift_us = int(times_us[-1] - read_us[-1])
             np.maximum.accumulate(times_us, out=times_us)

@@ -158,6 +158,19 @@ def test_blind_time_is_reported_and_charged_at_the_measured_rate(assess, codes, 
     assert damage == pytest.approx(1.5 * median_damage(stress), rel=0.03)
 
 
+def test_rows_lost_for_under_a_second_are_charged_and_do_not_lengthen_life(run, tmp_path):
+    time_s = np.arange(20 * RATE_HZ) / RATE_HZ
+    rows = np.column_stack([time_s, 30 * np.sin(8 * np.pi * time_s)])
+    kept = rows[(time_s - 1) % 2 >= 0.75]
+    np.savetxt(drive := tmp_path / "drive.csv", kept, "%.4f", ",", header="time [s],SG1 [MPa]")
+
+    result = run("assess", drive, "--config", write_vehicle(tmp_path, {}), "--json").json
+
+    spot = result["spots"]["weld"]
+    assert spot["damage"][49] == pytest.approx(median_damage(rows[:, 1]), rel=0.03)
+    assert "estimated-damage" in {warning["code"] for warning in spot["warnings"]}
+
+
 def test_minutes_of_noise_are_mentioned_where_nothing_says_that_the_vehicle_moves():
     summary = summarise(ROAD, NOISE, NOISE[: 30 * RATE_HZ])
 

@@ -326,3 +326,12 @@ def test_groups_of_channels_follow_clocks_known_only_by_their_unit(tmp_path):
     lines = (f"{time / 10},1,{time},{value}\n" for time, value in zip(TIMES_S, STRAIN, strict=True))
     text = "x1 [s],SG0,x2 [s],SG1 [um/m]\n" + "".join(lines)
     assert_is_the_drive(read(write(tmp_path / "drive.csv", text)))
+
+
+def test_gaps_that_may_be_a_loggers_bursts_count_and_are_pointed_out(timed):
+    ticks = np.arange(1000)
+    path = timed(ticks[ticks % 100 >= 70] / 100)
+    assert read(path).duration_s == pytest.approx(9.3, abs=0.05)
+    assert 'overstates life; set pause = "100 ms"' in read(path).notes[0]
+    assert read(path, pause=1.0).notes == []
+    assert read(path, pause=0.1).duration_s == pytest.approx(3, rel=0.1)
