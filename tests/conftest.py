@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,18 @@ def _own_home(tmp_path_factory, monkeypatch):
     for name in os.environ:
         if name.startswith("FLEETLIFE_"):
             monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def _own_logs():
+    """A command that ran in this process must not leave its way of logging to the next test."""
+    loggers = [logging.getLogger(name) for name in ("", "fleetlife", "fleetlife_edge")]
+    before = [(logger.level, logger.handlers.copy()) for logger in loggers]
+    yield
+    for logger, (level, handlers) in zip(loggers, before, strict=True):
+        logger.setLevel(level)
+        for handler in {*logger.handlers} - {*handlers}:
+            logger.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")

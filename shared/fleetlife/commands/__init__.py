@@ -81,7 +81,7 @@ def _run(name: str, arguments: list[str]) -> None:
     # Arrays here are too short for threads, which would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports, and the server's batches, make many objects and nothing for the collector to free.
-    gc.set_threshold(50_000)
+    gc.set_threshold(10_000)
     # A name or unit may have letters that the output's code page lacks, as in a Windows pipe.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

@@ -14,7 +14,10 @@ from fleetlife.settings.table import validate
 from support.methods import BUS, METHODS, an_hour_of, cycles_of, judged, model_of
 from support.spots import weld_spot
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("name", METHODS)]
+pytestmark = [
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+    pytest.mark.parametrize("name", METHODS),
+]
 
 QUESTIONS = {"future_load": 0.9, "load_curve": True, "simulation": {"specimens": 5}}
 

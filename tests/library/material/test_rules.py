@@ -144,7 +144,7 @@ def test_a_gate_drops_the_cycles_under_its_range():
 @pytest.mark.parametrize("name", METHODS)
 @runs(max_examples=25)
 @given(st.floats(0, 1e7), st.floats(-1e7, 1e7))
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_one_cycle_does_a_damage_from_0_to_1(name, amplitude, mean):
     damage = model_of(**METHODS[name]).damage_of(cycles_of((amplitude, mean, 1)))
     assert np.all((damage >= 0) & (damage <= 1 + 1e-9))

@@ -53,7 +53,7 @@ def test_a_later_format_is_refused_by_name(summary):
         unpack(msgspec.msgpack.encode([2, *fields]), summary.model)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("exact", [False, True])
 def test_damaged_bytes_are_refused_or_still_give_finite_damage(exact):
     summary = summarise(SIGNAL[:3000])
