@@ -5,19 +5,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import fields
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, insert, select, update
+from sqlalchemy import Connection, Row, bindparam, insert, select
 
 from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import Alert, Severity, State
 from fleetlife_server.alerts.tables import alerts
+from fleetlife_server.ledger.writes import update_rows
 
 _KEY = ("vehicle", "spot", "rule")
 _CHANGING = tuple(field.name for field in fields(Alert) if field.name not in (*_KEY, "id"))
 
 _OF_VEHICLES = select(alerts).where(alerts.c.vehicle.in_(bindparam("vehicles", expanding=True)))
 _INSERT = insert(alerts).returning(alerts.c.id, *(alerts.c[name] for name in _KEY))
-_UPDATE = update(alerts).where(alerts.c.id == bindparam("known_id"))
 
 
 def alert_of(row: Row[Any]) -> Alert:
@@ -33,7 +33,7 @@ def alert_of(row: Row[Any]) -> Alert:
 
 def load_alerts(connection: Connection, vehicles: Collection[str]) -> dict[str, Alerts]:
     by_vehicle: dict[str, Alerts] = defaultdict(dict)
-    for row in connection.execute(_OF_VEHICLES, {"vehicles": list(vehicles)}):
+    for row in connection.execute(_OF_VEHICLES, {"vehicles": list(vehicles)}).all():
         alert = alert_of(row)
         by_vehicle[alert.vehicle][alert.spot, alert.rule] = alert
     return by_vehicle
@@ -41,10 +41,9 @@ def load_alerts(connection: Connection, vehicles: Collection[str]) -> dict[str, 
 
 def save_alerts(connection: Connection, changed: Sequence[Alert]) -> dict[tuple[str, ...], int]:
     """Write alerts, and give the ids of the new ones by vehicle, spot and rule."""
-    known = [_values(a, _CHANGING) | {"known_id": a.id} for a in changed if a.id is not None]
+    known = (_values(a, ("id", *_CHANGING)) for a in changed if a.id is not None)
     new = [_values(a, _KEY + _CHANGING) for a in changed if a.id is None]
-    if known:
-        connection.execute(_UPDATE, known)
+    update_rows(connection, alerts, known)
     rows = connection.execute(_INSERT, new) if new else ()
     return {(row.vehicle, row.spot, row.rule): row.id for row in rows}
 

@@ -113,7 +113,8 @@ _OF_VEHICLES = (
 
 def read_standings(connection: Connection, ids: Collection[str]) -> list[StoredStanding]:
     """Those of all spots of some vehicles."""
-    return list(map(StoredStanding._make, connection.execute(_OF_VEHICLES, {"ids": list(ids)})))
+    rows = connection.execute(_OF_VEHICLES, {"ids": list(ids)}).all()
+    return list(map(StoredStanding._make, rows))
 
 
 def latest_inspections(

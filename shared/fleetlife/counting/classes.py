@@ -25,8 +25,8 @@ _MEAN_OFFSET = 2**31
 
 
 def amplitude_class(amplitude_mpa: Floats) -> Integers:
-    top_bits = np.ascontiguousarray(amplitude_mpa).view(np.int64) >> _SHIFT
-    return np.where(top_bits < _LOWEST, 0, top_bits & -_stride(top_bits))
+    top_bits: Integers = np.ascontiguousarray(amplitude_mpa).view(np.int64) >> _SHIFT
+    return top_bits & _KEPT_BITS[top_bits // _PER_OCTAVE]
 
 
 def amplitude_edges_mpa(classes: Integers) -> tuple[Floats, Floats]:
@@ -37,9 +37,7 @@ def amplitude_edges_mpa(classes: Integers) -> tuple[Floats, Floats]:
 
 def mean_width_mpa(classes: Integers) -> Floats:
     """How wide the mean classes are that go with these amplitude classes."""
-    return np.where(
-        classes < _MEDIUM, 16.0, _as_amplitude(np.maximum(classes & -_PER_OCTAVE, FINE))
-    )
+    return _MEAN_WIDTH_MPA[classes // _PER_OCTAVE]
 
 
 def cell_keys(amplitude_classes: Integers, mean_classes: Integers) -> Integers:
@@ -53,7 +51,8 @@ def split_keys(keys: Integers) -> tuple[Integers, Integers]:
 
 
 def mean_class(mean_in_widths: Floats) -> Integers:
-    return np.clip(np.floor(mean_in_widths), -_MEAN_OFFSET, _MEAN_OFFSET - 1).astype(np.int64)
+    bounded: Floats = np.minimum(np.maximum(mean_in_widths, -_MEAN_OFFSET), _MEAN_OFFSET - 1)
+    return np.floor(bounded).astype(np.int64)
 
 
 def _stride(classes: Integers) -> Integers:
@@ -62,3 +61,9 @@ def _stride(classes: Integers) -> Integers:
 
 def _as_amplitude(classes: Integers) -> Floats:
     return (classes << _SHIFT).view(np.float64)
+
+
+# By the first class of each octave that a double has.
+_OCTAVES = np.arange(2048) * _PER_OCTAVE
+_KEPT_BITS: Integers = np.where(_OCTAVES < _LOWEST, 0, -_stride(_OCTAVES))
+_MEAN_WIDTH_MPA = np.where(_OCTAVES < _MEDIUM, 16.0, _as_amplitude(np.maximum(_OCTAVES, FINE)))

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetlife.arrays import Floats
+from fleetlife.arrays import Flags, Floats
 
 FRAME_SAMPLES = 1024
 
@@ -37,6 +37,14 @@ FRAME = np.dtype(
 Frames: TypeAlias = NDArray[np.void]
 Lead: TypeAlias = tuple[float, float]
 NO_LEAD: Lead = (np.nan, np.nan)
+
+
+def chosen(frames: Frames, wanted: Flags) -> Frames:
+    """`frames[wanted]`, which NumPy would copy field by field."""
+    if wanted.all():
+        return frames
+    rows = frames.view(np.float64).reshape(len(frames), -1)
+    return rows.compress(wanted, axis=0).ravel().view(FRAME)
 
 
 def measure_frames(stress: Floats, lead: Lead) -> tuple[Frames, Lead]:

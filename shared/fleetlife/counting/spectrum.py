@@ -73,9 +73,9 @@ class Spectrum:
         if not parts:
             return cls.empty()
         keys = np.concatenate([part.keys for part in parts])
-        order = np.argsort(keys, kind="stable")
+        order = keys.argsort(kind="stable")
         keys = keys[order]
-        firsts = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
+        firsts = np.concatenate([[True], keys[1:] != keys[:-1]]).nonzero()[0]
         rows = np.concatenate([part.sums for part in parts]).take(order, axis=0)
         return cls(keys[firsts], np.add.reduceat(rows, firsts))
 

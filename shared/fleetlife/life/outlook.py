@@ -50,7 +50,7 @@ class Outlook:
         per_hour = self.exposure.pace.per_hour(unit)
         if per_hour is None or not self.exposure.measured_hours:
             return None
-        lives = per_hour * self._life_hours
+        lives = per_hour * self._as_measured.lives
         if self.future:
             future_per_hour = self.future.pace.per_hour(unit)
             if future_per_hour is None or not self.exposure.whole:
@@ -59,6 +59,16 @@ class Outlook:
             ahead = future_per_hour * _hours_to(left, self.future.rate)
             lives = _rising(np.where(left > 0, per_hour * self.exposure.hours + ahead, lives))
         return LifeDistribution(self.ladder.z, lives)
+
+    def life(self, unit: LifeUnit, probability: float) -> float | None:
+        """One point of `distribution`. Without a future, all units share one distribution."""
+        if self.future:
+            distribution = self.distribution(unit)
+            return distribution.life(probability) if distribution else None
+        per_hour = self.exposure.pace.per_hour(unit)
+        if per_hour is None or not self.exposure.measured_hours:
+            return None
+        return per_hour * self._as_measured.life(probability)
 
     def service_until(self, life: float, unit: LifeUnit) -> list[Stretch]:
         """What the spot goes through up to this life from new, in a unit that is known."""
@@ -75,8 +85,9 @@ class Outlook:
         ]
 
     @cached_property
-    def _life_hours(self) -> Floats:
-        return _rising(_hours_to(self.critical_damage, self.rate))
+    def _as_measured(self) -> LifeDistribution:
+        """In hours."""
+        return LifeDistribution(self.ladder.z, _rising(_hours_to(self.critical_damage, self.rate)))
 
 
 def _rising(lives: Floats) -> Floats:

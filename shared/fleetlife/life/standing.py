@@ -69,8 +69,7 @@ class Standing:
 
     def life(self, unit: LifeUnit, probability: float | None = None) -> float | None:
         """Life from new at a probability of failure, by default the allowed one."""
-        distribution = self.outlook.distribution(unit)
-        return finite(distribution.life(probability or self.p_a)) if distribution else None
+        return finite(self.outlook.life(unit, probability or self.p_a))
 
     def remaining(self, unit: LifeUnit, probability: float | None = None) -> float | None:
         """What is left of `life`."""

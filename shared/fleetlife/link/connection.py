@@ -5,6 +5,7 @@ import logging
 import math
 import socket
 import time
+from collections import deque
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from random import Random
@@ -28,6 +29,9 @@ MAX_WAITING_PACKETS = 10_000
 
 log = logging.getLogger(__name__)
 
+# As many as the MQTT client has in flight. Each further one would slow down all the others.
+_PUBLISHED_AT_ONCE = 20
+
 
 class Connection:
     """A subscribed session. Its methods raise once the link is lost."""
@@ -43,19 +47,27 @@ class Connection:
 
     async def publish(self, packets: Iterable[Packet]) -> None:
         """Hand packets to the broker in order, and wait until it has them all."""
-        await asyncio.gather(*map(self._publish, packets))
-
-    async def _publish(self, packet: Packet) -> None:
-        # On a slow link a packet may wait long behind others; the link is dead only if none moves.
-        task = asyncio.create_task(self._client.publish(*packet, qos=1, timeout=math.inf))
+        waiting = deque(packets)
+        lanes = range(min(len(waiting), _PUBLISHED_AT_ONCE))
+        sending = {asyncio.create_task(self._publish_in_turn(waiting)) for _ in lanes}
         try:
-            while not (await asyncio.wait([task], timeout=STALLED_AFTER_S))[0]:
-                if time.monotonic() - self._moved_s >= STALLED_AFTER_S:
+            while sending:
+                ended, sending = await asyncio.wait(
+                    sending, timeout=STALLED_AFTER_S, return_when=asyncio.FIRST_EXCEPTION
+                )
+                if failures := [failure for task in ended if (failure := task.exception())]:
+                    raise failures[0]
+                # On a slow link a packet may wait long behind others; it is dead if none moves.
+                if sending and time.monotonic() - self._moved_s >= STALLED_AFTER_S:
                     raise aiomqtt.MqttError("the connection has stalled")
         finally:
-            task.cancel()
-        task.result()
-        self._moved_s = time.monotonic()
+            for task in sending:
+                task.cancel()
+
+    async def _publish_in_turn(self, waiting: deque[Packet]) -> None:
+        while waiting:
+            await self._client.publish(*waiting.popleft(), qos=1, timeout=math.inf)
+            self._moved_s = time.monotonic()
 
 
 class _Client(aiomqtt.Client):

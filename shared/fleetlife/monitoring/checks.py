@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from fleetlife.arrays import Flags, Floats
-from fleetlife.counting.frames import FRAME, NO_LEAD, Frames, Lead
+from fleetlife.counting.frames import FRAME, NO_LEAD, Frames, Lead, chosen
 from fleetlife.counting.scan import AS_IT_IS, SeriesRange, scan
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.trend import Trend
@@ -98,7 +98,7 @@ class Checks:
         self._unseen = ()
         measured = frames["samples"] > 0
         if not measured.all():
-            frames, moving = frames.compress(measured), moving[measured]
+            frames, moving = chosen(frames, measured), moving[measured]
         if not len(frames):
             return
         samples, range_mpa = frames["samples"], frames["high"] - frames["low"]
@@ -115,12 +115,12 @@ class Checks:
             spiked[0] |= self._has_lone_end(frames[0])
         self._count_clipping(frames)
         in_service = ~(quiet | spiked | (moving == 0))
-        if end and self._ends_in_a_spike(frames[-1], frames[:-1][in_service[:-1]]):
+        if end and self._ends_in_a_spike(frames, in_service):
             # Where the drive goes on, the next window will tell a spike from a step.
             spiked[-1] |= end == "drive"
             in_service[-1] = False
         self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
-        self._follow(frames if in_service.all() else frames.compress(in_service))
+        self._follow(chosen(frames, in_service))
 
     def _count_quiet(
         self, quiet: Flags, constant: Flags, moving: Floats, samples: Floats, rate_hz: float
@@ -186,11 +186,12 @@ class Checks:
             and frame["mean_square_step"] > _END_IN_EDGES * per_sample
         )
 
-    def _ends_in_a_spike(self, end: np.void, before: Frames) -> bool:
+    def _ends_in_a_spike(self, frames: Frames, in_service: Flags) -> bool:
+        end = frames[-1]
         if not self._has_lone_end(end):
             return False
         # In a short frame any sample is one of few, so it must also dwarf the drive before it.
-        signal = self._in_service + Statistics.of_frames(before)
+        signal = self._in_service + Statistics.of_frames(chosen(frames[:-1], in_service[:-1]))
         span_mpa = signal.max_mpa - signal.min_mpa
         dwarfs = 0 < span_mpa < _SPIKE_IN_RANGES * (end["high"] - end["low"])
         return bool(dwarfs or end["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)

@@ -25,7 +25,7 @@ class Trend:
 
     def with_frames(self, frames: Frames) -> "Trend":
         columns = np.ones((4, len(frames)))
-        columns[1] = self.samples + np.cumsum(frames["samples"])
+        columns[1] = self.samples + frames["samples"].cumsum()
         columns[2] = frames["mean"]
         columns[3] = np.sqrt(frames["variance"])
         return Trend(columns[1, -1], self.products + columns @ columns.T)

@@ -157,12 +157,10 @@ def _pack_sums(sums: Floats, exact: bool) -> bytes:
 def _unpack_sums(data: bytes, exact: bool) -> Floats:
     if not data:
         return np.empty(0)
-    sums: Floats
     if exact:
-        sums = np.frombuffer(data, "<f8")
+        largest, shares = 1.0, np.frombuffer(data, "<f8")
     else:
-        with np.errstate(all="ignore"):
-            sums = np.frombuffer(data[8:], "<f4") * np.frombuffer(data[:8], "<f8")
-    if not 0 <= sums.min() <= sums.max() < math.inf:
+        (largest,), shares = np.frombuffer(data[:8], "<f8").tolist(), np.frombuffer(data[8:], "<f4")
+    if not (largest >= 0 and shares.min() >= 0 and largest * float(shares.max()) < math.inf):
         raise InputError("its damage is negative or not a number")
-    return sums
+    return shares if exact else np.multiply(shares, largest, dtype=np.float64)

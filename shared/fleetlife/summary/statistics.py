@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from fleetlife.counting.frames import Frames
+from fleetlife.counting.frames import Frames, chosen
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,11 +18,10 @@ class Statistics:
 
     @classmethod
     def of_frames(cls, frames: Frames) -> "Statistics":
-        counts = frames["samples"]
-        if not counts.all():
-            frames, counts = frames[counts > 0], counts[counts > 0]
+        frames = chosen(frames, frames["samples"] > 0)
         if not len(frames):
             return cls()
+        counts = frames["samples"]
         samples = counts.sum()
         mean_mpa = counts @ frames["mean"] / samples
         variance = counts @ (frames["variance"] + (frames["mean"] - mean_mpa) ** 2) / samples
