@@ -1,7 +1,8 @@
 """What people do about alerts: acknowledge them, silence them, and set their limits."""
 
-from dataclasses import replace
 from typing import Any
+
+from msgspec.structs import replace
 
 from fleetlife.errors import InputError
 from fleetlife_server.alerts.judge import judge_again, wake

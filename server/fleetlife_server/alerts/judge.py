@@ -6,10 +6,10 @@ A batch costs a fixed number of statements.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from msgspec.structs import replace
 from sqlalchemy import Connection, bindparam, insert, select, update
 
 from fleetlife_server.alerts.events import publish

@@ -7,8 +7,10 @@ waits until an hour after the last message. So an alert that flaps, as it may wh
 replayed, costs at most a few messages an hour, and the last one is always true.
 """
 
-from dataclasses import dataclass, replace
 from enum import Enum, StrEnum, auto
+
+from msgspec import Struct
+from msgspec.structs import replace
 
 from fleetlife.units import SECONDS_PER_HOUR
 from fleetlife_server.alerts.settings import Rule
@@ -36,8 +38,7 @@ class Level(Enum):
     BREACHED = auto()
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(Struct, frozen=True):
     """What a rule makes of the facts.
 
     `happened` marks a new event, of a kind that may be firing already. So does another `drive`,
@@ -53,8 +54,7 @@ class Reading:
     drive: str | None = None
 
 
-@dataclass(frozen=True, slots=True)
-class Alert:
+class Alert(Struct, frozen=True):
     """`spot` is empty for a rule on the whole vehicle. `told` is the severity that the targets
     last heard of, or None if they believe that all is well. `calm_s` is the operating time that
     has passed without a breach, for the rules that end after enough of it.

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import fields
 from typing import Any
 
 from sqlalchemy import Connection, Row, bindparam, insert, select
@@ -14,7 +13,7 @@ from fleetlife_server.alerts.tables import alerts
 from fleetlife_server.ledger.writes import update_rows
 
 _KEY = ("vehicle", "spot", "rule")
-_CHANGING = tuple(field.name for field in fields(Alert) if field.name not in (*_KEY, "id"))
+_CHANGING = tuple(name for name in Alert.__struct_fields__ if name not in (*_KEY, "id"))
 
 _OF_VEHICLES = select(alerts).where(alerts.c.vehicle.in_(bindparam("vehicles", expanding=True)))
 _INSERT = insert(alerts).returning(alerts.c.id, *(alerts.c[name] for name in _KEY))

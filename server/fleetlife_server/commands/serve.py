@@ -16,6 +16,8 @@ from fleetlife_server.settings import ServerSettings, load_settings
 
 # Ingest hands over the interpreter at each row that it writes, and must get it back soon.
 _SWITCH_INTERVAL_S = 0.001
+# More than a batch of reports holds at once, so that collections do not search live batches.
+_COLLECT_AFTER_OBJECTS = 100_000
 
 app = new_app()
 log = logging.getLogger(__name__)
@@ -69,6 +71,7 @@ async def _serve_until_stopped(settings: ServerSettings) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         gc.freeze()  # What start-up has loaded stays, and need not be searched again and again.
+        gc.set_threshold(_COLLECT_AFTER_OBJECTS)
         log.info("The ledger is %s", describe(server.ledger.engine.url))
         log.info("Serving at %s; vehicles report to %s", server.url, server.broker_url)
         await stop.wait()

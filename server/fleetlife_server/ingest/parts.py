@@ -7,10 +7,10 @@ total past them, and no later report of that spot could be added.
 from typing import TypeAlias
 
 from fleetlife.errors import InputError
-from fleetlife.material.model import DamageModel
 from fleetlife.protocol.messages import Report
 from fleetlife.summary import Summary
-from fleetlife.summary.codec import unpack
+from fleetlife.summary.codec import has_sound_compact_spectra, unpack
+from fleetlife_server.ledger.basis import Basis
 from fleetlife_server.ledger.rows import Vehicle
 
 # Far beyond anything measured, and a million times below what a total can hold.
@@ -18,6 +18,7 @@ _MOST_USAGE = 1e11
 _MOST_COUNTED = 10**12
 _MOST_SUM = 1e250
 _MOST_IN_CELL = 1e90
+_ABSURD = "the summary holds a number that is absurdly large"
 
 Parts: TypeAlias = dict[str, Summary | InputError]
 
@@ -29,17 +30,24 @@ def read_parts(vehicle: Vehicle, report: Report) -> Parts:
         spot = vehicle.spots[name]
         basis = spot.basis(spot.current)
         try:
-            parts[name] = basis.as_kept(_read(part.summary, basis.model))
+            parts[name] = _read(part.summary, basis)
         except InputError as error:
             parts[name] = error
     return parts
 
 
-def _read(packed: bytes, model: DamageModel) -> Summary:
-    summary = unpack(packed, model)
+def _read(packed: bytes, basis: Basis) -> Summary:
+    if not basis.needs_spectrum and has_sound_compact_spectra(packed, basis.model):
+        return _within_limits(unpack(packed, basis.model, spectrum=False))
+    summary = unpack(packed, basis.model)
     if not summary.has_spectrum:
         raise InputError("the summary has no spectrum")
+    if any(p.spectrum.sums.max(initial=0.0) > _MOST_IN_CELL for p in summary.places.values()):
+        raise InputError(_ABSURD)
+    return basis.as_kept(_within_limits(summary))
 
+
+def _within_limits(summary: Summary) -> Summary:
     usage, places = summary.usage, summary.places.values()
     if usage.blind_s > usage.duration_s * 1.001:
         raise InputError("the summary is blind for longer than it lasts")
@@ -49,9 +57,8 @@ def _read(packed: bytes, model: DamageModel) -> Summary:
         or any(
             max(place.statistics.samples, place.sums.static_failures) > _MOST_COUNTED
             or place.sums.total.max(initial=0.0) > _MOST_SUM
-            or place.spectrum.sums.max(initial=0.0) > _MOST_IN_CELL
             for place in places
         )
     ):
-        raise InputError("the summary holds a number that is absurdly large")
+        raise InputError(_ABSURD)
     return summary

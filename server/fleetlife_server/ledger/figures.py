@@ -5,6 +5,8 @@ import struct
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fleetlife.errors import InputError
 from fleetlife.life.standing import Standing
 from fleetlife.summary.statistics import Statistics
@@ -46,8 +48,9 @@ def figures_of(standing: Standing, statistics: Statistics | None) -> Figures:
         life_margin=standing.life_margin,
         load_margin=standing.load_margin,
     )
-    for name, probability in _QUANTILES.items():
-        figures[f"damage_{name}"] = standing.damage_at(probability)
+    damages = np.interp([*_QUANTILES.values()], standing.probabilities, standing.damage).tolist()
+    for (name, probability), damage in zip(_QUANTILES.items(), damages, strict=True):
+        figures[f"damage_{name}"] = damage
         figures[f"remaining_{name}"] = standing.remaining(standing.unit, probability)
     if statistics is not None and statistics.samples:
         figures.update(

@@ -1,15 +1,14 @@
 """Counted cycles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 
 from fleetlife.arrays import Flags, Floats
 
 
-@dataclass(frozen=True, slots=True)
-class Cycles:
+class Cycles(Struct, frozen=True):
     """Cycles in no particular order. Amplitude is half the range, in the signal's unit."""
 
     amplitude: Floats

@@ -1,7 +1,8 @@
 """The fatigue-life distribution function (FLDF), read in both directions."""
 
 import math
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from fleetlife.arrays import Floats
 from fleetlife.material.quantiles import normal_deviate, normal_probability
@@ -9,8 +10,7 @@ from fleetlife.material.quantiles import normal_deviate, normal_probability
 _JUST_BELOW = 1e-9
 
 
-@dataclass(frozen=True, slots=True)
-class LifeDistribution:
+class LifeDistribution(Struct, frozen=True):
     """Lives at rising normal deviates `z`. A life is infinite where the load does no damage.
 
     Log life is interpolated against z. Damage may end abruptly at a fatigue limit, so a finite

@@ -56,10 +56,6 @@ class Standing:
         """The service so far."""
         return self.outlook.exposure.used(unit)
 
-    def damage_at(self, probability: float) -> float:
-        """The damage at a probability of the grid, or between two."""
-        return float(np.interp(probability, self.probabilities, self.damage))
-
     def damage_per(self, unit: LifeUnit) -> Floats | None:
         """The measured damage rate at each of `probabilities`."""
         per_hour = self.outlook.exposure.pace.per_hour(unit)

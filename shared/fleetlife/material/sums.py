@@ -1,14 +1,12 @@
 """The part of fatigue damage that adds up."""
 
-from dataclasses import dataclass, field
-
 import numpy as np
+from msgspec import Struct, field
 
 from fleetlife.arrays import Floats
 
 
-@dataclass(frozen=True, slots=True)
-class DamageSums:
+class DamageSums(Struct, frozen=True):
     """What a damage model keeps of the cycles that it has seen.
 
     `total` has one sum per quantile: under Miner's rule, the damage itself. A hypothesis that
@@ -20,8 +18,9 @@ class DamageSums:
     static_failures: float = 0.0
 
     def __add__(self, other: "DamageSums") -> "DamageSums":
+        mine = self.largest_mpa
         return DamageSums(
             self.total + other.total,
-            np.maximum(self.largest_mpa, other.largest_mpa),
+            np.maximum(mine, other.largest_mpa) if len(mine) else mine,
             self.static_failures + other.static_failures,
         )

@@ -18,7 +18,7 @@ from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
 from fleetlife.summary import Place, Statistics, Summary, Usage
-from fleetlife.summary.spectrum_codec import pack_spectrum, unpack_spectrum
+from fleetlife.summary.spectrum_codec import compact_cells, pack_spectrum, unpack_spectrum
 
 FORMAT_VERSION = 1
 MAX_PLACES = 1024
@@ -95,6 +95,19 @@ def unpack(data: bytes, model: DamageModel, *, spectrum: bool = True) -> Summary
         return _unpack(packed, model)
     except (msgspec.DecodeError, ValueError, RecursionError) as error:
         raise InputError(f"unreadable summary: {error}") from None
+
+
+def has_sound_compact_spectra(data: bytes, model: DamageModel) -> bool:
+    """Whether this model made the summary, and its spectra need not be built to be trusted."""
+    try:
+        packed = _read_summary(data)
+        if packed.exact or packed.digest != model.digest:
+            return False
+        for place in packed.places.values():
+            compact_cells(place.spectrum or b"")
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return False
+    return True
 
 
 def _unpack(packed: _Summary, model: DamageModel) -> Summary:

@@ -1,11 +1,11 @@
 """The count of one stress signal: a plain spot's, or that of one point and plane of a section."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import reduce
 from operator import add
 
 import numpy as np
+from msgspec import Struct
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles, Spectrum, close_cycles
@@ -16,8 +16,7 @@ from fleetlife.material.sums import DamageSums
 from fleetlife.summary.statistics import Statistics
 
 
-@dataclass(frozen=True, slots=True)
-class Place:
+class Place(Struct, frozen=True):
     """`sums` and `spectrum` hold the closed cycles; the residue is counted only when asked.
 
     A running total can go without its spectrum, which is most of its size.

@@ -3,6 +3,7 @@
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fleetlife.counting import Spectrum, classes
 from fleetlife.counting.spectrum import Cells
@@ -69,24 +70,29 @@ def _unpack_exact(data: bytes) -> Spectrum:
     return Spectrum(keys, sums)
 
 
-def _unpack_compact(data: bytes) -> Spectrum:
-    """Its fields are too narrow for a sum or a mean class that is out of bounds."""
+def compact_cells(data: bytes) -> NDArray[np.void]:
+    """Checked, but not yet a spectrum. Their fields are too narrow for an absurd sum."""
     inflater = zlib.decompressobj(wbits=-15)
     try:
         raw = inflater.decompress(data, MAX_CELLS * _COMPACT_CELL.itemsize)
     except zlib.error as error:
-        raise InputError(f"its spectrum is damaged ({error})") from None
+        raise InputError(f"its spectrum cannot be inflated: {error}") from None
     if not inflater.eof:
         raise InputError(f"its spectrum is cut short, or has more than {MAX_CELLS:,} cells")
     planes = np.frombuffer(raw, np.uint8).reshape(_COMPACT_CELL.itemsize, -1)
     rows = np.frombuffer(planes.T.tobytes(), _COMPACT_CELL)
-    cycles = rows["cycles"].astype(np.float64)
-    amplitude_classes = rows["amplitude_class_step"].cumsum(dtype=np.int64)
-    if len(rows) and (amplitude_classes[-1] >= _CLASSES or np.count_nonzero(cycles) < len(rows)):
+    last_class = np.add.reduce(rows["amplitude_class_step"], dtype=np.int64)
+    if last_class >= _CLASSES or np.count_nonzero(rows["cycles"]) < len(rows):
         raise InputError(_IMPOSSIBLE)
+    return rows
+
+
+def _unpack_compact(data: bytes) -> Spectrum:
+    rows = compact_cells(data)
+    amplitude_classes = rows["amplitude_class_step"].cumsum(dtype=np.int64)
     mean_classes = rows["mean_class_step"].cumsum(dtype=np.int32).astype(np.int64)
     cells = Cells(
-        cycles,
+        rows["cycles"].astype(np.float64),
         _LOW_MPA[amplitude_classes] + _WIDTH_MPA[amplitude_classes] * (rows["amplitude"] / _STEPS),
         rows["place"] / _STEPS,
         rows["spread"] / _SPREAD_STEPS,

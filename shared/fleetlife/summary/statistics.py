@@ -1,13 +1,13 @@
 """Statistics of a stress signal that can be added without the samples."""
 
 import math
-from dataclasses import dataclass
+
+from msgspec import Struct
 
 from fleetlife.counting.frames import Frames, chosen
 
 
-@dataclass(frozen=True, slots=True)
-class Statistics:
+class Statistics(Struct, frozen=True):
     """Of the samples that were counted. With no samples, every figure is 0."""
 
     samples: int = 0

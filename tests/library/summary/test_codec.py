@@ -9,7 +9,7 @@ import pytest
 
 from fleetlife import InputError
 from fleetlife.signal.road import simulated_drive
-from fleetlife.summary.codec import pack, unpack
+from fleetlife.summary.codec import has_sound_compact_spectra, pack, unpack
 from support import plain
 from support.spots import WELD, summarise
 
@@ -92,3 +92,23 @@ def test_a_summary_written_from_the_documented_format_alone_is_read(summary):
     np.testing.assert_array_equal(read.place.spectrum.keys, summary.place.spectrum.keys)
     expected = plain.morrow_damage(plain.count(SIGNAL.tolist()), 0.5)
     assert read.damage[49] == pytest.approx(expected, rel=1e-3)
+
+
+def test_spectra_that_pass_the_quick_check_can_be_read():
+    summary = summarise(np.random.default_rng(3).normal(0, 20, 2000))
+    packed, random = pack(summary), np.random.default_rng(4)
+    assert has_sound_compact_spectra(packed, summary.model)
+    for other in (pack(summary, exact=True), pack(summary.without_spectrum())):
+        assert not has_sound_compact_spectra(other, summary.model)
+
+    refused = 0
+    for _ in range(500):
+        damaged = bytearray(packed)
+        damaged[random.integers(len(packed))] ^= 1 << random.integers(8)
+        try:
+            unpack(bytes(damaged), summary.model)
+        except InputError as error:
+            if "spectrum" in str(error):
+                refused += 1
+                assert not has_sound_compact_spectra(bytes(damaged), summary.model)
+    assert refused > 50
