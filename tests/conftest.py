@@ -46,7 +46,7 @@ def shared():
     """The folder of public recordings and worked cases, beside the checkout."""
     folder = Path(__file__).resolve().parents[2] / "shared"
     if not (folder / "recordings").is_dir():
-        missing("the public recordings are not beside the checkout, in ../shared")
+        missing(f"the public recordings are not in {folder}")
     return folder
 
 

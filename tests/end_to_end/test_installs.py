@@ -117,6 +117,17 @@ def test_the_demo_runs_from_a_wheel_and_from_git(environment, build, repository,
     check_demo(environment, tmp_path / "from-git.log")
 
 
+def test_make_demo_sets_up_a_fresh_clone_and_runs(repository, build, tmp_path):
+    call("git", "clone", repository, "clone", cwd=tmp_path)
+    make = ["make", "demo", "VENV=.venv", f"PYTHON={sys.executable}", "ARGS=--seconds 15"]
+
+    said = call(*make, cwd=tmp_path / "clone", MAKEFLAGS="", PIP_COMPILE="0")
+
+    assert "http://127.0.0.1:" in said and "C kernel: " in said and "Traceback" not in said
+    assert call("git", "status", "--short", cwd=tmp_path / "clone") == ""
+    shutil.rmtree(tmp_path / "clone")
+
+
 def test_the_lean_logger_install_replays_a_drive_with_or_without_a_compiler(
     environment, build, serve, run, tmp_path
 ):
