@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from enum import Enum
+from functools import lru_cache
 from typing import NamedTuple
 
 from fleetlife.errors import InputError
@@ -100,6 +101,7 @@ _MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _SURELY_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})+")
 
 
+@lru_cache(maxsize=256)
 def find_unit(spelling: str) -> Unit | None:
     """The unit of this spelling, whatever its case and spaces, or None if it is not known."""
     text = unicodedata.normalize("NFKC", spelling).lower().replace("μ", "u")

@@ -22,9 +22,17 @@ class Cycles(Struct, frozen=True):
         return cls(np.abs(ends - starts), starts + ends, np.full(len(starts), count))
 
     @classmethod
+    def from_bytes(cls, amplitudes: bytes, means: bytes) -> "Cycles":
+        """Whole cycles, as the kernel gives them."""
+        if not amplitudes:
+            return _NONE
+        amplitude = np.frombuffer(amplitudes)
+        return cls(amplitude, np.frombuffer(means), np.ones(len(amplitude)))
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Cycles"]) -> "Cycles":
         if not parts:
-            return cls(np.empty(0), np.empty(0), np.empty(0))
+            return _NONE
         return cls(
             np.concatenate([part.amplitude for part in parts]),
             np.concatenate([part.mean for part in parts]),
@@ -40,3 +48,6 @@ class Cycles(Struct, frozen=True):
 
     def __len__(self) -> int:
         return len(self.count)
+
+
+_NONE = Cycles(np.empty(0), np.empty(0), np.empty(0))

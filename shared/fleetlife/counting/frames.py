@@ -4,10 +4,10 @@ The kernel measures frames as it counts; this is the same in NumPy. Samples that
 take up their place in a frame, and are then skipped.
 """
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fleetlife.arrays import Flags, Floats
 
@@ -18,47 +18,62 @@ _ABRUPT = 8
 # A rounded peak that stays level for so long stays on the level before it for 3 samples or more.
 _LONG_PLATEAU = 16
 _STEADY_STEPS = 4
+_FIGURES = 9
 
-FRAME = np.dtype(
-    [
-        ("samples", "f8"),
-        ("mean", "f8"),
-        ("variance", "f8"),
-        ("low", "f8"),
-        ("high", "f8"),
-        ("mean_square_step", "f8"),
-        # The furthest that one sample stands out: the geometric mean of its steps out and back.
-        ("lone_jump", "f8"),
-        # Plateaus at the extremes that were reached abruptly, in a frame that has no others.
-        ("clipped_low", "f8"),
-        ("clipped_high", "f8"),
-    ]
-)
-Frames: TypeAlias = NDArray[np.void]
 Lead: TypeAlias = tuple[float, float]
 NO_LEAD: Lead = (np.nan, np.nan)
 
 
-def chosen(frames: Frames, wanted: Flags) -> Frames:
-    """`frames[wanted]`, which NumPy would copy field by field."""
-    if wanted.all():
-        return frames
-    rows = frames.view(np.float64).reshape(len(frames), -1)
-    return rows.compress(wanted, axis=0).ravel().view(FRAME)
+class Frames:
+    """A table with a row for each figure and a column for each frame. An empty frame is all 0.
+
+    `lone_jump` is the furthest that one sample stands out: the geometric mean of its steps out and
+    back. `clipped_low` and `clipped_high` count the plateaus at the extremes that were reached
+    abruptly, in a frame that has no others.
+    """
+
+    def __init__(self, table: Floats) -> None:
+        self.table = table
+        self.samples: Floats = table[0]
+        self.mean: Floats = table[1]
+        self.variance: Floats = table[2]
+        self.low: Floats = table[3]
+        self.high: Floats = table[4]
+        self.mean_square_step: Floats = table[5]
+        self.lone_jump: Floats = table[6]
+        self.clipped_low: Floats = table[7]
+        self.clipped_high: Floats = table[8]
+
+    @classmethod
+    def from_bytes(cls, table: bytes) -> "Frames":
+        return cls(np.frombuffer(table).reshape(_FIGURES, -1))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Frames"]) -> "Frames":
+        return parts[0] if len(parts) == 1 else cls(np.concatenate([p.table for p in parts], 1))
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def where(self, wanted: Flags | Floats) -> "Frames":
+        """The frames for which `wanted` is not zero."""
+        if np.count_nonzero(wanted) == len(wanted):
+            return self
+        return Frames(self.table.compress(wanted != 0, axis=1))
 
 
 def measure_frames(stress: Floats, lead: Lead) -> tuple[Frames, Lead]:
     """The frames of a signal that follows the two samples `lead`, and its own last two."""
     starts = range(0, len(stress), FRAME_SAMPLES)
-    frames = np.zeros(len(starts), FRAME)
+    table = np.zeros((_FIGURES, len(starts)))
     for index, start in enumerate(starts):
         values = stress[start : start + FRAME_SAMPLES]
         values = values[~np.isnan(values)]
         if len(values):
             joined = np.concatenate([values[[0, 0]] if np.isnan(lead[0]) else lead, values])
-            frames[index] = _measure(values, np.diff(joined))
+            table[:, index] = _measure(values, np.diff(joined))
             lead = (float(joined[-2]), float(joined[-1]))
-    return frames, lead
+    return Frames(table), lead
 
 
 def _measure(values: Floats, steps: Floats) -> tuple[float, ...]:

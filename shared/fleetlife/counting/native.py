@@ -8,12 +8,15 @@ from fleetlife.arrays import Floats
 
 NUMPY: Final = "numpy"
 
+# As in c/scan.h. A kernel left over from other sources would be misread, and so counts as none.
+_REVISION = 2
+
 try:
     from fleetlife.counting import _kernel as kernel
 except ImportError:
     PATHS: tuple[str, ...] = (NUMPY,)
 else:
-    PATHS = (*kernel.paths(), NUMPY)
+    PATHS = (*kernel.paths(), NUMPY) if getattr(kernel, "REVISION", 0) == _REVISION else (NUMPY,)
 
 path = PATHS[0]
 

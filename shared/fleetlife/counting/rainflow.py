@@ -34,10 +34,8 @@ class RainflowCounter:
 def close_cycles(signal: Floats) -> tuple[Cycles, Floats]:
     """The closed cycles of a signal, and its residue."""
     if native.path != native.NUMPY:
-        amplitude, mean, residue = map(
-            np.frombuffer, native.kernel.close_cycles(native.plain(signal))
-        )
-        return Cycles(amplitude, mean, np.ones(len(amplitude))), residue
+        amplitudes, means, left = native.kernel.close_cycles(native.plain(signal))
+        return Cycles.from_bytes(amplitudes, means), np.frombuffer(left)
     points = _turning_points(signal)
     closed = []
     while len(points) >= _FEWEST_POINTS_FOR_A_PASS:

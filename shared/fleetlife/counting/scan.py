@@ -1,6 +1,6 @@
 """One pass over a stretch of readings that gathers all that a summary and its checks need."""
 
-from dataclasses import dataclass
+import struct
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -8,11 +8,13 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.counting import native
 from fleetlife.counting.cycles import Cycles
-from fleetlife.counting.frames import FRAME, Frames, Lead, measure_frames
+from fleetlife.counting.frames import NO_LEAD, Frames, Lead, measure_frames
 from fleetlife.counting.rainflow import close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
 SERIES_TERMS = 12
+_SETTINGS = struct.Struct("12d")
+_LEAD = struct.Struct("2d")
 
 # Scale, offset, and the lowest and highest valid reading.
 Calibration: TypeAlias = tuple[float, float, float, float]
@@ -34,41 +36,43 @@ class SeriesRange(NamedTuple):
     peak_mpa: float = -np.inf
 
 
-@dataclass(frozen=True, slots=True)
-class Scan:
+class End(NamedTuple):
+    """Where the signal so far ends: its last two stresses, and the points that have not closed."""
+
+    lead: Lead = NO_LEAD
+    residue: Floats = np.empty(0)
+
+
+class Scan(NamedTuple):
     """`spectrum` holds every closed cycle; each is also in `power_sums` or in `other_cycles`."""
 
     frames: Frames
-    lead: Lead
     spectrum: Spectrum
     power_sums: Floats
     other_cycles: Cycles
-    residue: Floats
+    end: End
 
 
-def scan(readings: Floats, calibration: Calibration, lead: Lead, series: SeriesRange) -> Scan:
-    """Count `reading * scale + offset` for valid readings that follow the stresses `lead`."""
+def scan(readings: Floats, calibration: Calibration, after: End, series: SeriesRange) -> Scan:
+    """Count `reading * scale + offset` for the valid readings."""
     if native.path == native.NUMPY:
-        return _scan_in_numpy(readings, calibration, lead)
-    settings = np.array([*calibration, *lead, *series], dtype=np.float64).tobytes()
-    frames, last, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
+        return _scan_in_numpy(readings, calibration, after)
+    settings = _SETTINGS.pack(*calibration, *after.lead, *series) + after.residue.tobytes()
+    frames, lead, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
         native.path, native.plain(readings), settings
     )
-    before_last, very_last = np.frombuffer(last).tolist()
-    amplitude = np.frombuffer(amplitudes)
     return Scan(
-        np.frombuffer(frames, FRAME),
-        (before_last, very_last),
+        Frames.from_bytes(frames),
         Spectrum(np.frombuffer(keys, np.int64), np.frombuffer(cells).reshape(-1, 4)),
         np.frombuffer(power_sums),
-        Cycles(amplitude, np.frombuffer(means), np.ones(len(amplitude))),
-        np.frombuffer(residue),
+        Cycles.from_bytes(amplitudes, means),
+        End(_LEAD.unpack(lead), np.frombuffer(residue)),
     )
 
 
-def _scan_in_numpy(readings: Floats, calibration: Calibration, lead: Lead) -> Scan:
+def _scan_in_numpy(readings: Floats, calibration: Calibration, after: End) -> Scan:
     scale, offset, low, high = calibration
     stress = np.where((readings >= low) & (readings <= high), readings, np.nan) * scale + offset
-    frames, lead = measure_frames(stress, lead)
-    cycles, residue = close_cycles(stress)
-    return Scan(frames, lead, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, residue)
+    frames, lead = measure_frames(stress, after.lead)
+    cycles, residue = close_cycles(np.concatenate([after.residue, stress]))
+    return Scan(frames, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, End(lead, residue))

@@ -4,15 +4,15 @@ They look at frames, whose bounds do not depend on how the samples were fed.
 """
 
 import math
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
 from typing import Literal
 
 import numpy as np
+from msgspec import Struct, field, structs
 
 from fleetlife.arrays import Flags, Floats
-from fleetlife.counting.frames import FRAME, NO_LEAD, Frames, Lead, chosen
-from fleetlife.counting.scan import AS_IT_IS, SeriesRange, scan
+from fleetlife.counting.frames import NO_LEAD, Frames, Lead
+from fleetlife.counting.scan import AS_IT_IS, End, SeriesRange, scan
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.trend import Trend
 from fleetlife.summary import Statistics
@@ -37,8 +37,7 @@ _FEWEST_SAMPLES_TO_JUDGE = 256
 _STRETCHES_AT_ONCE = 16
 
 
-@dataclass
-class Checks:
+class Checks(Struct):
     """The checks of one signal through one drive.
 
     `stress_factor` turns the thresholds, which hold at the gauge, into stress at the spot.
@@ -48,24 +47,24 @@ class Checks:
     stress_factor: float
     static_mpa: float
     noise_mpa: float
-    found: Counter[str] = field(default_factory=Counter)
+    _found: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     _lead: Lead = NO_LEAD
     _unseen: tuple[tuple[Frames, Floats], ...] = ()
     _runs: dict[str, float] = field(default_factory=dict)
     _lowest_mpa: float = math.inf
     _highest_mpa: float = -math.inf
-    _in_service: Statistics = field(default_factory=Statistics)
-    _trend: Trend = field(default_factory=Trend)
+    _in_service: Statistics = Statistics()
+    _trend: Trend = Trend()
     _weighted_steps: float = 0.0
     _weighted_variance: float = 0.0
 
     def copy(self) -> "Checks":
-        return replace(self, found=self.found.copy(), _runs=self._runs.copy())
+        return structs.replace(self, _found=self._found.copy(), _runs=self._runs.copy())
 
     def look_at(self, stress_mpa: Floats, moving: Floats, rate_hz: float) -> None:
         """Take a further stretch of a signal whose frames no counter has measured."""
-        found = scan(stress_mpa, AS_IT_IS, self._lead, SeriesRange())
-        self._lead = found.lead
+        found = scan(stress_mpa, AS_IT_IS, End(self._lead), SeriesRange())
+        self._lead = found.end.lead
         self.look(found.frames, moving, rate_hz)
 
     def look(self, frames: Frames, moving: Floats, rate_hz: float) -> None:
@@ -77,50 +76,47 @@ class Checks:
             self._catch_up(rate_hz)
             self._unseen = ((frames, moving),)
 
-    def take(self, rate_hz: float, *, last: bool) -> Counter[str]:
+    def take(self, rate_hz: float, *, last: bool) -> defaultdict[str, int]:
         """The findings since they were last taken, and what the drive so far shows."""
         self._catch_up(rate_hz, "drive" if last else "window")
-        found, self.found = +self.found, Counter()
+        found, self._found = self._found, defaultdict(int)
         if self._in_service.samples >= _FEWEST_SAMPLES_TO_JUDGE:
-            verdicts = {
-                findings.UNZEROED: self._is_unzeroed(),
-                findings.DRIFT: self._trend.is_drift(rate_hz, self.stress_factor),
-                findings.LOW_RATE: self._is_undersampled(),
-            }
-            found.update(code for code, holds in verdicts.items() if holds)
+            found[findings.UNZEROED] = int(self._is_unzeroed())
+            found[findings.DRIFT] = int(self._trend.is_drift(rate_hz, self.stress_factor))
+            found[findings.LOW_RATE] = int(self._is_undersampled())
         return found
 
     def _catch_up(self, rate_hz: float, end: Literal["window", "drive"] | None = None) -> None:
         if not self._unseen:
             return
-        frames = np.frombuffer(b"".join(frames.data for frames, _ in self._unseen), FRAME)
+        fed = Frames.concatenate([frames for frames, _ in self._unseen])
         moving = np.concatenate([moving for _, moving in self._unseen])
         self._unseen = ()
-        measured = frames["samples"] > 0
-        if not measured.all():
-            frames, moving = chosen(frames, measured), moving[measured]
+        frames = fed.where(fed.samples)
+        if frames is not fed:
+            moving = moving[fed.samples > 0]
         if not len(frames):
             return
-        samples, range_mpa = frames["samples"], frames["high"] - frames["low"]
+        samples, range_mpa = frames.samples, frames.high - frames.low
 
-        white = frames["mean_square_step"] > _WHITE_STEP_IN_VARIANCES * frames["variance"]
+        white = frames.mean_square_step > _WHITE_STEP_IN_VARIANCES * frames.variance
         noise_mpa = self.noise_mpa * self.stress_factor
         quiet = range_mpa < np.where(white, _WHITE_NOISE_FACTOR * noise_mpa, noise_mpa)
-        if quiet.any():
+        if np.count_nonzero(quiet):
             self._count_quiet(quiet, range_mpa == 0, moving, samples, rate_hz)
         else:
             self._runs.clear()
         spiked = self._spiked(frames, range_mpa)
         if self._lowest_mpa == math.inf and samples[0] >= _FEWEST_SAMPLES_TO_JUDGE:
-            spiked[0] |= self._has_lone_end(frames[0])
+            spiked[0] |= self._has_lone_end(frames, 0)
         self._count_clipping(frames)
         in_service = ~(quiet | spiked | (moving == 0))
         if end and self._ends_in_a_spike(frames, in_service):
             # Where the drive goes on, the next window will tell a spike from a step.
             spiked[-1] |= end == "drive"
             in_service[-1] = False
-        self.found[findings.SPIKES] += int(np.count_nonzero(spiked))
-        self._follow(chosen(frames, in_service))
+        self._found[findings.SPIKES] += int(np.count_nonzero(spiked))
+        self._follow(frames.where(in_service))
 
     def _count_quiet(
         self, quiet: Flags, constant: Flags, moving: Floats, samples: Floats, rate_hz: float
@@ -142,59 +138,59 @@ class Checks:
         runs = np.bincount(np.cumsum(~flagged), samples * flagged)
         runs[0] += run
         counted = run if run >= least else 0.0
-        self.found[code] += int(runs @ (runs >= least) - counted)
+        self._found[code] += int(runs @ (runs >= least) - counted)
         self._runs[code] = float(runs[-1])
 
     def _count_clipping(self, frames: Frames) -> None:
         """Plateaus count where the signal has not yet been beyond them."""
-        low, high = frames["low"], frames["high"]
-        at_low, at_high = frames["clipped_low"], frames["clipped_high"]
-        if (at_low + at_high).any():
+        low, high = frames.low, frames.high
+        at_low, at_high = frames.clipped_low, frames.clipped_high
+        if np.count_nonzero(at_low + at_high > 0):
             lowest = np.minimum(np.minimum.accumulate(low), self._lowest_mpa)
             highest = np.maximum(np.maximum.accumulate(high), self._highest_mpa)
             clipped = at_low @ (low == lowest) + at_high @ (high == highest)
-            self.found[findings.CLIPPING] += int(clipped)
+            self._found[findings.CLIPPING] += int(clipped)
         self._lowest_mpa = min(self._lowest_mpa, low.min())
         self._highest_mpa = max(self._highest_mpa, high.max())
 
     def _spiked(self, frames: Frames, range_mpa: Floats) -> Flags:
         smallest_mpa = _LEAST_SPIKE_MPA * self.stress_factor
-        spiked: Flags = frames["lone_jump"] > np.maximum(
+        spiked: Flags = frames.lone_jump > np.maximum(
             np.maximum(_SPIKE_IN_RANGES * range_mpa, smallest_mpa),
-            _SPIKE_IN_STEPS * np.sqrt(frames["mean_square_step"]),
+            _SPIKE_IN_STEPS * np.sqrt(frames.mean_square_step),
         )
 
         # A burst, as from a loose contact: the range is crossed in single steps, by a few samples
         # that hold all the variance, or by some more that lie far to one side of the rest.
-        per_sample = range_mpa**2 / frames["samples"]
-        off_centre_mpa = np.abs(frames["low"] + range_mpa / 2 - frames["mean"])
-        burst = frames["variance"] < _FEW_SAMPLES * per_sample
+        per_sample = range_mpa**2 / frames.samples
+        off_centre_mpa = np.abs(frames.low + range_mpa / 2 - frames.mean)
+        burst = frames.variance < _FEW_SAMPLES * per_sample
         burst |= off_centre_mpa > _OFF_CENTRE_IN_RANGES * range_mpa
-        if burst.any():
-            burst &= frames["mean_square_step"] > _BURST_IN_EDGES * per_sample
-            burst &= (range_mpa > smallest_mpa) & (frames["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
+        if np.count_nonzero(burst):
+            burst &= frames.mean_square_step > _BURST_IN_EDGES * per_sample
+            burst &= (range_mpa > smallest_mpa) & (frames.samples >= _FEWEST_SAMPLES_TO_JUDGE)
             spiked |= burst
         return spiked
 
-    def _has_lone_end(self, frame: np.void) -> bool:
+    def _has_lone_end(self, frames: Frames, end: int) -> bool:
         """A spike on a drive's first or last samples crosses the frame's range only once."""
-        range_mpa = frame["high"] - frame["low"]
-        per_sample = range_mpa**2 / frame["samples"]
+        range_mpa = frames.high[end] - frames.low[end]
+        per_sample = range_mpa**2 / frames.samples[end]
         return bool(
             range_mpa > _LEAST_SPIKE_MPA * self.stress_factor
-            and frame["variance"] < _FEW_SAMPLES * per_sample
-            and frame["mean_square_step"] > _END_IN_EDGES * per_sample
+            and frames.variance[end] < _FEW_SAMPLES * per_sample
+            and frames.mean_square_step[end] > _END_IN_EDGES * per_sample
         )
 
     def _ends_in_a_spike(self, frames: Frames, in_service: Flags) -> bool:
-        end = frames[-1]
-        if not self._has_lone_end(end):
+        if not self._has_lone_end(frames, -1):
             return False
         # In a short frame any sample is one of few, so it must also dwarf the drive before it.
-        signal = self._in_service + Statistics.of_frames(chosen(frames[:-1], in_service[:-1]))
+        earlier = frames.where(np.append(in_service[:-1], False))
+        signal = self._in_service + Statistics.of_frames(earlier)
         span_mpa = signal.max_mpa - signal.min_mpa
-        dwarfs = 0 < span_mpa < _SPIKE_IN_RANGES * (end["high"] - end["low"])
-        return bool(dwarfs or end["samples"] >= _FEWEST_SAMPLES_TO_JUDGE)
+        dwarfs = 0 < span_mpa < _SPIKE_IN_RANGES * (frames.high[-1] - frames.low[-1])
+        return bool(dwarfs or frames.samples[-1] >= _FEWEST_SAMPLES_TO_JUDGE)
 
     def _follow(self, frames: Frames) -> None:
         if not len(frames):
@@ -202,10 +198,10 @@ class Checks:
         self._in_service += Statistics.of_frames(frames)
         self._trend = self._trend.with_frames(frames)
         # Frames weigh as their damage roughly does.
-        range_mpa = frames["high"] - frames["low"]
-        weights = frames["samples"] * range_mpa * range_mpa**2
-        self._weighted_steps += weights @ frames["mean_square_step"]
-        self._weighted_variance += weights @ frames["variance"]
+        range_mpa = frames.high - frames.low
+        weights = frames.samples * range_mpa * range_mpa**2
+        self._weighted_steps += weights.dot(frames.mean_square_step)
+        self._weighted_variance += weights.dot(frames.variance)
 
     def _is_unzeroed(self) -> bool:
         signal = self._in_service

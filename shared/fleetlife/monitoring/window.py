@@ -5,11 +5,10 @@ frames. Only the end of a window makes a shorter frame.
 """
 
 import logging
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 from copy import copy
-from functools import cache, reduce
-from operator import or_
+from functools import cache
 
 import numpy as np
 
@@ -62,7 +61,7 @@ class Window:
         self._waiting = np.empty((rows, max(frames // rows, 8) * FRAME_SAMPLES))
         self._waiting_count = 0
         self._moving: list[float] = []
-        self._left_out: Counter[str] = Counter()
+        self._left_out: defaultdict[str, int] = defaultdict(int)
 
     def feed(self, readings: Mapping[str, Floats], moving: Floats | None = None) -> None:
         """Take readings. `moving` is 1, 0 or NaN at each of `frame_starts` among them."""
@@ -90,8 +89,9 @@ class Window:
         """What `cut(last=True)` would give; changes nothing that shows."""
         self._count_waiting(self._waiting_count - self._waiting_count % FRAME_SAMPLES)
         twin = copy(self)
-        twin._chain = copy(self._chain)
-        twin._counters = [counter.copy() for counter in self._counters]
+        if self._chain.held_back:
+            twin._chain = copy(self._chain)
+        twin._counters = [copy(counter) for counter in self._counters]
         twin._checks = [checks.copy() for checks in self._checks]
         twin._waiting = self._waiting[:, : 2 * FRAME_SAMPLES].copy()
         twin._moving, twin._left_out = self._moving.copy(), self._left_out.copy()
@@ -104,26 +104,33 @@ class Window:
         self._count_waiting(self._waiting_count)
         places, closed_early = zip(*(counter.take() for counter in self._counters), strict=True)
         found = self._take_findings(last=last)
-        blind_samples = self._left_out.total() + found[findings.STUCK] + found[findings.DEAD]
-        found += self._left_out + Counter({RESIDUE_CAPPED: sum(closed_early)})
+        blind_samples = sum(self._left_out.values()) + found[findings.STUCK] + found[findings.DEAD]
+        found.update(self._left_out)
+        found[RESIDUE_CAPPED] = sum(closed_early)
         usage = Usage(
             self.samples / self.rate_hz, blind_s=min(blind_samples, self.samples) / self.rate_hz
         )
-        self.samples, self._moving, self._left_out = 0, [], Counter()
+        self.samples, self._moving, self._left_out = 0, [], defaultdict(int)
         named = dict(zip(self._chain.places, places, strict=True))
-        return Summary(self._model, named, usage, dict(found))
+        return Summary(self._model, named, usage, {code: n for code, n in found.items() if n})
 
-    def _take_findings(self, *, last: bool) -> Counter[str]:
+    def _take_findings(self, *, last: bool) -> defaultdict[str, int]:
         """Those of the worst gauge under each code. Some are judged before any compensation."""
         taken = [checks.take(self.rate_hz, last=last) for checks in self._checks]
-        compensated, bare = taken[: self._gauges], taken[-self._gauges :]
-        for gauge, own in zip(compensated, bare, strict=True):
+        worst: defaultdict[str, int] = defaultdict(int)
+        for gauge, bare in zip(taken[: self._gauges], taken[-self._gauges :], strict=True):
             for code in _HIDDEN_BY_COMPENSATION:
-                gauge[code] = own[code]
-        return reduce(or_, compensated, Counter())
+                gauge[code] = bare[code]
+            for code, count in gauge.items():
+                worst[code] = max(worst[code], count)
+        return worst
+
+    def _leave_out(self, stresses: Stresses) -> None:
+        for code, count in stresses.findings.items():
+            self._left_out[code] += count
 
     def _queue_stresses(self, stresses: Stresses) -> None:
-        self._left_out.update(stresses.findings)
+        self._leave_out(stresses)
         self._queue(np.vstack([stresses.values, stresses.at_gauges]))
 
     def _queue(self, values: Floats) -> None:
@@ -159,7 +166,7 @@ class Window:
             frames = counter.count(signal)
         if self._chain.linear:
             self._checks[0].look(frames, moving, self.rate_hz)
-            if frames["samples"].sum() < len(signal):
+            if frames.samples.sum() < len(signal):
                 self._explain_skipped(signal, self._chain.linear)
         else:
             for checks, signal in zip(self._checks, values[len(self._counters) :], strict=True):
@@ -168,7 +175,7 @@ class Window:
     def _explain_skipped(self, readings: Floats, linear: Linear) -> None:
         """The kernel only skips a reading; the chain says why."""
         skipped = readings[~((readings >= linear.low) & (readings <= linear.high))]
-        self._left_out.update(self._chain.feed({self._first_channel: skipped}).findings)
+        self._leave_out(self._chain.feed({self._first_channel: skipped}))
 
 
 @cache

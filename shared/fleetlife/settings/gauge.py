@@ -1,5 +1,6 @@
 """The keys of a spot that turn readings into stress. None of them can apply to stored spectra."""
 
+from functools import lru_cache
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
@@ -57,7 +58,7 @@ class Gauge(Table):
     def grids(self) -> tuple[Grid, ...]:
         """The gauges that measure the load; a plain spot has one."""
         if self.channel is not None:
-            return (Grid(channel=self.channel, zero=self.zero),)
+            return (_plain_grid(self.channel, self.zero),)
         arrangement = self.section or self.rosette
         return arrangement.gauges if arrangement else ()
 
@@ -98,3 +99,8 @@ class Gauge(Table):
         if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
             raise InputError("valid_range must be [lowest, highest]")
         return self
+
+
+@lru_cache(maxsize=1024)
+def _plain_grid(channel: str, zero: float) -> Grid:
+    return Grid(channel=channel, zero=zero)

@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from fleetlife.arrays import Floats
-from fleetlife.counting import Cycles, Spectrum, close_cycles
+from fleetlife.counting import Spectrum, close_cycles
 from fleetlife.counting.residue import MAX_RESIDUE_POINTS, shorten
 from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
@@ -41,16 +41,22 @@ class Place(Struct, frozen=True):
     def join(cls, model: DamageModel, parts: Sequence["Place"]) -> tuple["Place", int]:
         """The count of signals end to end, and how many cycles were closed early to bound it."""
         cycles, residue = close_cycles(np.concatenate([part.residue for part in parts]))
-        forced = 0
-        if len(residue) > MAX_RESIDUE_POINTS:
-            early, residue = shorten(residue)
-            cycles, forced = Cycles.concatenate([cycles, early]), len(early)
         spectrum = None
         if all(part.kept_spectrum is not None for part in parts):
             spectrum = Spectrum.sum([*(part.spectrum for part in parts), Spectrum.unsorted(cycles)])
         sums = sum((part.sums for part in parts), model.sums(cycles))
         statistics = reduce(add, (part.statistics for part in parts))
-        return cls(sums, spectrum, residue, statistics), forced
+        return cls(sums, spectrum, residue, statistics).bounded(model)
+
+    def bounded(self, model: DamageModel) -> tuple["Place", int]:
+        """The same with a residue of bounded length, and how many cycles that closed early."""
+        if len(self.residue) <= MAX_RESIDUE_POINTS:
+            return self, 0
+        early, residue = shorten(self.residue)
+        spectrum = self.kept_spectrum
+        if spectrum is not None:
+            spectrum += Spectrum.unsorted(early)
+        return Place(self.sums + model.sums(early), spectrum, residue, self.statistics), len(early)
 
     def recomputed(self, model: DamageModel, factor: float) -> "Place":
         """The same signal times a factor, its damage computed from the spectrum by a model."""

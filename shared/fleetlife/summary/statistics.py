@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from fleetlife.counting.frames import Frames, chosen
+from fleetlife.counting.frames import Frames
 
 
 class Statistics(Struct, frozen=True):
@@ -18,20 +18,14 @@ class Statistics(Struct, frozen=True):
 
     @classmethod
     def of_frames(cls, frames: Frames) -> "Statistics":
-        frames = chosen(frames, frames["samples"] > 0)
+        frames = frames.where(frames.samples)
         if not len(frames):
             return cls()
-        counts = frames["samples"]
-        samples = counts.sum()
-        mean_mpa = counts @ frames["mean"] / samples
-        variance = counts @ (frames["variance"] + (frames["mean"] - mean_mpa) ** 2) / samples
-        return cls(
-            int(samples),
-            float(mean_mpa),
-            math.sqrt(variance),
-            float(frames["low"].min()),
-            float(frames["high"].max()),
-        )
+        samples = float(frames.samples.sum())
+        mean_mpa = float(frames.samples.dot(frames.mean)) / samples
+        squares = frames.samples.dot(frames.variance + (frames.mean - mean_mpa) ** 2)
+        low, high = float(frames.low.min()), float(frames.high.max())
+        return cls(int(samples), mean_mpa, math.sqrt(squares / samples), low, high)
 
     def scaled(self, factor: float) -> "Statistics":
         low, high = sorted([self.min_mpa * factor, self.max_mpa * factor])

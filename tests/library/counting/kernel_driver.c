@@ -6,7 +6,6 @@
  */
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "scan.h"
 
@@ -31,9 +30,8 @@ static void write_list(const double *items, uint64_t length)
 
 static void answer_scan(Path path, List readings, List given)
 {
-    Settings settings;
-    memcpy(&settings, given.items, sizeof settings);
     Result result = {0}, closed = {0};
+    Settings settings = unpack_settings(given.items, given.length * sizeof(double), &result);
     path.scan(readings.items, readings.length, &settings, &result);
     close_signal(readings.items, readings.length, &closed);
     for (List *list = result.lists; list < result.lists + LISTS; list++)

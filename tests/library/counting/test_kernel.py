@@ -4,6 +4,7 @@ import shutil
 import struct
 import subprocess
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ import pytest
 
 from fleetlife.counting import Cycles, Spectrum, native
 from fleetlife.counting.frames import NO_LEAD, measure_frames
-from fleetlife.counting.scan import SeriesRange, scan
+from fleetlife.counting.scan import End, SeriesRange, scan
 from support import plain
 from support.methods import model_of
 from support.needs import missing
@@ -23,22 +24,37 @@ KERNEL = Path(native.__file__).parent / "c"
 LISTS = 8
 
 
-def check_cycles_and_frames(signal):
-    found = scan(signal, (1.0, 0.0, -1e4, 1e4), NO_LEAD, SeriesRange())
-    cycles, residue = plain.four_point(signal.tolist())
-    other = found.other_cycles
+def check_cycles_and_frames(*stretches):
+    """Each stretch follows on from the end of the one before."""
+    end, lead, scans = End(), NO_LEAD, []
+    for stretch in stretches:
+        scans.append(found := scan(stretch, (1.0, 0.0, -1e4, 1e4), end, SeriesRange()))
+        frames, lead = measure_frames(stretch, lead)
+        np.testing.assert_array_equal(found.end.lead, lead)
+        np.testing.assert_allclose(found.frames.table, frames.table, 1e-6, 1e-12)
+        end = found.end
+
+    cycles, residue = plain.four_point(np.concatenate(stretches).tolist())
+    other = Cycles.concatenate([found.other_cycles for found in scans])
     assert sorted(zip(2 * other.amplitude, other.mean, other.count, strict=True)) == sorted(cycles)
-    assert found.residue.tolist() == residue
+    assert end.residue.tolist() == residue
 
     size, mean, count = np.array(cycles).reshape(-1, 3).T
-    expected, spectrum = Spectrum.of(Cycles(size / 2, mean, count)), Spectrum.sum([found.spectrum])
+    expected = Spectrum.of(Cycles(size / 2, mean, count))
+    spectrum = Spectrum.sum([found.spectrum for found in scans])
     np.testing.assert_array_equal(spectrum.keys, expected.keys)
     np.testing.assert_allclose(spectrum.sums, expected.sums, rtol=1e-11)
 
-    frames, lead = measure_frames(signal, NO_LEAD)
-    np.testing.assert_array_equal(found.lead, lead)
-    for name in frames.dtype.names:
-        np.testing.assert_allclose(found.frames[name], frames[name], 1e-6, 1e-12, err_msg=name)
+
+def check_a_new_window(before, signal):
+    """The samples before a window belong to its frames' steps, and not to its cycles."""
+    lead = measure_frames(before, NO_LEAD)[1]
+    found = scan(signal, (1.0, 0.0, -1e4, 1e4), End(lead), SeriesRange())
+    cycles, residue = plain.four_point(signal.tolist())
+    assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
+    assert found.end.residue.tolist() == residue
+    expected = measure_frames(signal, lead)[0]
+    np.testing.assert_allclose(found.frames.table, expected.table, 1e-6, 1e-12)
 
 
 def check_damage(signal, seed):
@@ -53,6 +69,7 @@ def check_damage(signal, seed):
 def check_signals(seeds):
     for seed in seeds:
         check_cycles_and_frames(awkward_signal(seed))
+        check_cycles_and_frames(*cut_anywhere(awkward_signal(seed), seed))
         check_damage(awkward_signal(seed), seed)
 
 
@@ -70,6 +87,34 @@ def test_every_short_length_agrees(counting_path):
     signal = np.round(np.random.default_rng(1).normal(0, 3, 1100))
     for length in [*range(70), *range(1015, 1045)]:
         check_cycles_and_frames(signal[:length])
+
+
+def test_every_short_signal_of_three_levels_agrees_however_it_is_cut(counting_path):
+    for levels in product([-1.0, 0.0, 1.0], repeat=6):
+        signal = np.array(levels)
+        for cut in range(1, 6):
+            check_cycles_and_frames(signal[:cut], signal[cut:])
+        check_a_new_window(signal[:2], signal[2:])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_levels_that_span_frames_agree(seed, counting_path):
+    random = np.random.default_rng(seed)
+    lengths = random.choice([1, 1, 1, 2, 3, 511, 1021, 1024, 3000], 40)
+    signal = np.repeat(random.integers(-3, 4, 40), lengths).astype(float)
+    check_cycles_and_frames(signal)
+    check_a_new_window(signal[-2:], signal)
+
+
+def test_zeros_of_either_sign_are_one_level(counting_path):
+    """Scaled with one rounding, the least negative double is -0."""
+    signal = np.random.default_rng(3).choice(
+        [0.0, -5e-324, 4.0, -4.0], 9000, p=[0.4, 0.4, 0.1, 0.1]
+    )
+    found = scan(signal, (0.25, 0.0, -1e4, 1e4), End(), SeriesRange())
+    cycles, residue = plain.four_point((signal / 4).tolist())
+    assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
+    assert found.end.residue.tolist() == residue
 
 
 @pytest.mark.parametrize("mean_mpa", [-3000, -267, 0, 160, 400, 590, 700])

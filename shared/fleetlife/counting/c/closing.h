@@ -72,6 +72,9 @@ STAGE void close_on_the_stack(Work *work, const double *points, size_t count)
     size_t depth = residue->length;
     for (size_t i = 0; i < count; i++) {
         double after = points[i];
+        /* The signal's first sample is on the stack already. */
+        if (depth == 1 && after == stack[0])
+            continue;
         while (depth > 2 && closes(stack[depth - 3], stack[depth - 2], stack[depth - 1], after)) {
             if (work->cycle_count >= MAX_CYCLES)
                 tally_cycles(work);

@@ -1,12 +1,9 @@
 /* Stage 1: readings to stresses, the figures of their frame (frames.py), and turning points.
  *
- * A plain frame, whose readings are all valid and each differ from the last, takes one pass.
- * Any other takes three: one to drop invalid readings, one for repeats, one for turning points.
+ * One sweep does all three. It takes the sign of each step for the signal's direction, so a step of
+ * zero may make a false turn and then another back. Such pairs of equal points are dropped after.
  */
-
-/* _ABRUPT, _LONG_PLATEAU and _STEADY_STEPS in frames.py. */
-static const double ABRUPT = 8;
-enum { LONG_PLATEAU = 16, STEADY_STEPS = 4 };
+#include "clipping.h"
 
 /* Far enough ahead that the end of the next frame is there when it is asked for. */
 enum { PREFETCH_BYTES = 10240, CACHE_LINE = 8 };
@@ -37,38 +34,34 @@ STAGE size_t convert(const Settings *settings, const double *readings, size_t co
     return kept;
 }
 
-typedef enum { TURNING_POINTS, CHANGES } Wanted;
-static const size_t REPEATS = SIZE_MAX;
-
-/* Measures `values * scale + offset` as a frame, but for its extremes and clipping. Writes the
- * wanted stresses to `found`, and says how many: those that differ from the one before, or the
- * turning points. These cannot be told where a stress repeats, and the answer is then REPEATS.
- * The last value must fill its cache line. */
-INLINE size_t sweep(const double *values, size_t count, double scale, double offset,
-                    const double lead[2], Wanted wanted, double *found, Frame *frame)
+/* Measures `values * scale + offset` as a frame, but for its extremes and clipping, and writes them
+ * to work->stresses. Writes each stress after which the direction changes to `found`, and says how
+ * many. The last value must fill its cache line, and one more vector must be there to read. */
+STAGE size_t sweep(Work *work, const double *values, size_t count, double scale, double offset,
+                   double *found, Frame *frame)
 {
+    double *stresses = work->stresses + FIRST;
     /* Sums are taken about the last stress, so its repeats add nothing. */
     const Lanes pivot = all(values[count - 1]) * scale + offset, zero = {0};
     Lanes sum = zero, squares = zero, square_steps = zero;
     Lanes sharpest_turn = zero, gentlest_turn = all(INFINITY);
-    Lanes stress = all(lead[1]), step = all(lead[1] - lead[0]);
+    Lanes step = all(copysign(stresses[-1] - stresses[-2], work->falling ? -1 : 1));
+    /* Reading a vector ahead shortens the chain of results that each round waits for. */
+    Lanes next = load(values) * scale + offset, before_next = one_back(all(stresses[-1]), next);
     size_t length = 0;
 
-    for (size_t i = 0; i < count; i += CACHE_LINE) {
-        if (wanted == TURNING_POINTS)
-            prefetch_ahead(values + i);
-        for (size_t lane = 0; lane < CACHE_LINE; lane += LANES) {
-            Lanes earlier_stress = stress, earlier_step = step;
-            stress = load(values + i + lane) * scale + offset;
-            Lanes before = one_back(earlier_stress, stress), centred = stress - pivot;
+    for (size_t line = 0; line < count; line += CACHE_LINE) {
+        prefetch_ahead(values + line);
+        for (size_t i = line; i < line + CACHE_LINE; i += LANES) {
+            Lanes stress = next, before = before_next, earlier_step = step;
+            next = load(values + i + LANES) * scale + offset;
+            before_next = load(values + i + LANES - 1) * scale + offset;
+            store(stresses + i, stress);
+
             step = stress - before;
-            Lanes turn = step * one_back(earlier_step, step);
-            if (wanted == TURNING_POINTS) {
-                length += compress(found + length, before, negative(turn));
-                gentlest_turn = least(gentlest_turn, magnitude(turn));
-            } else {
-                length += compress(found + length, stress, above(magnitude(step), zero));
-            }
+            Lanes turn = step * one_back(earlier_step, step), centred = stress - pivot;
+            length += compress(found + length, before, negative(turn));
+            gentlest_turn = least_magnitude(gentlest_turn, turn);
             sharpest_turn = least(sharpest_turn, turn);
             sum += centred;
             squares += centred * centred;
@@ -85,7 +78,8 @@ INLINE size_t sweep(const double *values, size_t count, double scale, double off
         .mean_square_step = sum_of(square_steps) / samples,
         .lone_jump = sqrt(-least_of(sharpest_turn)),
     };
-    return least_of(gentlest_turn) == 0 ? REPEATS : length;
+    work->has_repeats = least_of(gentlest_turn) == 0;
+    return length;
 }
 
 /* Of these values, and of the frame's first and last stress. Overwrites what follows them. */
@@ -114,133 +108,97 @@ INLINE bool is_valid(const Frame *frame, const Settings *settings)
            && frame->high < high;
 }
 
-/* Whether a long plateau starts here, and the signal ran into it without slowing. */
-INLINE bool is_steadily_reached(const double *stresses, size_t count, size_t start)
+/* Drops neighbours that are equal, two at a time, and says how many points are left. */
+STAGE size_t drop_false_turns(double *points, size_t count)
 {
-    if (start < STEADY_STEPS || start + LONG_PLATEAU > count)
-        return false;
-    int direction = 0;
-    for (size_t i = start - STEADY_STEPS; i < start; i++)
-        direction += (stresses[i + 1] > stresses[i]) - (stresses[i + 1] < stresses[i]);
-    bool holds = abs(direction) == STEADY_STEPS;
-    for (size_t i = 1; holds && i < LONG_PLATEAU; i++)
-        holds = stresses[start + i] == stresses[start];
-    return holds;
+    /* Only where 0 and -0 take turns can more than two in a row be equal. */
+    for (Bits longer_runs = 1; longer_runs != 0;) {
+        longer_runs = 0;
+        fill(points + count, 2 * LANES, NAN);
+        Lanes some = all(NAN);
+        size_t dropped = 0;
+        for (size_t i = 0; i < count; i += LANES) {
+            Lanes earlier = some;
+            some = load(points + i);
+            Bits as_before = equal(some, one_back(earlier, some));
+            Bits as_after = equal(some, load(points + i + 1));
+            Bits stay = as_before ^ as_after ^ ALL_LANES;
+            dropped += LANES - compress(points + i - dropped, some, stay);
+            longer_runs |= as_before & as_after;
+        }
+        count -= dropped;
+    }
+    return count;
 }
 
-/* Counts the plateaus of three that were reached abruptly, if all of them are at the extremes. */
-STAGE void find_clipping(const double *stresses, size_t count, Frame *frame)
+/* Whether the first point that the sweep found is the last stress of the frame before. */
+INLINE bool turns_before_the_frame(const Work *work)
 {
-    const Lanes zero = {0};
-    Lanes least_step = all(INFINITY);
-    for (size_t i = 0; i < count; i += LANES) {
-        Lanes step = magnitude(load(stresses + i) - load(stresses + i - 1));
-        least_step = least(least_step, choose((Words)(step > zero), step, all(INFINITY)));
-    }
+    const double *stresses = work->stresses + FIRST;
+    return (signbit(stresses[0] - stresses[-1]) != 0) != work->falling;
+}
 
-    const Lanes abrupt = all(ABRUPT * least_of(least_step));
-    double at_low = 0, at_high = 0;
-    for (size_t i = 0; i + 2 < count; i += LANES) {
-        Lanes level = load(stresses + i);
-        Lanes unrest = magnitude(load(stresses + i + 1) - level)
-                       + magnitude(load(stresses + i + 2) - level);
-        Lanes step = magnitude(level - load(stresses + i - 1));
-        Bits at_extreme = at_least(all(frame->low), level) | at_least(level, all(frame->high));
-        Bits sudden = above(step, abrupt);
-        Bits starts = (sudden | (at_extreme & above(step, zero))) & at_least(zero, unrest)
-                      & within(count - 2 - i);
-        for (; starts != 0; starts &= starts - 1) {
-            size_t lane = (size_t)__builtin_ctz(starts);
-            if (!(sudden >> lane & 1) && !is_steadily_reached(stresses, count, i + lane))
-                continue;
-            double stress = stresses[i + lane];
-            if (stress != frame->low && stress != frame->high)
-                return;
-            at_low += stress == frame->low;
-            at_high += stress == frame->high;
+/* Sweeps a frame and finds its extremes. Says how many points it wrote after those gathered. */
+INLINE size_t measure(Work *work, const double *values, size_t count, double scale, double offset,
+                      Frame *frame)
+{
+    const double *stresses = work->stresses + FIRST;
+    double *points = work->points + work->point_count;
+    size_t found = sweep(work, values, count, scale, offset, points, frame);
+    size_t earlier = found > 0 && turns_before_the_frame(work);
+    find_extremes(points + earlier, found - earlier, stresses[0], stresses[count - 1], frame);
+    return found;
+}
+
+/* Ends a frame that has been measured: keeps its true turning points, and looks for clipping. */
+INLINE void accept(Work *work, size_t found, Frame *frame)
+{
+    double *stresses = work->stresses + FIRST, *points = work->points + work->point_count;
+    size_t count = (size_t)frame->samples;
+    if (work->result->lists[RESIDUE].length == 0) {
+        /* The first sample is a turning point whatever follows, and what went before is none. */
+        append(work->result, RESIDUE, stresses, 1);
+        if (turns_before_the_frame(work)) {
+            memmove(points, points + 1, --found * sizeof *points);
+            work->falling = !work->falling;
         }
     }
-    frame->clipped_low = at_low;
-    frame->clipped_high = at_high;
-}
-
-/* Takes the turning points among values[1] to values[count - 2], no two neighbours equal. */
-STAGE void take_turning_points(Work *work, const double *values, size_t count)
-{
-    double *points = work->points + work->point_count;
-    size_t i = 1;
-    for (; i + LANES < count; i += LANES) {
-        Lanes middle = load(values + i);
-        Bits turns = above(middle, load(values + i - 1)) ^ above(load(values + i + 1), middle);
-        points += compress(points, middle, turns);
+    if (work->has_repeats) {
+        found = drop_false_turns(points, found);
+        /* Where the frame ends on a level, the next will tell whether the signal turned there. */
+        found -= found > 0 && points[found - 1] == stresses[count - 1];
+        if (frame->low < frame->high && lingers_at_an_extreme(stresses, count, frame))
+            find_clipping(stresses, count, frame);
     }
-    for (; i + 1 < count; i++) {
-        *points = values[i];
-        points += (values[i] > values[i - 1]) != (values[i + 1] > values[i]);
-    }
-    work->point_count = (size_t)(points - work->points);
-    work->held_count = count < 2 ? count : 2;
-    memcpy(work->held, values + count - work->held_count, work->held_count * sizeof *values);
-}
-
-/* Takes a whole frame if it is plain, and says whether it was. */
-STAGE bool take_plain_frame(Work *work, const double *readings, Frame *frame)
-{
-    const double scale = work->settings.scale, offset = work->settings.offset;
-    double *lead = work->stresses + FIRST - 2, *points = work->points + work->point_count;
-    size_t found =
-        sweep(readings, FRAME_SAMPLES, scale, offset, lead, TURNING_POINTS, points, frame);
-    if (found == REPEATS)
-        return false;
-
-    double first = (load(readings) * scale + offset)[0];
-    Lanes end = load(readings + FRAME_SAMPLES - LANES) * scale + offset;
-    /* The first turning point may be the last stress of the frame before. */
-    size_t earlier = found > 0 && (lead[1] > lead[0]) != (first > lead[1]);
-    find_extremes(points + earlier, found - earlier, first, end[LANES - 1], frame);
-    if (!is_valid(frame, &work->settings))
-        return false;
-
     work->point_count += found;
-    work->held[0] = lead[0] = end[LANES - 2];
-    work->held[1] = lead[1] = end[LANES - 1];
-    return true;
-}
-
-STAGE Frame take_any_frame(Work *work, const double *readings, size_t count)
-{
-    double *stresses = work->stresses + FIRST, *lead = stresses - 2;
-    Frame frame = {0};
-    count = convert(&work->settings, readings, count, stresses);
-    if (count == 0)
-        return frame;
-    if (isnan(lead[1]))
-        lead[0] = lead[1] = stresses[0];
-    if (work->held_count == 0) {
-        /* The first sample is a turning point, whatever follows. */
-        work->points[work->point_count++] = work->held[0] = stresses[0];
-        work->held_count = stresses[0] == lead[1];
-    }
-
-    double last = stresses[count - 1], *changes = work->distinct + work->held_count;
-    fill(stresses + count, CACHE_LINE + LANES, last);
-    memcpy(work->distinct, work->held, sizeof work->held);
-    size_t changed = sweep(stresses, count, 1, 0, lead, CHANGES, changes, &frame);
-    find_extremes(changes, changed, stresses[0], last, &frame);
-    if (changed < count && frame.low < frame.high)
-        find_clipping(stresses, count, &frame);
-    take_turning_points(work, work->distinct, work->held_count + changed);
-
-    work->expects_plain = changed == FRAME_SAMPLES && work->held_count == 2;
-    memmove(lead, stresses + count - 2, 2 * sizeof *stresses);
-    return frame;
+    work->falling ^= found % 2;
+    memmove(stresses - 2, stresses + count - 2, 2 * sizeof *stresses);
 }
 
 /* Takes one frame from the `left` readings that there still are. */
-INLINE Frame take_frame(Work *work, const double *readings, size_t left)
+STAGE Frame take_frame(Work *work, const double *readings, size_t left)
 {
-    Frame frame;
-    if (left >= FRAME_SAMPLES && work->expects_plain && take_plain_frame(work, readings, &frame))
-        return frame;
-    return take_any_frame(work, readings, left < FRAME_SAMPLES ? left : FRAME_SAMPLES);
+    const Settings *settings = &work->settings;
+    Frame frame = {0};
+    if (work->expects_valid && left >= FRAME_SAMPLES + LANES) {
+        size_t found =
+            measure(work, readings, FRAME_SAMPLES, settings->scale, settings->offset, &frame);
+        if (is_valid(&frame, settings)) {
+            accept(work, found, &frame);
+            return frame;
+        }
+    }
+
+    double *stresses = work->stresses + FIRST;
+    size_t count = left < FRAME_SAMPLES ? left : FRAME_SAMPLES;
+    count = convert(settings, readings, count, stresses);
+    work->expects_valid = false;
+    if (count == 0)
+        return (Frame){0};
+    if (isnan(stresses[-1]))
+        stresses[-2] = stresses[-1] = stresses[0];
+    fill(stresses + count, CACHE_LINE + LANES, stresses[count - 1]);
+    accept(work, measure(work, stresses, count, 1, 0, &frame), &frame);
+    work->expects_valid = count == FRAME_SAMPLES && is_valid(&frame, settings);
+    return frame;
 }

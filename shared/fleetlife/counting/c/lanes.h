@@ -1,4 +1,4 @@
-/* A vector of LANES doubles. A path defines LANES, TARGET and the functions declared last. */
+/* A vector of LANES doubles. A path defines LANES, TARGET and the functions only declared. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -12,6 +12,9 @@ typedef uint64_t Words __attribute__((vector_size(8 * LANES)));
 /* One bit for each lane. */
 typedef unsigned Bits;
 enum { ALL_LANES = (1 << LANES) - 1 };
+
+/* Adding this to a double below 2^51 rounds it to an integer, held in the lowest bits. */
+static const double ROUNDER = 0x1.8p52;
 
 INLINE Lanes load(const double *from)
 {
@@ -37,31 +40,17 @@ INLINE Lanes choose(Words mask, Lanes where_set, Lanes elsewhere)
     return (Lanes)((mask & (Words)where_set) | (~mask & (Words)elsewhere));
 }
 
-INLINE double sum_of(Lanes values)
-{
-    double sum = 0;
-    for (int lane = 0; lane < LANES; lane++)
-        sum += values[lane];
-    return sum;
-}
-
-INLINE double greatest_of(Lanes values)
-{
-    double most = values[0];
-    for (int lane = 1; lane < LANES; lane++)
-        most = values[lane] > most ? values[lane] : most;
-    return most;
-}
-
-INLINE double least_of(Lanes values) { return -greatest_of(-values); }
-
 /* The lanes of a vector that lie before the end of an array, `left` items away. */
 INLINE Bits within(size_t left) { return left < LANES ? (1u << left) - 1 : ALL_LANES; }
 
 INLINE Lanes least(Lanes a, Lanes b);
 INLINE Lanes greatest(Lanes a, Lanes b);
+INLINE Lanes least_magnitude(Lanes magnitudes, Lanes values);
+INLINE Lanes rounded_down(Lanes values); /* Of values within 2^51 of zero. */
+INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise);
 INLINE Bits above(Lanes a, Lanes b);
 INLINE Bits at_least(Lanes a, Lanes b);
+INLINE Bits equal(Lanes a, Lanes b);
 INLINE Bits negative(Lanes values); /* By the sign bit. */
 
 /* The last lane of `earlier`, then all of `later` but its last. */
@@ -73,6 +62,33 @@ INLINE Lanes odds(Lanes a, Lanes b);
 
 /* Stores the lanes to keep side by side, and says how many. May write a whole vector. */
 INLINE size_t compress(double *to, Lanes values, Bits keep);
+
+/* Each lane in the place of its partner, `distance` lanes away. */
+INLINE Lanes swapped(Lanes values, int distance)
+{
+    Lanes partners;
+    for (int lane = 0; lane < LANES; lane++)
+        partners[lane] = values[lane ^ distance];
+    return partners;
+}
+
+INLINE double sum_of(Lanes values)
+{
+#pragma GCC unroll 3
+    for (int distance = LANES / 2; distance > 0; distance /= 2)
+        values += swapped(values, distance);
+    return values[0];
+}
+
+INLINE double least_of(Lanes values)
+{
+#pragma GCC unroll 3
+    for (int distance = LANES / 2; distance > 0; distance /= 2)
+        values = least(values, swapped(values, distance));
+    return values[0];
+}
+
+INLINE double greatest_of(Lanes values) { return -least_of(-values); }
 
 /* The bits of many vectors, gathered so that neighbours can be compared by a shift. */
 enum { WORD = 64 };

@@ -79,16 +79,14 @@ static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
     PyObject *array;
     if (!PyArg_ParseTuple(arguments, "O&Oy#", as_path, &path, &array, &given, &given_size))
         return NULL;
-
-    Settings settings;
-    if (given_size != sizeof settings)
-        return PyErr_Format(PyExc_ValueError, "the kernel is out of date; install fleetlife again");
-    memcpy(&settings, given, sizeof settings);
+    if ((size_t)given_size < sizeof(Settings))
+        return PyErr_Format(PyExc_ValueError, "the settings are incomplete");
 
     Py_buffer readings;
     if (!view_doubles(array, &readings))
         return NULL;
     Result result = {0};
+    Settings settings = unpack_settings(given, (size_t)given_size, &result);
     Py_BEGIN_ALLOW_THREADS
     path.scan(readings.buf, (size_t)readings.len / sizeof(double), &settings, &result);
     Py_END_ALLOW_THREADS
@@ -117,8 +115,8 @@ static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)
         const Law law = unpack_law(packed.buf, law_count);
         const double *amplitudes = cycles.buf, *means = amplitudes + count, *counts = means + count;
         sums = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(law.quantiles * sizeof(double)));
-        if (sums != NULL
-            && !path.damage(&law, amplitudes, means, counts, count, (void *)PyBytes_AsString(sums))) {
+        double *each = sums == NULL ? NULL : (void *)PyBytes_AsString(sums);
+        if (each != NULL && !path.damage(&law, amplitudes, means, counts, count, each)) {
             Py_DECREF(sums);
             sums = Py_NewRef(Py_None);
         }
@@ -139,4 +137,10 @@ static PyMethodDef functions[] = {
 static struct PyModuleDef definition = {
     PyModuleDef_HEAD_INIT, .m_name = "_kernel", .m_methods = functions};
 
-PyMODINIT_FUNC PyInit__kernel(void) { return PyModuleDef_Init(&definition); }
+PyMODINIT_FUNC PyInit__kernel(void)
+{
+    PyObject *module = PyModule_Create(&definition);
+    if (module != NULL && PyModule_AddIntMacro(module, REVISION) < 0)
+        Py_CLEAR(module);
+    return module;
+}

@@ -12,17 +12,26 @@
 
 INLINE Lanes least(Lanes a, Lanes b) { return _mm256_min_pd(a, b); }
 INLINE Lanes greatest(Lanes a, Lanes b) { return _mm256_max_pd(a, b); }
+INLINE Lanes rounded_down(Lanes values) { return _mm256_floor_pd(values); }
 INLINE Bits negative(Lanes values) { return (Bits)_mm256_movemask_pd(values); }
+INLINE Lanes least_magnitude(Lanes a, Lanes b) { return least(a, magnitude(b)); }
 INLINE Bits above(Lanes a, Lanes b) { return negative((Lanes)(a > b)); }
 INLINE Bits at_least(Lanes a, Lanes b) { return negative((Lanes)(a >= b)); }
+INLINE Bits equal(Lanes a, Lanes b) { return negative((Lanes)(a == b)); }
+
+INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise)
+{
+    return _mm256_blendv_pd(otherwise, then, (Lanes)(values >= bound));
+}
 
 INLINE Lanes one_back(Lanes earlier, Lanes later)
 {
     return _mm256_shuffle_pd(_mm256_permute2f128_pd(earlier, later, 0x21), later, 0x5);
 }
 
-INLINE Lanes evens(Lanes a, Lanes b) { return _mm256_permute4x64_pd(_mm256_unpacklo_pd(a, b), 0xd8); }
-INLINE Lanes odds(Lanes a, Lanes b) { return _mm256_permute4x64_pd(_mm256_unpackhi_pd(a, b), 0xd8); }
+INLINE Lanes in_order(Lanes unpacked) { return _mm256_permute4x64_pd(unpacked, 0xd8); }
+INLINE Lanes evens(Lanes a, Lanes b) { return in_order(_mm256_unpacklo_pd(a, b)); }
+INLINE Lanes odds(Lanes a, Lanes b) { return in_order(_mm256_unpackhi_pd(a, b)); }
 
 /* For each set of lanes to keep, the 32-bit halves that bring them to the front. */
 #define LANE(n) 2 * n, 2 * n + 1

@@ -12,9 +12,22 @@
 
 INLINE Lanes least(Lanes a, Lanes b) { return _mm512_min_pd(a, b); }
 INLINE Lanes greatest(Lanes a, Lanes b) { return _mm512_max_pd(a, b); }
+INLINE Lanes rounded_down(Lanes values) { return _mm512_floor_pd(values); }
 INLINE Bits above(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ); }
 INLINE Bits at_least(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_GE_OQ); }
+INLINE Bits equal(Lanes a, Lanes b) { return _mm512_cmp_pd_mask(a, b, _CMP_EQ_OQ); }
 INLINE Bits negative(Lanes values) { return _mm512_movepi64_mask((__m512i)values); }
+
+INLINE Lanes least_magnitude(Lanes magnitudes, Lanes values)
+{
+    enum { BY_LEAST_MAGNITUDE = 2, WITHOUT_SIGN = 8 };
+    return _mm512_range_pd(magnitudes, values, BY_LEAST_MAGNITUDE | WITHOUT_SIGN);
+}
+
+INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise)
+{
+    return _mm512_mask_blend_pd((__mmask8)at_least(values, all(bound)), otherwise, then);
+}
 
 INLINE Lanes one_back(Lanes earlier, Lanes later)
 {

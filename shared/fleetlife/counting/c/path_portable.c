@@ -23,11 +23,24 @@ INLINE Bits negative(Lanes values)
 }
 #endif
 
+INLINE Lanes least_magnitude(Lanes a, Lanes b) { return least(a, magnitude(b)); }
 INLINE Bits above(Lanes a, Lanes b) { return negative((Lanes)(a > b)); }
 INLINE Bits at_least(Lanes a, Lanes b) { return negative((Lanes)(a >= b)); }
+INLINE Bits equal(Lanes a, Lanes b) { return negative((Lanes)(a == b)); }
 INLINE Lanes one_back(Lanes earlier, Lanes later) { return (Lanes){earlier[1], later[0]}; }
 INLINE Lanes evens(Lanes a, Lanes b) { return (Lanes){a[0], b[0]}; }
 INLINE Lanes odds(Lanes a, Lanes b) { return (Lanes){a[1], b[1]}; }
+
+INLINE Lanes rounded_down(Lanes values)
+{
+    Lanes nearest = values + ROUNDER - ROUNDER;
+    return nearest - choose((Words)(nearest > values), all(1), all(0));
+}
+
+INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise)
+{
+    return choose((Words)(values >= bound), then, otherwise);
+}
 
 INLINE size_t compress(double *to, Lanes values, Bits keep)
 {

@@ -1,7 +1,7 @@
-/* Logarithms and powers of two on vectors, each within 2e-12. */
-
-/* Adding this to a double below 2^51 rounds it to an integer, held in the lowest bits. */
-static const double ROUNDER = 0x1.8p52;
+/* Logarithms and powers of two on vectors, each within 3e-12.
+ *
+ * Each polynomial interpolates its function at the Chebyshev points of the range that it serves.
+ */
 
 /* Of a positive, normal x. */
 INLINE Lanes log2_of(Lanes x)
@@ -12,21 +12,21 @@ INLINE Lanes log2_of(Lanes x)
     Lanes k = (Lanes)(shifted >> 52 | (Words)all(0x1p52)) - (0x1p52 + 1023);
     Lanes z = (Lanes)((shifted & 0x000fffffffffffff) + root_half);
 
-    /* ln z = 2 (s + s^3/3 + s^5/5 + ...) */
-    Lanes s = (z - 1) / (z + 1), s2 = s * s, s4 = s2 * s2;
-    Lanes tail = (1. / 9 + s2 * (1. / 11)) + s4 * (1. / 13);
-    Lanes series = (1 + s2 * (1. / 3)) + s4 * ((1. / 5 + s2 * (1. / 7)) + s4 * tail);
-    return k + s * 2.8853900817779268 * series;
+    /* log2(z) / s is a smooth function of s^2. */
+    Lanes s = (z - 1) / (z + 1), s2 = s * s;
+    Lanes tail = 0.5770835658261048 + s2 * (0.41167377640408587 + s2 * 0.3407118600411897);
+    return k + s * (2.885390081789986 + s2 * (0.9617966734526042 + s2 * tail));
 }
 
 /* Of a y between -1000 and 1000. */
 INLINE Lanes exp2_of(Lanes y)
 {
-    /* 2^y = 2^k e^r, with k the nearest integer, by Taylor's series. */
+    /* 2^y = 2^k 2^r, with k the nearest integer. */
     Lanes rounded = y + ROUNDER;
-    Lanes r = (y - (rounded - ROUNDER)) * 0.6931471805599453, r2 = r * r, r4 = r2 * r2;
-    Lanes head = (1 + r) + r2 * (1. / 2 + r * (1. / 6));
-    Lanes middle = (1. / 24 + r * (1. / 120)) + r2 * (1. / 720 + r * (1. / 5040));
-    Lanes tail = (1. / 40320 + r * (1. / 362880)) + r2 * (1. / 3628800);
-    return (Lanes)((Words)(head + r4 * (middle + r4 * tail)) + ((Words)rounded << 52));
+    Lanes r = y - (rounded - ROUNDER), r2 = r * r;
+    Lanes even = 0.009618129157656703 + r2 * (1.5403457039410448e-4 + r2 * 1.325497460306718e-6);
+    Lanes odd = 0.055504109412010456 + r2 * (0.0013333450573018062 + r2 * 1.531007807039615e-5);
+    even = 1 + r2 * (0.24022650695821055 + r2 * even);
+    odd = 0.6931471805459343 + r2 * odd;
+    return (Lanes)((Words)(even + r * odd) + ((Words)rounded << 52));
 }

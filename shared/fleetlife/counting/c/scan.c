@@ -57,6 +57,15 @@ void release(Result *result)
         free(result->lists[index].items);
 }
 
+Settings unpack_settings(const void *packed, size_t bytes, Result *result)
+{
+    Settings settings;
+    memcpy(&settings, packed, sizeof settings);
+    append(result, RESIDUE, (const char *)packed + sizeof settings,
+           (bytes - sizeof settings) / sizeof(double));
+    return settings;
+}
+
 void close_signal(const double *signal, size_t count, Result *result)
 {
     if (!reserve(result, RESIDUE, count))

@@ -3,9 +3,9 @@
  * scan.py does the same in NumPy, and says what the results mean. Readings flow through three
  * stages, each on a batch small enough to stay in the processor's cache:
  *
- *   frames.h    readings -> stresses, the figures of their frame, turning points
+ *   frames.h    readings -> stresses, the figures of their frame (with clipping.h), turning points
  *   closing.h   turning points -> closed cycles, and a residue
- *   tally.h     cycles -> cells of the spectrum, and sums of powers
+ *   tally.h     cycles -> cells (spectrum.h), and sums of powers (series.h)
  *
  * direct.h gives the damage of cycles that are already counted, such as those of a residue.
  *
@@ -19,6 +19,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* Raised, here and in native.py, with each change to what passes between Python and the kernel. */
+enum { REVISION = 2 };
+
 enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
 
 /* In the order in which scan.py passes them. */
@@ -28,11 +31,12 @@ typedef struct {
     double exponent, per_strength, limit, centre, reach, peak;
 } Settings;
 
-/* FRAME in frames.py. */
+/* A column of Frames in frames.py. */
 typedef struct {
     double samples, mean, variance, low, high, mean_square_step, lone_jump;
     double clipped_low, clipped_high;
 } Frame;
+enum { FRAME_FIGURES = sizeof(Frame) / sizeof(double) };
 
 /* A growing array of 8-byte items. */
 typedef struct {
@@ -43,11 +47,15 @@ typedef struct {
 /* In the order in which scan.py takes them. */
 enum { FRAMES, LEAD, KEYS, CELLS, POWER_SUMS, AMPLITUDES, MEANS, RESIDUE, LISTS };
 
-/* Starts zeroed. Once out_of_memory is set, the lists are incomplete. */
+/* Starts zeroed, but for the RESIDUE that a scan is to follow on from.
+ * Once out_of_memory is set, the lists are incomplete. */
 typedef struct {
     List lists[LISTS];
     bool out_of_memory;
 } Result;
+
+/* From the settings and, after them, the residue to follow on from, which goes into the result. */
+Settings unpack_settings(const void *packed, size_t bytes, Result *result);
 
 typedef void Scan(const double *readings, size_t count, const Settings *settings, Result *result);
 

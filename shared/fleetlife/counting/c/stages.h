@@ -9,68 +9,93 @@ enum {
     MAX_CYCLES = CYCLE_BATCH + MAX_POINTS / 2,
     /* Each array has room for whole words to be read and written past its end. */
     SLACK = 2 * WORD,
-    SLOTS = 8192,
+    SLOT_BITS = 13,
+    SLOTS = 1 << SLOT_BITS,
 };
 
 typedef struct {
     Settings settings;
     Result *result;
 
-    /* The last two distinct stresses; whether the second is a turning point is not yet known. */
-    double held[2];
-    size_t held_count, point_count, cycle_count;
-    /* Whether the last frame was plain, so that the next is worth trying as one. */
-    bool expects_plain;
-    double power_sums[SERIES_TERMS];
+    size_t point_count, cycle_count;
+    /* The direction of the last step that was not zero. */
+    bool falling;
+    /* Whether some stress of the frame in hand may equal the one before. */
+    bool has_repeats;
+    /* Whether all of the last frame was valid, so that the next is worth sweeping unchecked. */
+    bool expects_valid;
+    double least_base, power_sums[SERIES_TERMS];
 
     /* A frame's stresses start at FIRST, after the two that came before. */
     _Alignas(64) double stresses[FRAME_SAMPLES + SLACK];
-    _Alignas(64) double distinct[FRAME_SAMPLES + SLACK];
     _Alignas(64) double points[MAX_POINTS + SLACK];
     _Alignas(64) double kept[MAX_POINTS + SLACK];
     /* The two turning points of each cycle, side by side. */
     _Alignas(64) double closed[2 * MAX_CYCLES + SLACK];
 
-    /* The spectrum's cells, in a cache with one slot for each key. */
-    _Alignas(64) uint64_t keys[SLOTS];
+    /* The spectrum's cells, in a cache with one slot for each tag. */
+    _Alignas(64) uint64_t tags[SLOTS];
     _Alignas(64) double cells[SLOTS][4];
 } Work;
 
 enum { FIRST = 8 };
 
+#include "powers.h"
 #include "frames.h"
 #include "tally.h"
 #include "closing.h"
 #include "direct.h"
 
+/* Takes up the signal where the residue ends. Its last point is not yet known to be a turn. */
+static void resume(Work *work)
+{
+    const double *lead = work->settings.lead;
+    memcpy(work->stresses + FIRST - 2, lead, sizeof work->settings.lead);
+    List *residue = &work->result->lists[RESIDUE];
+    if (residue->length > 1)
+        lead = residue->items + --residue->length - 1;
+    work->falling = lead[1] < lead[0];
+}
+
+INLINE void write_frame(double *columns, size_t frames, size_t index, Frame frame)
+{
+    double figures[FRAME_FIGURES];
+    memcpy(figures, &frame, sizeof figures);
+    for (size_t figure = 0; figure < FRAME_FIGURES; figure++)
+        columns[figure * frames + index] = figures[figure];
+}
+
 TARGET void SCAN(const double *readings, size_t count, const Settings *settings, Result *result)
 {
+    size_t frames = (count + FRAME_SAMPLES - 1) / FRAME_SAMPLES;
     /* Not aligned_alloc: in glibc its offcuts break up the heap, which then grows by many MB. */
     char *memory = malloc(sizeof(Work) + _Alignof(Work));
-    if (memory == NULL) {
+    if (memory == NULL || !reserve(result, FRAMES, frames * FRAME_FIGURES)) {
         result->out_of_memory = true;
+        free(memory);
         return;
     }
     Work *work = (Work *)(memory + -(uintptr_t)memory % _Alignof(Work));
     memset(work, 0, offsetof(Work, cells));
     work->settings = *settings;
     work->result = result;
-    memcpy(work->stresses + FIRST - 2, settings->lead, sizeof settings->lead);
+    resume(work);
+    prepare_series(work);
 
-    for (size_t start = 0; start < count; start += FRAME_SAMPLES) {
-        size_t left = count - start;
-        Frame frame = take_frame(work, readings + start, left);
-        append(result, FRAMES, &frame, sizeof frame / sizeof(double));
+    for (size_t index = 0, start = 0; index < frames; index++, start += FRAME_SAMPLES) {
+        Frame frame = take_frame(work, readings + start, count - start);
+        write_frame(result->lists[FRAMES].items, frames, index, frame);
         if (work->point_count >= POINT_BATCH)
             close_points(work);
     }
-    if (work->held_count == 2)
-        work->points[work->point_count++] = work->held[1];
+    result->lists[FRAMES].length = frames * FRAME_FIGURES;
+    if (result->lists[RESIDUE].length > 0)
+        work->points[work->point_count++] = work->stresses[FIRST - 1];
     close_points(work);
     tally_cycles(work);
 
     for (size_t slot = 0; slot < SLOTS; slot++)
-        if (work->keys[slot] != NO_KEY)
+        if (work->tags[slot] != NO_TAG)
             write_cell(work, slot);
     append(result, LEAD, work->stresses + FIRST - 2, 2);
     append(result, POWER_SUMS, work->power_sums, SERIES_TERMS);
