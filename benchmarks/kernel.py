@@ -132,6 +132,9 @@ def other_methods():
         "Goodman": {"mean_stress": "goodman", "curve": WELD | {"ultimate_strength": "520 MPa"}},
         "a knee, no mean-stress rule": {"mean_stress": "none", "curve": knee},
         "a knee and Morrow": {"curve": knee},
+        "a cut-off and Morrow": {"curve": knee | {"below_knee": "ignore"}},
+        "a gate": {"curve": WELD, "gate": "1 MPa"},
+        "SWT": {"curve": WELD, "mean_stress": "swt"},
     }
     runs = {
         name: ours([road], native.PATHS[0], validate(Spot, GAUGE | keys))

@@ -50,3 +50,20 @@ def morrow_damage(cycles, probability, sigma_f=787.34, b=-0.22921, s_n=0.213):
         n * (1 if mean >= strength else min(2 * (size / 2 / (strength - mean)) ** (-1 / b), 1))
         for size, mean, n in cycles
     )
+
+
+def kneed_damage(cycles, probability, rule, below_knee, omit_below=0.0, gate=0.0, strength=520.0):
+    """The same curve with a knee at 1e7 cycles, under a rule with this ultimate or yield strength."""
+    m, sigma_f = 1 / 0.22921, 787.34 * 10 ** (0.22921 * NormalDist().inv_cdf(probability) * 0.213)
+    limit = sigma_f * 2e7 ** (-1 / m)
+
+    def damage(amplitude, mean):
+        used = {"morrow": mean / sigma_f, "none": 0}.get(rule, max(mean, 0) / strength)
+        if used >= 1 or (rule == "goodman" and mean + amplitude > strength):
+            return 1
+        share = amplitude / (1 - used) / limit
+        if share < (1 if below_knee == "ignore" else omit_below):
+            return 0
+        return min(share ** (2 * m - 1 if below_knee == "haibach" and share < 1 else m) / 1e7, 1)
+
+    return math.fsum(n * damage(size / 2, mean) for size, mean, n in cycles if size >= gate)

@@ -13,7 +13,7 @@ from fleetlife.counting.rainflow import close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
 SERIES_TERMS = 12
-_SETTINGS = struct.Struct("12d")
+_SETTINGS = struct.Struct("13d")
 _LEAD = struct.Struct("2d")
 
 # Scale, offset, and the lowest and highest valid reading.
@@ -22,14 +22,16 @@ AS_IT_IS: Calibration = (1.0, 0.0, -1e10, 1e10)
 
 
 class SeriesRange(NamedTuple):
-    """Which cycles the kernel may gather as power sums; `material.series` says what they mean.
+    """Which cycles the kernel may gather as power sums; `monitoring.series` says what they mean.
 
     With `g = 1 / (1 - Sm * per_strength)`, `x = Sa * g / limit_mpa` and `t = (g - centre) / reach`,
     a cycle with `x < 1`, `|t| < 1` and `Sa + Sm < peak_mpa` adds `x**exponent * t**k` to sum k.
+    In `g`, a mean below `least_mean_mpa` counts as that.
     """
 
     exponent: float = 1.0
     per_strength: float = 0.0
+    least_mean_mpa: float = -np.inf
     limit_mpa: float = 1.0
     centre: float = 1.0
     reach: float = 1.0

@@ -14,7 +14,7 @@ import numpy as np
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.counting import Cycles
-from fleetlife.counting.power_law import PowerLaw
+from fleetlife.counting.power_law import Bend, PowerLaw
 from fleetlife.errors import InputError
 from fleetlife.material.curves import FatigueCurve, fatigue_curve
 from fleetlife.material.hypotheses import Energy, Miner
@@ -45,6 +45,7 @@ class DamageModel:
         self.probabilities = quantiles.probabilities
         self.family = curve.at(quantiles)
         self.stress_factor = criteria.stress_factor
+        self.gate_mpa = criteria.gate or 0.0
         self.residue_rule = criteria.residue
         self.mean_stress: MeanStressRule = (
             "swt" if criteria.curve.kind == "threshold" else criteria.mean_stress
@@ -77,6 +78,8 @@ class DamageModel:
 
     def sums(self, cycles: Cycles) -> DamageSums:
         """What is kept of these cycles. The stress factor must already be in them."""
+        if self.gate_mpa:
+            cycles = cycles[~self._gated(cycles)[:, 0]]
         if len(cycles) < _FEWEST_FOR_ONE_POWER or (family := self._parallel_lines) is None:
             return self._direct_sums(cycles)
         loops = self.loops(cycles)
@@ -85,7 +88,7 @@ class DamageModel:
         survived = (level_mpa < family.amplitude_mpa(np.ones(1)).min()) & (
             peak_mpa <= self._ultimate_mpa
         )
-        damaging = survived & (level_mpa > 0) & ~self._gated(cycles)[:, 0]
+        damaging = survived & (level_mpa > 0)
         total = family.summed_damage(level_mpa[damaging], cycles.count[damaging])
         return DamageSums(total) + self._direct_sums(cycles[~survived])
 
@@ -142,13 +145,11 @@ class DamageModel:
 
     @cached_property
     def power_law(self) -> PowerLaw | None:
-        """The plain form of this model's damage, where it has one."""
+        """The plain form of the damage of the cycles that pass the gate, where there is one."""
         criteria, curve = self._criteria, self.curve
         if (
             not isinstance(curve, StraightCurve)
-            or curve.knee
-            or criteria.gate
-            or criteria.mean_stress not in ("morrow", "none")
+            or criteria.mean_stress not in ("morrow", "goodman", "soderberg", "none")
             or (criteria.hypothesis, criteria.scatter) != ("miner", "shift")
             or self._neuber
         ):
@@ -156,8 +157,14 @@ class DamageModel:
         exponent, sigma_f_mpa = -curve.line.b0, curve.line.coefficients(self.quantiles.z)
         if exponent * np.abs(np.log10(sigma_f_mpa)).max() > 250:
             return None
-        strength_mpa = np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy()
-        return PowerLaw(exponent, 2 / sigma_f_mpa**exponent, strength_mpa, self._ultimate_mpa)
+        return PowerLaw(
+            exponent,
+            coefficient=2 / sigma_f_mpa**exponent,
+            strength_mpa=np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy(),
+            least_mean_mpa=-math.inf if criteria.mean_stress == "morrow" else 0.0,
+            ultimate_mpa=self._ultimate_mpa,
+            bend=curve.knee.bend if curve.knee else Bend(),
+        )
 
     @cached_property
     def _parallel_lines(self) -> StraightFamily | None:
@@ -201,13 +208,13 @@ class DamageModel:
 
     def _idle(self, cycles: Cycles, equivalent_mpa: Floats) -> Flags | None:
         """The cycles that do no damage: those under the gate, and compressive ones under SWT."""
-        if self._criteria.gate is None and self.mean_stress != "swt":
+        if not self.gate_mpa and self.mean_stress != "swt":
             return None
         compressive: Flags = equivalent_mpa == 0
         return self._gated(cycles) | compressive
 
     def _gated(self, cycles: Cycles) -> Flags:
-        return 2 * cycles.amplitude[:, None] < (self._criteria.gate or 0.0)
+        return 2 * cycles.amplitude[:, None] < self.gate_mpa
 
     def _strength_of_rule(self) -> Floats | float:
         match self.mean_stress:

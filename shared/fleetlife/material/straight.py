@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fleetlife.arrays import Floats
+from fleetlife.counting.power_law import Bend
 from fleetlife.material.line import LOG_2, Band, Line
 from fleetlife.material.loops import Loops
 from fleetlife.material.quantiles import Quantiles
@@ -24,6 +25,10 @@ class Knee:
     log_reversals: float
     stretch: float
     log_omitted: float
+
+    @property
+    def bend(self) -> Bend:
+        return Bend(_log2_damage(self.log_reversals), self.stretch, _log2_damage(self.log_omitted))
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,3 +107,7 @@ class StraightFamily:
                 log_reversals - past * (1 - 1 / knee.stretch), knee.log_omitted
             )
         return 10 ** self._band.log_level(log_reversals)[0]
+
+
+def _log2_damage(log_reversals: float) -> float:
+    return 1 - log_reversals / LOG_2

@@ -11,7 +11,8 @@ About a centre `g0`, with `d = 1 + c (g0 - 1)` and `r = c (g - g0) / d`, its m-t
 
 Only `Sa g` and `g - g0` depend on the cycle, so a few sums over the cycles serve all quantiles.
 A cycle is taken this way only if the first term left out is below `TOLERANCE` at every quantile
-and its damage is safely below 1; any other goes the direct way.
+and it is safely on the curve's lowest branch; any other goes the direct way. Under the other rules
+all quantiles have one strength, so `c` is 0 and the first term is all.
 """
 
 from functools import lru_cache
@@ -38,8 +39,9 @@ class Series(NamedTuple):
 
 def series_near(model: DamageModel, mean_mpa: float) -> Series:
     """The series that best covers cycles whose means are near this one."""
-    per_strength = _per_strength(model)
-    g = 1 / (1 - min(max(mean_mpa * per_strength, -3.0), 0.5))
+    if model.power_law is not None:
+        mean_mpa = max(mean_mpa, model.power_law.least_mean_mpa)
+    g = 1 / (1 - min(max(mean_mpa * _per_strength(model), -3.0), 0.5))
     return _series(model, round(g / _CENTRE_STEP) * _CENTRE_STEP)
 
 
@@ -55,9 +57,9 @@ def _per_strength(model: DamageModel) -> float:
 @lru_cache(maxsize=256)
 def _series(model: DamageModel, centre: float) -> Series:
     law = model.power_law
-    if law is None or not 0 < law.exponent <= _STEEPEST:
+    if law is None or model.gate_mpa or not 0 < law.lowest_branch.exponent <= _STEEPEST:
         return Series(SeriesRange(), np.zeros((len(model.probabilities), SERIES_TERMS)))
-    m, per_strength = law.exponent, _per_strength(model)
+    (m, top_mpa, at_top), per_strength = law.lowest_branch, _per_strength(model)
     c = (
         1 - 1 / (law.strength_mpa * per_strength)
         if per_strength
@@ -71,9 +73,11 @@ def _series(model: DamageModel, centre: float) -> Series:
     # Keeping g above 0 keeps the mean below the reference strength.
     reach = min(largest_r / max(np.abs(c / d).max(), 1e-9), 0.9 * centre)
 
-    limit_mpa = 0.99 * float((d * (1 - largest_r) * law.coefficient ** (-1 / m)).min())
-    at_limit = law.coefficient * (limit_mpa / d) ** m
+    limit_mpa = 0.99 * float((d * (1 - largest_r) * top_mpa).min())
+    at_limit = at_top * (limit_mpa / (d * top_mpa)) ** m
     return Series(
-        SeriesRange(m, per_strength, limit_mpa, centre, reach, law.ultimate_mpa),
+        SeriesRange(
+            m, per_strength, law.least_mean_mpa, limit_mpa, centre, reach, law.ultimate_mpa
+        ),
         at_limit[:, None] * binomials[:-1] * (c * reach / d)[:, None] ** orders[:-1],
     )

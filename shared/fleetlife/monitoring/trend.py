@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetlife.arrays import Floats
 from fleetlife.counting.frames import Frames
 
 _SHORTEST_S = 120.0
@@ -16,30 +15,38 @@ _LEAST_EXPLAINED = 0.8
 
 
 class Trend(NamedTuple):
-    """The sums of a least-squares line through frame means, over the number of samples."""
+    """The sums of a least-squares line through frame means `y`, over the number of samples `x`."""
 
     samples: float = 0.0
-    # The products of 1, the frame's position, its mean and its deviation with each other.
-    products: Floats = np.zeros((4, 4))
+    frames: int = 0
+    x: float = 0.0
+    y: float = 0.0
+    xx: float = 0.0
+    xy: float = 0.0
+    yy: float = 0.0
+    deviations_mpa: float = 0.0
 
     def with_frames(self, frames: Frames) -> "Trend":
-        columns = np.empty((4, len(frames)))
-        columns[0] = 1
-        columns[1] = self.samples + frames.samples.cumsum()
-        columns[2] = frames.mean
-        columns[3] = np.sqrt(frames.variance)
-        return Trend(columns[1, -1], self.products + columns @ columns.T)
+        x, y = self.samples + frames.samples.cumsum(), frames.mean
+        return Trend(
+            x[-1],
+            self.frames + len(frames),
+            self.x + x.sum(),
+            self.y + y.sum(),
+            self.xx + x.dot(x),
+            self.xy + x.dot(y),
+            self.yy + y.dot(y),
+            self.deviations_mpa + np.sqrt(frames.variance).sum(),
+        )
 
     def is_drift(self, rate_hz: float, stress_factor: float) -> bool:
-        frames = self.products[0, 0]
-        if frames < _FEWEST_FRAMES or self.samples < _SHORTEST_S * rate_hz:
+        if self.frames < _FEWEST_FRAMES or self.samples < _SHORTEST_S * rate_hz:
             return False
-        moments: list[list[float]] = (self.products / frames).tolist()
-        _, position, mean_mpa, deviation_mpa = moments[0]
-        covariance = moments[1][2] - position * mean_mpa
-        slope = covariance / (moments[1][1] - position**2)
+        covariation = self.xy - self.x * self.y / self.frames
+        slope = covariation / (self.xx - self.x**2 / self.frames)
+        deviation_mpa = self.deviations_mpa / self.frames
         least_mpa = max(_LEAST_CHANGE_MPA * stress_factor, _CHANGE_IN_DEVIATIONS * deviation_mpa)
         return bool(
             abs(slope) * self.samples > least_mpa
-            and slope * covariance > _LEAST_EXPLAINED * (moments[2][2] - mean_mpa**2)
+            and slope * covariation > _LEAST_EXPLAINED * (self.yy - self.y**2 / self.frames)
         )

@@ -88,14 +88,19 @@ class Window:
     def peek(self) -> Summary:
         """What `cut(last=True)` would give; changes nothing that shows."""
         self._count_waiting(self._waiting_count - self._waiting_count % FRAME_SAMPLES)
-        twin = copy(self)
+        return self._twin().cut(last=True)
+
+    def _twin(self) -> "Window":
+        """A copy to be cut. It has room only for the readings that a cut still counts."""
+        twin = object.__new__(Window)
+        vars(twin).update(vars(self))
         if self._chain.held_back:
             twin._chain = copy(self._chain)
         twin._counters = [copy(counter) for counter in self._counters]
         twin._checks = [checks.copy() for checks in self._checks]
         twin._waiting = self._waiting[:, : 2 * FRAME_SAMPLES].copy()
         twin._moving, twin._left_out = self._moving.copy(), self._left_out.copy()
-        return twin.cut(last=True)
+        return twin
 
     def cut(self, *, last: bool) -> Summary:
         """End the window and start the next. At the end of a drive nothing is held back."""

@@ -22,6 +22,7 @@ from support.spots import WELD, summarise
 
 KERNEL = Path(native.__file__).parent / "c"
 LISTS = 8
+ULTIMATE, YIELD = {"ultimate_strength": "520 MPa"}, {"yield_strength": "520 MPa"}
 
 
 def check_cycles_and_frames(*stretches):
@@ -66,11 +67,27 @@ def check_damage(signal, seed):
         assert summary.damage[index] == pytest.approx(expected, rel=1e-9, abs=0), seed
 
 
+def check_other_rules(signal, seed):
+    rules = product(["morrow", "none", "goodman", "soderberg"], ["continue", "haibach", "ignore"])
+    rule, below_knee = list(rules)[seed % 12]
+    omit_below, gate = [(0, 0), (0, 0), (0.5, 0), (0, 0), (0, 3)][seed % 5]
+    curve = WELD | {"knee_cycles": 1e7, "below_knee": below_knee}
+    curve |= {"goodman": ULTIMATE, "soderberg": YIELD}.get(rule, {})
+    curve |= {"omit_below": "50 %"} if omit_below else {}
+    keys = {"curve": curve, "mean_stress": rule} | ({"gate": f"{gate} MPa"} if gate else {})
+    summary = summarise(*cut_anywhere(signal, seed), **keys)
+    cycles = plain.count(signal.tolist())
+    for index in (0, 49, 98):
+        expected = plain.kneed_damage(cycles, (index + 1) / 100, rule, below_knee, omit_below, gate)
+        assert summary.damage[index] == pytest.approx(expected, rel=1e-9, abs=0), seed
+
+
 def check_signals(seeds):
     for seed in seeds:
         check_cycles_and_frames(awkward_signal(seed))
         check_cycles_and_frames(*cut_anywhere(awkward_signal(seed), seed))
         check_damage(awkward_signal(seed), seed)
+        check_other_rules(awkward_signal(seed), seed)
 
 
 def test_the_kernel_is_loaded():
@@ -122,6 +139,20 @@ def test_the_series_holds_at_the_edge_of_its_range(mean_mpa, counting_path):
     """Cycles of one mean, after a lead-in that centres the series on zero."""
     signal = np.concatenate([np.zeros(3000), mean_mpa + np.tile([1.0, -1.0], 1000)])
     check_damage(signal, seed=0)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_cycles_on_both_sides_of_every_knee_agree(seed, counting_path):
+    random = np.random.default_rng(seed)
+    sizes = np.exp(random.uniform(0, 4, 3000))
+    check_other_rules(random.normal(size=3000) * sizes + random.uniform(-300, 300), seed)
+
+
+@pytest.mark.parametrize("share", [1, 1 - 1e-11])
+def test_a_cycle_counts_at_the_fatigue_limit_and_not_just_below(share, counting_path):
+    curve = WELD | {"fatigue_limit": "20 MPa", "below_knee": "ignore"}
+    damage = summarise(np.tile([-20.0, 20.0], 50) * share, curve=curve).damage[49]
+    assert damage == pytest.approx(plain.morrow_damage([(40, 0, 50)], 0.5) * (share == 1), 1e-9, 0)
 
 
 def test_a_long_signal_with_many_cells_agrees(counting_path):

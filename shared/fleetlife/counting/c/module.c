@@ -109,7 +109,7 @@ static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)
 
     size_t count = (size_t)cycles.len / sizeof(double) / 3;
     size_t law_count = (size_t)packed.len / sizeof(double);
-    if (law_count % (2 * WIDEST_VECTOR) != 2) {
+    if (law_count % (2 * WIDEST_VECTOR) != LAW_NUMBERS) {
         PyErr_SetString(PyExc_ValueError, "the law's quantiles do not fill whole vectors");
     } else {
         const Law law = unpack_law(packed.buf, law_count);

@@ -28,7 +28,7 @@ enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
 typedef struct {
     double scale, offset, low, high;
     double lead[2];
-    double exponent, per_strength, limit, centre, reach, peak;
+    double exponent, per_strength, least_mean, limit, centre, reach, peak;
 } Settings;
 
 /* A column of Frames in frames.py. */
@@ -61,18 +61,20 @@ typedef void Scan(const double *readings, size_t count, const Settings *settings
 
 /* PowerLaw in power_law.py. Its quantiles fill whole vectors of any path. */
 typedef struct {
-    double exponent, peak;
+    double exponent, peak, least_mean, log2_at_knee, stretch, log2_omitted;
     size_t quantiles;
     const double *log2_coefficient, *per_strength;
 } Law;
 
-enum { WIDEST_VECTOR = 8 };
+enum { LAW_NUMBERS = 6, WIDEST_VECTOR = 8 };
 
-/* From its two numbers and its two columns, `count` doubles in all. */
+/* From its numbers and its two columns, `count` doubles in all. */
 static inline Law unpack_law(const double *packed, size_t count)
 {
-    size_t quantiles = (count - 2) / 2;
-    return (Law){packed[0], packed[1], quantiles, packed + 2, packed + 2 + quantiles};
+    size_t quantiles = (count - LAW_NUMBERS) / 2;
+    const double *columns = packed + LAW_NUMBERS;
+    return (Law){packed[0], packed[1], packed[2], packed[3], packed[4], packed[5],
+                 quantiles, columns, columns + quantiles};
 }
 
 /* Writes one damage for each quantile, or says that the law does not hold for some cycle. */

@@ -18,7 +18,8 @@ typedef struct {
 
 INLINE Terms terms_of(const Settings *series, Lanes amplitude, Lanes mean)
 {
-    Lanes g_in_reaches = (1 / series->reach) / (1 - mean * series->per_strength);
+    Lanes left = 1 - greatest(mean, all(series->least_mean)) * series->per_strength;
+    Lanes g_in_reaches = (1 / series->reach) / left;
     return (Terms){
         .base = amplitude * (series->reach / series->limit) * g_in_reaches,
         .offset = g_in_reaches - series->centre / series->reach,

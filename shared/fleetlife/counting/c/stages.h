@@ -2,7 +2,7 @@
 
 enum {
     /* Turning points are gathered until there are this many. */
-    POINT_BATCH = 4096,
+    POINT_BATCH = 8192,
     MAX_POINTS = POINT_BATCH + FRAME_SAMPLES,
     /* Cycles are tallied this many at a time. */
     CYCLE_BATCH = 1024,
@@ -28,14 +28,15 @@ typedef struct {
 
     /* A frame's stresses start at FIRST, after the two that came before. */
     _Alignas(64) double stresses[FRAME_SAMPLES + SLACK];
+    /* The spectrum's cells are in a cache with one slot for each tag. */
+    _Alignas(64) uint64_t tags[SLOTS];
+
+    /* From here on, nothing starts zeroed. */
+    _Alignas(64) double cells[SLOTS][4];
     _Alignas(64) double points[MAX_POINTS + SLACK];
     _Alignas(64) double kept[MAX_POINTS + SLACK];
     /* The two turning points of each cycle, side by side. */
     _Alignas(64) double closed[2 * MAX_CYCLES + SLACK];
-
-    /* The spectrum's cells, in a cache with one slot for each tag. */
-    _Alignas(64) uint64_t tags[SLOTS];
-    _Alignas(64) double cells[SLOTS][4];
 } Work;
 
 enum { FIRST = 8 };

@@ -1,7 +1,7 @@
 /* Stage 3: closed cycles to the spectrum, and to the series that stands for their damage. */
 
 /* Cycles are taken a few at a time, so that what one loop writes the next still finds in cache. */
-enum { RUN = 256 };
+enum { RUN = 512 };
 
 #include "series.h"
 #include "spectrum.h"
