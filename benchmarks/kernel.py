@@ -136,6 +136,7 @@ def other_methods():
         "a gate": {"curve": WELD, "gate": "1 MPa"},
         "SWT": {"curve": WELD, "mean_stress": "swt"},
     }
+    methods["a knee and Morrow, at ten times the stress"] = {"curve": knee, "stress_factor": 10}
     runs = {
         name: ours([road], native.PATHS[0], validate(Spot, GAUGE | keys))
         for name, keys in methods.items()

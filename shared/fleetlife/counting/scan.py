@@ -13,7 +13,7 @@ from fleetlife.counting.rainflow import close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
 SERIES_TERMS = 12
-_SETTINGS = struct.Struct("13d")
+_SETTINGS = struct.Struct("14d")
 _LEAD = struct.Struct("2d")
 
 # Scale, offset, and the lowest and highest valid reading.
@@ -26,7 +26,8 @@ class SeriesRange(NamedTuple):
 
     With `g = 1 / (1 - Sm * per_strength)`, `x = Sa * g / limit_mpa` and `t = (g - centre) / reach`,
     a cycle with `x < 1`, `|t| < 1` and `Sa + Sm < peak_mpa` adds `x**exponent * t**k` to sum k.
-    In `g`, a mean below `least_mean_mpa` counts as that.
+    In `g`, a mean below `least_mean_mpa` counts as that. A cycle with a range below `gate_mpa`
+    does no damage, and may be left out of all but the spectrum.
     """
 
     exponent: float = 1.0
@@ -36,6 +37,7 @@ class SeriesRange(NamedTuple):
     centre: float = 1.0
     reach: float = 1.0
     peak_mpa: float = -np.inf
+    gate_mpa: float = 0.0
 
 
 class End(NamedTuple):

@@ -57,8 +57,9 @@ def _per_strength(model: DamageModel) -> float:
 @lru_cache(maxsize=256)
 def _series(model: DamageModel, centre: float) -> Series:
     law = model.power_law
-    if law is None or model.gate_mpa or not 0 < law.lowest_branch.exponent <= _STEEPEST:
-        return Series(SeriesRange(), np.zeros((len(model.probabilities), SERIES_TERMS)))
+    if law is None or not 0 < law.lowest_branch.exponent <= _STEEPEST:
+        unused = np.zeros((len(model.probabilities), SERIES_TERMS))
+        return Series(SeriesRange(gate_mpa=model.gate_mpa), unused)
     (m, top_mpa, at_top), per_strength = law.lowest_branch, _per_strength(model)
     c = (
         1 - 1 / (law.strength_mpa * per_strength)
@@ -75,9 +76,8 @@ def _series(model: DamageModel, centre: float) -> Series:
 
     limit_mpa = 0.99 * float((d * (1 - largest_r) * top_mpa).min())
     at_limit = at_top * (limit_mpa / (d * top_mpa)) ** m
+    bounds = limit_mpa, centre, reach, law.ultimate_mpa, model.gate_mpa
     return Series(
-        SeriesRange(
-            m, per_strength, law.least_mean_mpa, limit_mpa, centre, reach, law.ultimate_mpa
-        ),
+        SeriesRange(m, per_strength, law.least_mean_mpa, *bounds),
         at_limit[:, None] * binomials[:-1] * (c * reach / d)[:, None] ** orders[:-1],
     )

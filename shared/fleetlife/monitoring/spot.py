@@ -13,6 +13,8 @@ from fleetlife.monitoring.window import Window
 from fleetlife.settings.vehicle import Spot
 from fleetlife.summary import Summary
 
+_FLOAT64 = np.dtype(np.float64)
+
 
 class SpotMonitor:
     """Counts the readings of one spot through one drive.
@@ -47,7 +49,7 @@ class SpotMonitor:
 
 
 def _as_readings(samples: object) -> Floats:
-    if type(samples) is np.ndarray and samples.dtype == np.float64 and samples.ndim == 1:
+    if type(samples) is np.ndarray and samples.dtype is _FLOAT64 and samples.ndim == 1:
         return samples
     given = np.asanyarray(list(samples) if isinstance(samples, Iterator) else samples)
     if given.dtype.kind not in "biufO":

@@ -66,7 +66,7 @@ class Window:
     def feed(self, readings: Mapping[str, Floats], moving: Floats | None = None) -> None:
         """Take readings. `moving` is 1, 0 or NaN at each of `frame_starts` among them."""
         first = readings[self._first_channel]
-        if any(len(values) != len(first) for values in readings.values()):
+        if len(readings) > 1 and any(len(values) != len(first) for values in readings.values()):
             raise InputError(f"the channels {', '.join(readings)} differ in length")
         self.samples += len(first)
         if moving is not None:

@@ -28,7 +28,7 @@ enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
 typedef struct {
     double scale, offset, low, high;
     double lead[2];
-    double exponent, per_strength, least_mean, limit, centre, reach, peak;
+    double exponent, per_strength, least_mean, limit, centre, reach, peak, gate;
 } Settings;
 
 /* A column of Frames in frames.py. */

@@ -6,6 +6,22 @@ enum { RUN = 512 };
 #include "series.h"
 #include "spectrum.h"
 
+/* Keeps the cycles whose range reaches the gate, and says how many. The last fills its vector. */
+STAGE size_t pass_the_gate(double gate, double *amplitudes, double *means, size_t count)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i += LANES) {
+        Bits passing = at_least(2 * load(amplitudes + i), all(gate)) & within(count - i);
+        compress(amplitudes + kept, load(amplitudes + i), passing);
+        kept += compress(means + kept, load(means + i), passing);
+    }
+    if (kept > 0) {
+        fill(amplitudes + kept, LANES, amplitudes[kept - 1]);
+        fill(means + kept, LANES, means[kept - 1]);
+    }
+    return kept;
+}
+
 STAGE void tally_cycles(Work *work)
 {
     size_t count = work->cycle_count;
@@ -15,7 +31,7 @@ STAGE void tally_cycles(Work *work)
 
     for (size_t start = 0; start < count; start += RUN) {
         size_t run = count - start < RUN ? count - start : RUN;
-        _Alignas(64) double amplitudes[RUN], means[RUN];
+        _Alignas(64) double amplitudes[RUN + LANES], means[RUN + LANES];
         for (size_t i = 0; i < run; i += LANES) {
             const double *pairs = work->closed + 2 * (start + i);
             Lanes one = 0.5 * evens(load(pairs), load(pairs + LANES));
@@ -24,6 +40,8 @@ STAGE void tally_cycles(Work *work)
             store(means + i, one + other);
         }
         add_to_spectrum(work, amplitudes, means, run);
+        if (work->settings.gate > 0)
+            run = pass_the_gate(work->settings.gate, amplitudes, means, run);
         if (work->settings.peak > -INFINITY) {
             add_to_series(work, amplitudes, means, run);
         } else {
