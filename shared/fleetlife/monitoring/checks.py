@@ -12,6 +12,7 @@ from msgspec import Struct, field, structs
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.counting.frames import NO_LEAD, Frames, Lead
+from fleetlife.counting.pool import Pool, pool
 from fleetlife.counting.scan import AS_IT_IS, End, SeriesRange, scan
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.trend import Trend
@@ -110,13 +111,17 @@ class Checks(Struct):
         if self._lowest_mpa == math.inf and samples[0] >= _FEWEST_SAMPLES_TO_JUDGE:
             spiked[0] |= self._has_lone_end(frames, 0)
         self._count_clipping(frames)
+        whole = pool(frames)
+        self._lowest_mpa = min(self._lowest_mpa, whole.low)
+        self._highest_mpa = max(self._highest_mpa, whole.high)
         in_service = ~(quiet | spiked | (moving == 0))
         if end and self._ends_in_a_spike(frames, in_service):
             # Where the drive goes on, the next window will tell a spike from a step.
             spiked[-1] |= end == "drive"
             in_service[-1] = False
         self._found[findings.SPIKES] += int(np.count_nonzero(spiked))
-        self._follow(frames.where(in_service))
+        serving = frames.where(in_service)
+        self._follow(whole if serving is frames else pool(serving))
 
     def _count_quiet(
         self, quiet: Flags, constant: Flags, moving: Floats, samples: Floats, rate_hz: float
@@ -150,8 +155,6 @@ class Checks(Struct):
             highest = np.maximum(np.maximum.accumulate(high), self._highest_mpa)
             clipped = at_low @ (low == lowest) + at_high @ (high == highest)
             self._found[findings.CLIPPING] += int(clipped)
-        self._lowest_mpa = min(self._lowest_mpa, low.min())
-        self._highest_mpa = max(self._highest_mpa, high.max())
 
     def _spiked(self, frames: Frames, range_mpa: Floats) -> Flags:
         smallest_mpa = _LEAST_SPIKE_MPA * self.stress_factor
@@ -187,21 +190,16 @@ class Checks(Struct):
             return False
         # In a short frame any sample is one of few, so it must also dwarf the drive before it.
         earlier = frames.where(np.append(in_service[:-1], False))
-        signal = self._in_service + Statistics.of_frames(earlier)
+        signal = self._in_service + Statistics.of(pool(earlier))
         span_mpa = signal.max_mpa - signal.min_mpa
         dwarfs = 0 < span_mpa < _SPIKE_IN_RANGES * (frames.high[-1] - frames.low[-1])
         return bool(dwarfs or frames.samples[-1] >= _FEWEST_SAMPLES_TO_JUDGE)
 
-    def _follow(self, frames: Frames) -> None:
-        if not len(frames):
-            return
-        self._in_service += Statistics.of_frames(frames)
-        self._trend = self._trend.with_frames(frames)
-        # Frames weigh as their damage roughly does.
-        range_mpa = frames.high - frames.low
-        weights = frames.samples * range_mpa * range_mpa**2
-        self._weighted_steps += weights.dot(frames.mean_square_step)
-        self._weighted_variance += weights.dot(frames.variance)
+    def _follow(self, in_service: Pool) -> None:
+        self._in_service += Statistics.of(in_service)
+        self._trend = self._trend.followed_by(in_service)
+        self._weighted_steps += in_service.weighted_steps
+        self._weighted_variance += in_service.weighted_variance
 
     def _is_unzeroed(self) -> bool:
         signal = self._in_service

@@ -7,6 +7,7 @@ from msgspec import Struct
 from fleetlife.arrays import Floats
 from fleetlife.counting import Spectrum
 from fleetlife.counting.frames import Frames
+from fleetlife.counting.pool import pool
 from fleetlife.counting.scan import Calibration, End, scan
 from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
@@ -26,47 +27,41 @@ class PlaceCounter(Struct):
     _sums: DamageSums | None = None
     _statistics: Statistics = Statistics()
     _closed_early: int = 0
-    # Adding these up costs nearly as much for one stretch as for many, so they wait.
+    # Adding spectra costs nearly as much for one stretch as for many, so they wait.
     _spectra: tuple[Spectrum, ...] = ()
-    _frames: tuple[Frames, ...] = ()
 
-    def count(self, readings: Floats) -> Frames:
-        """Count the next stretch, and give its frames."""
+    def count(self, readings: Floats) -> tuple[Frames, int]:
+        """Count the next stretch. Gives its frames, and how many readings were skipped."""
         series = series_near(self.model, self._expected_mean_mpa(readings))
         found = scan(readings, self.calibration, self._end, series.cycles)
         if len(found.other_cycles):
             self._add(self.model.sums(found.other_cycles))
         if found.power_sums[0]:
             self._add(DamageSums(series.damage_per_sum.dot(found.power_sums)))
-        if found.frames.samples[-1]:
-            self._mean_mpa = float(found.frames.mean[-1])
-        self._end = found.end
+        statistics = Statistics.of(pool(found.frames))
+        self._end, self._mean_mpa = found.end, statistics.mean_mpa
+        self._statistics += statistics
         self._spectra += (found.spectrum,)
-        self._frames += (found.frames,)
-        if len(self._frames) == _STRETCHES_AT_ONCE:
+        if len(self._spectra) == _STRETCHES_AT_ONCE:
             place = self._add_up()
-            self._end, self._sums = End(self._end.lead, place.residue), place.sums
-            self._statistics, self._spectra, self._frames = place.statistics, (place.spectrum,), ()
-        return found.frames
+            self._end = End(self._end.lead, place.residue)
+            self._sums, self._spectra = place.sums, (place.spectrum,)
+        return found.frames, len(readings) - statistics.samples
 
     def take(self) -> tuple[Place, int]:
         """End the window: its count, and how many cycles were closed early."""
         window = self._add_up(), self._closed_early
         self._end, self._sums, self._closed_early = End(self._end.lead), None, 0
-        self._statistics, self._spectra, self._frames = Statistics(), (), ()
+        self._statistics, self._spectra = Statistics(), ()
         return window
 
     def _add(self, sums: DamageSums) -> None:
         self._sums = sums if self._sums is None else self._sums + sums
 
     def _add_up(self) -> Place:
-        statistics = self._statistics
-        if self._frames:
-            statistics += Statistics.of_frames(Frames.concatenate(self._frames))
         sums, spectrum = self._sums or self.model.no_damage, Spectrum.sum(self._spectra)
-        place, closed_early = Place(sums, spectrum, self._end.residue, statistics).bounded(
-            self.model
-        )
+        whole = Place(sums, spectrum, self._end.residue, self._statistics)
+        place, closed_early = whole.bounded(self.model)
         self._closed_early += closed_early
         return place
 

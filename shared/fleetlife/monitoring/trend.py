@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from fleetlife.counting.frames import Frames
+from fleetlife.counting.pool import Pool
 
 _SHORTEST_S = 120.0
 _FEWEST_FRAMES = 12
@@ -18,7 +16,7 @@ class Trend(NamedTuple):
     """The sums of a least-squares line through frame means `y`, over the number of samples `x`."""
 
     samples: float = 0.0
-    frames: int = 0
+    frames: float = 0.0
     x: float = 0.0
     y: float = 0.0
     xx: float = 0.0
@@ -26,17 +24,17 @@ class Trend(NamedTuple):
     yy: float = 0.0
     deviations_mpa: float = 0.0
 
-    def with_frames(self, frames: Frames) -> "Trend":
-        x, y = self.samples + frames.samples.cumsum(), frames.mean
+    def followed_by(self, later: Pool) -> "Trend":
+        start = self.samples
         return Trend(
-            x[-1],
-            self.frames + len(frames),
-            self.x + x.sum(),
-            self.y + y.sum(),
-            self.xx + x.dot(x),
-            self.xy + x.dot(y),
-            self.yy + y.dot(y),
-            self.deviations_mpa + np.sqrt(frames.variance).sum(),
+            start + later.samples,
+            self.frames + later.frames,
+            self.x + later.x + start * later.frames,
+            self.y + later.y,
+            self.xx + later.xx + start * (2 * later.x + start * later.frames),
+            self.xy + later.xy + start * later.y,
+            self.yy + later.yy,
+            self.deviations_mpa + later.deviations,
         )
 
     def is_drift(self, rate_hz: float, stress_factor: float) -> bool:
@@ -46,7 +44,6 @@ class Trend(NamedTuple):
         slope = covariation / (self.xx - self.x**2 / self.frames)
         deviation_mpa = self.deviations_mpa / self.frames
         least_mpa = max(_LEAST_CHANGE_MPA * stress_factor, _CHANGE_IN_DEVIATIONS * deviation_mpa)
-        return bool(
-            abs(slope) * self.samples > least_mpa
-            and slope * covariation > _LEAST_EXPLAINED * (self.yy - self.y**2 / self.frames)
+        return abs(slope) * self.samples > least_mpa and slope * covariation > _LEAST_EXPLAINED * (
+            self.yy - self.y**2 / self.frames
         )

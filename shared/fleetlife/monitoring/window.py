@@ -168,10 +168,10 @@ class Window:
         known, self._moving = self._moving[: len(moving)], self._moving[len(moving) :]
         moving[: len(known)] = known
         for counter, signal in zip(self._counters, values, strict=False):
-            frames = counter.count(signal)
+            frames, skipped = counter.count(signal)
         if self._chain.linear:
             self._checks[0].look(frames, moving, self.rate_hz)
-            if frames.samples.sum() < len(signal):
+            if skipped:
                 self._explain_skipped(signal, self._chain.linear)
         else:
             for checks, signal in zip(self._checks, values[len(self._counters) :], strict=True):

@@ -4,7 +4,7 @@ import math
 
 from msgspec import Struct
 
-from fleetlife.counting.frames import Frames
+from fleetlife.counting.pool import Pool
 
 
 class Statistics(Struct, frozen=True):
@@ -17,15 +17,8 @@ class Statistics(Struct, frozen=True):
     max_mpa: float = 0.0
 
     @classmethod
-    def of_frames(cls, frames: Frames) -> "Statistics":
-        frames = frames.where(frames.samples)
-        if not len(frames):
-            return cls()
-        samples = float(frames.samples.sum())
-        mean_mpa = float(frames.samples.dot(frames.mean)) / samples
-        squares = frames.samples.dot(frames.variance + (frames.mean - mean_mpa) ** 2)
-        low, high = float(frames.low.min()), float(frames.high.max())
-        return cls(int(samples), mean_mpa, math.sqrt(squares / samples), low, high)
+    def of(cls, pool: Pool) -> "Statistics":
+        return cls(int(pool.samples), pool.mean, math.sqrt(pool.variance), pool.low, pool.high)
 
     def scaled(self, factor: float) -> "Statistics":
         low, high = sorted([self.min_mpa * factor, self.max_mpa * factor])

@@ -13,6 +13,7 @@ import pytest
 
 from fleetlife.counting import Cycles, Spectrum, native
 from fleetlife.counting.frames import NO_LEAD, measure_frames
+from fleetlife.counting.pool import pool
 from fleetlife.counting.scan import End, SeriesRange, scan
 from support import plain
 from support.methods import model_of
@@ -98,6 +99,25 @@ def test_the_kernel_is_loaded():
 
 def test_each_path_agrees_with_the_plain_counter(counting_path):
     check_signals(range(200))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_pooled_frames_have_the_figures_of_their_samples(seed, counting_path):
+    signal = awkward_signal(seed)
+    pieces = [piece[~np.isnan(piece)] for piece in np.split(signal, range(1024, len(signal), 1024))]
+    pieces = [piece for piece in pieces if len(piece)]
+    pooled = pool(measure_frames(signal, NO_LEAD)[0])
+    if not pieces:
+        assert not any(pooled)
+        return
+    valid = np.concatenate(pieces)
+    x, y = np.cumsum([len(piece) for piece in pieces]), np.array([*map(np.mean, pieces)])
+    steps = np.split(np.diff(valid, prepend=valid[0]), x[:-1])
+    weights = np.array([len(piece) * np.ptp(piece) ** 3 for piece in pieces])
+    expected = [len(pieces), len(valid), valid.mean(), valid.var(), valid.min(), valid.max()]
+    expected += [x.sum(), y.sum(), x @ x, x @ y, y @ y, sum(map(np.std, pieces))]
+    expected += [weights @ [np.mean(step**2) for step in steps], weights @ [*map(np.var, pieces)]]
+    np.testing.assert_allclose(pooled, expected, rtol=1e-6, atol=1e-20)
 
 
 def test_every_short_length_agrees(counting_path):
@@ -206,6 +226,7 @@ def kernel_in(command, monkeypatch):
             scan=lambda _, *lists: ask(b"s", lists, LISTS),
             damage=lambda _, *lists: ask(b"d", lists, 1)[0] or None,
             close_cycles=native.kernel.close_cycles,
+            pool=native.kernel.pool,
         )
         monkeypatch.setattr(native, "kernel", there)
         yield

@@ -6,7 +6,7 @@
 #include "clipping.h"
 
 /* Far enough ahead that the end of the next frame is there when it is asked for. */
-enum { PREFETCH_BYTES = 10240, CACHE_LINE = 8 };
+enum { PREFETCH_BYTES = 10240, FRAME_BYTES = FRAME_SAMPLES * sizeof(double), CACHE_LINE = 8 };
 
 INLINE void prefetch_ahead(const double *readings)
 {

@@ -71,6 +71,16 @@ static PyObject *close_cycles(PyObject *Py_UNUSED(module), PyObject *array)
     return hand_over(&result, AMPLITUDES);
 }
 
+static PyObject *pool(PyObject *Py_UNUSED(module), PyObject *array)
+{
+    Py_buffer table;
+    if (!view_doubles(array, &table))
+        return NULL;
+    Pool sums = pool_frames(table.buf, (size_t)table.len / sizeof(Frame));
+    PyBuffer_Release(&table);
+    return PyBytes_FromStringAndSize((const char *)&sums, sizeof sums);
+}
+
 static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Path path;
@@ -129,6 +139,7 @@ static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)
 static PyMethodDef functions[] = {
     {"paths", paths, METH_NOARGS, "The paths that this processor can run, fastest first."},
     {"close_cycles", close_cycles, METH_O, "Amplitudes, means and residue of a short signal."},
+    {"pool", pool, METH_O, "Sums over frames; see fleetlife.counting.pool."},
     {"scan", scan, METH_VARARGS, "Count readings; see fleetlife.counting.scan."},
     {"damage", damage, METH_VARARGS, "Damage per quantile; see fleetlife.counting.power_law."},
     {NULL, NULL, 0, NULL},

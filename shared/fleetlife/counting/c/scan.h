@@ -18,6 +18,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 /* Raised, here and in native.py, with each change to what passes between Python and the kernel. */
 enum { REVISION = 2 };
@@ -37,6 +38,29 @@ typedef struct {
     double clipped_low, clipped_high;
 } Frame;
 enum { FRAME_FIGURES = sizeof(Frame) / sizeof(double) };
+
+/* A table has a row for each figure, and a column for each of its frames. */
+static inline Frame read_frame(const double *table, size_t frames, size_t index)
+{
+    Frame frame;
+    for (size_t row = 0; row < FRAME_FIGURES; row++)
+        memcpy((char *)&frame + row * sizeof *table, table + row * frames + index, sizeof *table);
+    return frame;
+}
+
+static inline void write_frame(double *table, size_t frames, size_t index, Frame frame)
+{
+    for (size_t row = 0; row < FRAME_FIGURES; row++)
+        memcpy(table + row * frames + index, (char *)&frame + row * sizeof *table, sizeof *table);
+}
+
+/* Pool in pool.py. */
+typedef struct {
+    double frames, samples, mean, variance, low, high;
+    double x, y, xx, xy, yy, deviations, weighted_steps, weighted_variance;
+} Pool;
+
+Pool pool_frames(const double *table, size_t frames);
 
 /* A growing array of 8-byte items. */
 typedef struct {

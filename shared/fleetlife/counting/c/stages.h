@@ -24,6 +24,8 @@ typedef struct {
     bool has_repeats;
     /* Whether all of the last frame was valid, so that the next is worth sweeping unchecked. */
     bool expects_valid;
+    /* The address of the first reading that has not been asked for yet. */
+    uintptr_t unfetched;
     double least_base, power_sums[SERIES_TERMS];
 
     /* A frame's stresses start at FIRST, after the two that came before. */
@@ -58,14 +60,6 @@ static void resume(Work *work)
     work->falling = lead[1] < lead[0];
 }
 
-INLINE void write_frame(double *columns, size_t frames, size_t index, Frame frame)
-{
-    double figures[FRAME_FIGURES];
-    memcpy(figures, &frame, sizeof figures);
-    for (size_t figure = 0; figure < FRAME_FIGURES; figure++)
-        columns[figure * frames + index] = figures[figure];
-}
-
 TARGET void SCAN(const double *readings, size_t count, const Settings *settings, Result *result)
 {
     size_t frames = (count + FRAME_SAMPLES - 1) / FRAME_SAMPLES;
@@ -86,6 +80,7 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
     for (size_t index = 0, start = 0; index < frames; index++, start += FRAME_SAMPLES) {
         Frame frame = take_frame(work, readings + start, count - start);
         write_frame(result->lists[FRAMES].items, frames, index, frame);
+        work->unfetched = (uintptr_t)(readings + start) + FRAME_BYTES + PREFETCH_BYTES;
         if (work->point_count >= POINT_BATCH)
             close_points(work);
     }
