@@ -53,7 +53,7 @@ def morrow_damage(cycles, probability, sigma_f=787.34, b=-0.22921, s_n=0.213):
 
 
 def kneed_damage(cycles, probability, rule, below_knee, omit_below=0.0, gate=0.0, strength=520.0):
-    """The same curve with a knee at 1e7 cycles, under a rule with this ultimate or yield strength."""
+    """The same curve with a knee at 1e7 cycles. `strength` is the mean-stress rule's."""
     m, sigma_f = 1 / 0.22921, 787.34 * 10 ** (0.22921 * NormalDist().inv_cdf(probability) * 0.213)
     limit = sigma_f * 2e7 ** (-1 / m)
 

@@ -1,6 +1,5 @@
 """The plain form that most damage has, which the kernel can compute."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -10,19 +9,20 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.counting import native
 from fleetlife.counting.cycles import Cycles
+from fleetlife.counting.power import power_tables
 
 _WIDEST_VECTOR = 8
 
 
 class Bend(NamedTuple):
-    """A knee, by the log2 of a cycle's damage on the unbent line.
+    """Below the level `knee` the slope is `stretch` times as steep; below `omitted` is no damage.
 
-    Below `knee` that logarithm falls `stretch` times as fast, and below `omitted` is no damage.
+    Both are shares of the fatal level, and below 1.
     """
 
-    knee: float = -math.inf
+    knee: float = 0.0
     stretch: float = 1.0
-    omitted: float = -math.inf
+    omitted: float = 0.0
 
 
 class Branch(NamedTuple):
@@ -35,7 +35,7 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class PowerLaw:
-    """A cycle's damage at quantile q as `coefficient[q] * level**exponent`, and then bent.
+    """A cycle's damage at quantile q as `(level / fatal_mpa[q])**exponent`, and then bent.
 
     The level is `Sa / (1 - max(Sm, least_mean) / strength[q])`. That is Morrow's, Goodman's or
     Soderberg's rule, or no mean-stress rule where the strength is infinite. The law holds while
@@ -43,7 +43,7 @@ class PowerLaw:
     """
 
     exponent: float
-    coefficient: Floats
+    fatal_mpa: Floats
     strength_mpa: Floats
     least_mean_mpa: float
     ultimate_mpa: float
@@ -53,15 +53,10 @@ class PowerLaw:
     def lowest_branch(self) -> Branch:
         """The one that the small cycles are on, which are most of any signal's."""
         knee, stretch, omitted = self.bend
-        if omitted > -math.inf:
-            exponent, top, damage = self.exponent, min(omitted, 0.0), 0.0
-        elif stretch > 1:
-            exponent, top = self.exponent * stretch, min(knee, 0.0)
-            damage = 2 ** (knee + stretch * (top - knee))
-        else:
-            exponent, top, damage = self.exponent, 0.0, 1.0
-        level_mpa = 2 ** ((top - np.log2(self.coefficient)) / self.exponent)
-        return Branch(exponent, level_mpa, damage)
+        if omitted:
+            return Branch(self.exponent, omitted * self.fatal_mpa, 0.0)
+        top = knee or 1.0
+        return Branch(self.exponent * stretch, top * self.fatal_mpa, top**self.exponent)
 
     def damage(self, cycles: Cycles) -> Floats | None:
         """One sum per quantile; None if the law fails for a cycle, or there is no kernel."""
@@ -69,13 +64,15 @@ class PowerLaw:
             return None
         columns = np.concatenate([cycles.amplitude, cycles.mean, cycles.count], dtype=np.float64)
         sums = native.kernel.damage(native.path, columns, self._packed)
-        return None if sums is None else np.frombuffer(sums, count=len(self.coefficient))
+        return None if sums is None else np.frombuffer(sums, count=len(self.fatal_mpa))
 
     @cached_property
     def _packed(self) -> Floats:
-        """As `unpack_law` in scan.h reads it: the last quantile is repeated to fill a vector."""
-        last = len(self.coefficient) - 1
+        """`Law` in c/scan.h, then two columns whose last quantile is repeated to fill a vector."""
+        knee, stretch, omitted = self.bend
+        numbers = [self.ultimate_mpa, self.least_mean_mpa, knee, knee**self.exponent, omitted]
+        powers = np.frombuffer(power_tables(self.exponent) + power_tables(self.exponent * stretch))
+        last = len(self.fatal_mpa) - 1
         filled = np.minimum(np.arange((last // _WIDEST_VECTOR + 1) * _WIDEST_VECTOR), last)
-        columns = np.log2(self.coefficient)[filled], 1 / self.strength_mpa[filled]
-        numbers = [self.exponent, self.ultimate_mpa, self.least_mean_mpa, *self.bend]
-        return np.concatenate([numbers, *columns])
+        columns = 1 / self.fatal_mpa[filled], 1 / self.strength_mpa[filled]
+        return np.concatenate([numbers, powers, *columns])

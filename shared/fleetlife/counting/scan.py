@@ -9,6 +9,7 @@ from fleetlife.arrays import Floats
 from fleetlife.counting import native
 from fleetlife.counting.cycles import Cycles
 from fleetlife.counting.frames import NO_LEAD, Frames, Lead, measure_frames
+from fleetlife.counting.power import power_tables
 from fleetlife.counting.rainflow import close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
@@ -61,7 +62,8 @@ def scan(readings: Floats, calibration: Calibration, after: End, series: SeriesR
     """Count `reading * scale + offset` for the valid readings."""
     if native.path == native.NUMPY:
         return _scan_in_numpy(readings, calibration, after)
-    settings = _SETTINGS.pack(*calibration, *after.lead, *series) + after.residue.tobytes()
+    numbers = _SETTINGS.pack(*calibration, *after.lead, *series)
+    settings = numbers + power_tables(series.exponent) + after.residue.tobytes()
     frames, lead, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
         native.path, native.plain(readings), settings
     )

@@ -30,6 +30,8 @@ from fleetlife.settings.criteria import Criteria, MeanStressRule
 # Bounds the arrays of cycles by quantiles, and keeps them in the processor's cache.
 _CELLS_AT_ONCE = 50_000
 _FEWEST_FOR_ONE_POWER = 200
+# The slopes for which the kernel's powers are accurate.
+_GENTLEST, _STEEPEST = 0.5, 100
 _LEAST_MPA = 1e-30
 _MOST_MPA = 1e30
 _NOT_IN_THE_SUMS = {"required_life", "allowed_probability", "prior_use", "critical_damage"}
@@ -155,15 +157,15 @@ class DamageModel:
         ):
             return None
         exponent, sigma_f_mpa = -curve.line.b0, curve.line.coefficients(self.quantiles.z)
-        if exponent * np.abs(np.log10(sigma_f_mpa)).max() > 250:
+        if not _GENTLEST <= exponent <= _STEEPEST or (curve.knee and curve.knee.log_reversals <= 1):
             return None
         return PowerLaw(
             exponent,
-            coefficient=2 / sigma_f_mpa**exponent,
+            fatal_mpa=sigma_f_mpa * 0.5 ** (1 / exponent),
             strength_mpa=np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy(),
             least_mean_mpa=-math.inf if criteria.mean_stress == "morrow" else 0.0,
             ultimate_mpa=self._ultimate_mpa,
-            bend=curve.knee.bend if curve.knee else Bend(),
+            bend=curve.knee.bend(exponent) if curve.knee else Bend(),
         )
 
     @cached_property

@@ -26,9 +26,10 @@ class Knee:
     stretch: float
     log_omitted: float
 
-    @property
-    def bend(self) -> Bend:
-        return Bend(_log2_damage(self.log_reversals), self.stretch, _log2_damage(self.log_omitted))
+    def bend(self, exponent: float) -> Bend:
+        """For a line of this slope, whose fatal level is at two reversals."""
+        knee = 10 ** ((LOG_2 - self.log_reversals) / exponent) if self.stretch > 1 else 0.0
+        return Bend(knee, self.stretch, 10 ** ((LOG_2 - self.log_omitted) / exponent))
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,7 +108,3 @@ class StraightFamily:
                 log_reversals - past * (1 - 1 / knee.stretch), knee.log_omitted
             )
         return 10 ** self._band.log_level(log_reversals)[0]
-
-
-def _log2_damage(log_reversals: float) -> float:
-    return 1 - log_reversals / LOG_2

@@ -61,11 +61,7 @@ def _series(model: DamageModel, centre: float) -> Series:
         unused = np.zeros((len(model.probabilities), SERIES_TERMS))
         return Series(SeriesRange(gate_mpa=model.gate_mpa), unused)
     (m, top_mpa, at_top), per_strength = law.lowest_branch, _per_strength(model)
-    c = (
-        1 - 1 / (law.strength_mpa * per_strength)
-        if per_strength
-        else np.zeros_like(law.coefficient)
-    )
+    c = 1 - 1 / (law.strength_mpa * per_strength) if per_strength else np.zeros_like(top_mpa)
     d = 1 + c * (centre - 1)
 
     orders = np.arange(SERIES_TERMS + 1)

@@ -43,11 +43,11 @@ static void answer_scan(Path path, List readings, List given)
 
 static void answer_damage(Path path, List cycles, List given)
 {
-    Law law = unpack_law(given.items, given.length);
-    size_t count = cycles.length / 3;
-    double *means = cycles.items + count, *damage = malloc(law.quantiles * sizeof *damage);
-    bool holds = path.damage(&law, cycles.items, means, means + count, count, damage);
-    write_list(damage, holds ? law.quantiles : 0);
+    size_t quantiles = (given.length - LAW_NUMBERS) / 2;
+    double *damage = malloc(quantiles * sizeof *damage);
+    bool holds = path.damage((const Law *)given.items, given.items + LAW_NUMBERS, quantiles,
+                             cycles.items, cycles.length / 3, damage);
+    write_list(damage, holds ? quantiles : 0);
     free(damage);
 }
 

@@ -16,7 +16,7 @@ from fleetlife.counting.frames import NO_LEAD, measure_frames
 from fleetlife.counting.pool import pool
 from fleetlife.counting.scan import End, SeriesRange, scan
 from support import plain
-from support.methods import model_of
+from support.methods import cycles_of, model_of
 from support.needs import missing
 from support.signals import awkward_signal, cut_anywhere
 from support.spots import WELD, summarise
@@ -195,6 +195,16 @@ def test_a_lone_cycle_agrees_up_to_and_past_failure(amplitude_mpa, mean_mpa, cou
     for index in (0, 49, 98):
         expected = plain.morrow_damage([(2 * amplitude_mpa, mean_mpa, 3)], (index + 1) / 100)
         assert damage[index] == pytest.approx(expected, rel=1e-9, abs=1e-100)
+
+
+@pytest.mark.parametrize("m", [0.5, 1, 1.7, 2, 3, 5, 6.99, 7, 7.01, 13.9, 27.5, 55, 100])
+def test_powers_of_any_slope_agree(m, counting_path):
+    """Each cycle alone, from near failure to far below any real stress."""
+    model = model_of(curve=WELD | {"b": -1 / m, "s_n": 0.01})
+    for amplitude_mpa in 150 * 2 ** -np.random.default_rng(4).uniform(0, min(100, 600 / m), 60):
+        damage = model.damage_of(cycles_of((amplitude_mpa, 0, 1)))[49]
+        expected = plain.morrow_damage([(2 * amplitude_mpa, 0, 1)], 0.5, b=-1 / m)
+        assert damage == pytest.approx(expected, rel=1e-10, abs=0)
 
 
 def build(folder, compiler, *flags):

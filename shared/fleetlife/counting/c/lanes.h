@@ -13,9 +13,6 @@ typedef uint64_t Words __attribute__((vector_size(8 * LANES)));
 typedef unsigned Bits;
 enum { ALL_LANES = (1 << LANES) - 1 };
 
-/* Adding this to a double below 2^51 rounds it to an integer, held in the lowest bits. */
-static const double ROUNDER = 0x1.8p52;
-
 INLINE Lanes load(const double *from)
 {
     Lanes values;
@@ -52,6 +49,9 @@ INLINE Bits above(Lanes a, Lanes b);
 INLINE Bits at_least(Lanes a, Lanes b);
 INLINE Bits equal(Lanes a, Lanes b);
 INLINE Bits negative(Lanes values); /* By the sign bit. */
+
+/* The power's factor for each lane, by the low 8 bits of `octaves`. */
+INLINE Lanes by_octave(const Power *power, Words octaves);
 
 /* The last lane of `earlier`, then all of `later` but its last. */
 INLINE Lanes one_back(Lanes earlier, Lanes later);

@@ -119,14 +119,14 @@ static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)
 
     size_t count = (size_t)cycles.len / sizeof(double) / 3;
     size_t law_count = (size_t)packed.len / sizeof(double);
-    if (law_count % (2 * WIDEST_VECTOR) != LAW_NUMBERS) {
+    if (law_count < LAW_NUMBERS || (law_count - LAW_NUMBERS) % (2 * WIDEST_VECTOR) != 0) {
         PyErr_SetString(PyExc_ValueError, "the law's quantiles do not fill whole vectors");
     } else {
-        const Law law = unpack_law(packed.buf, law_count);
-        const double *amplitudes = cycles.buf, *means = amplitudes + count, *counts = means + count;
-        sums = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(law.quantiles * sizeof(double)));
+        const double *columns = (const double *)packed.buf + LAW_NUMBERS;
+        size_t quantiles = (law_count - LAW_NUMBERS) / 2;
+        sums = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(quantiles * sizeof(double)));
         double *each = sums == NULL ? NULL : (void *)PyBytes_AsString(sums);
-        if (each != NULL && !path.damage(&law, amplitudes, means, counts, count, each)) {
+        if (each != NULL && !path.damage(packed.buf, columns, quantiles, cycles.buf, count, each)) {
             Py_DECREF(sums);
             sums = Py_NewRef(Py_None);
         }

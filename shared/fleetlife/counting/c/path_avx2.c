@@ -24,6 +24,14 @@ INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise
     return _mm256_blendv_pd(otherwise, then, (Lanes)(values >= bound));
 }
 
+INLINE Lanes by_octave(const Power *power, Words octaves)
+{
+    /* Many processors gather more slowly than they load four times. */
+    const double *factors = power->by_octave;
+    return (Lanes){factors[octaves[0] % 256], factors[octaves[1] % 256], factors[octaves[2] % 256],
+                   factors[octaves[3] % 256]};
+}
+
 INLINE Lanes one_back(Lanes earlier, Lanes later)
 {
     return _mm256_shuffle_pd(_mm256_permute2f128_pd(earlier, later, 0x21), later, 0x5);

@@ -29,6 +29,17 @@ INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise
     return _mm512_mask_blend_pd((__mmask8)at_least(values, all(bound)), otherwise, then);
 }
 
+/* By the low 4 bits of each index. */
+INLINE Lanes look_up(const double table[16], Words indices)
+{
+    return _mm512_permutex2var_pd(load(table), (__m512i)indices, load(table + LANES));
+}
+
+INLINE Lanes by_octave(const Power *power, Words octaves)
+{
+    return look_up(power->by_octave + 240, octaves) * look_up(power->by_16_octaves, octaves >> 4);
+}
+
 INLINE Lanes one_back(Lanes earlier, Lanes later)
 {
     return (Lanes)_mm512_alignr_epi64((__m512i)later, (__m512i)earlier, 7);

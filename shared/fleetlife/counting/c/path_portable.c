@@ -33,13 +33,19 @@ INLINE Lanes odds(Lanes a, Lanes b) { return (Lanes){a[1], b[1]}; }
 
 INLINE Lanes rounded_down(Lanes values)
 {
-    Lanes nearest = values + ROUNDER - ROUNDER;
+    /* At this size a double has no bits left for a fraction. */
+    Lanes nearest = values + 0x1.8p52 - 0x1.8p52;
     return nearest - choose((Words)(nearest > values), all(1), all(0));
 }
 
 INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise)
 {
     return choose((Words)(values >= bound), then, otherwise);
+}
+
+INLINE Lanes by_octave(const Power *power, Words octaves)
+{
+    return (Lanes){power->by_octave[octaves[0] % 256], power->by_octave[octaves[1] % 256]};
 }
 
 INLINE size_t compress(double *to, Lanes values, Bits keep)

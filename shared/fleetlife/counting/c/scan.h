@@ -25,11 +25,21 @@ enum { REVISION = 2 };
 
 enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
 
+/* power_tables in power.py. The octaves are those from 2^-255 to 2^0. */
+typedef struct {
+    double squarings, polynomial[12], by_octave[256], by_16_octaves[16];
+} Power;
+
 /* In the order in which scan.py passes them. */
+typedef struct {
+    double exponent, per_strength, least_mean, limit, centre, reach, peak, gate;
+} Series;
+
 typedef struct {
     double scale, offset, low, high;
     double lead[2];
-    double exponent, per_strength, least_mean, limit, centre, reach, peak, gate;
+    Series series;
+    Power power;
 } Settings;
 
 /* A column of Frames in frames.py. */
@@ -83,27 +93,19 @@ Settings unpack_settings(const void *packed, size_t bytes, Result *result);
 
 typedef void Scan(const double *readings, size_t count, const Settings *settings, Result *result);
 
-/* PowerLaw in power_law.py. Its quantiles fill whole vectors of any path. */
+/* PowerLaw in power_law.py. */
 typedef struct {
-    double exponent, peak, least_mean, log2_at_knee, stretch, log2_omitted;
-    size_t quantiles;
-    const double *log2_coefficient, *per_strength;
+    double peak, least_mean, knee, at_knee, omitted;
+    Power unbent, bent;
 } Law;
 
-enum { LAW_NUMBERS = 6, WIDEST_VECTOR = 8 };
+enum { LAW_NUMBERS = sizeof(Law) / sizeof(double), WIDEST_VECTOR = 8 };
 
-/* From its numbers and its two columns, `count` doubles in all. */
-static inline Law unpack_law(const double *packed, size_t count)
-{
-    size_t quantiles = (count - LAW_NUMBERS) / 2;
-    const double *columns = packed + LAW_NUMBERS;
-    return (Law){packed[0], packed[1], packed[2], packed[3], packed[4], packed[5],
-                 quantiles, columns, columns + quantiles};
-}
-
-/* Writes one damage for each quantile, or says that the law does not hold for some cycle. */
-typedef bool Damage(const Law *law, const double *amplitudes, const double *means,
-                    const double *counts, size_t cycles, double *damage);
+/* Writes one damage for each quantile, or says that the law does not hold for some cycle.
+ * `columns` has one over each quantile's fatal level, then one over each one's strength, and the
+ * quantiles fill whole vectors of any path. `cycles` has all amplitudes, means and counts. */
+typedef bool Damage(const Law *law, const double *columns, size_t quantiles, const double *cycles,
+                    size_t count, double *damage);
 
 typedef struct {
     const char *name;

@@ -16,7 +16,7 @@ typedef struct {
     Lanes least_base, greatest_base, widest_offset, peak;
 } Extent;
 
-INLINE Terms terms_of(const Settings *series, Lanes amplitude, Lanes mean)
+INLINE Terms terms_of(const Series *series, Lanes amplitude, Lanes mean)
 {
     Lanes left = 1 - greatest(mean, all(series->least_mean)) * series->per_strength;
     Lanes g_in_reaches = (1 / series->reach) / left;
@@ -45,19 +45,20 @@ INLINE Extent widened(Extent extent, Terms terms)
 INLINE Bits in_range(const Work *work, Extent extent)
 {
     return above(extent.least_base, all(work->least_base)) & above(all(1), extent.greatest_base)
-           & above(all(1), extent.widest_offset) & above(all(work->settings.peak), extent.peak);
+           & above(all(1), extent.widest_offset)
+           & above(all(work->settings.series.peak), extent.peak);
 }
 
 static void prepare_series(Work *work)
 {
-    work->least_base = exp2(fmax(LEAST_LOG2 / work->settings.exponent, -1000));
+    work->least_base = fmax(exp2(LEAST_LOG2 / work->settings.series.exponent), LEAST_BASE);
 }
 
 /* Hands on the cycles that are out of the series' range, and clears their powers and offsets. */
 STAGE void set_aside(Work *work, const double *amplitudes, const double *means, size_t count,
                      double *powers, double *offsets)
 {
-    const Settings series = work->settings;
+    const Series series = work->settings.series;
     double other_amplitudes[RUN], other_means[RUN];
     size_t others = 0;
     for (size_t i = 0; i < count; i += LANES) {
@@ -89,23 +90,36 @@ STAGE void add_terms(double *power_sums, double *powers, const double *offsets, 
         power_sums[k] += sum_of(sums[k]);
 }
 
+/* Memory would be idle while powers are computed, so it fetches readings that are to come: two
+ * for each cycle of a vector. Says where to go on. */
+INLINE uintptr_t fetch_readings(uintptr_t address)
+{
+    const size_t bytes = 2 * sizeof(Lanes);
+    for (size_t ahead = 0; ahead < bytes; ahead += CACHE_LINE * sizeof(double))
+        __builtin_prefetch((void *)(address + ahead), 0, 1);
+    return address + bytes;
+}
+
 /* Short loops keep the processor busier than one with a long chain of results would. */
 STAGE void add_to_series(Work *work, const double *amplitudes, const double *means, size_t count)
 {
-    const Settings series = work->settings;
+    const Series series = work->settings.series;
     _Alignas(64) double powers[RUN + LANES], offsets[RUN];
 
+    uintptr_t unfetched = work->unfetched;
     Extent extent = {all(INFINITY), all(-INFINITY), all(0), all(-INFINITY)};
     for (size_t i = 0; i < count; i += LANES) {
         Terms terms = terms_of(&series, load(amplitudes + i), load(means + i));
         store(powers + i, terms.base);
         store(offsets + i, terms.offset);
         extent = widened(extent, terms);
+        unfetched = fetch_readings(unfetched);
     }
-    for (size_t i = 0; i < count; i += LANES)
-        store(powers + i, series.exponent * log2_of(load(powers + i)));
-    for (size_t i = 0; i < count; i += LANES)
-        store(powers + i, exp2_of(load(powers + i)));
+    for (size_t i = 0; i < count; i += LANES) {
+        store(powers + i, power_of(&work->settings.power, load(powers + i)));
+        unfetched = fetch_readings(unfetched);
+    }
+    work->unfetched = unfetched;
 
     if (in_range(work, extent) != ALL_LANES)
         set_aside(work, amplitudes, means, count, powers, offsets);

@@ -72,15 +72,7 @@ STAGE void add_to_spectrum(Work *work, const double *amplitudes, const double *m
         store(places + i, in_widths - below);
     }
 
-    /* Memory would be idle meanwhile, so it fetches the readings that are to come. */
-    const uintptr_t unfetched = work->unfetched, line = CACHE_LINE * sizeof(double);
-#pragma GCC unroll 4
-    for (size_t pair = 0; pair < count / 2; pair++) {
-        __builtin_prefetch((void *)(unfetched + pair * line), 0, 1);
-        for (size_t i = 2 * pair; i < 2 * pair + 2; i++)
-            add_to_cell(work, tags[i], weights[i], places[i]);
-    }
-    if (count % 2)
-        add_to_cell(work, tags[count - 1], weights[count - 1], places[count - 1]);
-    work->unfetched += count / 2 * line;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < count; i++)
+        add_to_cell(work, tags[i], weights[i], places[i]);
 }

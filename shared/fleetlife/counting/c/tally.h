@@ -40,9 +40,9 @@ STAGE void tally_cycles(Work *work)
             store(means + i, one + other);
         }
         add_to_spectrum(work, amplitudes, means, run);
-        if (work->settings.gate > 0)
-            run = pass_the_gate(work->settings.gate, amplitudes, means, run);
-        if (work->settings.peak > -INFINITY) {
+        if (work->settings.series.gate > 0)
+            run = pass_the_gate(work->settings.series.gate, amplitudes, means, run);
+        if (work->settings.series.peak > -INFINITY) {
             add_to_series(work, amplitudes, means, run);
         } else {
             append(work->result, AMPLITUDES, amplitudes, run);
