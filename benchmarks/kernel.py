@@ -107,7 +107,7 @@ def compare(title, contenders):
         fastest = min(times[peer] for peer in theirs)
         columns[name] = {
             row: f"{len(signal) / taken / 1e6:,.{0 if taken < 0.1 else 1}f}"
-            + (f" ({fastest / taken:.1f}×)" if row in mine else "")
+            + (f" ({fastest / taken:.{1 if fastest > taken / 2 else 2}f}×)" if row in mine else "")
             for row, taken in times.items()
         }
     print(f"\n| {title} | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")

@@ -1,5 +1,6 @@
 """Every path of the kernel against the plain counter: in this process, sanitized, and on ARM."""
 
+import runpy
 import shutil
 import struct
 import subprocess
@@ -95,6 +96,12 @@ def test_the_kernel_is_loaded():
     if native.PATHS == (native.NUMPY,):
         missing("fleetlife was installed without a C compiler")
     assert "portable" in native.PATHS
+
+
+def test_a_kernel_built_from_other_sources_is_not_used(monkeypatch):
+    test_the_kernel_is_loaded()
+    monkeypatch.setattr(native.kernel, "REVISION", native.kernel.REVISION - 1)
+    assert runpy.run_path(native.__file__)["PATHS"] == (native.NUMPY,)
 
 
 def test_each_path_agrees_with_the_plain_counter(counting_path):

@@ -7,7 +7,8 @@
  *   closing.h   turning points -> closed cycles, and a residue
  *   tally.h     cycles -> cells (spectrum.h), and sums of powers (series.h)
  *
- * direct.h gives the damage of cycles that are already counted, such as those of a residue.
+ * direct.h gives the damage of cycles that are already counted, such as those of a residue. It
+ * shares powers.h with the series. pool.c joins the figures of many frames.
  *
  * The stages are written once, on vectors of LANES doubles. Each path_*.c says what a vector is
  * on one kind of processor, and then includes them through stages.h.
