@@ -1,8 +1,9 @@
 """How far load and scatter may grow before the requirement fails (Garan, Chmelko, Schafer)."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -18,34 +19,56 @@ MOST_S_N = 2.0
 _TOLERANCE = 1e-6
 
 
-class Sensitivity:
-    """The damage of a record at one probability, under another load or scatter.
+def cycles_by_place(summary: Summary) -> list[Cycles]:
+    """Those of the governing place, then those of each other, which may govern at another load."""
+    others = (name for name in summary.places if name != summary.governing)
+    alone = (replace(summary, places={name: summary.places[name]}) for name in others)
+    return [place.cycles() for place in (summary, *alone)]
 
-    It is computed on the spectrum, and anchored to the `damage` that was counted.
+
+@dataclass(frozen=True, slots=True)
+class Sensitivity:
+    """The damage of a record's worst place at one probability, under another load or scatter.
+
+    It is computed on the spectrum, which gives `unchanged` for the `damage` that was counted.
     """
 
-    def __init__(self, cycles: Cycles, model: DamageModel, damage: float) -> None:
-        self._cycles, self.model, self.damage = cycles, model, damage
-        self._unchanged = model.damage_of(cycles)
+    places: Sequence[Cycles]
+    model: DamageModel
+    damage: float
+    unchanged: float
 
     @classmethod
     def of(cls, summary: Summary, probability: float, damage: float) -> "Sensitivity":
-        return cls(summary.cycles(), summary.model.at(np.array([probability])), damage)
+        places, model = cycles_by_place(summary), summary.model.at(np.array([probability]))
+        return cls(places, model, damage, _most_damage(model, places[:1]))
 
     def scaled(self, multiple: float) -> "Sensitivity":
         """That of the same signal times a multiple."""
         if multiple == 1:
             return self
-        return Sensitivity(self._cycles.scaled(multiple), self.model, self.at_load(multiple))
+        places = [cycles.scaled(multiple) for cycles in self.places]
+        changed = _most_damage(self.model, places)
+        return Sensitivity(places, self.model, self._anchored(changed, multiple), changed)
+
+    def at_place(self, index: int) -> "Sensitivity":
+        return replace(self, places=[self.places[index]])
 
     def at_load(self, multiple: float) -> float:
-        changed = self.model.damage_of(self._cycles.scaled(multiple))
-        return float(anchored(changed, self._unchanged, self.damage, multiple >= 1)[0])
+        places = (cycles.scaled(multiple) for cycles in self.places)
+        return self._anchored(_most_damage(self.model, places), multiple)
 
     def at_scatter(self, multiple: float) -> float:
         """More scatter is taken to be harsher, as it is below the median."""
-        changed = self.model.at(self.model.probabilities, multiple).damage_of(self._cycles)
-        return float(anchored(changed, self._unchanged, self.damage, multiple >= 1)[0])
+        model = self.model.at(self.model.probabilities, multiple)
+        return self._anchored(_most_damage(model, self.places), multiple)
+
+    def _anchored(self, changed: float, multiple: float) -> float:
+        return float(anchored(np.array(changed), self.unchanged, self.damage, multiple >= 1))
+
+
+def _most_damage(model: DamageModel, places: Iterable[Cycles]) -> float:
+    return max(float(model.damage_of(cycles)[0]) for cycles in places)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,8 +94,17 @@ class Margins:
     def _reach(
         self, damage: Callable[[Sensitivity, float], float], low: float, high: float
     ) -> float | None:
-        def fails(x: float) -> bool:
-            total = sum(repeats * damage(record, x) for record, repeats in self.service)
-            return total >= self.critical_damage
+        """The least x at which some place fails."""
 
-        return None if fails(low) or not fails(high) else bisect(fails, low, high, _TOLERANCE)
+        def fails(place: int, x: float) -> bool:
+            each = (repeats * damage(record.at_place(place), x) for record, repeats in self.service)
+            return sum(each) >= self.critical_damage
+
+        found = None
+        # Most places take one look, which shows that they outlast the weakest so far.
+        for place in range(len(self.service[0][0].places)):
+            if fails(place, high):
+                if fails(place, low):
+                    return None
+                found = high = bisect(partial(fails, place), low, high, _TOLERANCE)
+        return found

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetlife.arrays import Flags, Floats
+from fleetlife.counting import Cycles
 from fleetlife.errors import InputError
 from fleetlife.life import results
 from fleetlife.life.anchor import anchored
@@ -13,10 +14,11 @@ from fleetlife.life.distribution import LifeDistribution
 from fleetlife.life.drives import Drive, Record, median
 from fleetlife.life.gassner import gassner_lives
 from fleetlife.life.load_scatter import RateScatter
-from fleetlife.life.margins import Sensitivity
+from fleetlife.life.margins import Sensitivity, cycles_by_place
 from fleetlife.life.outlook import Future, Outlook
 from fleetlife.life.questions import Gassner, Questions
 from fleetlife.life.standing import Standing, finite, judge, verdict_of
+from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
 from fleetlife.settings.criteria import Criteria
 
@@ -35,12 +37,13 @@ def with_future(record: Record, questions: Questions) -> Outlook:
     if questions.future_load == 1:
         return replace(past, future=future)
 
-    # Past and future share one largest amplitude, under a hypothesis that refers to it.
-    model, cycles = past.ladder.model, record.summary.cycles()
-    before, after = model.sums(cycles), model.sums(cycles.scaled(questions.future_load))
-    largest_mpa = np.maximum(before.largest_mpa, after.largest_mpa)
-    so_far, ahead = (model.damage(DamageSums(sums.total, largest_mpa)) for sums in (before, after))
-    unchanged = model.damage(before)
+    places = [
+        _damages(past.ladder.model, cycles, questions.future_load)
+        for cycles in cycles_by_place(record.summary)
+    ]
+    # Should another place be the worst from now on, it is charged the governing one's past.
+    unchanged, so_far, _ = places[0]
+    ahead = np.max([ahead for _, _, ahead in places], axis=0)
     future_rate = _changed_rate(past, ahead, unchanged, harsher=questions.future_load > 1)
     return replace(
         past,
@@ -49,6 +52,15 @@ def with_future(record: Record, questions: Questions) -> Outlook:
             future, rate=future_rate * _ratio(future.rate, past.rate), load=questions.future_load
         ),
     )
+
+
+def _damages(model: DamageModel, cycles: Cycles, load: float) -> tuple[Floats, Floats, Floats]:
+    """That of the cycles as they are; then of them, and of them times a load, in one life."""
+    before, after = model.sums(cycles), model.sums(cycles.scaled(load))
+    # Past and future share one largest amplitude, under a hypothesis that refers to it.
+    largest_mpa = np.maximum(before.largest_mpa, after.largest_mpa)
+    so_far, ahead = (model.damage(DamageSums(sums.total, largest_mpa)) for sums in (before, after))
+    return model.damage(before), so_far, ahead
 
 
 def _changed_rate(
