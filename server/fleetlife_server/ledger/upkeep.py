@@ -3,15 +3,21 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import itemgetter
 
-from sqlalchemy import delete, select, true
+from sqlalchemy import Select, delete, select, true
 
 from fleetlife_server.ledger import drives
+from fleetlife_server.ledger.book import Book
 from fleetlife_server.ledger.closing import open_book
 from fleetlife_server.ledger.database import UNAVAILABLE, cause
 from fleetlife_server.ledger.folding import fold_drive
 from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.ledger.rows import AnyRow
 from fleetlife_server.ledger.schema import fragments, holdings, spots
 from fleetlife_server.logs import Trouble
 
@@ -20,6 +26,10 @@ FRAGMENTS_KEPT_S = 3600
 _DRIVES_AT_ONCE = 16
 _LOOK_EVERY_S = 5.0
 _PAUSE_S = 0.05
+# So many vehicles do not fail each for a cause of its own.
+_MOST_FAILURES = 100
+
+_DRIVES = select(spots.c.vehicle, spots.c.name, holdings.c.drive).join_from(holdings, spots)
 
 log = logging.getLogger(__name__)
 
@@ -38,40 +48,59 @@ def keep_up(ledger: Ledger, stop: threading.Event, fold_after_s: float) -> None:
 
 
 def upkeep(ledger: Ledger, now_s: float, fold_after_s: float) -> Iterator[None]:
-    """Do all that is due. It yields after each transaction, where the caller may pause or stop."""
+    """Do all that is due. It yields after a little work, where the caller may pause or stop.
+
+    A vehicle whose work fails is passed over, and the failure is raised when all else is done.
+    """
     with ledger.write() as connection:
         stale = fragments.c.received_s < now_s - FRAGMENTS_KEPT_S
         connection.execute(delete(fragments).where(stale))
 
-    # Both in each round, so that a long queue of the one does not hold up the other.
-    while _recompute_drives(ledger, now_s) | _fold_drives(ledger, now_s, now_s - fold_after_s):
+    work = _Round(ledger, now_s)
+    # Both each time, so that a long queue of the one does not hold up the other.
+    while work.recompute_drives() | work.fold_drives(now_s - fold_after_s):
+        if len(work.failures) >= _MOST_FAILURES:
+            break
         yield
+    if work.failures:
+        vehicle, error = next(iter(work.failures.items()))
+        raise RuntimeError(f"vehicle {vehicle} is passed over: {cause(error)}") from error
 
 
-def _recompute_drives(ledger: Ledger, now_s: float) -> bool:
-    outdated = select(spots.c.vehicle, spots.c.name).join_from(holdings, spots)
-    with ledger.read() as connection:
-        due = connection.execute(outdated.where(holdings.c.outdated == true()).limit(1)).first()
-    if due is None:
-        return False
-    with open_book(ledger, [due.vehicle], now_s) as book:
-        drives.settle_outdated(book, book.vehicle(due.vehicle).spot(due.name))
-    return True
+@dataclass
+class _Round:
+    ledger: Ledger
+    now_s: float
+    failures: dict[str, Exception] = field(default_factory=dict)
 
+    def recompute_drives(self) -> bool:
+        due = self._find(_DRIVES.where(holdings.c.outdated == true()).limit(1))
+        for vehicle, spot, _ in due:
+            with self._noting_failure(vehicle), self._open(vehicle) as book:
+                drives.settle_outdated(book, book.vehicle(vehicle).spot(spot))
+        return bool(due)
 
-def _fold_drives(ledger: Ledger, now_s: float, received_by_s: float) -> bool:
-    ripe = (
-        select(spots.c.vehicle, spots.c.name, holdings.c.drive)
-        .join_from(holdings, spots)
-        .where(holdings.c.unfolded_s <= received_by_s)
-        .order_by(holdings.c.unfolded_s)
-        .limit(_DRIVES_AT_ONCE)
-    )
-    with ledger.read() as connection:
-        due = connection.execute(ripe).all()
-    if not due:
-        return False
-    with open_book(ledger, {row.vehicle for row in due}, now_s) as book:
-        for vehicle, spot, drive in due:
-            fold_drive(book, book.vehicle(vehicle).spot(spot), drive, received_by_s)
-    return True
+    def fold_drives(self, received_by_s: float) -> bool:
+        ripe = _DRIVES.where(holdings.c.unfolded_s <= received_by_s).order_by(holdings.c.unfolded_s)
+        due = self._find(ripe.limit(_DRIVES_AT_ONCE))
+        for vehicle, its_own in groupby(sorted(due), itemgetter(0)):
+            with self._noting_failure(vehicle), self._open(vehicle) as book:
+                for _, spot, drive in its_own:
+                    fold_drive(book, book.vehicle(vehicle).spot(spot), drive, received_by_s)
+        return bool(due)
+
+    def _find(self, query: Select[str, str, str]) -> Sequence[AnyRow]:
+        with self.ledger.read() as connection:
+            return connection.execute(query.where(spots.c.vehicle.not_in(self.failures))).all()
+
+    def _open(self, vehicle: str) -> AbstractContextManager[Book]:
+        return open_book(self.ledger, [vehicle], self.now_s)
+
+    @contextmanager
+    def _noting_failure(self, vehicle: str) -> Iterator[None]:
+        try:
+            yield
+        except UNAVAILABLE:
+            raise
+        except Exception as error:
+            self.failures[vehicle] = error

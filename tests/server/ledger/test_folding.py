@@ -1,7 +1,7 @@
 """Old reports are folded into one for each drive, and nothing but resolution in time is lost."""
 
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, update
 
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Fate
@@ -106,3 +106,17 @@ def test_a_drive_that_never_ends_is_folded_day_by_day(ledger):
     assert [end_s / DAY_S for end_s in span_ends_s(ledger)] == [1, 2, 2.5, 3]
     tidy(ledger, NOW_S + 33 * DAY_S)
     assert [end_s / DAY_S for end_s in span_ends_s(ledger)] == [1, 2, 3]
+
+
+def test_a_drive_that_cannot_be_folded_holds_up_no_other_vehicle(ledger):
+    damaged, sound = (Logger(ledger, vehicle).announce() for vehicle in ("van", "bus"))
+    damaged.send(*damaged.drive(PIECES[:2], "first"))
+    with ledger.write() as connection:
+        connection.execute(update(spans).values(summary=b"rot"))
+    sound.send(*sound.drive(PIECES[:3], "second"), now_s=NOW_S + 1)
+
+    for _ in range(2):
+        with pytest.raises(RuntimeError, match="vehicle van"):
+            tidy(ledger, LATER_S)
+        assert sorted(span_ends_s(ledger)) == [300, 600, 900]
+    assert_holds(ledger, PIECES[:3])
