@@ -2,7 +2,7 @@
 
 With `x = 2**k * (1.5 + r)`, the power is a factor for the octave `k` times a polynomial in `r`,
 which interpolates at Chebyshev's points. A steep power is a gentler one, squared a few times.
-The result is within 1e-10 for exponents up to 200.
+The result is within 1e-10 for exponents up to 200: Haibach's branch below a slope of 100.
 """
 
 import math

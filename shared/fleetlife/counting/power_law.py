@@ -72,7 +72,7 @@ class PowerLaw:
         knee, stretch, omitted = self.bend
         numbers = [self.ultimate_mpa, self.least_mean_mpa, knee, knee**self.exponent, omitted]
         powers = np.frombuffer(power_tables(self.exponent) + power_tables(self.exponent * stretch))
-        last = len(self.fatal_mpa) - 1
-        filled = np.minimum(np.arange((last // _WIDEST_VECTOR + 1) * _WIDEST_VECTOR), last)
+        quantiles = len(self.fatal_mpa)
+        filled = np.minimum(np.arange(quantiles + -quantiles % _WIDEST_VECTOR), quantiles - 1)
         columns = 1 / self.fatal_mpa[filled], 1 / self.strength_mpa[filled]
         return np.concatenate([numbers, powers, *columns])

@@ -28,7 +28,7 @@ class SeriesRange(NamedTuple):
     With `g = 1 / (1 - Sm * per_strength)`, `x = Sa * g / limit_mpa` and `t = (g - centre) / reach`,
     a cycle with `x < 1`, `|t| < 1` and `Sa + Sm < peak_mpa` adds `x**exponent * t**k` to sum k.
     In `g`, a mean below `least_mean_mpa` counts as that. A cycle with a range below `gate_mpa`
-    does no damage, and may be left out of all but the spectrum.
+    does no damage, and may be left out of all but the spectrum. The defaults gather no cycle.
     """
 
     exponent: float = 1.0
@@ -49,7 +49,7 @@ class End(NamedTuple):
 
 
 class Scan(NamedTuple):
-    """`spectrum` holds every closed cycle; each is also in `power_sums` or in `other_cycles`."""
+    """`spectrum` holds every closed cycle. Past the gate, `power_sums` or `other_cycles` does."""
 
     frames: Frames
     spectrum: Spectrum

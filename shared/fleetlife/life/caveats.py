@@ -13,6 +13,7 @@ from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment, Caveat
 from fleetlife.life.standing import Standing, has_load, mostly_blind, needs_spectrum
 from fleetlife.material.fit import FEW_FAILURES
+from fleetlife.material.gate import passing
 from fleetlife.material.model import damage_model
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.criteria import Criteria
@@ -214,7 +215,7 @@ def _of_the_gate(summary: Summary, criteria: Criteria) -> _Found:
         return
     cycles = summary.cycles()
     ungated = damage_model(criteria.model_copy(update={"gate": None}))
-    share = float(ungated.shares(cycles) @ (2 * cycles.amplitude < criteria.gate))
+    share = float(ungated.shares(cycles) @ ~passing(cycles, criteria.gate))
     if share > _NOTABLE_GATED_SHARE:
         yield (
             "gated-damage",

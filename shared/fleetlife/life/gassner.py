@@ -9,6 +9,7 @@ from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.life.questions import Gassner
 from fleetlife.material.curves import constant_amplitude_lives
+from fleetlife.material.gate import passing
 from fleetlife.material.model import DamageModel
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
@@ -87,7 +88,7 @@ def gassner_lives(
 def _spectrum(summary: Summary, question: Gassner, gate_mpa: float) -> tuple[Floats, Floats]:
     """Amplitudes and counts: of rainflow cycles, or of their extremes about the mean of all."""
     cycles = summary.cycles()
-    kept = 2 * cycles.amplitude >= gate_mpa
+    kept = passing(cycles, gate_mpa)
     amplitudes, means, counts = cycles.amplitude[kept], cycles.mean[kept], cycles.count[kept]
     if question.counting == "rainflow" or not kept.any():
         return amplitudes, counts

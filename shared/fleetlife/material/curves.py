@@ -21,6 +21,9 @@ FatigueCurve: TypeAlias = StraightCurve | MansonCoffinCurve | ThresholdCurve
 Family: TypeAlias = StraightFamily | MansonCoffinFamily | ThresholdFamily
 _Straight: TypeAlias = Basquin | Woehler | StrainLife
 
+# Further out, the damage below the knee overflows on its way.
+_FURTHEST_LOG_KNEE = 300
+
 _LOG_COEFFICIENTS = (-7, 12)
 
 
@@ -111,6 +114,10 @@ def _knee(curve: _Straight, line: Line) -> Knee | None:
     else:
         assert curve.knee_cycles
         log_reversals = math.log10(2 * curve.knee_cycles)
+    if log_reversals > _FURTHEST_LOG_KNEE:
+        raise InputError(
+            f"the curve's knee is at 1e{log_reversals - LOG_2:.0f} cycles; check it and the slope"
+        )
 
     m = -line.b0
     stretch = max((2 * m - 1) / m, 1.0) if curve.below_knee == "haibach" else 1.0

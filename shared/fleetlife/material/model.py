@@ -17,6 +17,7 @@ from fleetlife.counting import Cycles
 from fleetlife.counting.power_law import Bend, PowerLaw
 from fleetlife.errors import InputError
 from fleetlife.material.curves import FatigueCurve, fatigue_curve
+from fleetlife.material.gate import passing
 from fleetlife.material.hypotheses import Energy, Miner
 from fleetlife.material.loops import Loops
 from fleetlife.material.manson_coffin import MansonCoffinCurve
@@ -81,7 +82,7 @@ class DamageModel:
     def sums(self, cycles: Cycles) -> DamageSums:
         """What is kept of these cycles. The stress factor must already be in them."""
         if self.gate_mpa:
-            cycles = cycles[~self._gated(cycles)[:, 0]]
+            cycles = cycles[passing(cycles, self.gate_mpa)]
         if len(cycles) < _FEWEST_FOR_ONE_POWER or (family := self._parallel_lines) is None:
             return self._direct_sums(cycles)
         loops = self.loops(cycles)
@@ -105,6 +106,7 @@ class DamageModel:
     def shares(self, cycles: Cycles) -> Floats:
         """Each cycle's share of their median damage; all 0 where there is none."""
         terms = cycles.count * self.at(np.array([0.5]))._terms(cycles)[0][:, 0]
+        terms = np.where(passing(cycles, self.gate_mpa), terms, 0.0)
         return terms / (terms.sum() or 1.0)
 
     def loops(self, cycles: Cycles) -> Loops:
@@ -196,10 +198,10 @@ class DamageModel:
         if self._ultimate_mpa < math.inf or equivalent.max(initial=0.0) > _MOST_MPA:
             broken = (equivalent > _MOST_MPA) | (mean + amplitude > self._ultimate_mpa)
             equivalent = np.minimum(equivalent, _MOST_MPA)
-        idle = self._idle(cycles, equivalent)
+        # Under SWT a compressive cycle does no damage.
+        idle = equivalent == 0 if self.mean_stress == "swt" else None
         if idle is not None:
             equivalent = np.where(idle, _LEAST_MPA, equivalent)
-            broken = None if broken is None else broken & ~self._gated(cycles)
         with np.errstate(over="ignore"):
             terms, largest_mpa = self._hypothesis.terms(
                 Loops(amplitude, mean, strain, equivalent), broken
@@ -207,16 +209,6 @@ class DamageModel:
         if idle is not None:
             terms = np.where(idle if broken is None else idle & ~broken, 0.0, terms)
         return terms, largest_mpa, broken
-
-    def _idle(self, cycles: Cycles, equivalent_mpa: Floats) -> Flags | None:
-        """The cycles that do no damage: those under the gate, and compressive ones under SWT."""
-        if not self.gate_mpa and self.mean_stress != "swt":
-            return None
-        compressive: Flags = equivalent_mpa == 0
-        return self._gated(cycles) | compressive
-
-    def _gated(self, cycles: Cycles) -> Flags:
-        return 2 * cycles.amplitude[:, None] < self.gate_mpa
 
     def _strength_of_rule(self) -> Floats | float:
         match self.mean_stress:

@@ -22,11 +22,13 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.counting.scan import SERIES_TERMS, SeriesRange
+from fleetlife.material.gate import least_range_mpa
 from fleetlife.material.model import DamageModel
 
 TOLERANCE = 1e-11
 
 _CENTRE_STEP = 1 / 8
+# The steepest slope for which `NEAR_THE_CENTRE` in c/series.h holds.
 _STEEPEST = 64
 
 
@@ -56,13 +58,16 @@ def _per_strength(model: DamageModel) -> float:
 
 @lru_cache(maxsize=256)
 def _series(model: DamageModel, centre: float) -> Series:
-    law = model.power_law
+    law, gate_mpa = model.power_law, least_range_mpa(model.gate_mpa)
+    unused = np.zeros((len(model.probabilities), SERIES_TERMS))
+    no_series = Series(SeriesRange(gate_mpa=gate_mpa), unused)
     if law is None or not 0 < law.lowest_branch.exponent <= _STEEPEST:
-        unused = np.zeros((len(model.probabilities), SERIES_TERMS))
-        return Series(SeriesRange(gate_mpa=model.gate_mpa), unused)
+        return no_series
     (m, top_mpa, at_top), per_strength = law.lowest_branch, _per_strength(model)
     c = 1 - 1 / (law.strength_mpa * per_strength) if per_strength else np.zeros_like(top_mpa)
     d = 1 + c * (centre - 1)
+    if d.min() <= 0:
+        return no_series
 
     orders = np.arange(SERIES_TERMS + 1)
     binomials = np.cumprod(np.concatenate([[1.0], -(m + orders[:-1]) / orders[1:]]))
@@ -72,7 +77,7 @@ def _series(model: DamageModel, centre: float) -> Series:
 
     limit_mpa = 0.99 * float((d * (1 - largest_r) * top_mpa).min())
     at_limit = at_top * (limit_mpa / (d * top_mpa)) ** m
-    bounds = limit_mpa, centre, reach, law.ultimate_mpa, model.gate_mpa
+    bounds = limit_mpa, centre, reach, law.ultimate_mpa, gate_mpa
     return Series(
         SeriesRange(m, per_strength, law.least_mean_mpa, *bounds),
         at_limit[:, None] * binomials[:-1] * (c * reach / d)[:, None] ** orders[:-1],

@@ -86,7 +86,7 @@ class Window:
         return slice(-self.samples % FRAME_SAMPLES, None, FRAME_SAMPLES)
 
     def peek(self) -> Summary:
-        """What `cut(last=True)` would give; changes nothing that shows."""
+        """What `cut(last=True)` would give. It changes only when a long residue is capped."""
         self._count_waiting(self._waiting_count - self._waiting_count % FRAME_SAMPLES)
         return self._twin().cut(last=True)
 

@@ -16,6 +16,7 @@ from fleetlife.counting import Cycles, Spectrum, native
 from fleetlife.counting.frames import NO_LEAD, measure_frames
 from fleetlife.counting.pool import pool
 from fleetlife.counting.scan import End, SeriesRange, scan
+from fleetlife.errors import InputError
 from support import plain
 from support.methods import cycles_of, model_of
 from support.needs import missing
@@ -84,8 +85,20 @@ def check_other_rules(signal, seed):
         assert summary.damage[index] == pytest.approx(expected, rel=1e-9, abs=0), seed
 
 
+def check_calibrated_counts(seed):
+    """Scale and offset are not exact in binary, and the stresses still agree to the last bit."""
+    random = np.random.default_rng(seed)
+    counts = np.round(random.normal(2700, 15, 2500))
+    scale = random.choice([0.1, -0.1, 0.21, 1 / 3])
+    found = scan(counts, (scale, -2048 * scale, -1e4, 1e4), End(), SeriesRange())
+    cycles, residue = plain.four_point([count * scale - 2048 * scale for count in counts.tolist()])
+    assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
+    assert found.end.residue.tolist() == residue
+
+
 def check_signals(seeds):
     for seed in seeds:
+        check_calibrated_counts(seed)
         check_cycles_and_frames(awkward_signal(seed))
         check_cycles_and_frames(*cut_anywhere(awkward_signal(seed), seed))
         check_damage(awkward_signal(seed), seed)
@@ -150,12 +163,13 @@ def test_levels_that_span_frames_agree(seed, counting_path):
     check_a_new_window(signal[-2:], signal)
 
 
-def test_zeros_of_either_sign_are_one_level(counting_path):
-    """Scaled with one rounding, the least negative double is -0."""
+@pytest.mark.parametrize("offset", [0.0, -0.0])
+def test_zeros_of_either_sign_are_one_level(offset, counting_path):
+    """Scaled down, the least negative double is -0."""
     signal = np.random.default_rng(3).choice(
-        [0.0, -5e-324, 4.0, -4.0], 9000, p=[0.4, 0.4, 0.1, 0.1]
+        [0.0, -0.0, -5e-324, 4.0, -4.0], 9000, p=[0.4, 0.2, 0.2, 0.1, 0.1]
     )
-    found = scan(signal, (0.25, 0.0, -1e4, 1e4), End(), SeriesRange())
+    found = scan(signal, (0.25, offset, -1e4, 1e4), End(), SeriesRange())
     cycles, residue = plain.four_point((signal / 4).tolist())
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue
@@ -180,6 +194,30 @@ def test_a_cycle_counts_at_the_fatigue_limit_and_not_just_below(share, counting_
     curve = WELD | {"fatigue_limit": "20 MPa", "below_knee": "ignore"}
     damage = summarise(np.tile([-20.0, 20.0], 50) * share, curve=curve).damage[49]
     assert damage == pytest.approx(plain.morrow_damage([(40, 0, 50)], 0.5) * (share == 1), 1e-9, 0)
+
+
+@pytest.mark.parametrize("cycles", [1, 600])
+def test_a_range_of_exactly_the_gate_counts_at_any_level(cycles, counting_path):
+    """In binary, 8.2 - 3.2 is less than 5."""
+    for low in range(0, 120, 2):
+        on, under = (
+            summarise(np.tile([low, low + size], cycles) / 10, gate="5 MPa") for size in (50, 49)
+        )
+        expected = plain.morrow_damage([(5, (low + 25) / 10, cycles)], 0.5)
+        assert (on.damage[49], under.damage[49]) == (pytest.approx(expected, 1e-9, 0), 0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_scatter_too_wide_for_the_series_agrees(counting_path):
+    constants = {"b": -2, "s_n": 2}
+    damage = summarise(np.tile([10.0, 20.0], 100), curve=WELD | constants).damage[49]
+    assert damage == pytest.approx(plain.morrow_damage([(10, 15, 100)], 0.5, **constants), 1e-9)
+
+
+def test_a_knee_beyond_all_numbers_is_refused():
+    knee = {"fatigue_limit": "200 MPa", "below_knee": "haibach"}
+    with pytest.raises(InputError, match="knee is at 1e370 cycles"):
+        model_of(curve=WELD | {"sigma_f": "1e6 MPa", "b": -0.01} | knee)
 
 
 def test_a_long_signal_with_many_cells_agrees(counting_path):

@@ -13,6 +13,13 @@ INLINE void prefetch_ahead(const double *readings)
     __builtin_prefetch((void *)((uintptr_t)readings + PREFETCH_BYTES));
 }
 
+/* Rounded twice on every path, as NumPy does it: a compiler may fuse the product only with the
+ * zero. No stress is -0, since no offset is. */
+INLINE Lanes stress_of(Lanes readings, double scale, double offset)
+{
+    return (readings * scale + 0.0) + offset;
+}
+
 /* Writes the stresses of the valid readings side by side, and says how many there are. */
 STAGE size_t convert(const Settings *settings, const double *readings, size_t count,
                      double *restrict stresses)
@@ -25,12 +32,12 @@ STAGE size_t convert(const Settings *settings, const double *readings, size_t co
         for (size_t lane = 0; lane < CACHE_LINE; lane += LANES) {
             Lanes reading = load(readings + i + lane);
             Bits valid = at_least(reading, all(low)) & at_least(all(high), reading);
-            kept += compress(stresses + kept, reading * scale + offset, valid);
+            kept += compress(stresses + kept, stress_of(reading, scale, offset), valid);
         }
     }
     for (; i < count; i++)
         if (readings[i] >= low && readings[i] <= high)
-            stresses[kept++] = (all(readings[i]) * scale + offset)[0];
+            stresses[kept++] = stress_of(all(readings[i]), scale, offset)[0];
     return kept;
 }
 
@@ -42,20 +49,21 @@ STAGE size_t sweep(Work *work, const double *values, size_t count, double scale,
 {
     double *stresses = work->stresses + FIRST;
     /* Sums are taken about the last stress, so its repeats add nothing. */
-    const Lanes pivot = all(values[count - 1]) * scale + offset, zero = {0};
+    const Lanes pivot = stress_of(all(values[count - 1]), scale, offset), zero = {0};
     Lanes sum = zero, squares = zero, square_steps = zero;
     Lanes sharpest_turn = zero, gentlest_turn = all(INFINITY);
     Lanes step = all(copysign(stresses[-1] - stresses[-2], work->falling ? -1 : 1));
     /* Reading a vector ahead shortens the chain of results that each round waits for. */
-    Lanes next = load(values) * scale + offset, before_next = one_back(all(stresses[-1]), next);
+    Lanes next = stress_of(load(values), scale, offset);
+    Lanes before_next = one_back(all(stresses[-1]), next);
     size_t length = 0;
 
     for (size_t line = 0; line < count; line += CACHE_LINE) {
         prefetch_ahead(values + line);
         for (size_t i = line; i < line + CACHE_LINE; i += LANES) {
             Lanes stress = next, before = before_next, earlier_step = step;
-            next = load(values + i + LANES) * scale + offset;
-            before_next = load(values + i + LANES - 1) * scale + offset;
+            next = stress_of(load(values + i + LANES), scale, offset);
+            before_next = stress_of(load(values + i + LANES - 1), scale, offset);
             store(stresses + i, stress);
 
             step = stress - before;
@@ -100,35 +108,27 @@ INLINE void find_extremes(double *values, size_t count, double first, double las
 /* Whether a frame that was measured without a look at its readings can only have had valid ones. */
 INLINE bool is_valid(const Frame *frame, const Settings *settings)
 {
-    double one_end = (all(settings->low) * settings->scale + settings->offset)[0];
-    double other_end = (all(settings->high) * settings->scale + settings->offset)[0];
+    double one_end = stress_of(all(settings->low), settings->scale, settings->offset)[0];
+    double other_end = stress_of(all(settings->high), settings->scale, settings->offset)[0];
     double low = one_end < other_end ? one_end : other_end;
     double high = one_end < other_end ? other_end : one_end;
     return settings->low < settings->high && isfinite(frame->mean) && frame->low > low
            && frame->high < high;
 }
 
-/* Drops neighbours that are equal, two at a time, and says how many points are left. */
+/* Drops each pair of equal neighbours, and says how many points are left. */
 STAGE size_t drop_false_turns(double *points, size_t count)
 {
-    /* Only where 0 and -0 take turns can more than two in a row be equal. */
-    for (Bits longer_runs = 1; longer_runs != 0;) {
-        longer_runs = 0;
-        fill(points + count, 2 * LANES, NAN);
-        Lanes some = all(NAN);
-        size_t dropped = 0;
-        for (size_t i = 0; i < count; i += LANES) {
-            Lanes earlier = some;
-            some = load(points + i);
-            Bits as_before = equal(some, one_back(earlier, some));
-            Bits as_after = equal(some, load(points + i + 1));
-            Bits stay = as_before ^ as_after ^ ALL_LANES;
-            dropped += LANES - compress(points + i - dropped, some, stay);
-            longer_runs |= as_before & as_after;
-        }
-        count -= dropped;
+    fill(points + count, 2 * LANES, NAN);
+    Lanes some = all(NAN);
+    size_t dropped = 0;
+    for (size_t i = 0; i < count; i += LANES) {
+        Lanes earlier = some;
+        some = load(points + i);
+        Bits paired = equal(some, one_back(earlier, some)) | equal(some, load(points + i + 1));
+        dropped += LANES - compress(points + i - dropped, some, paired ^ ALL_LANES);
     }
-    return count;
+    return count - dropped;
 }
 
 /* Whether the first point that the sweep found is the last stress of the frame before. */

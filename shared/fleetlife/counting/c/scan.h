@@ -31,11 +31,12 @@ typedef struct {
     double squarings, polynomial[12], by_octave[256], by_16_octaves[16];
 } Power;
 
-/* In the order in which scan.py passes them. */
+/* SeriesRange in scan.py. With a peak of minus infinity there is no series. */
 typedef struct {
     double exponent, per_strength, least_mean, limit, centre, reach, peak, gate;
 } Series;
 
+/* In the order in which scan.py passes them. */
 typedef struct {
     double scale, offset, low, high;
     double lead[2];

@@ -1,4 +1,4 @@
-/* Joins the three stages into the function SCAN. Included once by each path. */
+/* Joins the three stages into the function SCAN, and brings in DAMAGE. Each path includes it. */
 
 enum {
     /* Turning points are gathered until there are this many. */
@@ -73,6 +73,8 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
     Work *work = (Work *)(memory + -(uintptr_t)memory % _Alignof(Work));
     memset(work, 0, offsetof(Work, cells));
     work->settings = *settings;
+    /* Turns -0 into 0. */
+    work->settings.offset += 0.0;
     work->result = result;
     resume(work);
     prepare_series(work);
