@@ -13,7 +13,7 @@ from sqlalchemy.exc import DBAPIError
 
 import fleetlife_server.access.tables
 import fleetlife_server.alerts.tables  # noqa: F401 (these two add their tables to `metadata`)
-from fleetlife.drafts import put_in_place
+from fleetlife.atomic_write import put_in_place
 from fleetlife.errors import InputError
 from fleetlife_server.ledger import database
 from fleetlife_server.ledger.database import cause, describe

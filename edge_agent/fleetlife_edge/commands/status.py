@@ -5,8 +5,8 @@ from datetime import datetime
 
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
 from fleetlife.errors import InputError
+from fleetlife.formatting import counted, life_text, percent, required_text, significant
 from fleetlife.vehicle_file import load_vehicle
-from fleetlife.words import counted, life_text, percent, required_text, significant
 from fleetlife_edge.commands.options import StateDirOption
 from fleetlife_edge.onboard.status import SpotStatus, Status, status_of
 from fleetlife_edge.state.view import read_state

@@ -11,12 +11,12 @@ import threading
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from fleetlife.formatting import life_text, percent, required_text, significant
 from fleetlife.life.standing import Standing, standing
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.alarm import Alarm
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
-from fleetlife.words import life_text, percent, required_text, significant
 from fleetlife_edge.pipeline.overloads import Capture
 
 log = logging.getLogger(__name__)

@@ -10,13 +10,13 @@ from typing import Literal, NamedTuple
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
+from fleetlife.formatting import counted, significant
 from fleetlife.link.failures import LinkError
 from fleetlife.monitoring import VehicleMonitor
 from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK, UNZEROED
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.signal.planes import project
-from fleetlife.words import counted, significant
 from fleetlife_edge.pipeline.overloads import overload_limit_mpa
 from fleetlife_edge.sources.folder import list_recordings
 from fleetlife_edge.sources.listening import Heard, listen, listen_to_file

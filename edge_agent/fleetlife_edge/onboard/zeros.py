@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fleetlife.arrays import Floats
+from fleetlife.atomic_write import create_private, put_in_place
 from fleetlife.blocks import Channel
-from fleetlife.drafts import create_private, put_in_place
 from fleetlife.errors import InputError
 from fleetlife.recordings import read_text
 from fleetlife.settings.vehicle import Spot

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from fleetlife.archive import Skipped
+from fleetlife.formatting import counted, period_text
 from fleetlife.protocol.messages import Fate, Report
 from fleetlife.protocol.ranges import Range, gaps, union
-from fleetlife.words import counted, period_text
 
 _VERBS = {Fate.COUNTED: "added", Fate.HELD: "already had", Fate.ASIDE: "set aside"}
 

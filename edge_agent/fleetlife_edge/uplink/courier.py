@@ -16,13 +16,13 @@ import msgspec
 
 from fleetlife import __version__
 from fleetlife.blocks import US_PER_S
+from fleetlife.formatting import counted
 from fleetlife.link.backoff import Backoff
 from fleetlife.protocol.messages import Answer, Body, Fate, Goodbye, Hello, Outcome, Report
 from fleetlife.protocol.ranges import Range, gaps
 from fleetlife.protocol.topics import down_topic
 from fleetlife.protocol.wire import MalformedError, Packet, Sender, decode_answer, encode_up
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife.words import counted
 from fleetlife_edge.pipeline.calibration import digest
 from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.state.outbox import Numbered, Stage

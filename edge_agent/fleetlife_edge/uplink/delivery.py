@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from fleetlife.errors import InputError
+from fleetlife.formatting import counted
 from fleetlife.link.endpoint import Endpoint
 from fleetlife.protocol.messages import Fate, Outcome
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife.words import counted
 from fleetlife_edge.pipeline.timekeeper import Timekeeper
 from fleetlife_edge.state.store import State
 from fleetlife_edge.uplink.courier import Courier, Receipt

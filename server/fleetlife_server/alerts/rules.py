@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from fleetlife.formatting import life_text, percent, period_text, plain, required_text, significant
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.units import DAY_S, DAYS_PER_YEAR, SECONDS_PER_HOUR, YEAR_S
-from fleetlife.words import life_text, percent, period_text, plain, required_text, significant
 from fleetlife_server.alerts import settings
 from fleetlife_server.alerts.facts import Life, Overloads, Stretch
 from fleetlife_server.alerts.states import Level, Reading, Severity, reached

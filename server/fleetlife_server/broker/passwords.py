@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from fleetlife.drafts import create_private, give_to_owner_of, put_in_place
+from fleetlife.atomic_write import create_private, give_to_owner_of, put_in_place
 from fleetlife.errors import InputError
 
 SERVER_LOGIN = "_server"  # No vehicle can have this name.

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from fleetlife.atomic_write import create_private
 from fleetlife.commands.app import new_app
-from fleetlife.drafts import create_private
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.names import check_name
 from fleetlife_server.broker.passwords import (

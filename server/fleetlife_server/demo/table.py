@@ -6,7 +6,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from fleetlife.words import life_text, percent, required_text
+from fleetlife.formatting import life_text, percent, required_text
 from fleetlife_server.fleet.rows import VehicleRow
 from fleetlife_server.risk.standings import Verdict
 

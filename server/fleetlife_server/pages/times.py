@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from fleetlife.words import UNKNOWN, counted
+from fleetlife.formatting import UNKNOWN, counted
 
 Time = datetime | float
 

@@ -11,6 +11,7 @@ from pydantic import Field
 from fleetlife.commands.app import JsonFlag, new_app, print_json
 from fleetlife.commands.reading import parse_keys, print_notes
 from fleetlife.errors import InputError
+from fleetlife.formatting import counted, percent, plain, significant
 from fleetlife.life.results import Caveat
 from fleetlife.material.fit import LIMIT_PROBABILITIES, LIMIT_RULES, describe_fit
 from fleetlife.presentation.terminal import print_table, print_warnings
@@ -19,7 +20,6 @@ from fleetlife.settings.criteria import Modulus
 from fleetlife.settings.curves import Curve
 from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
 from fleetlife.settings.table import Table, validate
-from fleetlife.words import counted, percent, plain, significant
 
 app = new_app()
 

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fleetlife.formatting import percent, plain
 from fleetlife.life import gassner, load_scatter
 from fleetlife.life.drives import Drive, Record, latest
 from fleetlife.life.ladder import GRID_HIGHEST, GRID_LOWEST
@@ -19,7 +20,6 @@ from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
 from fleetlife.units import HOURS_PER_DAY
-from fleetlife.words import percent, plain
 
 _Found: TypeAlias = Iterator[tuple[str, str]]
 

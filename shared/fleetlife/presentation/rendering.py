@@ -7,7 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.loaders import ChoiceLoader
 
-from fleetlife import __version__, words
+from fleetlife import __version__, formatting
 from fleetlife.presentation.verdict import verdict_sentence
 
 STATIC = Path(__file__).with_name("static")
@@ -36,14 +36,14 @@ def new_environment(*packages: str) -> Environment:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.globals["version"] = __version__
     environment.filters.update(
-        significant=words.significant,
-        plain=words.plain,
-        life=words.life_text,
-        duration=words.duration_text,
-        required=words.required_text,
-        percent=words.percent,
-        counted=words.counted,
-        expected=words.expected,
+        significant=formatting.significant,
+        plain=formatting.plain,
+        life=formatting.life_text,
+        duration=formatting.duration_text,
+        required=formatting.required_text,
+        percent=formatting.percent,
+        counted=formatting.counted,
+        expected=formatting.expected,
         sentence=verdict_sentence,
         unbroken=_unbroken,
     )

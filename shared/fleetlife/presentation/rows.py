@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
+from fleetlife.formatting import duration_text, life_text, percent, plain, significant
 from fleetlife.life.results import Assessment, Method, Variant
 from fleetlife.summary import Summary
-from fleetlife.words import duration_text, life_text, percent, plain, significant
 
 _Rows = Iterator[tuple[str, str]]
 

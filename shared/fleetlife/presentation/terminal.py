@@ -3,10 +3,18 @@
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
+from fleetlife.formatting import (
+    UNKNOWN,
+    counted,
+    life_text,
+    percent,
+    plain,
+    required_text,
+    significant,
+)
 from fleetlife.life.exposure import LIFE_UNITS
 from fleetlife.life.results import Assessment, Caveat, Method, Verdict
 from fleetlife.presentation.verdict import verdict_sentence
-from fleetlife.words import UNKNOWN, counted, life_text, percent, plain, required_text, significant
 
 _WIDTH = 100
 _SHOWN_PROBABILITIES = (0.01, 0.05, 0.5, 0.95)

@@ -1,7 +1,7 @@
 """The verdict, said alike in the terminal, on pages and in reports."""
 
+from fleetlife.formatting import life_text, percent, required_text
 from fleetlife.life.results import Assessment
-from fleetlife.words import life_text, percent, required_text
 
 
 def verdict_sentence(assessment: Assessment) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fleetlife import __version__
-from fleetlife.words import significant
+from fleetlife.formatting import significant
 from support.browser import PHONE, drawn_charts, scrolls_sideways
 from support.html import Document
 from support.shipped import EXAMPLE_DRIVE

@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from fleetlife.words import plain
+from fleetlife.formatting import plain
 
 Part = dict[str, Any]
 Figure = dict[str, Any]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from fleetlife.formatting import life_text, percent, required_text, significant
 from fleetlife.life.results import Assessment, LoadCurve, Safety
 from fleetlife.presentation.charts.figure import (
     BAD,
@@ -20,7 +21,6 @@ from fleetlife.presentation.charts.figure import (
     points,
     series,
 )
-from fleetlife.words import life_text, percent, required_text, significant
 
 # Room on the left of the curve, for the labels.
 _LEFT_MARGIN = 0.35

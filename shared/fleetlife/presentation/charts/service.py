@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from fleetlife.arrays import Floats, Integers
+from fleetlife.formatting import plain
 from fleetlife.presentation.charts.figure import (
     BAD,
     Figure,
@@ -16,7 +17,6 @@ from fleetlife.presentation.charts.figure import (
     line,
     note,
 )
-from fleetlife.words import plain
 
 _MOST_POINTS = 2000
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles
+from fleetlife.formatting import plain, significant
 from fleetlife.presentation.charts.figure import Figure, axis, bars, figure, rounded
-from fleetlife.words import plain, significant
 
 _CLASSES = 32
 _HEAT = [[0, "var(--heat-low)"], [0.5, "var(--heat-mid)"], [1, "var(--heat-high)"]]

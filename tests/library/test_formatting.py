@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetlife.words import duration_text, percent, period_text, plain, significant
+from fleetlife.formatting import duration_text, percent, period_text, plain, significant
 
 
 @pytest.mark.parametrize(
