@@ -10,6 +10,7 @@ from fleetlife.blocks import US_PER_S, Block, Channel
 from fleetlife.errors import InputError
 from fleetlife.settings.operation import VehicleTable
 from fleetlife.summary import Usage
+from fleetlife.summary.usage import COARSEST_ODOMETER_KM, LONGEST_UNLOGGED_KM, OdometerSpan
 from fleetlife.units import SECONDS_PER_HOUR, Dimension, find_unit
 
 _MOVING_KMH = 5.0
@@ -18,8 +19,6 @@ _FASTEST_KMH = 250.0
 _SPEED_HOLDS_S = 5.0
 _ODOMETER_HOLDS_S = 120.0
 _STEP_SHOWS_MOTION_US = 30 * US_PER_S
-_COARSEST_ODOMETER_KM = 1.7
-_LONGEST_UNLOGGED_KM = 50_000.0
 
 
 class Speedometer:
@@ -82,17 +81,17 @@ class Odometer:
         measured_s = float(held_us(self._times_us, self._holds_us, block).sum()) / US_PER_S
 
         steps_km = np.diff(km)
-        longest_km = _COARSEST_ODOMETER_KM + _FASTEST_KMH * _hours_between(self._times_us)
+        longest_km = COARSEST_ODOMETER_KM + _FASTEST_KMH * _hours_between(self._times_us)
         driven = (steps_km > 0) & (steps_km <= longest_km)
         self._advanced_us = np.concatenate([self._advanced_us[-1:], times_us[driven]])
         speeds_kmh = steps_km[driven] / np.maximum(_hours_between(self._advanced_us), 1e-12)
         self._advanced_kmh = np.concatenate([self._advanced_kmh[-1:], speeds_kmh])
 
-        unlogged_km = self._believe(km[:-1][driven], km[1:][driven])
+        unlogged_km, readings = self._believe(km[:-1][driven], km[1:][driven])
         # A control unit that is starting up reads 0, which is no place to measure from.
         if self.reading_km is None and self._latest_km > 0:
             self.reading_km = self._latest_km
-        return Usage(0.0, float(steps_km[driven].sum()), measured_s, 0.0, unlogged_km)
+        return Usage(0.0, float(steps_km[driven].sum()), measured_s, 0.0, unlogged_km, readings)
 
     def moving(self, times_us: Integers) -> Floats:
         """1 soon after a brisk step, 0 where it is read but has long stood still, or else NaN."""
@@ -103,14 +102,16 @@ class Odometer:
         driving = (since_us < _STEP_SHOWS_MOTION_US) & (self._advanced_kmh[latest] > _MOVING_KMH)
         return np.where(driving, 1.0, np.where(standing, 0.0, np.nan))
 
-    def _believe(self, from_km: Floats, to_km: Floats) -> float:
-        """Take the steps that were driven, and give the distance that lies between them."""
+    def _believe(self, from_km: Floats, to_km: Floats) -> tuple[float, OdometerSpan | None]:
+        """Take the steps that were driven; give the distance between them, and their span."""
         if not len(to_km):
-            return 0.0
+            return 0.0, None
         before_km = from_km[0] if self.reading_km is None else self.reading_km
         gaps_km = from_km - np.concatenate([[before_km], to_km[:-1]])
         self.reading_km = float(to_km[-1])
-        return float(gaps_km[(gaps_km > 0) & (gaps_km <= _LONGEST_UNLOGGED_KM)].sum())
+        gaps_km = np.where((gaps_km > 0) & (gaps_km <= LONGEST_UNLOGGED_KM), gaps_km, 0.0)
+        readings = OdometerSpan(float(from_km[0]), self.reading_km, float(gaps_km[0]))
+        return float(gaps_km.sum()), readings
 
 
 def instruments(

@@ -19,6 +19,7 @@ from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
 from fleetlife.summary import Place, Statistics, Summary, Usage
 from fleetlife.summary.spectrum_codec import compact_cells, pack_spectrum, unpack_spectrum
+from fleetlife.summary.usage import OdometerSpan
 
 FORMAT_VERSION = 1
 MAX_PLACES = 1024
@@ -26,6 +27,7 @@ MAX_STRESS_MPA = 1e12
 
 _Amount = Annotated[float, Meta(ge=0, le=1e18)]
 _Stress = Annotated[float, Meta(ge=-MAX_STRESS_MPA, le=MAX_STRESS_MPA)]
+_Reading = Annotated[float, Meta(ge=-1e18, le=1e18)]
 _Count = Annotated[int, Meta(ge=0)]
 _Word = Annotated[str, Meta(max_length=64)]
 
@@ -50,6 +52,7 @@ class _Summary(_Versioned, array_like=True):
     usage: tuple[_Amount, _Amount, _Amount, _Amount, _Amount]
     findings: Annotated[dict[_Word, _Count], Meta(max_length=256)]
     places: Annotated[dict[_Word, _Place], Meta(max_length=MAX_PLACES)]
+    odometer: tuple[_Reading, _Reading, _Amount] | None = None
 
 
 _read_version = msgspec.msgpack.Decoder(_Versioned).decode
@@ -73,6 +76,7 @@ def pack(summary: Summary, *, exact: bool = False) -> bytes:
             ),
             {code: int(count) for code, count in summary.findings.items()},
             {name: _pack_place(place, exact) for name, place in summary.places.items()},
+            usage.odometer,
         )
     )
 
@@ -127,7 +131,8 @@ def _unpack(packed: _Summary, model: DamageModel) -> Summary:
                 or place.sums.largest_mpa.shape != wanted.largest_mpa.shape
             ):
                 raise InputError("it does not have one damage for each quantile")
-    return Summary(model, places, Usage(*packed.usage), packed.findings)
+    odometer = OdometerSpan(*packed.odometer) if packed.odometer else None
+    return Summary(model, places, Usage(*packed.usage, odometer), packed.findings)
 
 
 def _pack_place(place: Place, exact: bool) -> _Place:

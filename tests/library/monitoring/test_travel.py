@@ -7,6 +7,7 @@ from fleetlife.blocks import Channel, Trace
 from fleetlife.errors import InputError
 from fleetlife.monitoring import VehicleMonitor
 from fleetlife.signal.road import simulated_drive
+from fleetlife.summary.codec import pack, unpack
 from support.gauges import make_vehicle
 from support.monitors import blocks, drive, monitor_of, trace
 
@@ -111,6 +112,30 @@ def test_a_glitch_of_the_odometer_neither_adds_distance_nor_hides_any(glitch_km,
     usage += by_odometer(1200 + SECONDS / 100, last_km=monitor.odometer_km).usage
 
     assert usage.distance_km + usage.unlogged_km == pytest.approx(1202.99 - 900)
+
+
+def test_what_the_odometer_gained_between_two_recordings_is_in_their_sum():
+    first, second = (by_odometer(start_km + SECONDS / 100) for start_km in (1000, 4002.99))
+    stored = [unpack(pack(each), each.model) for each in (first, second)]
+
+    assert sum(stored).usage.driven_km == pytest.approx(3005.98)
+
+
+def test_a_recording_takes_its_distance_out_of_what_a_logger_missed():
+    before, recording = by_odometer(1000 + SECONDS / 100), by_odometer(2000 + SECONDS / 100)
+    after = by_odometer(3000 + SECONDS / 100, last_km=1002.99)
+
+    for total in ((before + recording) + after, before + (recording + after)):
+        assert total.usage.driven_km == pytest.approx(2002.99)
+        assert total.usage.distance_km == pytest.approx(3 * 2.99)
+
+
+def test_a_drive_with_no_odometer_is_not_counted_again_as_unlogged():
+    before, after = by_odometer(1000 + SECONDS / 100), by_odometer(1100 + SECONDS / 100)
+    between = at_speed(36)
+
+    for total in ((before + between) + after, before + (between + after)):
+        assert total.usage.driven_km == pytest.approx(102.99)
 
 
 def test_a_new_odometer_is_followed_from_where_it_starts():

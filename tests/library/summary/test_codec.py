@@ -102,7 +102,7 @@ def test_spectra_that_pass_the_quick_check_can_be_read():
         assert not has_sound_compact_spectra(other, summary.model)
 
     refused = 0
-    for _ in range(500):
+    for _ in range(700):
         damaged = bytearray(packed)
         damaged[random.integers(len(packed))] ^= 1 << random.integers(8)
         try:
