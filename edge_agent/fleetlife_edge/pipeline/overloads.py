@@ -11,8 +11,7 @@ import numpy as np
 from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.settings.vehicle import Spot, Vehicle
-from fleetlife.signal.alignment import Alignment
-from fleetlife.signal.chain import Chain
+from fleetlife.signal.chain import Alignment, Chain
 
 AROUND_US = 2 * US_PER_S
 MAX_SAMPLES_AROUND = 8000

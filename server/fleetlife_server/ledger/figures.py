@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetlife.errors import InputError
 from fleetlife.life.standing import Standing
-from fleetlife.summary.statistics import Statistics
+from fleetlife.summary import Statistics
 
 # Damage, usage and lives are those of the spot's whole life so far; stresses are those of one
 # report. `pa` is the allowed probability. Remaining life, `l_req` and `l_g` are in `unit`.

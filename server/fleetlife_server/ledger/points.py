@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, bindparam, func, select
 
 from fleetlife.life.standing import Standing
-from fleetlife.summary.statistics import Statistics
+from fleetlife.summary import Statistics
 from fleetlife_server.ledger.figures import figures_of, pack
 from fleetlife_server.ledger.schema import points, spots
 from fleetlife_server.ledger.writes import insert_rows

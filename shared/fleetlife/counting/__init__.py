@@ -1,8 +1,17 @@
-"""From a signal to rainflow cycles, and from cycles to their spectrum."""
+"""From a signal to rainflow cycles, and from cycles to their spectrum.
 
-from fleetlife.counting.cycles import Cycles
-from fleetlife.counting.rainflow import RainflowCounter, close_cycles
-from fleetlife.counting.residue import ResidueRule, residue_cycles
+Start with `rainflow.py`, the counting rule. `scan.py` is the one pass that a monitor makes over its
+readings: it gives their cycles, their `spectrum` and the statistics of their `frames`. Each of
+these is written twice, in NumPy and in the C kernel (`c/scan.h`); `native.py` chooses.
+"""
+
+from fleetlife.counting.rainflow import (
+    Cycles,
+    RainflowCounter,
+    ResidueRule,
+    close_cycles,
+    residue_cycles,
+)
 from fleetlife.counting.spectrum import Spectrum
 
 __all__ = ["Cycles", "RainflowCounter", "ResidueRule", "Spectrum", "close_cycles", "residue_cycles"]

@@ -8,8 +8,8 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import native
-from fleetlife.counting.cycles import Cycles
-from fleetlife.counting.power import power_tables
+from fleetlife.counting.native import power_tables
+from fleetlife.counting.rainflow import Cycles
 
 _WIDEST_VECTOR = 8
 

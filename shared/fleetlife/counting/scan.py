@@ -1,25 +1,31 @@
 """One pass over a stretch of readings that gathers all that a summary and its checks need."""
 
 import struct
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import native
-from fleetlife.counting.cycles import Cycles
-from fleetlife.counting.frames import NO_LEAD, Frames, Lead, measure_frames
-from fleetlife.counting.power import power_tables
-from fleetlife.counting.rainflow import close_cycles
+from fleetlife.counting.frames import NO_LEAD, FrameTable, Lead, measure_frames
+from fleetlife.counting.rainflow import Cycles, close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
 SERIES_TERMS = 12
 _SETTINGS = struct.Struct("14d")
 _LEAD = struct.Struct("2d")
 
-# Scale, offset, and the lowest and highest valid reading.
-Calibration: TypeAlias = tuple[float, float, float, float]
-AS_IT_IS: Calibration = (1.0, 0.0, -1e10, 1e10)
+
+class Scaling(NamedTuple):
+    """A stress of `reading * scale + offset`, for the valid readings: from `low` to `high`."""
+
+    scale: float
+    offset: float
+    low: float
+    high: float
+
+
+UNSCALED = Scaling(1.0, 0.0, -1e10, 1e10)
 
 
 class SeriesRange(NamedTuple):
@@ -41,7 +47,7 @@ class SeriesRange(NamedTuple):
     gate_mpa: float = 0.0
 
 
-class End(NamedTuple):
+class SignalEnd(NamedTuple):
     """Where the signal so far ends: its last two stresses, and the points that have not closed."""
 
     lead: Lead = NO_LEAD
@@ -49,36 +55,41 @@ class End(NamedTuple):
 
 
 class Scan(NamedTuple):
-    """`spectrum` holds every closed cycle. Past the gate, `power_sums` or `other_cycles` does."""
+    """The result of a scan.
 
-    frames: Frames
+    `spectrum` holds every closed cycle. Past the gate, `power_sums` or `other_cycles` does too.
+    """
+
+    frames: FrameTable
     spectrum: Spectrum
     power_sums: Floats
     other_cycles: Cycles
-    end: End
+    end: SignalEnd
 
 
-def scan(readings: Floats, calibration: Calibration, after: End, series: SeriesRange) -> Scan:
-    """Count `reading * scale + offset` for the valid readings."""
+def scan(readings: Floats, scaling: Scaling, after: SignalEnd, series: SeriesRange) -> Scan:
+    """Count the valid readings of a signal that follows on from `after`."""
     if native.path == native.NUMPY:
-        return _scan_in_numpy(readings, calibration, after)
-    numbers = _SETTINGS.pack(*calibration, *after.lead, *series)
-    settings = numbers + power_tables(series.exponent) + after.residue.tobytes()
+        return _scan_in_numpy(readings, scaling, after)
+    numbers = _SETTINGS.pack(*scaling, *after.lead, *series)
+    settings = numbers + native.power_tables(series.exponent) + after.residue.tobytes()
     frames, lead, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
-        native.path, native.plain(readings), settings
+        native.path, native.contiguous(readings), settings
     )
     return Scan(
-        Frames.from_bytes(frames),
+        FrameTable.from_bytes(frames),
         Spectrum(np.frombuffer(keys, np.int64), np.frombuffer(cells).reshape(-1, 4)),
         np.frombuffer(power_sums),
         Cycles.from_bytes(amplitudes, means),
-        End(_LEAD.unpack(lead), np.frombuffer(residue)),
+        SignalEnd(_LEAD.unpack(lead), np.frombuffer(residue)),
     )
 
 
-def _scan_in_numpy(readings: Floats, calibration: Calibration, after: End) -> Scan:
-    scale, offset, low, high = calibration
+def _scan_in_numpy(readings: Floats, scaling: Scaling, after: SignalEnd) -> Scan:
+    scale, offset, low, high = scaling
     stress = np.where((readings >= low) & (readings <= high), readings, np.nan) * scale + offset
     frames, lead = measure_frames(stress, after.lead)
     cycles, residue = close_cycles(np.concatenate([after.residue, stress]))
-    return Scan(frames, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, End(lead, residue))
+    return Scan(
+        frames, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, SignalEnd(lead, residue)
+    )

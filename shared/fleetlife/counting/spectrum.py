@@ -4,6 +4,17 @@ Each cell holds four sums over its cycles: their number, their weight `w = Sa**5
 `w u**2`, where `u` is the place of a cycle's mean within its class, from 0 to 1. Weighing by a
 typical slope keeps the damage of other slopes close; the spread of the mean does the same for
 rules such as SWT, which depend strongly on it.
+
+Stored spectra and the kernel depend on the classes, which are in MPa. An amplitude's class is the
+top 17 bits of its IEEE 754 double, with the lowest few cleared where classes are coarse; that needs
+no logarithm, and is the same on every machine. Small cycles are many and do next to no damage, so
+their classes are wide.
+
+    amplitude       classes per octave    width of a mean class
+    4 and above     32                    the power of two at or below the amplitude
+    1/2 to 4        8                     4
+    1/128 to 1/2    2                     16
+    below 1/128     one class, 0          16
 """
 
 from collections.abc import Sequence
@@ -14,11 +25,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.arrays import Flags, Floats, Integers
-from fleetlife.counting import classes
-from fleetlife.counting.cycles import Cycles
+from fleetlife.counting.rainflow import Cycles
 
 _WEIGHT_POWER = 5
 _NEGLIGIBLE_SPREAD = 1e-3
+
+_SHIFT = 47
+_PER_OCTAVE = 32
+_ONE = 1023 * _PER_OCTAVE
+FINE = _ONE + 2 * _PER_OCTAVE
+_MEDIUM = _ONE - _PER_OCTAVE
+_LOWEST = _ONE - 7 * _PER_OCTAVE
+_MEAN_OFFSET = 2**31
 
 
 class Cells(NamedTuple):
@@ -47,11 +65,11 @@ class Spectrum:
 
     @classmethod
     def unsorted(cls, cycles: Cycles) -> "Spectrum":
-        """A cell for each cycle, fit only to be passed to `sum`."""
-        amplitude_classes = classes.amplitude_class(cycles.amplitude)
-        mean_in_widths = cycles.mean / classes.mean_width_mpa(amplitude_classes)
-        mean_classes = classes.mean_class(mean_in_widths)
-        keys = classes.cell_keys(amplitude_classes, mean_classes)
+        """A spectrum with one cell for each cycle, fit only to be passed to `sum`."""
+        amplitude_classes = amplitude_class(cycles.amplitude)
+        mean_in_widths = cycles.mean / mean_width_mpa(amplitude_classes)
+        mean_classes = mean_class(mean_in_widths)
+        keys = cell_keys(amplitude_classes, mean_classes)
         cells = Cells(
             cycles.count, cycles.amplitude, mean_in_widths - mean_classes, np.zeros(len(cycles))
         )
@@ -103,12 +121,12 @@ class Spectrum:
     @property
     def coarse(self) -> Flags:
         """Which of `cycles()` come from the wide classes of small amplitudes."""
-        return classes.amplitude_class(self._stand_ins.amplitude) < classes.FINE
+        return amplitude_class(self._stand_ins.amplitude) < FINE
 
     @cached_property
     def _stand_ins(self) -> Cycles:
-        amplitude_classes, mean_classes = classes.split_keys(self.keys)
-        width_mpa = classes.mean_width_mpa(amplitude_classes)
+        amplitude_classes, mean_classes = split_keys(self.keys)
+        width_mpa = mean_width_mpa(amplitude_classes)
         count, amplitude_mpa, place, spread = self.cells
         paired = spread > _NEGLIGIBLE_SPREAD
         mean_mpa = (mean_classes + place) * width_mpa
@@ -119,3 +137,48 @@ class Spectrum:
             np.concatenate([mean_mpa + offset_mpa, (mean_mpa - offset_mpa)[paired]]),
             np.concatenate([count, count[paired]]),
         )
+
+
+def amplitude_class(amplitude_mpa: Floats) -> Integers:
+    top_bits: Integers = np.ascontiguousarray(amplitude_mpa).view(np.int64) >> _SHIFT
+    return top_bits & _KEPT_BITS[top_bits // _PER_OCTAVE]
+
+
+def amplitude_edges_mpa(classes: Integers) -> tuple[Floats, Floats]:
+    """The lower and upper edge of each class."""
+    above = np.maximum(classes + _stride(classes), _LOWEST)
+    return _as_amplitude(classes), _as_amplitude(above)
+
+
+def mean_width_mpa(classes: Integers) -> Floats:
+    """How wide the mean classes are that go with these amplitude classes."""
+    return _MEAN_WIDTH_MPA[classes // _PER_OCTAVE]
+
+
+def cell_keys(amplitude_classes: Integers, mean_classes: Integers) -> Integers:
+    """The keys of cells: one sortable number for each pair of classes."""
+    return (amplitude_classes << 32) + (mean_classes + _MEAN_OFFSET)
+
+
+def split_keys(keys: Integers) -> tuple[Integers, Integers]:
+    """The amplitude and mean classes of cells."""
+    return keys >> 32, (keys & 0xFFFF_FFFF) - _MEAN_OFFSET
+
+
+def mean_class(mean_in_widths: Floats) -> Integers:
+    bounded: Floats = np.minimum(np.maximum(mean_in_widths, -_MEAN_OFFSET), _MEAN_OFFSET - 1)
+    return np.floor(bounded).astype(np.int64)
+
+
+def _stride(classes: Integers) -> Integers:
+    return np.where(classes >= FINE, 1, np.where(classes >= _MEDIUM, 4, 16))
+
+
+def _as_amplitude(classes: Integers) -> Floats:
+    return (classes << _SHIFT).view(np.float64)
+
+
+# By the first class of each octave that a double has.
+_OCTAVES = np.arange(2048) * _PER_OCTAVE
+_KEPT_BITS: Integers = np.where(_OCTAVES < _LOWEST, 0, -_stride(_OCTAVES))
+_MEAN_WIDTH_MPA = np.where(_OCTAVES < _MEDIUM, 16.0, _as_amplitude(np.maximum(_OCTAVES, FINE)))

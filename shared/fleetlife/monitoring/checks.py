@@ -1,22 +1,27 @@
-"""Checks on a signal that is counted all the same. docs/signal-checks.md gives their reasons.
+"""Finds the faults of a gauge in its signal. docs/signal-checks.md gives the reasons.
 
-They look at frames, whose bounds do not depend on how the samples were fed.
+The checks remove nothing. They look at frames, whose bounds do not depend on how samples were fed.
 """
 
 import math
 from collections import defaultdict
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct, field, structs
 
 from fleetlife.arrays import Flags, Floats
-from fleetlife.counting.frames import NO_LEAD, Frames, Lead
-from fleetlife.counting.pool import Pool, pool
-from fleetlife.counting.scan import AS_IT_IS, End, SeriesRange, scan
+from fleetlife.counting.frames import NO_LEAD, FrameSums, FrameTable, Lead, sum_frames
+from fleetlife.counting.scan import UNSCALED, SeriesRange, SignalEnd, scan
 from fleetlife.monitoring import findings
-from fleetlife.monitoring.trend import Trend
 from fleetlife.summary import Statistics
+
+_SHORTEST_DRIFT_S = 120.0
+_FEWEST_DRIFT_FRAMES = 12
+_LEAST_DRIFT_MPA = 5.0
+_DRIFT_IN_DEVIATIONS = 3.0
+# A line explains at most 75 % of the variance of one step of load, and 85 % of a warm-up.
+_LEAST_EXPLAINED = 0.8
 
 _STUCK_AFTER_S = 10.0
 _DEAD_AFTER_S = 60.0
@@ -38,6 +43,43 @@ _FEWEST_SAMPLES_TO_JUDGE = 256
 _STRETCHES_AT_ONCE = 16
 
 
+class Trend(NamedTuple):
+    """The sums of a least-squares line through frame means `y`, over the number of samples `x`."""
+
+    samples: float = 0.0
+    frames: float = 0.0
+    x: float = 0.0
+    y: float = 0.0
+    xx: float = 0.0
+    xy: float = 0.0
+    yy: float = 0.0
+    deviations_mpa: float = 0.0
+
+    def followed_by(self, later: FrameSums) -> "Trend":
+        start = self.samples
+        return Trend(
+            start + later.samples,
+            self.frames + later.frames,
+            self.x + later.x + start * later.frames,
+            self.y + later.y,
+            self.xx + later.xx + start * (2 * later.x + start * later.frames),
+            self.xy + later.xy + start * later.y,
+            self.yy + later.yy,
+            self.deviations_mpa + later.deviations,
+        )
+
+    def is_drift(self, rate_hz: float, stress_factor: float) -> bool:
+        if self.frames < _FEWEST_DRIFT_FRAMES or self.samples < _SHORTEST_DRIFT_S * rate_hz:
+            return False
+        covariation = self.xy - self.x * self.y / self.frames
+        slope = covariation / (self.xx - self.x**2 / self.frames)
+        deviation_mpa = self.deviations_mpa / self.frames
+        least_mpa = max(_LEAST_DRIFT_MPA * stress_factor, _DRIFT_IN_DEVIATIONS * deviation_mpa)
+        return abs(slope) * self.samples > least_mpa and slope * covariation > _LEAST_EXPLAINED * (
+            self.yy - self.y**2 / self.frames
+        )
+
+
 class Checks(Struct):
     """The checks of one signal through one drive.
 
@@ -50,7 +92,7 @@ class Checks(Struct):
     noise_mpa: float
     _found: defaultdict[str, int] = field(default_factory=lambda: defaultdict(int))
     _lead: Lead = NO_LEAD
-    _unseen: tuple[tuple[Frames, Floats], ...] = ()
+    _waiting: tuple[tuple[FrameTable, Floats], ...] = ()
     _runs: dict[str, float] = field(default_factory=dict)
     _lowest_mpa: float = math.inf
     _highest_mpa: float = -math.inf
@@ -62,24 +104,24 @@ class Checks(Struct):
     def copy(self) -> "Checks":
         return structs.replace(self, _found=self._found.copy(), _runs=self._runs.copy())
 
-    def look_at(self, stress_mpa: Floats, moving: Floats, rate_hz: float) -> None:
-        """Take a further stretch of a signal whose frames no counter has measured."""
-        found = scan(stress_mpa, AS_IT_IS, End(self._lead), SeriesRange())
+    def feed_stress(self, stress_mpa: Floats, moving: Floats, rate_hz: float) -> None:
+        """Measure the frames of a further stretch of stress, and check them."""
+        found = scan(stress_mpa, UNSCALED, SignalEnd(self._lead), SeriesRange())
         self._lead = found.end.lead
-        self.look(found.frames, moving, rate_hz)
+        self.feed(found.frames, moving, rate_hz)
 
-    def look(self, frames: Frames, moving: Floats, rate_hz: float) -> None:
-        """Take further frames. `moving` is 1, 0 or NaN (not known) for each."""
-        self._unseen += ((frames, moving),)
-        if len(self._unseen) == _STRETCHES_AT_ONCE:
+    def feed(self, frames: FrameTable, moving: Floats, rate_hz: float) -> None:
+        """Check further frames. `moving` is 1, 0 or NaN (not known) for each."""
+        self._waiting += ((frames, moving),)
+        if len(self._waiting) == _STRETCHES_AT_ONCE:
             # The newest stretch waits, because it may turn out to end the drive.
-            self._unseen = self._unseen[:-1]
-            self._catch_up(rate_hz)
-            self._unseen = ((frames, moving),)
+            self._waiting = self._waiting[:-1]
+            self._check_waiting(rate_hz)
+            self._waiting = ((frames, moving),)
 
-    def take(self, rate_hz: float, *, last: bool) -> defaultdict[str, int]:
-        """The findings since they were last taken, and what the drive so far shows."""
-        self._catch_up(rate_hz, "drive" if last else "window")
+    def cut(self, rate_hz: float, *, last: bool) -> defaultdict[str, int]:
+        """End a window: its findings, and what the drive so far shows."""
+        self._check_waiting(rate_hz, "drive" if last else "window")
         found, self._found = self._found, defaultdict(int)
         if self._in_service.samples >= _FEWEST_SAMPLES_TO_JUDGE:
             found[findings.UNZEROED] = int(self._is_unzeroed())
@@ -87,12 +129,12 @@ class Checks(Struct):
             found[findings.LOW_RATE] = int(self._is_undersampled())
         return found
 
-    def _catch_up(self, rate_hz: float, end: Literal["window", "drive"] | None = None) -> None:
-        if not self._unseen:
+    def _check_waiting(self, rate_hz: float, end: Literal["window", "drive"] | None = None) -> None:
+        if not self._waiting:
             return
-        fed = Frames.concatenate([frames for frames, _ in self._unseen])
-        moving = np.concatenate([moving for _, moving in self._unseen])
-        self._unseen = ()
+        fed = FrameTable.concatenate([frames for frames, _ in self._waiting])
+        moving = np.concatenate([moving for _, moving in self._waiting])
+        self._waiting = ()
         frames = fed.where(fed.samples)
         if frames is not fed:
             moving = moving[fed.samples > 0]
@@ -111,7 +153,7 @@ class Checks(Struct):
         if self._lowest_mpa == math.inf and samples[0] >= _FEWEST_SAMPLES_TO_JUDGE:
             spiked[0] |= self._has_lone_end(frames, 0)
         self._count_clipping(frames)
-        whole = pool(frames)
+        whole = sum_frames(frames)
         self._lowest_mpa = min(self._lowest_mpa, whole.low)
         self._highest_mpa = max(self._highest_mpa, whole.high)
         in_service = ~(quiet | spiked | (moving == 0))
@@ -121,7 +163,7 @@ class Checks(Struct):
             in_service[-1] = False
         self._found[findings.SPIKES] += int(np.count_nonzero(spiked))
         serving = frames.where(in_service)
-        self._follow(whole if serving is frames else pool(serving))
+        self._follow(whole if serving is frames else sum_frames(serving))
 
     def _count_quiet(
         self, quiet: Flags, constant: Flags, moving: Floats, samples: Floats, rate_hz: float
@@ -146,8 +188,8 @@ class Checks(Struct):
         self._found[code] += int(runs @ (runs >= least) - counted)
         self._runs[code] = float(runs[-1])
 
-    def _count_clipping(self, frames: Frames) -> None:
-        """Plateaus count where the signal has not yet been beyond them."""
+    def _count_clipping(self, frames: FrameTable) -> None:
+        """Count the plateaus that lie at the extremes of the drive so far."""
         low, high = frames.low, frames.high
         at_low, at_high = frames.clipped_low, frames.clipped_high
         if np.count_nonzero(at_low + at_high > 0):
@@ -156,7 +198,7 @@ class Checks(Struct):
             clipped = at_low @ (low == lowest) + at_high @ (high == highest)
             self._found[findings.CLIPPING] += int(clipped)
 
-    def _spiked(self, frames: Frames, range_mpa: Floats) -> Flags:
+    def _spiked(self, frames: FrameTable, range_mpa: Floats) -> Flags:
         smallest_mpa = _LEAST_SPIKE_MPA * self.stress_factor
         spiked: Flags = frames.lone_jump > np.maximum(
             np.maximum(_SPIKE_IN_RANGES * range_mpa, smallest_mpa),
@@ -175,8 +217,8 @@ class Checks(Struct):
             spiked |= burst
         return spiked
 
-    def _has_lone_end(self, frames: Frames, end: int) -> bool:
-        """A spike on a drive's first or last samples crosses the frame's range only once."""
+    def _has_lone_end(self, frames: FrameTable, end: int) -> bool:
+        """Whether a frame has a spike at its end, which crosses the frame's range only once."""
         range_mpa = frames.high[end] - frames.low[end]
         per_sample = range_mpa**2 / frames.samples[end]
         return bool(
@@ -185,17 +227,17 @@ class Checks(Struct):
             and frames.mean_square_step[end] > _END_IN_EDGES * per_sample
         )
 
-    def _ends_in_a_spike(self, frames: Frames, in_service: Flags) -> bool:
+    def _ends_in_a_spike(self, frames: FrameTable, in_service: Flags) -> bool:
         if not self._has_lone_end(frames, -1):
             return False
         # In a short frame any sample is one of few, so it must also dwarf the drive before it.
         earlier = frames.where(np.append(in_service[:-1], False))
-        signal = self._in_service + Statistics.of(pool(earlier))
+        signal = self._in_service + Statistics.of(sum_frames(earlier))
         span_mpa = signal.max_mpa - signal.min_mpa
         dwarfs = 0 < span_mpa < _SPIKE_IN_RANGES * (frames.high[-1] - frames.low[-1])
         return bool(dwarfs or frames.samples[-1] >= _FEWEST_SAMPLES_TO_JUDGE)
 
-    def _follow(self, in_service: Pool) -> None:
+    def _follow(self, in_service: FrameSums) -> None:
         self._in_service += Statistics.of(in_service)
         self._trend = self._trend.followed_by(in_service)
         self._weighted_steps += in_service.weighted_steps

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fleetlife.signal import screening
+from fleetlife.signal.chain import IMPOSSIBLE, MISSING, OUT_OF_RANGE, STEP_REMOVED
 from fleetlife.summary.summary import RESIDUE_CAPPED
 
 SPIKES = "suspected-spikes"
@@ -20,7 +20,7 @@ LOST_FRAMES = "lost-frames"
 
 
 class Finding(NamedTuple):
-    """A `fault` means that the gauge or its wiring needs attention. `counts` names the unit."""
+    """A kind of finding. A `fault` needs work on the gauge; `counts` is the unit of its count."""
 
     fault: bool
     counts: str
@@ -28,14 +28,14 @@ class Finding(NamedTuple):
 
 
 FINDINGS = {
-    screening.MISSING: Finding(False, "samples", "Samples are missing, and were skipped."),
-    screening.OUT_OF_RANGE: Finding(
+    MISSING: Finding(False, "samples", "Samples are missing, and were skipped."),
+    OUT_OF_RANGE: Finding(
         True, "samples", "Readings outside valid_range were left out. Check the gauge's wiring."
     ),
-    screening.STEP_REMOVED: Finding(
+    STEP_REMOVED: Finding(
         True, "samples", "Lone jumps beyond max_step were left out. Check the cable's shielding."
     ),
-    screening.IMPOSSIBLE: Finding(
+    IMPOSSIBLE: Finding(
         True,
         "samples",
         "Readings that no metal can bear were left out. Check the converter, the unit and zero.",
@@ -97,7 +97,7 @@ FINDINGS = {
         "is understated. Sample faster.",
     ),
     OVERRUN: Finding(False, "times", "The logger fell behind its source, and samples were lost."),
-    LOST_FRAMES: Finding(False, "frames", "Frames from the source were lost or garbled."),
+    LOST_FRAMES: Finding(False, "frames", "FrameTable from the source were lost or garbled."),
     RESIDUE_CAPPED: Finding(
         False,
         "cycles",

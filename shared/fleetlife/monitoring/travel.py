@@ -22,7 +22,7 @@ _STEP_SHOWS_MOTION_US = 30 * US_PER_S
 
 
 class Speedometer:
-    """Each reading holds until the next, or for a few seconds."""
+    """Distance and motion from a speed. A reading holds until the next, or for a few seconds."""
 
     def __init__(self, name: str, channel: Channel, unit: str | None) -> None:
         self._name = name
@@ -45,18 +45,18 @@ class Speedometer:
         return Usage(distance_km=distance_km, distance_s=float(held_s.sum()))
 
     def moving(self, times_us: Integers) -> Floats:
-        """1, 0 or NaN for times within the last block."""
+        """Whether the vehicle moved at times within the last block: 1, 0, or NaN if not known."""
         latest = np.searchsorted(self._times_us, times_us, side="right") - 1
         known = times_us - self._times_us[latest] < self._holds_us
         return np.where(known, self._kmh[latest] > _MOVING_KMH, np.nan)
 
 
 class Odometer:
-    """A step that could have been driven since the last reading is distance.
+    """Distance and motion from an odometer. `reading_km` is its latest reading that was believed.
 
-    A longer one, and any between two drives, was driven without the logger. That is believed only
-    once the odometer counts on from there: a glitch or a bus's "not available" never does.
-    `reading_km` is the latest reading that was believed.
+    A step that could have been driven since the last reading is distance. A longer one, and any
+    between two drives, was driven without the logger. That is believed only once the odometer
+    counts on from there: a glitch or a bus's "not available" never does.
     """
 
     def __init__(
@@ -94,7 +94,7 @@ class Odometer:
         return Usage(0.0, float(steps_km[driven].sum()), measured_s, 0.0, unlogged_km, readings)
 
     def moving(self, times_us: Integers) -> Floats:
-        """1 soon after a brisk step, 0 where it is read but has long stood still, or else NaN."""
+        """Whether the vehicle moved: 1 soon after a brisk step, 0 long after any, or else NaN."""
         latest = np.searchsorted(self._advanced_us, times_us, side="right") - 1
         since_us = times_us - self._advanced_us[latest]
         read_us = self._times_us[np.searchsorted(self._times_us, times_us, side="right") - 1]
@@ -117,7 +117,7 @@ class Odometer:
 def instruments(
     table: VehicleTable, channels: Mapping[str, Channel], odometer_km: float | None
 ) -> tuple[Speedometer | None, Odometer | None]:
-    """Those that the vehicle has."""
+    """The speedometer and the odometer, where the vehicle has them."""
     speed, odometer = table.speed_channel, table.odometer_channel
     return (
         Speedometer(speed, channels[speed], table.speed_unit) if speed else None,

@@ -12,10 +12,10 @@ from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S, Block, Channel
 from fleetlife.errors import InputError
 from fleetlife.monitoring import findings
+from fleetlife.monitoring.spot import Window
 from fleetlife.monitoring.travel import Odometer, Speedometer, held_us, holds_us, instruments
-from fleetlife.monitoring.window import Window
 from fleetlife.settings.vehicle import Spot, Vehicle
-from fleetlife.signal.alignment import Alignment
+from fleetlife.signal.chain import Alignment
 from fleetlife.summary import Summary, Usage
 
 _UNSAMPLED_AFTER_S = 2.0
@@ -70,7 +70,7 @@ class VehicleMonitor:
         self._notes[code] += count
 
     def summaries(self) -> dict[str, Summary]:
-        """The open window, as it would be if the drive ended now. Nothing is reset."""
+        """The summaries of the open window, were the drive to end now. Nothing is reset."""
         return {name: self._timed(spot.window.peek(), spot) for name, spot in self._spots.items()}
 
     def cut(self, last: bool = False) -> dict[str, Summary]:

@@ -14,15 +14,15 @@ IMPOSSIBLE_STRESS_MPA = 4200.0
 _BRIDGE_RATIOS = {"v/v": 1.0, "mv/v": 1e-3, "uv/v": 1e-6}
 
 
-class Calibration(NamedTuple):
-    """A strain is carried as the uniaxial stress that would cause it, E times the strain."""
+class Sensitivity(NamedTuple):
+    """The stress for one unit of a channel, and its limit. A strain stands as E times itself."""
 
     mpa_per_unit: float
     impossible_mpa: float
 
 
-def calibrate(gauge: Gauge, youngs_modulus_mpa: float | None, channel: Channel) -> Calibration:
-    """The calibration of one channel, from the spot's keys and what the data says of it."""
+def calibrate(gauge: Gauge, youngs_modulus_mpa: float | None, channel: Channel) -> Sensitivity:
+    """The sensitivity of one channel, from the spot's keys and what the data says of it."""
     unit = _agreed_unit(gauge, channel)
     known = find_unit(unit or "")
 
@@ -38,7 +38,7 @@ def calibrate(gauge: Gauge, youngs_modulus_mpa: float | None, channel: Channel) 
                 'such as youngs_modulus = "210 GPa"'
             )
         scale, limit = strain * youngs_modulus_mpa, IMPOSSIBLE_STRAIN * youngs_modulus_mpa
-    return Calibration(scale, gauge.impossible_beyond or limit)
+    return Sensitivity(scale, gauge.impossible_beyond or limit)
 
 
 def _agreed_unit(gauge: Gauge, channel: Channel) -> str | None:

@@ -1,4 +1,4 @@
-"""Readings to stress at the spot.
+"""Turns readings into stress at the spot. No sample is left out anywhere but here.
 
 In order: leave out what cannot be true, subtract zero and compensation, scale to stress at the
 gauge, filter, add the static stress, combine the gauges into places, apply the stress factor.
@@ -10,18 +10,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fleetlife.arrays import Flags, Floats
-from fleetlife.blocks import Channel
+from fleetlife.arrays import Flags, Floats, Integers
+from fleetlife.blocks import US_PER_S, Channel, Trace
+from fleetlife.counting.scan import Scaling
+from fleetlife.settings.gauge import Gauge
 from fleetlife.settings.vehicle import Spot
-from fleetlife.signal import screening
 from fleetlife.signal.calibration import calibrate
 from fleetlife.signal.filters import design_filter
 from fleetlife.signal.planes import project
 
+MISSING = "missing-samples"
+OUT_OF_RANGE = "out-of-range"
+IMPOSSIBLE = "impossible-value"
+STEP_REMOVED = "step-removed"
+
+# How long a reading stands in for the ones that a slower channel does not have.
+_GAUGE_HOLD_US = US_PER_S // 10
+_SLOW_HOLD_US = 60 * US_PER_S
+
 
 class Stresses(NamedTuple):
-    """`values[place, sample]` in MPa, NaN where left out, and how many were, by cause.
+    """What comes out of a chain: stresses in MPa, and how many samples were left out, by cause.
 
+    `values[place, sample]` is NaN where a sample was left out.
     `at_gauges[row, sample]` is each gauge's own stress before any filter, to judge its health by.
     Where there is compensation, whose noise would hide a flat reading, each follows without it.
     """
@@ -29,15 +40,6 @@ class Stresses(NamedTuple):
     values: Floats
     findings: dict[str, int]
     at_gauges: Floats
-
-
-class Linear(NamedTuple):
-    """A chain that is just `reading * scale + offset`, for readings from `low` to `high`."""
-
-    scale: float
-    offset: float
-    low: float
-    high: float
 
 
 class Chain:
@@ -104,10 +106,11 @@ class Chain:
                 warming = named[spot.temperature_channel] - spot.zero_temperature
                 loads[:gauges] -= spot.temperature_coefficient * warming
 
+        low, high = self._valid_range
         causes = {
-            screening.MISSING: missing,
-            screening.OUT_OF_RANGE: screening.outside(strains, *self._valid_range),
-            screening.IMPOSSIBLE: ~(np.abs(loads[:gauges]) <= self._possible).all(axis=0),
+            MISSING: missing,
+            OUT_OF_RANGE: ((strains < low) | (strains > high)).any(axis=0),
+            IMPOSSIBLE: ~(np.abs(loads[:gauges]) <= self._possible).all(axis=0),
         }
         left_out = np.zeros(rows.shape[1], dtype=bool)
         for code, found in causes.items():
@@ -119,9 +122,9 @@ class Chain:
     def _finish(self, loads: Floats, findings: dict[str, int]) -> Stresses:
         if self._spot.max_step is not None and loads.size:
             after = self._held if self._held.size else np.full_like(self._before, np.nan)
-            jumps = screening.lone_jumps(self._before, loads, after, self._spot.max_step)
-            self._before = screening.last_valid(np.hstack([self._before, loads]))[:, -1:].copy()
-            _note(findings, screening.STEP_REMOVED, jumps)
+            jumps = _lone_jumps(self._before, loads, after, self._spot.max_step)
+            self._before = _last_valid(np.hstack([self._before, loads]))[:, -1:].copy()
+            _note(findings, STEP_REMOVED, jumps)
             loads[:, jumps] = np.nan
 
         at_gauges = loads * np.resize(self._scales, (self.rows, 1))
@@ -135,13 +138,14 @@ class Chain:
             at_places += weights[:, np.newaxis] * stress
         return Stresses(at_places, findings, at_gauges)
 
-    def _as_linear(self) -> Linear | None:
+    def _as_linear(self) -> Scaling | None:
+        """The chain as a scaling that the kernel can apply, where it is no more than that."""
         spot = self._spot
         if self._names != [spot.channel] or spot.max_step is not None or self._filter is not None:
             return None
         scale = float(self._scales[0, 0]) * spot.stress_factor
         possible = float(self._possible[0, 0])
-        return Linear(
+        return Scaling(
             scale,
             self._offset_mpa - spot.zero * scale,
             max(self._valid_range[0], spot.zero - possible),
@@ -152,3 +156,60 @@ class Chain:
 def _note(findings: dict[str, int], code: str, found: Flags) -> None:
     if count := int(np.count_nonzero(found)):
         findings[code] = count
+
+
+def _lone_jumps(before: Floats, readings: Floats, after: Floats, max_step: float) -> Flags:
+    """The instants at which any row jumps further than `max_step` and comes straight back.
+
+    `before` is the last valid column ahead of `readings`, and `after` the next one; NaN is a
+    missing sample. A sample with only one neighbour is judged by that one. A step that stays,
+    and a peak that lasts two samples, are real and count.
+    """
+    known = np.hstack([before, readings])
+    rise = readings - _last_valid(known)[:, :-1]
+    fall = readings - np.hstack([readings, after])[:, 1:]
+    jumps = (np.fmin(rise, fall) > max_step) | (np.fmax(rise, fall) < -max_step)
+    return np.asarray(jumps.any(axis=0))
+
+
+def _last_valid(readings: Floats) -> Floats:
+    """Each missing column replaced by the last one that was not, where there is one."""
+    missing = np.isnan(readings[0])
+    if not missing.any():
+        return readings
+    return readings[:, np.maximum.accumulate(np.where(missing, 0, np.arange(len(missing))))]
+
+
+class Alignment:
+    """Brings the channels of a spot to the sample times of its first gauge.
+
+    It holds each channel's last reading, so it never looks ahead and cuts do not matter.
+    """
+
+    def __init__(self, gauge: Gauge) -> None:
+        self._first, *self._others = gauge.channels()
+        self._slow = {gauge.dummy_channel, gauge.temperature_channel, gauge.validity_channel}
+        self._last = dict.fromkeys(self._others, Trace(np.zeros(1, np.int64), np.full(1, np.nan)))
+
+    def readings(self, traces: Mapping[str, Trace]) -> dict[str, Floats]:
+        """The readings of the next block as arrays of one length, for `Chain.feed`."""
+        first = traces[self._first]
+        held = {name: self._hold(name, traces[name], first.times_us) for name in self._others}
+        return {self._first: first.values, **held}
+
+    def _hold(self, name: str, trace: Trace, at_us: Integers) -> Floats:
+        slow = name in self._slow
+        if slow:
+            present = ~np.isnan(trace.values)
+            trace = Trace(trace.times_us[present], trace.values[present])
+
+        last = self._last[name]
+        if len(trace.values):
+            self._last[name] = Trace(trace.times_us[-1:].copy(), trace.values[-1:].copy())
+        if np.array_equal(trace.times_us, at_us):
+            return trace.values
+
+        times_us = np.concatenate([last.times_us, trace.times_us])
+        latest = np.searchsorted(times_us, at_us, side="right") - 1
+        fresh = at_us - times_us[latest] <= (_SLOW_HOLD_US if slow else _GAUGE_HOLD_US)
+        return np.where(fresh, np.concatenate([last.values, trace.values])[latest], np.nan)

@@ -1,4 +1,4 @@
-"""The optional filters. Their state is carried from block to block, so cuts leave no trace."""
+"""The optional low-pass and drift filters, whose state is carried from block to block."""
 
 from dataclasses import dataclass, replace
 

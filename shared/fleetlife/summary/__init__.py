@@ -1,7 +1,10 @@
-"""All that a stretch of signal means for fatigue, in a form that adds up."""
+"""All that a stretch of signal means for fatigue, in a form that adds up.
 
-from fleetlife.summary.place import Place
-from fleetlife.summary.statistics import Statistics
+Start with `summary.py`. A `Summary` holds a `Place` for each stress signal of a spot, the `Usage`
+that it stands for, and the findings of the signal checks. `codec.py` turns it into bytes.
+"""
+
+from fleetlife.summary.place import Place, Statistics
 from fleetlife.summary.summary import Summary
 from fleetlife.summary.usage import Usage
 

@@ -1,4 +1,4 @@
-"""Summaries as bytes. docs/summary-format.md describes the format.
+"""Packs summaries into bytes, and checks and unpacks them. docs/summary-format.md has the format.
 
 The compact form goes over the link: damage to 7 digits, and each cell's averages to 1/255 of its
 class. The exact form loses nothing, and serves totals and checkpoints, which are added to again
@@ -6,19 +6,28 @@ and again.
 """
 
 import math
+import zlib
 from typing import Annotated
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
+from numpy.typing import NDArray
 
 from fleetlife.arrays import Floats
-from fleetlife.counting.residue import MAX_RESIDUE_POINTS
+from fleetlife.counting import Spectrum
+from fleetlife.counting.rainflow import MAX_RESIDUE_POINTS
+from fleetlife.counting.spectrum import (
+    Cells,
+    amplitude_class,
+    amplitude_edges_mpa,
+    cell_keys,
+    split_keys,
+)
 from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
 from fleetlife.summary import Place, Statistics, Summary, Usage
-from fleetlife.summary.spectrum_codec import compact_cells, pack_spectrum, unpack_spectrum
 from fleetlife.summary.usage import OdometerSpan
 
 FORMAT_VERSION = 1
@@ -30,6 +39,31 @@ _Stress = Annotated[float, Meta(ge=-MAX_STRESS_MPA, le=MAX_STRESS_MPA)]
 _Reading = Annotated[float, Meta(ge=-1e18, le=1e18)]
 _Count = Annotated[int, Meta(ge=0)]
 _Word = Annotated[str, Meta(max_length=64)]
+
+MAX_CELLS = 1_000_000
+
+_EXACT_CELL_BYTES = 40
+_STEPS = 255
+_SPREAD_STEPS = 32
+_CLASSES = int(amplitude_class(np.array([1e12]))[0])
+_MAX_SUM = 1e100
+_IMPOSSIBLE = "its spectrum holds an impossible cell"
+
+# A server reads thousands of spectra a second, and looking an edge up is quicker than making it.
+_LOW_MPA, _HIGH_MPA = amplitude_edges_mpa(np.arange(_CLASSES))
+_WIDTH_MPA = _HIGH_MPA - _LOW_MPA
+
+# Each byte of a compact cell lies beside the same byte of the others, which deflates far better.
+_COMPACT_CELL = np.dtype(
+    [
+        ("amplitude_class_step", "<u2"),
+        ("mean_class_step", "<i4"),
+        ("cycles", "<u8"),
+        ("spread", "u1"),
+        ("amplitude", "u1"),
+        ("place", "u1"),
+    ]
+)
 
 
 class _Place(Struct, array_like=True):
@@ -108,7 +142,7 @@ def has_sound_compact_spectra(data: bytes, model: DamageModel) -> bool:
         if packed.exact or packed.digest != model.digest:
             return False
         for place in packed.places.values():
-            compact_cells(place.spectrum or b"")
+            _compact_cells(place.spectrum or b"")
     except (msgspec.DecodeError, ValueError, RecursionError):
         return False
     return True
@@ -141,7 +175,7 @@ def _pack_place(place: Place, exact: bool) -> _Place:
         _pack_sums(place.sums.total, exact),
         _pack_sums(place.sums.largest_mpa, exact),
         float(place.sums.static_failures),
-        None if place.kept_spectrum is None else pack_spectrum(place.spectrum, exact),
+        None if place.kept_spectrum is None else _pack_spectrum(place.spectrum, exact),
         place.residue.astype("<f8").tobytes(),
         (signal.samples, signal.mean_mpa, signal.deviation_mpa, signal.min_mpa, signal.max_mpa),
     )
@@ -157,7 +191,7 @@ def _unpack_place(packed: _Place, exact: bool) -> Place:
             _unpack_sums(packed.largest_mpa, exact),
             packed.static_failures,
         ),
-        None if packed.spectrum is None else unpack_spectrum(packed.spectrum, exact),
+        None if packed.spectrum is None else _unpack_spectrum(packed.spectrum, exact),
         residue,
         Statistics(*packed.statistics),
     )
@@ -182,3 +216,68 @@ def _unpack_sums(data: bytes, exact: bool) -> Floats:
     if not (largest >= 0 and shares.min() >= 0 and largest * float(shares.max()) < math.inf):
         raise InputError("its damage is negative or not a number")
     return shares if exact else np.multiply(shares, largest, dtype=np.float64)
+
+
+def _pack_spectrum(spectrum: Spectrum, exact: bool) -> bytes:
+    if exact:
+        return spectrum.keys.astype("<i8").tobytes() + spectrum.sums.astype("<f8").tobytes()
+    amplitude_classes, mean_classes = split_keys(spectrum.keys)
+    low_mpa, high_mpa = amplitude_edges_mpa(amplitude_classes)
+    cells = spectrum.cells
+    rows = np.empty(len(spectrum), _COMPACT_CELL)
+    rows["amplitude_class_step"] = np.diff(amplitude_classes, prepend=0)
+    rows["mean_class_step"] = np.diff(mean_classes, prepend=0)
+    rows["cycles"] = np.ceil(cells.cycles)
+    rows["spread"] = np.rint(np.minimum(cells.spread, 1) * _SPREAD_STEPS)
+    amplitude = (cells.amplitude_mpa - low_mpa) / (high_mpa - low_mpa)
+    rows["amplitude"] = np.rint(np.clip(amplitude, 0, 1) * _STEPS)
+    rows["place"] = np.rint(np.clip(cells.place, 0, 1) * _STEPS)
+    planes = rows.view(np.uint8).reshape(-1, _COMPACT_CELL.itemsize).T
+    return zlib.compress(planes.tobytes(), level=9, wbits=-15)
+
+
+def _unpack_spectrum(data: bytes, exact: bool) -> Spectrum:
+    return _unpack_exact(data) if exact else _unpack_compact(data)
+
+
+def _unpack_exact(data: bytes) -> Spectrum:
+    cells = len(data) // _EXACT_CELL_BYTES
+    keys = np.frombuffer(data, "<i8", count=cells)
+    sums = np.frombuffer(data, "<f8", offset=8 * cells).reshape(cells, 4)
+    if cells and not (
+        0 <= keys.min() <= keys.max() < _CLASSES << 32
+        and 0 <= sums.min() <= sums.max() < _MAX_SUM
+        and sums[:, 0].min() > 0
+    ):
+        raise InputError(_IMPOSSIBLE)
+    return Spectrum(keys, sums)
+
+
+def _compact_cells(data: bytes) -> NDArray[np.void]:
+    """Inflate and check the cells of a compact spectrum. No field can hold an absurd sum."""
+    inflater = zlib.decompressobj(wbits=-15)
+    try:
+        raw = inflater.decompress(data, MAX_CELLS * _COMPACT_CELL.itemsize)
+    except zlib.error as error:
+        raise InputError(f"its spectrum cannot be inflated: {error}") from None
+    if not inflater.eof:
+        raise InputError(f"its spectrum is cut short, or has more than {MAX_CELLS:,} cells")
+    planes = np.frombuffer(raw, np.uint8).reshape(_COMPACT_CELL.itemsize, -1)
+    rows = np.frombuffer(planes.T.tobytes(), _COMPACT_CELL)
+    last_class = np.add.reduce(rows["amplitude_class_step"], dtype=np.int64)
+    if last_class >= _CLASSES or np.count_nonzero(rows["cycles"]) < len(rows):
+        raise InputError(_IMPOSSIBLE)
+    return rows
+
+
+def _unpack_compact(data: bytes) -> Spectrum:
+    rows = _compact_cells(data)
+    amplitude_classes = rows["amplitude_class_step"].cumsum(dtype=np.int64)
+    mean_classes = rows["mean_class_step"].cumsum(dtype=np.int32).astype(np.int64)
+    cells = Cells(
+        rows["cycles"].astype(np.float64),
+        _LOW_MPA[amplitude_classes] + _WIDTH_MPA[amplitude_classes] * (rows["amplitude"] / _STEPS),
+        rows["place"] / _STEPS,
+        rows["spread"] / _SPREAD_STEPS,
+    )
+    return Spectrum.from_cells(cell_keys(amplitude_classes, mean_classes), cells)

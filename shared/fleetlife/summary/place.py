@@ -1,5 +1,6 @@
 """The count of one stress signal: a plain spot's, or that of one point and plane of a section."""
 
+import math
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
@@ -9,15 +10,55 @@ from msgspec import Struct
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import Spectrum, close_cycles
-from fleetlife.counting.residue import MAX_RESIDUE_POINTS, shorten
+from fleetlife.counting.frames import FrameSums
+from fleetlife.counting.rainflow import MAX_RESIDUE_POINTS, shorten_residue
 from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
 from fleetlife.material.sums import DamageSums
-from fleetlife.summary.statistics import Statistics
+
+
+class Statistics(Struct, frozen=True):
+    """Statistics of the counted samples, which add without them. With none, every figure is 0."""
+
+    samples: int = 0
+    mean_mpa: float = 0.0
+    deviation_mpa: float = 0.0
+    min_mpa: float = 0.0
+    max_mpa: float = 0.0
+
+    @classmethod
+    def of(cls, sums: FrameSums) -> "Statistics":
+        return cls(int(sums.samples), sums.mean, math.sqrt(sums.variance), sums.low, sums.high)
+
+    def scaled(self, factor: float) -> "Statistics":
+        low, high = sorted([self.min_mpa * factor, self.max_mpa * factor])
+        return Statistics(
+            self.samples, self.mean_mpa * factor, self.deviation_mpa * abs(factor), low, high
+        )
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        if not self.samples or not other.samples:
+            return self if self.samples else other
+        # Pooled about the two means, which stays accurate when they dwarf the deviation.
+        samples = self.samples + other.samples
+        share = other.samples / samples
+        step = other.mean_mpa - self.mean_mpa
+        variance = (
+            (1 - share) * self.deviation_mpa**2
+            + share * other.deviation_mpa**2
+            + share * (1 - share) * step**2
+        )
+        return Statistics(
+            samples,
+            self.mean_mpa + share * step,
+            math.sqrt(variance),
+            min(self.min_mpa, other.min_mpa),
+            max(self.max_mpa, other.max_mpa),
+        )
 
 
 class Place(Struct, frozen=True):
-    """`sums` and `spectrum` hold the closed cycles; the residue is counted only when asked.
+    """The closed cycles of a signal, as damage `sums` and a `spectrum`, and its open `residue`.
 
     A running total can go without its spectrum, which is most of its size.
     """
@@ -49,17 +90,17 @@ class Place(Struct, frozen=True):
         return cls(sums, spectrum, residue, statistics).bounded(model)
 
     def bounded(self, model: DamageModel) -> tuple["Place", int]:
-        """The same with a residue of bounded length, and how many cycles that closed early."""
+        """This count with a residue of bounded length, and how many cycles that closed early."""
         if len(self.residue) <= MAX_RESIDUE_POINTS:
             return self, 0
-        early, residue = shorten(self.residue)
+        early, residue = shorten_residue(self.residue)
         spectrum = self.kept_spectrum
         if spectrum is not None:
             spectrum += Spectrum.unsorted(early)
         return Place(self.sums + model.sums(early), spectrum, residue, self.statistics), len(early)
 
     def recomputed(self, model: DamageModel, factor: float) -> "Place":
-        """The same signal times a factor, its damage computed from the spectrum by a model."""
+        """The count of this signal times a factor, its damage computed from the spectrum."""
         cycles = self.spectrum.cycles().scaled(factor)
         return Place(
             model.sums(cycles),

@@ -125,7 +125,7 @@ class Summary:
         return all(place.kept_spectrum is not None for place in self.places.values())
 
     def without_spectrum(self) -> "Summary":
-        """A far smaller summary with the same damage. A sum that includes it has none either."""
+        """Drop the spectrum, which is most of the size. A sum with the result has none either."""
         places = {
             name: Place(place.sums, None, place.residue, place.statistics)
             for name, place in self.places.items()

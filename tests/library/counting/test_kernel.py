@@ -13,9 +13,8 @@ import numpy as np
 import pytest
 
 from fleetlife.counting import Cycles, Spectrum, native
-from fleetlife.counting.frames import NO_LEAD, measure_frames
-from fleetlife.counting.pool import pool
-from fleetlife.counting.scan import End, SeriesRange, scan
+from fleetlife.counting.frames import NO_LEAD, measure_frames, sum_frames
+from fleetlife.counting.scan import SeriesRange, SignalEnd, scan
 from fleetlife.errors import InputError
 from support import plain
 from support.methods import cycles_of, model_of
@@ -30,7 +29,7 @@ ULTIMATE, YIELD = {"ultimate_strength": "520 MPa"}, {"yield_strength": "520 MPa"
 
 def check_cycles_and_frames(*stretches):
     """Each stretch follows on from the end of the one before."""
-    end, lead, scans = End(), NO_LEAD, []
+    end, lead, scans = SignalEnd(), NO_LEAD, []
     for stretch in stretches:
         scans.append(found := scan(stretch, (1.0, 0.0, -1e4, 1e4), end, SeriesRange()))
         frames, lead = measure_frames(stretch, lead)
@@ -53,7 +52,7 @@ def check_cycles_and_frames(*stretches):
 def check_a_new_window(before, signal):
     """The samples before a window belong to its frames' steps, and not to its cycles."""
     lead = measure_frames(before, NO_LEAD)[1]
-    found = scan(signal, (1.0, 0.0, -1e4, 1e4), End(lead), SeriesRange())
+    found = scan(signal, (1.0, 0.0, -1e4, 1e4), SignalEnd(lead), SeriesRange())
     cycles, residue = plain.four_point(signal.tolist())
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue
@@ -90,7 +89,7 @@ def check_calibrated_counts(seed):
     random = np.random.default_rng(seed)
     counts = np.round(random.normal(2700, 15, 2500))
     scale = random.choice([0.1, -0.1, 0.21, 1 / 3])
-    found = scan(counts, (scale, -2048 * scale, -1e4, 1e4), End(), SeriesRange())
+    found = scan(counts, (scale, -2048 * scale, -1e4, 1e4), SignalEnd(), SeriesRange())
     cycles, residue = plain.four_point([count * scale - 2048 * scale for count in counts.tolist()])
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue
@@ -126,7 +125,7 @@ def test_pooled_frames_have_the_figures_of_their_samples(seed, counting_path):
     signal = awkward_signal(seed)
     pieces = [piece[~np.isnan(piece)] for piece in np.split(signal, range(1024, len(signal), 1024))]
     pieces = [piece for piece in pieces if len(piece)]
-    pooled = pool(measure_frames(signal, NO_LEAD)[0])
+    pooled = sum_frames(measure_frames(signal, NO_LEAD)[0])
     if not pieces:
         assert not any(pooled)
         return
@@ -169,7 +168,7 @@ def test_zeros_of_either_sign_are_one_level(offset, counting_path):
     signal = np.random.default_rng(3).choice(
         [0.0, -0.0, -5e-324, 4.0, -4.0], 9000, p=[0.4, 0.2, 0.2, 0.1, 0.1]
     )
-    found = scan(signal, (0.25, offset, -1e4, 1e4), End(), SeriesRange())
+    found = scan(signal, (0.25, offset, -1e4, 1e4), SignalEnd(), SeriesRange())
     cycles, residue = plain.four_point((signal / 4).tolist())
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue

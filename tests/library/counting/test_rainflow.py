@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fleetlife.counting import Cycles, RainflowCounter, close_cycles, residue_cycles
-from fleetlife.counting.residue import MAX_RESIDUE_POINTS, shorten
+from fleetlife.counting.rainflow import MAX_RESIDUE_POINTS, shorten_residue
 from support import plain
 from support.signals import awkward_signal, cut_anywhere
 from support.spots import summarise
@@ -73,7 +73,7 @@ def test_any_signal_gives_the_cycles_of_the_plain_counter(rule, counting_path):
 def test_a_shortened_residue_never_does_less_damage(ending, direction):
     index = np.arange(3001)
     ring = ((-1.0) ** index * 100 * 0.999**index)[::direction]
-    early, residue = shorten(ring)
+    early, residue = shorten_residue(ring)
     assert len(residue) <= MAX_RESIDUE_POINTS
     assert len(close_cycles(residue)[0]) == 0
 

@@ -5,7 +5,7 @@ import pytest
 
 from fleetlife.blocks import Trace
 from fleetlife.errors import InputError
-from fleetlife.signal.alignment import Alignment
+from fleetlife.signal.chain import Alignment
 from support.gauges import make_chain, make_spot, through
 
 STEEL = {"youngs_modulus": "210 GPa"}

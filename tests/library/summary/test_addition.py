@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fleetlife import InputError, Summary
-from fleetlife.counting.residue import MAX_RESIDUE_POINTS
+from fleetlife.counting.rainflow import MAX_RESIDUE_POINTS
 from support import plain
 from support.signals import awkward_signal, cut_anywhere
 from support.spots import summarise

@@ -9,7 +9,7 @@ from sqlalchemy import func, insert, select
 from fleetlife.errors import InputError
 from fleetlife.life.standing import standing
 from fleetlife.monitoring import SpotMonitor
-from fleetlife.summary.statistics import Statistics
+from fleetlife.summary import Statistics
 from fleetlife.vehicle_file import load_vehicle
 from fleetlife_server.history import copying
 from fleetlife_server.history.influx import Influx, InfluxError

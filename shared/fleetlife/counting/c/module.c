@@ -139,7 +139,7 @@ static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)
 static PyMethodDef functions[] = {
     {"paths", paths, METH_NOARGS, "The paths that this processor can run, fastest first."},
     {"close_cycles", close_cycles, METH_O, "Amplitudes, means and residue of a short signal."},
-    {"pool", pool, METH_O, "Sums over frames; see fleetlife.counting.pool."},
+    {"pool", pool, METH_O, "Sums over frames; see fleetlife.counting.frames."},
     {"scan", scan, METH_VARARGS, "Count readings; see fleetlife.counting.scan."},
     {"damage", damage, METH_VARARGS, "Damage per quantile; see fleetlife.counting.power_law."},
     {NULL, NULL, 0, NULL},

@@ -1,4 +1,4 @@
-/* Sums over a table of frames (pool.py). */
+/* Sums over a table of frames (FrameSums in frames.py). */
 #include "scan.h"
 
 #include <math.h>

@@ -1,4 +1,4 @@
-/* A fixed power of each lane (power.py). */
+/* A fixed power of each lane (power_tables in native.py). */
 
 /* Power's tables start at this. */
 static const double LEAST_BASE = 0x1p-255;

@@ -26,7 +26,7 @@ enum { REVISION = 2 };
 
 enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
 
-/* power_tables in power.py. The octaves are those from 2^-255 to 2^0. */
+/* power_tables in native.py. The octaves are those from 2^-255 to 2^0. */
 typedef struct {
     double squarings, polynomial[12], by_octave[256], by_16_octaves[16];
 } Power;
@@ -44,7 +44,7 @@ typedef struct {
     Power power;
 } Settings;
 
-/* A column of Frames in frames.py. */
+/* A column of FrameTable in frames.py. */
 typedef struct {
     double samples, mean, variance, low, high, mean_square_step, lone_jump;
     double clipped_low, clipped_high;
@@ -66,7 +66,7 @@ static inline void write_frame(double *table, size_t frames, size_t index, Frame
         memcpy(table + row * frames + index, (char *)&frame + row * sizeof *table, sizeof *table);
 }
 
-/* Pool in pool.py. */
+/* FrameSums in frames.py. */
 typedef struct {
     double frames, samples, mean, variance, low, high;
     double x, y, xx, xy, yy, deviations, weighted_steps, weighted_variance;

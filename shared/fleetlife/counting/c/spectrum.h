@@ -1,4 +1,4 @@
-/* Cycles to the cells of the spectrum (classes.py, spectrum.py).
+/* Cycles to the cells of the spectrum (spectrum.py).
  *
  * Here a cell's tag holds the amplitude's class where a double has it, in the top 17 bits, and the
  * mean's class in the low 32.
