@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from threading import BoundedSemaphore, Lock
 
 from fleetlife_server.access.gate import Gate
-from fleetlife_server.access.roles import Caller
+from fleetlife_server.access.tokens import Caller
 from fleetlife_server.alerts.delivery.addresses import parse_networks
 from fleetlife_server.alerts.delivery.sender import Sender
 from fleetlife_server.alerts.delivery.transport import NetworkTransport, Transport

@@ -11,7 +11,7 @@ from typing import TypeAlias
 from sqlalchemy import Connection, Table, func, insert, select
 from sqlalchemy.exc import DBAPIError
 
-import fleetlife_server.access.tables
+import fleetlife_server.access.tokens
 import fleetlife_server.alerts.tables  # noqa: F401 (these two add their tables to `metadata`)
 from fleetlife.atomic_write import put_in_place
 from fleetlife.errors import InputError

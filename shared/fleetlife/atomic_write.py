@@ -14,7 +14,7 @@ def create_private(path: Path) -> TextIO:
 
 
 def put_in_place(draft: Path, path: Path) -> None:
-    """Give a finished draft its name, and the mode and owner of the file that it replaces."""
+    """Rename a finished draft to `path`, with the mode and owner of the file that it replaces."""
     _flush(draft, os.O_RDWR)
     if path.exists():
         shutil.copymode(path, draft)
@@ -25,7 +25,7 @@ def put_in_place(draft: Path, path: Path) -> None:
 
 
 def give_to_owner_of(model: Path, path: Path) -> None:
-    """Only root can give a file away; for anyone else this does nothing."""
+    """Give a file to the owner of `model`. This does nothing unless run by root."""
     if sys.platform != "win32":
         owner = model.stat()
         with suppress(PermissionError):

@@ -17,7 +17,7 @@ US_PER_S = 1_000_000
 
 @dataclass(frozen=True, slots=True)
 class Channel:
-    """What a recording or a source says about one of its signals.
+    """A signal's name, unit and rate, as its recording or source gives them.
 
     Where the clock `is_even`, a gap between samples means that some were lost.
     """

@@ -27,7 +27,7 @@ def significant(value: float | None, digits: int = 3) -> str:
 
 
 def plain(value: float | None, digits: int = 6) -> str:
-    """A number that somebody chose, such as a requirement, without zeros that they never wrote."""
+    """A number without trailing zeros, for one that somebody chose, such as a requirement."""
     text = significant(value, digits)
     mantissa, e, exponent = text.partition("e")
     return (mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa) + e + exponent
@@ -47,7 +47,7 @@ def duration_text(hours: float) -> str:
 
 
 def period_text(seconds: float) -> str:
-    """A length of time in passing, as short as it can be said: 90 s, 2 min, 10 h."""
+    """A length of time in its shortest form: 90 s, 2 min, 10 h."""
     for unit, length_s in (("h", 3600), ("min", 60)):
         if seconds >= 2 * length_s:
             return f"{plain(seconds / length_s, 3)} {unit}"

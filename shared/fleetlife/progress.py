@@ -13,7 +13,7 @@ _LOG_EVERY_S = 30.0
 def show_progress(
     title: str, unit: str, total: int | None = None
 ) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each amount done: a bar on a terminal, else a rare line."""
+    """Show a bar on a terminal, else a rare line. Gives the function that adds an amount done."""
     with ExitStack() as stack:
         yield _Progress(title, unit, total, stack).advance
 

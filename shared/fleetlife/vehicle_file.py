@@ -13,8 +13,8 @@ from fleetlife.settings.vehicle import Vehicle
 
 _LINE = re.compile(r"at line (\d+)")
 
-# What people type that TOML does not take, and the cure.
-_SLIPS = {
+# What people type that TOML does not take, and how to put it right.
+_TYPING_ERRORS = {
     r"^\s*```": "remove the lines of backticks",
     r"[\u201c\u201d\u201e\u2018\u2019]": 'use straight quotes (")',
     r'=\s*"[^"]*\\': "write a path with / or in single quotes",
@@ -32,7 +32,7 @@ def load_vehicle(path: str | PathLike[str]) -> Vehicle:
     try:
         data = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}{_cure(str(error), text)}") from None
+        raise InputError(f"{path}: {error}{_hint(str(error), text)}") from None
     if not data:
         raise InputError(f"{path} holds no settings; 'fleetlife init RECORDING' writes some")
     vehicle = validate(Vehicle, data, str(path), path.absolute().parent)
@@ -44,12 +44,12 @@ def load_vehicle(path: str | PathLike[str]) -> Vehicle:
     return vehicle
 
 
-def _cure(fault: str, text: str) -> str:
+def _hint(fault: str, text: str) -> str:
     if number := _LINE.search(fault):
         line = text.split("\n")[int(number[1]) - 1]
-        for slip, cure in _SLIPS.items():
-            if re.search(slip, line):
-                return f"; {cure}"
+        for pattern, hint in _TYPING_ERRORS.items():
+            if re.search(pattern, line):
+                return f"; {hint}"
         if fault.startswith("Cannot overwrite"):
             return "; that key is given twice"
         if "=" not in line and not line.lstrip().startswith("["):

@@ -4,8 +4,7 @@ import sys
 
 import typer
 
-from fleetlife.commands.app import ConfigOption, new_app
-from fleetlife.commands.signals import stopped_by
+from fleetlife.commands.app import ConfigOption, new_app, stopped_by
 from fleetlife_edge.commands.options import (
     EXIT_UNDELIVERED,
     BrokerOption,

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.formatting import counted, significant
-from fleetlife.link.failures import LinkError
+from fleetlife.link.connection import LinkError
 from fleetlife.monitoring import VehicleMonitor
 from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK, UNZEROED
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp

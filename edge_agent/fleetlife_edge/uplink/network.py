@@ -7,9 +7,8 @@ from contextlib import suppress
 from typing import Self
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.link.connection import Connection, connect, keep_connected
+from fleetlife.link.connection import Connection, LinkError, connect, keep_connected
 from fleetlife.link.endpoint import Endpoint
-from fleetlife.link.failures import LinkError
 from fleetlife.protocol.wire import Packet
 from fleetlife_edge import clock
 from fleetlife_edge.state.store import State

@@ -1,23 +1,56 @@
-"""Access tokens. Only a digest of each is stored."""
+"""Roles, and the access tokens that grant them. Only a digest of each token is stored."""
 
 import hashlib
 import secrets
 from dataclasses import dataclass
+from enum import StrEnum
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import Column, Double, Table, Text, insert, select, update
 
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.names import check_name
-from fleetlife_server.access.roles import Caller, Role
-from fleetlife_server.access.tables import tokens
 from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.schema import metadata
+
+# A revoked token keeps its row: its name stands in the record of changes, and a server whose last
+# token is revoked must stay closed.
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("name", Text, nullable=False, index=True),
+    Column("role", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
+)
 
 _PREFIX = "flt_"
 _VALID = tokens.c.revoked_at.is_(None)
 
 
+class Role(StrEnum):
+    """What a caller may do. Each role includes those before it."""
+
+    READ = "read"
+    OPERATOR = "operator"
+    ADMIN = "admin"
+
+
+@dataclass(frozen=True)
+class Caller:
+    """Who makes a request. The name is kept with every change that they make."""
+
+    name: str
+    role: Role
+
+    def may(self, role: Role) -> bool:
+        return list(Role).index(self.role) >= list(Role).index(role)
+
+
 @dataclass(frozen=True)
 class TokenEntry:
+    """A token as it is listed, without its secret."""
+
     name: str
     role: Role
     created_at: float
@@ -55,6 +88,7 @@ def revoke_token(ledger: Ledger, name: str, now: float) -> None:
 
 
 def holder_of(ledger: Ledger, token: str) -> Caller | None:
+    """The caller whose token this is, unless it is unknown or revoked."""
     with ledger.read() as connection:
         query = select(tokens).where(tokens.c.digest == _digest(token), _VALID)
         row = connection.execute(query).first()

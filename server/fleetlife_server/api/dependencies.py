@@ -8,7 +8,7 @@ from pydantic import Field
 
 from fleetlife.errors import InputError
 from fleetlife.settings.names import check_name
-from fleetlife_server.access.roles import Caller, Role
+from fleetlife_server.access.tokens import Caller, Role
 from fleetlife_server.ledger import NotFoundError
 from fleetlife_server.paging import MAX_ID, MAX_PAGE_SIZE
 from fleetlife_server.service import Service

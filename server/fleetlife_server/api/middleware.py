@@ -11,7 +11,7 @@ from starlette.middleware.body_limit import MAX_BODY_SIZE_SCOPE_KEY
 from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from fleetlife_server.access.errors import Forbidden
+from fleetlife_server.access.gate import Forbidden
 from fleetlife_server.api.problems import problem_response
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Screening:
         if scope["type"] == "http":
             request = Request(scope)
             try:
-                request.app.state.service.gate.screen(request.method, request.headers)
+                request.app.state.service.gate.check_origin(request.method, request.headers)
             except Forbidden as refusal:
                 answer = problem_response(request, refusal)
         await answer(scope, receive, send)

@@ -8,8 +8,8 @@ from fastapi import APIRouter, Depends, Header, Query
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from fleetlife_server.access.errors import Unauthenticated
-from fleetlife_server.access.roles import Role
+from fleetlife_server.access.gate import Unauthenticated
+from fleetlife_server.access.tokens import Role
 from fleetlife_server.alerts.events import events_after, last_event_id
 from fleetlife_server.api.dependencies import Served, Token
 from fleetlife_server.paging import MAX_ID

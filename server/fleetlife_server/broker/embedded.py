@@ -83,6 +83,8 @@ def _endpoint(address: Address, port: int) -> str:
 
 
 class _Broker:
+    """The broker's process, and the logins that it was started with."""
+
     def __init__(self, address: Address, port: int, passwords: Path | None) -> None:
         self._address = address
         self._port = port
@@ -102,7 +104,7 @@ class _Broker:
         return ipaddress.ip_address("::1" if self._address.version == 6 else "127.0.0.1")
 
     def read_logins(self) -> dict[str, str]:
-        """None at all leave the broker open. Revoking the last vehicle's must not do that."""
+        """The logins to accept; with none, the broker is open. An emptied file keeps it closed."""
         if self._passwords is None or not self._passwords.exists():
             return {}
         return read_logins(self._passwords) | {SERVER_LOGIN: self._own_password}
@@ -114,7 +116,7 @@ class _Broker:
                 f"the embedded broker will not listen on {self._address} without passwords. "
                 "Make one for each vehicle with: fleetlife enroll VEHICLE"
             )
-        self._port = self._vacant_port()
+        self._port = self._free_port()
         # A session of its own keeps Ctrl-C from it: the server needs it while shutting down.
         self._child = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("child.py"))],
@@ -139,27 +141,28 @@ class _Broker:
             self._child = None
 
     def watch(self, closing: threading.Event) -> None:
-        """Revival is apart from renewal, so that a damaged file cannot keep a dead broker down."""
-        told: set[str] = set()
+        """Restart the broker when its passwords change or it dies, until `closing` is set."""
+        logged: set[str] = set()
         while not closing.wait(_WATCH_EVERY_S):
-            complaints = set()
-            for duty in (self._renew, self._revive):
+            errors = set()
+            # Tried apart, so that a damaged file cannot keep a dead broker down.
+            for step in (self._reload_passwords, self._restart_if_dead):
                 try:
-                    duty()
+                    step()
                 except (InputError, OSError) as error:
-                    complaints.add(str(error))
-            for complaint in complaints - told:
-                log.error("%s", complaint)
-            told = complaints
+                    errors.add(str(error))
+            for message in errors - logged:
+                log.error("%s", message)
+            logged = errors
 
-    def _renew(self) -> None:
+    def _reload_passwords(self) -> None:
         logins = self.read_logins()
         if logins != self._logins:
             log.info("The passwords have changed; starting the embedded broker again")
             self.stop()
             self.start(logins)
 
-    def _revive(self) -> None:
+    def _restart_if_dead(self) -> None:
         if self._child is not None and self._child.poll() is not None:
             log.warning("The embedded broker has died; starting it again")
             self.stop()
@@ -174,7 +177,7 @@ class _Broker:
                 text += " = ".join(json.dumps(word, ensure_ascii=False) for word in login) + "\n"
         return text
 
-    def _vacant_port(self) -> int:
+    def _free_port(self) -> int:
         family = socket.AF_INET6 if self._address.version == 6 else socket.AF_INET
         try:
             with socket.create_server((str(self._address), self._port), family=family) as probe:

@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from fleetlife.commands.app import new_app
-from fleetlife.commands.signals import stopped_by
+from fleetlife.commands.app import new_app, stopped_by
 
 app = new_app()
 
@@ -27,7 +26,7 @@ def demo(
     Everything listens on loopback only, and is deleted when the demo ends.
     """
     print("Starting a broker, a server and a simulated fleet.", flush=True)
-    from fleetlife_server.demo.show import AgentFailed, run_demo
+    from fleetlife_server.demo.run import AgentFailed, run_demo
     from fleetlife_server.logs import configure_logs
 
     configure_logs(level=logging.ERROR)

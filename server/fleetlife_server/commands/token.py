@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from fleetlife.commands.app import JsonFlag, new_app, print_json
-from fleetlife_server.access.roles import Role
-from fleetlife_server.access.tokens import list_tokens, make_token, revoke_token
+from fleetlife_server.access.tokens import Role, list_tokens, make_token, revoke_token
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption
 from fleetlife_server.ledger.database import describe
 from fleetlife_server.ledger.location import open_existing_ledger, open_ledger

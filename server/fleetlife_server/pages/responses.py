@@ -10,7 +10,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from fleetlife.presentation.rendering import new_environment
-from fleetlife_server.access.roles import Caller, Role
+from fleetlife_server.access.tokens import Caller, Role
 from fleetlife_server.fleet.overview import revision
 from fleetlife_server.pages import times
 from fleetlife_server.service import Service

@@ -8,7 +8,7 @@ from urllib.parse import parse_qsl
 from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
-from fleetlife_server.access.errors import Unauthenticated
+from fleetlife_server.access.gate import Unauthenticated
 from fleetlife_server.api.dependencies import TOKEN_COOKIE, Served
 from fleetlife_server.pages.responses import render
 

@@ -11,10 +11,9 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.life.questions import Questions
 from fleetlife.presentation.case import Case
-from fleetlife.presentation.charts.damage import Reading, history_chart
 from fleetlife.presentation.charts.figure import Figure
 from fleetlife.presentation.charts.life import fldf_chart
-from fleetlife.presentation.charts.service import overload_chart
+from fleetlife.presentation.charts.service import DamagePoint, history_chart, overload_chart
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Reader, Served, SpotName, VehicleId
@@ -118,7 +117,9 @@ def _history(service: Service, vehicle: str, spot: str, account: SpotAccount) ->
     series = service.history.read(vehicle, spot, account.started_s, limit=_HISTORY_POINTS)
     return history_chart(
         [
-            Reading(instant(point["time"]), *(point[f"damage_p{p}"] for p in ("05", "50", "95")))
+            DamagePoint(
+                instant(point["time"]), *(point[f"damage_p{p}"] for p in ("05", "50", "95"))
+            )
             for point in series.items
         ]
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, get_args
 
 from fleetlife.errors import InputError
-from fleetlife.presentation.rows import name_of
+from fleetlife.presentation.wording import name_of
 from fleetlife.settings.criteria import Criteria, Hypothesis, MeanStressRule, ScatterRule
 from fleetlife.units import Dimension, parse_quantity
 

@@ -85,7 +85,7 @@ def _count(signal: Iterable[Floats], rule: ResidueRule, spool: IO[bytes]) -> int
 
 
 def _doubts(recording: Recording, position: int, samples: int) -> list[str]:
-    """Why what was counted may not be the signal that was meant."""
+    """Notes on why the counted channel may not be the one that was meant."""
     if samples == 1 and len(recording.columns) > 1:
         return ["it has one sample; a channel's samples go down a column, not along a line"]
     # Counting needs no time, so a fault in the time does not matter here.
@@ -95,8 +95,8 @@ def _doubts(recording: Recording, position: int, samples: int) -> list[str]:
     return []
 
 
-def _kept(spool: IO[bytes]) -> Iterator[Floats]:
-    """Rows of range, mean and count."""
+def _spooled(spool: IO[bytes]) -> Iterator[Floats]:
+    """The cycles in the spool, as rows of range, mean and count."""
     spool.seek(0)
     while data := spool.read(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE):
         yield np.frombuffer(data).reshape(-1, 3)
@@ -104,20 +104,20 @@ def _kept(spool: IO[bytes]) -> Iterator[Floats]:
 
 def _print_json(samples: int, residue: Residue, spool: IO[bytes]) -> None:
     sys.stdout.write(f'{{"samples": {samples}, "residue": "{residue}", "cycles": [')
-    for number, rows in enumerate(_kept(spool)):
+    for number, rows in enumerate(_spooled(spool)):
         cycles = [{"range": row[0], "mean": row[1], "count": row[2]} for row in rows.tolist()]
         sys.stdout.write("," * bool(number) + msgspec.json.encode(cycles)[1:-1].decode())
     print("]}")
 
 
 def _print_classes(spool: IO[bytes]) -> None:
-    largest = max((float(rows[:, 0].max()) for rows in _kept(spool)), default=0.0)
+    largest = max((float(rows[:, 0].max()) for rows in _spooled(spool)), default=0.0)
     if not largest:
         print("No cycles.")
         return
     edges = np.linspace(0, largest, _CLASSES + 1)
     counts = np.zeros(_CLASSES)
-    for rows in _kept(spool):
+    for rows in _spooled(spool):
         counts += np.histogram(rows[:, 0], edges, weights=rows[:, 2])[0]
     print(f"{counts.sum():,.1f} cycles, largest range {largest:.6g}\n")
     print(f"{'range from':>12} {'to':>12} {'cycles':>14} {'this or larger':>16}")

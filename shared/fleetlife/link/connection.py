@@ -1,4 +1,4 @@
-"""One connection to a broker, and the loop that keeps one up."""
+"""A connection to a broker, the loop that keeps one up, and the causes of its failures."""
 
 import asyncio
 import logging
@@ -16,8 +16,30 @@ import aiomqtt
 
 from fleetlife.link.backoff import Backoff
 from fleetlife.link.endpoint import Endpoint
-from fleetlife.link.failures import LinkError, explain
 from fleetlife.protocol.wire import Packet
+
+# What the client libraries and OpenSSL say, what that means, and whether it is our login's fault.
+_CAUSES = [
+    (("bad user name", "bad username"), "the user name or password is wrong", True),
+    (("not authorized",), "the user name, password or client certificate was refused", True),
+    (("certificate_required",), "it requires a client certificate", True),
+    (
+        ("unknown_ca", "bad_certificate", "alert_certificate", "decrypt_error"),
+        "it refused the client certificate",
+        True,
+    ),
+    (("mismatch",), "its certificate is for another host name", True),
+    (
+        ("has expired", "not yet valid"),
+        "its certificate is not valid at this time; check the certificate and this clock",
+        True,
+    ),
+    (("certificate_verify_failed",), "its certificate is not signed by the CA in use", True),
+    (("wrong_version_number",), "this port does not speak TLS; try mqtt://", True),
+    (("connection refused",), "nothing listens there; check that it runs, and its port", False),
+    (("name or service", "name resolution", "nodename"), "its name cannot be resolved", False),
+    (("disconnect", "not currently connected"), "the connection was lost", False),
+]
 
 # Longer than the usual time between reports, so that a working logger pays for no pings.
 KEEPALIVE_S = 330
@@ -27,10 +49,35 @@ FIRST_RETRY_S = 0.5
 STABLE_AFTER_S = 10.0
 MAX_WAITING_PACKETS = 10_000
 
-log = logging.getLogger(__name__)
 
 # As many as the MQTT client has in flight. Each further one would slow down all the others.
 _PUBLISHED_AT_ONCE = 20
+
+log = logging.getLogger(__name__)
+
+
+class LinkError(Exception):
+    """There is no connection. With `refused`, trying again will not help until settings change."""
+
+    def __init__(self, message: str, *, refused: bool = False) -> None:
+        super().__init__(message)
+        self.refused = refused
+
+
+def _explain(endpoint: Endpoint, error: Exception, socket_error: str) -> LinkError:
+    """Name the cause, as far as the broker lets it be told."""
+    said = f"{socket_error} {error}".lower()
+    for signs, cause, refused in _CAUSES:
+        if any(sign in said for sign in signs):
+            return LinkError(f"broker {endpoint}: {cause}", refused=refused)
+
+    if "operation timed out" in said or "eof" in said or "reset" in said:
+        suspects = "the client certificate" if endpoint.tls else "whether it wants mqtts://"
+        return LinkError(
+            f"broker {endpoint}: it does not answer. Some brokers hang up on a wrong login: "
+            f"check the password, and {suspects}"
+        )
+    return LinkError(f"broker {endpoint}: {error}")
 
 
 class Connection:
@@ -41,7 +88,7 @@ class Connection:
         self._moved_s = time.monotonic()
 
     async def packets(self) -> AsyncIterator[Packet]:
-        """What arrives. Packets beyond `MAX_WAITING_PACKETS` unread ones are dropped."""
+        """The packets that arrive. Those beyond `MAX_WAITING_PACKETS` unread ones are dropped."""
         async for message in self._client.messages:
             yield Packet(message.topic.value, message.payload)
 
@@ -71,9 +118,9 @@ class Connection:
 
 
 class _Client(aiomqtt.Client):
-    """aiomqtt starts to watch a socket one turn of the loop late, when it may have been closed.
+    """aiomqtt's client, made not to watch a socket that has been closed.
 
-    By then its number may be that of another file.
+    It starts to watch one turn of the loop late, when the number may be that of another file.
     """
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
@@ -141,7 +188,9 @@ async def connect(
     except* (aiomqtt.MqttError, LinkError) as failures:
         failure = failures.exceptions[0]
     if failure is not None:
-        raise failure if isinstance(failure, LinkError) else explain(endpoint, failure, errors.last)
+        raise (
+            failure if isinstance(failure, LinkError) else _explain(endpoint, failure, errors.last)
+        )
 
 
 @asynccontextmanager

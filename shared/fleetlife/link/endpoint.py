@@ -1,4 +1,4 @@
-"""Where a broker is, and how to prove who we are."""
+"""A broker's address, with the login and the certificates for it."""
 
 import ssl
 from dataclasses import dataclass, field

@@ -8,12 +8,11 @@ from fleetlife.life.assessment import assess
 from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
 from fleetlife.life.standing import under
-from fleetlife.presentation import rows
-from fleetlife.presentation.charts.curve import curve_chart
-from fleetlife.presentation.charts.damage import projection_chart
+from fleetlife.presentation import wording
+from fleetlife.presentation.charts.cycles import curve_chart, damage_by_amplitude, rainflow_matrix
 from fleetlife.presentation.charts.figure import Figure
 from fleetlife.presentation.charts.life import fldf_chart, load_chart
-from fleetlife.presentation.charts.spectrum import damage_by_amplitude, rainflow_matrix
+from fleetlife.presentation.charts.service import projection_chart
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
@@ -48,19 +47,19 @@ class Case:
     cracked: bool = False
 
     def method_rows(self) -> dict[str, str]:
-        """All that someone needs to repeat the calculation."""
+        """The settings and the method, as rows from which the calculation can be repeated."""
         modulus = self.criteria.model_dump(mode="json", include={"youngs_modulus"})
         given = {
             "Gauge": {**self.gauge, **modulus},
             "Operation": self.operation.model_dump(mode="json"),
         }
-        return rows.setting_rows(given) | rows.method_rows(self.assessment.method)
+        return wording.setting_rows(given) | wording.method_rows(self.assessment.method)
 
     def basis_rows(self) -> dict[str, str]:
-        return rows.basis_rows(self.assessment, self.summary)
+        return wording.basis_rows(self.assessment, self.summary)
 
     def charts(self) -> dict[str, Figure | None]:
-        """By name. A chart is None where there is nothing to draw."""
+        """The case's charts by name, with None where there is nothing to draw."""
         criteria, assessment = self.criteria, self.assessment
         summary = under(self.summary, criteria)
         cycles = summary.cycles()

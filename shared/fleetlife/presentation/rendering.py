@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from jinja2.loaders import ChoiceLoader
 
 from fleetlife import __version__, formatting
-from fleetlife.presentation.verdict import verdict_sentence
+from fleetlife.presentation.wording import verdict_sentence
 
 STATIC = Path(__file__).with_name("static")
 
@@ -16,7 +16,7 @@ _SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(?:MPa|MB|km|s|min|h|hours|days|y
 
 
 def plotly_script() -> Path:
-    """Plotly's own script, found without paying for the import of the package."""
+    """The path of Plotly's script, found without the slow import of its package."""
     spec = find_spec("plotly")
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError(name="plotly")

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from fleetlife.errors import InputError
 from fleetlife.presentation.case import Case
-from fleetlife.presentation.charts.curve import curve_chart
+from fleetlife.presentation.charts.cycles import curve_chart
 from fleetlife.presentation.charts.life import fldf_chart
 from fleetlife.presentation.rendering import STATIC, new_environment, plotly_script
 from fleetlife.settings.curves import Curve
@@ -30,7 +30,7 @@ def write_assessment_report(path: Path, vehicle: str, cases: Sequence[Case], inp
 
 
 def write_comparison_report(path: Path, title: str, cases: Sequence[Case], inputs: Rows) -> None:
-    """Variants side by side. The first is the one whose verdict the chart marks."""
+    """Write a report of variants side by side. The chart marks the first one's verdict."""
     fldf = fldf_chart({case.name: case.assessment for case in cases}, marked=cases[0].assessment)
     text = _render("comparison_report.html", title=title, cases=cases, inputs=inputs, fldf=fldf)
     _write(path, text)
@@ -45,7 +45,7 @@ def write_fit_report(
     warnings: Sequence[str],
     modulus_mpa: float | None = None,
 ) -> None:
-    """A fitted curve with its tests. A Manson-Coffin curve cannot be drawn without its modulus."""
+    """Write a report of a curve and its tests. A Manson-Coffin curve needs its modulus."""
     text = _render(
         "fit_report.html",
         title=title,
@@ -98,7 +98,7 @@ def _write(path: Path, text: str) -> None:
 
 
 def _holds_other_work(path: Path) -> bool:
-    """`--report *.csv`, with the report's name forgotten, must not cost a recording."""
+    """Whether a file is there and is no report, as when `--report *.csv` names a recording."""
     if not path.is_file() or path.suffix.lower() in (".html", ".htm"):
         return False
     with path.open("rb") as file:

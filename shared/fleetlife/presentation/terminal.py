@@ -14,7 +14,7 @@ from fleetlife.formatting import (
 )
 from fleetlife.life.exposure import LIFE_UNITS
 from fleetlife.life.results import Assessment, Caveat, Method, Verdict
-from fleetlife.presentation.verdict import verdict_sentence
+from fleetlife.presentation.wording import verdict_sentence
 
 _WIDTH = 100
 _SHOWN_PROBABILITIES = (0.01, 0.05, 0.5, 0.95)
@@ -23,7 +23,7 @@ _VERDICTS = {True: "reliable", False: "NOT reliable", None: UNKNOWN}
 
 
 def print_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """Indented rows. The first `text_columns` are aligned left, and the rest right."""
+    """Print indented rows. The first `text_columns` are aligned left, and the rest right."""
     rows = list(rows)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
@@ -35,7 +35,7 @@ def print_table(rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
 
 
 def print_paragraph(text: str, indent: str = "  ") -> None:
-    """Wrapped text, in which no line starts with the per cent sign of the line before."""
+    """Print wrapped text, keeping each per cent sign with its number."""
     text = text.replace(" %", "\N{NO-BREAK SPACE}%")
     lines = textwrap.fill(text, _WIDTH, initial_indent=indent, subsequent_indent=" " * len(indent))
     print(lines.replace("\N{NO-BREAK SPACE}%", " %"))
@@ -54,7 +54,7 @@ def print_assessments(vehicle: str, assessments: Mapping[str, Assessment]) -> No
 
 
 def _print_assessment(title: str, assessment: Assessment) -> None:
-    """One spot: verdict, life distribution, margins, method and warnings."""
+    """Print one spot's verdict, life distribution, margins, method and warnings."""
     print(f"{title} at {assessment.place}" if assessment.place else title)
     print_paragraph(verdict_sentence(assessment))
     print()
@@ -79,7 +79,7 @@ def _print_assessment(title: str, assessment: Assessment) -> None:
 
 
 def print_comparison(title: str, cases: Mapping[str, Assessment]) -> None:
-    """One row for each case."""
+    """Print a row for each case, then the first case's method and all warnings."""
     print(f"{title}\n")
     rows = [["", "L_g", "P_g", "life margin", "load margin", "max s_N", "verdict"]]
     for name, case in cases.items():
@@ -232,7 +232,7 @@ def _verdict_rows(verdicts: Mapping[str, Verdict]) -> list[list[str]]:
 
 
 def _never_fails(verdict: Verdict) -> bool:
-    """A life that is missing though its distribution is known."""
+    """Whether a life is infinite: it is missing, though its distribution is known."""
     return verdict.l_g is None and verdict.p_g is not None
 
 

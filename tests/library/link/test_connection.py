@@ -5,9 +5,8 @@ import pytest
 from paho.mqtt.client import MQTT_ERR_CONN_LOST
 
 from fleetlife.link import connection
-from fleetlife.link.connection import connect, keep_connected
+from fleetlife.link.connection import LinkError, connect, keep_connected
 from fleetlife.link.endpoint import make_endpoint
-from fleetlife.link.failures import LinkError
 from fleetlife.protocol.wire import Packet
 from support.servers import program
 from support.shipped import ShippedMosquitto, certify

@@ -1,7 +1,6 @@
 import pytest
 
-from fleetlife_server.access.roles import Role
-from fleetlife_server.access.tokens import make_token
+from fleetlife_server.access.tokens import Role, make_token
 from fleetlife_server.times import instant
 from support.ledgers import noise
 from support.service import BUS, DAY, SPOT, on_both_databases

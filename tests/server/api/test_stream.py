@@ -3,8 +3,7 @@ import json
 import anyio
 import pytest
 
-from fleetlife_server.access.roles import Role
-from fleetlife_server.access.tokens import make_token, revoke_token
+from fleetlife_server.access.tokens import Role, make_token, revoke_token
 from fleetlife_server.api import stream
 
 

@@ -19,8 +19,7 @@ from alembic.runtime.migration import MigrationContext
 
 from fleetlife.protocol.messages import Dating, Fate, Overload
 from fleetlife_server import transfer
-from fleetlife_server.access.roles import Role
-from fleetlife_server.access.tokens import list_tokens, make_token
+from fleetlife_server.access.tokens import Role, list_tokens, make_token
 from fleetlife_server.alerts.actions import change_rules
 from fleetlife_server.alerts.delivery.targets import NewTarget, add_target, list_targets
 from fleetlife_server.alerts.delivery.transport import NetworkTransport

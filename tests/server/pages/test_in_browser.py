@@ -5,8 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from fleetlife_server.access.roles import Role
-from fleetlife_server.access.tokens import make_token, revoke_token
+from fleetlife_server.access.tokens import Role, make_token, revoke_token
 from support.browser import PHONE, drawn_charts, forgive, scrolls_sideways
 from support.service import DAY, HOURS_A_YEAR, SPOT, stress_that_uses
 

@@ -1,7 +1,6 @@
 import pytest
 
-from fleetlife_server.access.roles import Role
-from fleetlife_server.access.tokens import make_token
+from fleetlife_server.access.tokens import Role, make_token
 from support.service import SPOT
 
 PAGES = ["/", "/alerts", "/vehicles/bus", *(f"/{SPOT}{end}" for end in ("", "/drives", "/report"))]

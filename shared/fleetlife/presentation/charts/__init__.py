@@ -1,1 +1,4 @@
-"""The charts of pages and reports, as Plotly figures."""
+"""The charts of pages and reports, as Plotly figures.
+
+Start with `figure`, the parts that all are made of. The charts are in `life`, `cycles`, `service`.
+"""

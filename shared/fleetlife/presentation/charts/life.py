@@ -57,7 +57,7 @@ def fldf_chart(assessments: Mapping[str, Assessment], marked: Assessment) -> Fig
 
 
 def _marks(safety: Safety, low: float, high: float) -> list[Part]:
-    """From P_a to the curve and on to L_g; from L_req to the curve and on to P_g."""
+    """Guide lines from P_a over the curve to L_g, and from L_req over the curve to P_g."""
     marks = []
     p_a = 100 * safety.p_a
     guide: Part = {"width": 1, "dash": "dot"}
@@ -78,7 +78,7 @@ def _marks(safety: Safety, low: float, high: float) -> list[Part]:
 
 
 def _labels(safety: Safety, low: float, high: float) -> list[Part]:
-    """The two lives lean away from each other, and the probabilities keep to either side."""
+    """Labels for L_g, L_req, P_a and P_g, placed so that they do not overlap."""
     labels = []
     short = bool(safety.l_g and safety.l_req and safety.l_g < safety.l_req)
     if safety.l_g:

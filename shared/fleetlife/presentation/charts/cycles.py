@@ -1,4 +1,4 @@
-"""Charts of the counted cycles: the rainflow matrix, and which amplitudes do the damage."""
+"""Charts of cycles: the rainflow matrix, the damage by amplitude, and the S-N diagram."""
 
 import math
 
@@ -7,15 +7,30 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles
 from fleetlife.formatting import plain, significant
-from fleetlife.presentation.charts.figure import Figure, axis, bars, figure, rounded
+from fleetlife.material.constants import diagram
+from fleetlife.presentation.charts.figure import (
+    Figure,
+    axis,
+    band,
+    bars,
+    figure,
+    line,
+    log_axis,
+    points,
+    rounded,
+)
+from fleetlife.settings.criteria import ScatterRule
+from fleetlife.settings.curves import Curve
 
 _CLASSES = 32
 _HEAT = [[0, "var(--heat-low)"], [0.5, "var(--heat-mid)"], [1, "var(--heat-high)"]]
 _POWERS_OF_A_THOUSAND = ("", "k", "M", "G", "T")
 
+_QUANTILES = np.array([0.05, 0.5, 0.95])
+
 
 def rainflow_matrix(cycles: Cycles) -> Figure | None:
-    """Cycles by mean and amplitude. Counts span many decades, so the colour is their logarithm."""
+    """A heat map of cycles by mean and amplitude, coloured by the logarithm of their count."""
     if not len(cycles):
         return None
     amplitudes = class_edges(0.0, cycles.amplitude.max())
@@ -53,7 +68,7 @@ def rainflow_matrix(cycles: Cycles) -> Figure | None:
 
 
 def damage_by_amplitude(cycles: Cycles, shares: Floats) -> Figure | None:
-    """`shares` is each cycle's share of the damage."""
+    """Bars of the damage in each class of amplitude, given each cycle's share of it."""
     if not shares.any():
         return None
     edges = class_edges(0.0, cycles.amplitude.max())
@@ -86,3 +101,34 @@ def _short_power(exponent: int) -> str:
     if thousands >= len(_POWERS_OF_A_THOUSAND):
         return f"1e{exponent}"
     return f"{10**rest}{_POWERS_OF_A_THOUSAND[thousands]}"
+
+
+def curve_chart(
+    curve: Curve, modulus_mpa: float | None = None, scatter: ScatterRule = "shift"
+) -> Figure:
+    """The S-N diagram: a curve's quantiles, with the tests behind it."""
+    drawn = diagram(curve, _QUANTILES, modulus_mpa, scatter)
+    title, unit, scale = ("Strain", "µm/m", 1e6) if drawn.of_strain else ("Stress", "MPa", 1.0)
+    weak, median, strong = scale * drawn.amplitudes.T
+    tested = scale * drawn.test_amplitudes
+
+    hover = f"%{{x:.3s}} cycles at %{{y:,.3r}} {unit}"
+    traces = [
+        line(drawn.cycles, median, hover, name="Median"),
+        band((drawn.cycles, weak), (drawn.cycles, strong), name="5 to 95 %"),
+    ]
+    for name, chosen, symbol in (
+        ("Tests", drawn.test_failed, "circle"),
+        ("Run-outs", ~drawn.test_failed, "triangle-right-open"),
+    ):
+        if chosen.any():
+            cycles = drawn.test_cycles[chosen]
+            traces.append(points(cycles, tested[chosen], hover, name=name, symbol=symbol, size=7))
+
+    levels = np.concatenate([weak, strong, tested])
+    levels = levels[np.isfinite(levels) & (levels > 0)]
+    return figure(
+        traces,
+        log_axis("Cycles to failure", drawn.cycles[0], drawn.cycles[-1]),
+        log_axis(f"{title} amplitude, {unit}", levels.min() / 1.1, levels.max() * 1.1),
+    )
