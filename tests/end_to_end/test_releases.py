@@ -1,0 +1,97 @@
+"""A logger and a server of release 1.0.0 each work with today's other side, through Mosquitto.
+
+The release's source comes from git, and runs on this interpreter. It counts in NumPy.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from fleetlife.signal.road import simulated_drive
+from support.gauges import write_vehicle
+from support.needs import missing
+from support.processes import FLEETLIFE
+from support.shipped import CHECKOUT
+
+RELEASE = "a6ce6df"
+PACKAGES = {"shared": "fleetlife", "edge_agent": "fleetlife_edge", "server": "fleetlife_server"}
+
+DRIVE_S, RATE_HZ, PEAK_MPA = 30, 400, 200
+SPOT = {"unit": "MPa", "overload_limit": "150 MPa", "required_life": "5 years"}
+
+
+def call(*command, env, **options):
+    """The output of a command that must succeed."""
+    result = subprocess.run(
+        command, env=os.environ | env, capture_output=True, text=True, timeout=120, **options
+    )
+    assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    """The environment in which Python imports the release."""
+    folder = tmp_path_factory.mktemp("release")
+    export = ["git", "-C", CHECKOUT, "archive", "-o", folder / "source.zip", RELEASE, *PACKAGES]
+    if not shutil.which("git") or subprocess.run(export, capture_output=True).returncode:
+        missing(f"git does not have the commit {RELEASE} here")
+    shutil.unpack_archive(folder / "source.zip", folder)
+    env = {"PYTHONPATH": os.pathsep.join(str(folder / root) for root in PACKAGES)}
+
+    for root, name in PACKAGES.items():
+        found = call(sys.executable, "-c", f"import {name}; print({name}.__file__)", env=env)
+        assert found.strip() == str(folder / root / name / "__init__.py")
+    return env
+
+
+@pytest.fixture
+def drive(tmp_path):
+    """A simulated drive with an odometer and one overload."""
+    time_s = np.arange(DRIVE_S * RATE_HZ) / RATE_HZ
+    road = simulated_drive(DRIVE_S, seed=1)
+    stress_mpa = 100 * road / np.abs(road).max()
+    stress_mpa[5000] = PEAK_MPA
+    table = np.column_stack([time_s, stress_mpa, 1000 + time_s / 100])
+    header = "time [s],SG1,odometer [km]"
+    np.savetxt(tmp_path / "drive.csv", table, "%.4f", ",", header=header, comments="")
+    return tmp_path / "drive.csv"
+
+
+@pytest.mark.parametrize("old", ["logger", "server"])
+def test_replayed_and_live_drives_total_what_assess_finds(
+    old, release, drive, serve, mosquitto, run, tmp_path
+):
+    server = serve(broker=mosquitto.url, env=release if old == "server" else {}, wait=False)
+    env = release if old == "logger" else {}
+
+    def config(vehicle):
+        (tmp_path / vehicle).mkdir()
+        return "--config", write_vehicle(
+            tmp_path / vehicle,
+            SPOT,
+            {"id": vehicle, "group": "buses", "odometer_channel": "odometer"},
+            uplink={"broker": mosquitto.url, "state_dir": "state", "report_every": "7 s"},
+        )
+
+    offline = run("assess", drive, *config("offline"), "--json").json["spots"]["weld"]
+    server.await_ready()
+    call(*FLEETLIFE, "replay", drive, *config("replayed"), "--label", "road=paving", env=env)
+    call(*FLEETLIFE, "agent", *config("live"), input=drive.read_text(), env=env)
+
+    assert min(offline["damage"]) > 0
+    for vehicle, labels in {"replayed": {"road": "paving"}, "live": {}}.items():
+        spot = f"vehicles/{vehicle}/spots/weld"
+        served = server.get(spot)
+        assert served["damage"] == pytest.approx(offline["damage"], rel=1e-6, abs=0)
+        for unit in ("hours", "km"):
+            assert served["usage"][unit] == pytest.approx(offline["usage"][unit], rel=1e-6)
+        assert [each["labels"] for each in server.get(f"{spot}/drives")["items"]] == [labels]
+        overloads = server.get(f"vehicles/{vehicle}/overloads")["items"]
+        assert [each["peak_mpa"] for each in overloads] == [PEAK_MPA]
+        assert server.get(f"vehicles/{vehicle}")["group"] == "buses"
+    assert "Traceback" not in server.output
