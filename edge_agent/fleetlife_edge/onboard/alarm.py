@@ -14,7 +14,7 @@ from typing import NamedTuple
 from fleetlife.formatting import life_text, percent, required_text, significant
 from fleetlife.life.standing import Standing, standing
 from fleetlife.monitoring.findings import FINDINGS
-from fleetlife.settings.alarm import Alarm
+from fleetlife.settings.logger import Alarm
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife_edge.pipeline.overloads import Capture

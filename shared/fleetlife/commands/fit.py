@@ -24,7 +24,7 @@ from fleetlife.settings.table import Table, validate
 app = new_app()
 
 
-class Kind(StrEnum):
+class CurveKind(StrEnum):
     BASQUIN = "basquin"
     WOEHLER = "woehler"
     STRAIN = "strain"
@@ -37,25 +37,15 @@ class Measure(StrEnum):
     RANGE = "range"
 
 
-_TABLES: dict[Kind, type[Curve]] = {
-    Kind.BASQUIN: curves.Basquin,
-    Kind.WOEHLER: curves.Woehler,
-    Kind.STRAIN: curves.StrainLife,
-    Kind.MANSON_COFFIN: curves.MansonCoffin,
-    Kind.THRESHOLD: curves.Threshold,
+_TABLES: dict[CurveKind, type[Curve]] = {
+    CurveKind.BASQUIN: curves.Basquin,
+    CurveKind.WOEHLER: curves.Woehler,
+    CurveKind.STRAIN: curves.StrainLife,
+    CurveKind.MANSON_COFFIN: curves.MansonCoffin,
+    CurveKind.THRESHOLD: curves.Threshold,
 }
-_SLOPE_KEYS = {Kind.BASQUIN: "b", Kind.WOEHLER: "m", Kind.STRAIN: "d"}
-_CONSTANTS = (
-    "b",
-    "m",
-    "eps_d",
-    "d",
-    "eps_f",
-    "c",
-    "s_n",
-    "s_n_plastic",
-    *curves.Threshold.fitted_keys,
-)
+_SLOPE_KEYS = {CurveKind.BASQUIN: "b", CurveKind.WOEHLER: "m", CurveKind.STRAIN: "d"}
+_CONSTANTS = ("b", "m", "eps_d", "d", "eps_f", "c", "s_n", "s_n_plastic")
 _SHOWN_PROBABILITIES = (0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99)
 
 
@@ -69,7 +59,7 @@ class _Options(Table):
 def fit(
     tests: Annotated[Path, typer.Argument(help="A table with one row for each specimen.")],
     kind: Annotated[
-        Kind | None, typer.Option(help="[default: basquin, or strain for a table of strains]")
+        CurveKind | None, typer.Option(help="[default: basquin, or strain for a table of strains]")
     ] = None,
     measure: Annotated[
         Measure | None, typer.Option(help="What the levels are, where the table does not say.")
@@ -101,7 +91,7 @@ def fit(
     table = SpecimenTable(validate(SpecimenFile, keys | {"file": tests}, "--set", Path()))
     print_notes(tests, table.notes)
 
-    kind = kind or (Kind.STRAIN if table.has_only_strain else Kind.BASQUIN)
+    kind = kind or (CurveKind.STRAIN if table.has_only_strain else CurveKind.BASQUIN)
     keys = _curve_keys(kind, options) | {"tests": table.specimens(_TABLES[kind].test_columns)}
     curve = validate(_TABLES[kind], keys)
     try:
@@ -123,37 +113,37 @@ def fit(
         _print_fit(tests, result)
 
 
-def _curve_keys(kind: Kind, options: _Options) -> dict[str, object]:
+def _curve_keys(kind: CurveKind, options: _Options) -> dict[str, object]:
     for name, needed_by in (
-        ("youngs_modulus", Kind.MANSON_COFFIN),
-        ("hardening_exponent", Kind.THRESHOLD),
+        ("youngs_modulus", CurveKind.MANSON_COFFIN),
+        ("hardening_exponent", CurveKind.THRESHOLD),
     ):
         if (getattr(options, name) is not None) != (kind is needed_by):
             raise InputError(f"--{name.replace('_', '-')} and --kind {needed_by} need each other")
 
     keys: dict[str, object] = {"kind": kind.value}
-    if kind is Kind.THRESHOLD:
+    if kind is CurveKind.THRESHOLD:
         keys["hardening_exponent"] = options.hardening_exponent
     if options.slope:
         if kind not in _SLOPE_KEYS:
             raise InputError(f"--slope does not apply to a {kind} curve")
-        keys[_SLOPE_KEYS[kind]] = options.slope if kind is Kind.WOEHLER else -1 / options.slope
+        keys[_SLOPE_KEYS[kind]] = options.slope if kind is CurveKind.WOEHLER else -1 / options.slope
     return keys
 
 
 def _figures(result: dict[str, Any]) -> dict[str, str]:
-    """The constants under their keys in vehicle.toml, then the evidence."""
+    """The constants under their keys in vehicle.toml, then how they were fitted."""
     figures = {}
     if result["a0"] is not None:
-        level = "eps_a" if result["kind"] == Kind.STRAIN else "Sa"
+        level = "eps_a" if result["kind"] == CurveKind.STRAIN else "Sa"
         figures["line"] = f"log 2N = {result['a0']:.6g} - {-result['b0']:.6g} log {level}"
-    if result["kind"] == Kind.WOEHLER:
+    if result["kind"] == CurveKind.WOEHLER:
         log_k = result["a0"] - math.log10(2)
         figures["k"] = f"{10 ** (log_k % 1):.5f}e{log_k // 1:.0f} (amplitude, 50 %)"
     if result["sigma_f_mpa"]:
         figures["sigma_f"] = f"{result['sigma_f_mpa']:.5g} MPa"
-    for key in _CONSTANTS:
-        if result.get(key) is not None and (key, result["kind"]) != ("b", Kind.STRAIN):
+    for key in (*_CONSTANTS, *curves.Threshold.fitted_keys):
+        if result.get(key) is not None and (key, result["kind"]) != ("b", CurveKind.STRAIN):
             figures[key] = f"{result[key]:.5g}"
 
     figures["method"] = _method(result)
@@ -166,7 +156,7 @@ def _figures(result: dict[str, Any]) -> dict[str, str]:
 
 
 def _method(result: dict[str, Any]) -> str:
-    if result["kind"] == Kind.THRESHOLD:
+    if result["kind"] == CurveKind.THRESHOLD:
         return f"threshold search in {counted(result['sets'], 'rank-ordered set')}"
     estimator = "censored maximum likelihood" if result["run_outs"] else "least squares"
     return f"{estimator} of log life on log amplitude"

@@ -3,8 +3,7 @@
 import typer
 
 from fleetlife.commands.app import JsonFlag, new_app, print_json
-from fleetlife.life.papers import kliman, szala, yan
-from fleetlife.life.papers.figures import Section
+from fleetlife.life.papers import FigureTable, kliman, szala, yan
 from fleetlife.presentation.terminal import print_paragraph, print_table
 
 app = new_app()
@@ -18,30 +17,30 @@ _NOT_REPRODUCIBLE = (
 @app.command()
 def papers(as_json: JsonFlag = False) -> None:
     """Recompute the papers' figures. Exits 1 if one is further off than is allowed."""
-    sections = {paper.SOURCE: paper.sections() for paper in (kliman, yan, szala)}
+    tables = {paper.SOURCE: paper.tables() for paper in (kliman, yan, szala)}
     figures = [
-        {"paper": source, "section": section.title, **figure._asdict(), "agrees": figure.agrees}
-        for source in sections
-        for section in sections[source]
-        for figure in section.figures
+        {"paper": source, "section": table.title, **figure._asdict(), "agrees": figure.agrees}
+        for source in tables
+        for table in tables[source]
+        for figure in table.figures
     ]
     agreeing = sum(figure["agrees"] for figure in figures)
 
     if as_json:
         print_json({"figures": figures})
     else:
-        for source in sections:
+        for source in tables:
             print(f"{source}\n")
-            for section in sections[source]:
-                _print_section(section)
+            for table in tables[source]:
+                _print_figures(table)
         print_paragraph(_NOT_REPRODUCIBLE, indent="")
         print(f"\n{agreeing} of {len(figures)} figures agree.")
     if agreeing < len(figures):
         raise typer.Exit(1)
 
 
-def _print_section(section: Section) -> None:
-    print_paragraph(f"{section.title}. {section.note}")
+def _print_figures(table: FigureTable) -> None:
+    print_paragraph(f"{table.title}. {table.note}")
     rows = [
         [
             figure.name,
@@ -50,7 +49,7 @@ def _print_section(section: Section) -> None:
             f"{figure.allowed:.2g}",
             "ok" if figure.agrees else "DIFFERS",
         ]
-        for figure in section.figures
+        for figure in table.figures
     ]
     print_table([["", "paper", "computed", "allowed", ""], *rows])
     print()

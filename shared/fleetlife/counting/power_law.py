@@ -1,7 +1,23 @@
-"""The plain form that most damage has, which the kernel can compute."""
+"""Damage as a power of the stress, which the kernel computes at every quantile at once.
+
+Given cycles take one power for each quantile (`PowerLaw.damage`). The small cycles of a signal,
+which are most, take one power in all (`series_near`). Take a reference strength `s` and
+`g = 1 / (1 - Sm/s)`. For the strength `s_q` of a quantile, with `c = 1 - s/s_q`, Morrow's rule is
+
+    Sa / (1 - Sm/s_q) = Sa g / (1 + c (g - 1))
+
+About a centre `g0`, with `d = 1 + c (g0 - 1)` and `r = c (g - g0) / d`, its m-th power is
+
+    (Sa g / d)**m (1 + r)**-m  =  (Sa g / d)**m * sum over k of binom(-m, k) r**k
+
+Only `Sa g` and `g - g0` depend on the cycle, so a few sums over the cycles serve all quantiles.
+A cycle is taken this way only if the first term left out is below `_TOLERANCE` at every quantile
+and it is safely on the curve's lowest branch. Under the other rules all quantiles have one
+strength, so `c` is 0 and the first term is all.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +26,19 @@ from fleetlife.arrays import Floats
 from fleetlife.counting import native
 from fleetlife.counting.native import power_tables
 from fleetlife.counting.rainflow import Cycles
+from fleetlife.counting.scan import SERIES_TERMS, SeriesRange
 
 _WIDEST_VECTOR = 8
+_TOLERANCE = 1e-11
+_CENTRE_STEP = 1 / 8
+# The steepest slope for which `NEAR_THE_CENTRE` in c/series.h holds.
+_STEEPEST_SERIES = 64
 
 
 class Bend(NamedTuple):
-    """Below the level `knee` the slope is `stretch` times as steep; below `omitted` is no damage.
+    """A knee, below which the exponent is `stretch` times as large, and a cut-off.
 
-    Both are shares of the fatal level, and below 1.
+    `knee` and `omitted` are shares of the level that fails in one cycle, and below 1.
     """
 
     knee: float = 0.0
@@ -26,14 +47,21 @@ class Bend(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """Up to `level_mpa[q]`, a cycle does `damage * (level / level_mpa[q])**exponent`."""
+    """A part of a curve: `damage * (level / level_mpa[q])**exponent`, up to `level_mpa[q]`."""
 
     exponent: float
     level_mpa: Floats
     damage: float
 
 
-@dataclass(frozen=True)
+class DamageSeries(NamedTuple):
+    """The cycles to gather, and the matrix that turns their sums into damage per quantile."""
+
+    cycles: SeriesRange
+    damage_per_sum: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class PowerLaw:
     """A cycle's damage at quantile q as `(level / fatal_mpa[q])**exponent`, and then bent.
 
@@ -51,7 +79,7 @@ class PowerLaw:
 
     @property
     def lowest_branch(self) -> Branch:
-        """The one that the small cycles are on, which are most of any signal's."""
+        """The branch of the smallest cycles."""
         knee, stretch, omitted = self.bend
         if omitted:
             return Branch(self.exponent, omitted * self.fatal_mpa, 0.0)
@@ -59,7 +87,7 @@ class PowerLaw:
         return Branch(self.exponent * stretch, top * self.fatal_mpa, top**self.exponent)
 
     def damage(self, cycles: Cycles) -> Floats | None:
-        """One sum per quantile; None if the law fails for a cycle, or there is no kernel."""
+        """The damage at each quantile; None if the law fails for a cycle, or there is no kernel."""
         if native.path == native.NUMPY:
             return None
         columns = np.concatenate([cycles.amplitude, cycles.mean, cycles.count], dtype=np.float64)
@@ -67,8 +95,13 @@ class PowerLaw:
         return None if sums is None else np.frombuffer(sums, count=len(self.fatal_mpa))
 
     @cached_property
+    def per_strength(self) -> float:
+        """One over the reference strength, chosen so that `c` is as far above 0 as below."""
+        return float(1 / self.strength_mpa.min() + 1 / self.strength_mpa.max()) / 2
+
+    @cached_property
     def _packed(self) -> Floats:
-        """`Law` in c/scan.h, then two columns whose last quantile is repeated to fill a vector."""
+        """The law for the kernel: `Law` in c/scan.h, then two columns, filled to whole vectors."""
         knee, stretch, omitted = self.bend
         numbers = [self.ultimate_mpa, self.least_mean_mpa, knee, knee**self.exponent, omitted]
         powers = np.frombuffer(power_tables(self.exponent) + power_tables(self.exponent * stretch))
@@ -76,3 +109,36 @@ class PowerLaw:
         filled = np.minimum(np.arange(quantiles + -quantiles % _WIDEST_VECTOR), quantiles - 1)
         columns = 1 / self.fatal_mpa[filled], 1 / self.strength_mpa[filled]
         return np.concatenate([numbers, powers, *columns])
+
+
+def series_near(law: PowerLaw | None, mean_mpa: float, gate_mpa: float) -> DamageSeries:
+    """The series that best covers cycles whose means are near this one. It may cover none."""
+    used = max(mean_mpa, law.least_mean_mpa) * law.per_strength if law else 0.0
+    g = 1 / (1 - min(max(used, -3.0), 0.5))
+    return _series(law, round(g / _CENTRE_STEP) * _CENTRE_STEP, gate_mpa)
+
+
+@lru_cache(maxsize=256)
+def _series(law: PowerLaw | None, centre: float, gate_mpa: float) -> DamageSeries:
+    no_series = DamageSeries(SeriesRange(gate_mpa=gate_mpa), np.empty((0, SERIES_TERMS)))
+    if law is None or not 0 < law.lowest_branch.exponent <= _STEEPEST_SERIES:
+        return no_series
+    (m, top_mpa, at_top), per_strength = law.lowest_branch, law.per_strength
+    c = 1 - 1 / (law.strength_mpa * per_strength) if per_strength else np.zeros_like(top_mpa)
+    d = 1 + c * (centre - 1)
+    if d.min() <= 0:
+        return no_series
+
+    orders = np.arange(SERIES_TERMS + 1)
+    binomials = np.cumprod(np.concatenate([[1.0], -(m + orders[:-1]) / orders[1:]]))
+    largest_r = (_TOLERANCE / abs(binomials[-1])) ** (1 / SERIES_TERMS)
+    # Keeping g above 0 keeps the mean below the reference strength.
+    reach = min(largest_r / max(np.abs(c / d).max(), 1e-9), 0.9 * centre)
+
+    limit_mpa = 0.99 * float((d * (1 - largest_r) * top_mpa).min())
+    at_limit = at_top * (limit_mpa / (d * top_mpa)) ** m
+    bounds = limit_mpa, centre, reach, law.ultimate_mpa, gate_mpa
+    return DamageSeries(
+        SeriesRange(m, per_strength, law.least_mean_mpa, *bounds),
+        at_limit[:, None] * binomials[:-1] * (c * reach / d)[:, None] ** orders[:-1],
+    )

@@ -29,7 +29,7 @@ UNSCALED = Scaling(1.0, 0.0, -1e10, 1e10)
 
 
 class SeriesRange(NamedTuple):
-    """Which cycles the kernel may gather as power sums; `monitoring.series` says what they mean.
+    """Which cycles the kernel may gather as power sums; `power_law` says what they mean.
 
     With `g = 1 / (1 - Sm * per_strength)`, `x = Sa * g / limit_mpa` and `t = (g - centre) / reach`,
     a cycle with `x < 1`, `|t| < 1` and `Sa + Sm < peak_mpa` adds `x**exponent * t**k` to sum k.

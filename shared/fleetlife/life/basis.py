@@ -3,8 +3,7 @@
 import numpy as np
 
 from fleetlife.life.results import Method
-from fleetlife.material.constants import constants
-from fleetlife.material.curves import tested_levels_mpa
+from fleetlife.material.regression import FatigueTests
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
 
@@ -31,7 +30,7 @@ def method_of(summary: Summary, criteria: Criteria) -> Method:
     return Method(
         curve={
             "kind": curve.kind,
-            **constants(curve, model.curve, criteria.youngs_modulus or 1.0),
+            **model.curve.constants,
             **curve.model_dump(mode="json", include=_KEYS_AS_GIVEN, exclude_none=True),
         },
         failure=curve.failure,
@@ -51,9 +50,9 @@ def method_of(summary: Summary, criteria: Criteria) -> Method:
 def _share_outside_tests(summary: Summary, criteria: Criteria) -> float | None:
     if criteria.curve.tests is None:
         return None
-    tested_mpa = tested_levels_mpa(criteria.curve, criteria.youngs_modulus or 1.0)
+    tested_mpa = FatigueTests.of(criteria.curve, criteria.youngs_modulus or 1.0).levels
     cycles = summary.cycles()
-    loops = summary.model.at(np.array([0.5])).loops(cycles)
+    loops = summary.model.at(np.array([0.5])).local_cycles(cycles)
     level_mpa = loops.equivalent_mpa[:, 0]
     if criteria.curve.kind in ("strain", "manson-coffin"):
         level_mpa = loops.strain_mpa[:, 0]

@@ -18,8 +18,8 @@ from fleetlife.life.margins import Sensitivity, cycles_by_place
 from fleetlife.life.outlook import Future, Outlook
 from fleetlife.life.questions import Gassner, Questions
 from fleetlife.life.standing import Standing, finite, judge, verdict_of
+from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
-from fleetlife.material.sums import DamageSums
 from fleetlife.settings.criteria import Criteria
 
 _LOAD_CURVE_POINTS = 17

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 
 def bisect(is_past: Callable[[float], bool], low: float, high: float, tolerance: float) -> float:
-    """Where `is_past` turns true, given that it is false at `low` and true at `high`."""
+    """Find where `is_past` turns true, between false at `low` and true at `high`."""
     while high - low > tolerance:
         middle = (low + high) / 2
         low, high = (low, middle) if is_past(middle) else (middle, high)

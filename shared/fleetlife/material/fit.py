@@ -7,19 +7,11 @@ from typing import Any
 import numpy as np
 
 from fleetlife.arrays import Floats
-from fleetlife.material.constants import constants
-from fleetlife.material.curves import (
-    FatigueCurve,
-    constant_amplitude_lives,
-    fatigue_curve,
-    outcomes,
-    tested_levels_mpa,
-)
-from fleetlife.material.manson_coffin import LEAST_PLASTIC_STRAIN, MansonCoffinCurve
+from fleetlife.material.curves import FatigueCurve, constant_amplitude_lives, fatigue_curve
+from fleetlife.material.manson_coffin import MansonCoffinCurve
 from fleetlife.material.quantiles import Quantiles, probability_grid
-from fleetlife.material.regression import residuals
-from fleetlife.material.straight import StraightCurve
-from fleetlife.material.threshold import ThresholdCurve, fit_constants, fit_ranked_sets
+from fleetlife.material.regression import FatigueTests
+from fleetlife.material.threshold import ThresholdCurve, fit_constants
 from fleetlife.settings.criteria import ScatterRule
 from fleetlife.settings.curves import Curve
 
@@ -34,50 +26,29 @@ _KEYS_OF_EVERY_FIT = ("a0", "b0", "b", "sigma_f_mpa", "s_n")
 
 def describe_fit(curve: Curve, modulus_mpa: float = 1.0) -> dict[str, Any]:
     """The fit of a curve that has tests, as `fleetlife fit --json` prints it."""
-    assert curve.tests
-    fitted = fatigue_curve(curve, modulus_mpa)
-    cycles, failed = outcomes(curve.tests)
+    fitted, tests = fatigue_curve(curve, modulus_mpa), FatigueTests.of(curve, modulus_mpa)
     result: dict[str, Any] = {"kind": curve.kind, **dict.fromkeys(_KEYS_OF_EVERY_FIT)}
-    result |= constants(curve, fitted, modulus_mpa)
+    result |= fitted.constants
     if isinstance(fitted, ThresholdCurve):
-        levels_mpa = tested_levels_mpa(curve)
-        log_c, log_threshold = fit_constants(fitted.exponent, levels_mpa[failed], cycles[failed])
-        result |= {"sets": fitted.sets, "pooled": {"log_c": log_c, "log_threshold": log_threshold}}
+        names, failures = ["log_c", "log_threshold"], tests[tests.failed]
+        pooled = fit_constants(fitted.exponent, failures.levels, failures.cycles)
+        result |= {"sets": len(fitted.sets), "pooled": dict(zip(names, pooled, strict=True))}
+        scattered = list(fitted.sets.T)
     else:
         line = fitted.lines[0]
         result |= {"a0": line.a0, "b0": line.b0, "b": 1 / line.b0}
+        names = ["elastic", "plastic"] if isinstance(fitted, MansonCoffinCurve) else ["residuals"]
+        scattered = [line.statistics.residuals for line in fitted.lines if line.statistics]
 
     result |= {
-        "specimens": len(cycles),
-        "run_outs": int((~failed).sum()),
-        "shapiro_wilk_p": {
-            name: _normality(values) for name, values in _scattered(curve, fitted, modulus_mpa)
-        },
+        "specimens": len(tests.cycles),
+        "run_outs": int((~tests.failed).sum()),
+        "shapiro_wilk_p": dict(zip(names, map(_normality, scattered), strict=True)),
         "quantiles": _quantiles(fitted),
-        "limits": _limits(curve, fitted, modulus_mpa),
+        "limits": _limits(tests, fitted, modulus_mpa),
     }
     warnings = [{"code": code, "message": message} for code, message in _warnings(result)]
     return result | {"warnings": warnings}
-
-
-def _scattered(
-    curve: Curve, fitted: FatigueCurve, modulus_mpa: float
-) -> Iterator[tuple[str, Floats]]:
-    """What the curve takes to be normally distributed."""
-    assert curve.tests
-    cycles, failed = outcomes(curve.tests)
-    levels = tested_levels_mpa(curve, modulus_mpa)
-    if isinstance(fitted, StraightCurve):
-        yield "residuals", residuals(fitted.line, levels[failed], cycles[failed])
-    elif isinstance(fitted, MansonCoffinCurve):
-        stress_mpa = np.array(curve.tests.stress_amplitude_mpa)
-        plastic = (levels - stress_mpa) / modulus_mpa
-        yielded = failed & (plastic >= LEAST_PLASTIC_STRAIN)
-        yield "elastic", residuals(fitted.elastic, stress_mpa[failed], cycles[failed])
-        yield "plastic", residuals(fitted.plastic, plastic[yielded], cycles[yielded])
-    else:
-        sets = fit_ranked_sets(fitted.exponent, levels, cycles, failed)
-        yield from zip(("log_c", "log_threshold"), sets.T, strict=True)
 
 
 def _normality(values: Floats) -> float | None:
@@ -96,15 +67,15 @@ def _quantiles(fitted: FatigueCurve) -> list[dict[str, float | None]]:
         columns["sigma_f_mpa"] = fitted.elastic.coefficients(quantiles.z)
         columns["eps_f"] = fitted.plastic.coefficients(quantiles.z)
     else:
-        name = "eps_d" if fitted.of_strain else "sigma_f_mpa"
+        name = "eps_d" if fitted.modulus_mpa else "sigma_f_mpa"
         columns[name] = fitted.line.coefficients(quantiles.z)
     rows = np.column_stack(list(columns.values())).tolist()
     return [{"p": None, "sigma_f_mpa": None} | dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _limits(curve: Curve, fitted: FatigueCurve, modulus_mpa: float) -> list[dict[str, Any]]:
+def _limits(tests: FatigueTests, fitted: FatigueCurve, modulus_mpa: float) -> list[dict[str, Any]]:
     """Cycles to failure across the tested range: the median, and both limits of each rule."""
-    levels = np.unique(tested_levels_mpa(curve, modulus_mpa))[::-1]
+    levels = np.unique(tests.levels)[::-1]
     if len(levels) > _MOST_LEVELS:
         levels = np.geomspace(levels[0], levels[-1], _MOST_LEVELS)
 

@@ -8,7 +8,7 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.material.quantiles import Quantiles
 
-LOG_2 = math.log10(2)
+LOG_2, LN_10 = math.log10(2), math.log(10)
 
 # A limit may take away at most this share of the line's slope. At the whole of it, the smallest
 # cycles would be the most damaging.
@@ -16,28 +16,33 @@ _MOST_SLOPE_LOST = 0.9
 
 
 @dataclass(frozen=True, slots=True)
-class Evidence:
-    """The failures that a line was fitted to. `sxx` is infinite where the slope was given."""
+class RegressionStatistics:
+    """What is known of a fitted line's accuracy. `sxx` is infinite where the slope was given."""
 
     failures: int
     degrees_of_freedom: int
     mean_log_level: float
     sxx: float
+    residuals: Floats
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
+class MedianLine:
     """A median line, and the standard deviation `s_n` of log life about it."""
 
     a0: float
     b0: float
     s_n: float
-    evidence: Evidence | None = None
+    statistics: RegressionStatistics | None = None
 
     @classmethod
-    def of(cls, coefficient: float, exponent: float, s_n: float) -> "Line":
+    def of(cls, coefficient: float, exponent: float, s_n: float) -> "MedianLine":
         """The line `S = coefficient (2N)^exponent`."""
         return cls(-math.log10(coefficient) / exponent, 1 / exponent, s_n)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.statistics.degrees_of_freedom if self.statistics else 0
 
     @property
     def coefficient(self) -> float:
@@ -49,31 +54,31 @@ class Line:
 
     @property
     def lowest_limit_probability(self) -> float:
-        """Below this probability the tests do not fix the slope well enough to draw a limit."""
+        """The lowest probability at which the tests fix the slope well enough to draw a limit."""
         from scipy.special import stdtr
 
-        assert self.evidence is not None
-        t = _MOST_SLOPE_LOST * self.b0 * math.sqrt(self.evidence.sxx) / self.s_n
-        return float(stdtr(self.evidence.degrees_of_freedom, t))
+        assert self.statistics is not None
+        t = _MOST_SLOPE_LOST * self.b0 * math.sqrt(self.statistics.sxx) / self.s_n
+        return float(stdtr(self.degrees_of_freedom, t))
 
 
-class Band:
+class QuantileLines:
     """A line at several quantiles, which lie along the last axis.
 
     Each is the median moved by `offset * sqrt(floor + (x - centre)^2 / sxx)` in log life. That is
     a confidence or prediction limit, and with an infinite `sxx` the plain parallel shift.
     """
 
-    def __init__(self, line: Line, quantiles: Quantiles) -> None:
+    def __init__(self, line: MedianLine, quantiles: Quantiles) -> None:
         self.line = line
         self._floor, self._centre, self._sxx = 1.0, 0.0, math.inf
         self._offset = quantiles.z * line.s_n
         if quantiles.rule != "shift":
-            assert line.evidence is not None
-            self._floor = quantiles.variance_share(line.evidence.failures)
-            self._centre, self._sxx = line.evidence.mean_log_level, line.evidence.sxx
+            assert line.statistics is not None
+            self._floor = quantiles.variance_share(line.statistics.failures)
+            self._centre, self._sxx = line.statistics.mean_log_level, line.statistics.sxx
             most = -_MOST_SLOPE_LOST * line.b0 * math.sqrt(self._sxx)
-            t = quantiles.student(line.evidence.degrees_of_freedom)
+            t = quantiles.student(line.degrees_of_freedom)
             self._offset = np.clip(t * line.s_n, -most, most)
         self._parallel_a0 = line.a0 + self._offset * math.sqrt(self._floor)
 

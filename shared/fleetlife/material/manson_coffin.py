@@ -1,55 +1,71 @@
 """The Manson-Coffin curve: an elastic and a plastic line, both at the same quantile."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fleetlife.arrays import Flags, Floats
+from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
-from fleetlife.material.line import LOG_2, Band, Line
-from fleetlife.material.loops import Loops
+from fleetlife.material.line import LN_10, LOG_2, MedianLine, QuantileLines
+from fleetlife.material.mean_stress import LocalCycles
 from fleetlife.material.quantiles import Quantiles
-from fleetlife.material.regression import fit_line
+from fleetlife.material.regression import FatigueTests, fit_line
+from fleetlife.settings.curves import MansonCoffin
 
 # Below this, plastic strain is the rounding error of total less elastic strain.
-LEAST_PLASTIC_STRAIN = 1e-5
-
+_LEAST_PLASTIC_STRAIN = 1e-5
 _MOST_NEWTON_STEPS = 40
 _LOG_LIVES = (-3.0, 300.0)
-_LN_10 = math.log(10)
 
 
 @dataclass(frozen=True, slots=True)
 class MansonCoffinCurve:
-    """`elastic` is in stress and `plastic` in strain. `swt` chooses that rule's own equation."""
+    """An elastic line in stress and a plastic one in strain. `swt` takes that rule's equation."""
 
-    elastic: Line
-    plastic: Line
+    elastic: MedianLine
+    plastic: MedianLine
     modulus_mpa: float
-    swt: bool = False
+    swt: bool
+
+    @classmethod
+    def of(cls, curve: MansonCoffin, modulus_mpa: float, swt: bool) -> "MansonCoffinCurve":
+        """Take the constants, or fit the lines: the plastic one to the specimens that yielded."""
+        s_n_plastic = curve.s_n_plastic or curve.s_n
+        if curve.tests is None:
+            assert curve.sigma_f and curve.b and curve.eps_f and curve.c and curve.s_n
+            plastic = MedianLine.of(curve.eps_f, curve.c, s_n_plastic or curve.s_n)
+            return cls(MedianLine.of(curve.sigma_f, curve.b, curve.s_n), plastic, modulus_mpa, swt)
+        tests, stress_mpa = FatigueTests.of(curve), np.array(curve.tests.stress_amplitude_mpa)
+        elastic = fit_line(replace(tests, levels=stress_mpa), s_n=curve.s_n)
+        tests = replace(tests, levels=tests.levels - stress_mpa / modulus_mpa)
+        try:
+            plastic = fit_line(tests[tests.levels >= _LEAST_PLASTIC_STRAIN], s_n=s_n_plastic)
+        except InputError as error:
+            raise InputError(f"among the specimens with plastic strain, {error}") from None
+        return cls(elastic, plastic, modulus_mpa, swt)
 
     @property
-    def lines(self) -> tuple[Line, ...]:
+    def lines(self) -> tuple[MedianLine, ...]:
         return (self.elastic, self.plastic)
 
     @property
     def degrees_of_freedom(self) -> int:
-        return self.elastic.evidence.degrees_of_freedom if self.elastic.evidence else 0
+        return self.elastic.degrees_of_freedom
+
+    @property
+    def constants(self) -> dict[str, float]:
+        return {
+            "sigma_f_mpa": self.elastic.coefficient,
+            "b": 1 / self.elastic.b0,
+            "eps_f": self.plastic.coefficient,
+            "c": 1 / self.plastic.b0,
+            "s_n": self.elastic.s_n,
+            "s_n_plastic": self.plastic.s_n,
+        }
 
     def at(self, quantiles: Quantiles) -> "MansonCoffinFamily":
         return MansonCoffinFamily(self, quantiles)
-
-
-def fit_plastic_line(
-    plastic_strain: Floats, cycles: Floats, failed: Flags, s_n: float | None
-) -> Line:
-    """The line through the specimens that yielded."""
-    yielded = plastic_strain >= LEAST_PLASTIC_STRAIN
-    try:
-        return fit_line(plastic_strain[yielded], cycles[yielded], failed[yielded], s_n=s_n)
-    except InputError as error:
-        raise InputError(f"among the specimens with plastic strain, {error}") from None
 
 
 class MansonCoffinFamily:
@@ -58,19 +74,19 @@ class MansonCoffinFamily:
     def __init__(self, curve: MansonCoffinCurve, quantiles: Quantiles) -> None:
         self._swt = curve.swt
         self._log_modulus = math.log10(curve.modulus_mpa)
-        self._elastic = Band(curve.elastic, quantiles)
-        self._plastic = Band(curve.plastic, quantiles)
+        self._elastic = QuantileLines(curve.elastic, quantiles)
+        self._plastic = QuantileLines(curve.plastic, quantiles)
         self.sigma_f_mpa = curve.elastic.coefficients(quantiles.z)
 
-    def damage(self, loops: Loops) -> Floats:
+    def damage(self, local: LocalCycles) -> Floats:
         """Solve for the life by Newton's method, in logarithms, where the curve is convex.
 
         SWT: `Smax eps_a = S(N) eps(N)`. Other rules lower the elastic line alone, as Morrow did.
         """
-        log_ratio = np.log10(loops.equivalent_mpa / loops.amplitude_mpa)
-        target = np.log10(loops.strain_mpa)
+        log_ratio = np.log10(local.equivalent_mpa / local.amplitude_mpa)
+        target = np.log10(local.strain_mpa)
         if self._swt:
-            target = target + np.log10(loops.equivalent_mpa) + log_ratio
+            target = target + np.log10(local.equivalent_mpa) + log_ratio
             log_ratio = np.zeros(1)
 
         log_reversals = np.zeros((len(target), len(self.sigma_f_mpa)))
@@ -78,8 +94,8 @@ class MansonCoffinFamily:
             stress, stress_slope = self._elastic.log_level(log_reversals)
             plastic, plastic_slope = self._plastic.log_level(log_reversals)
             elastic, plastic = stress - log_ratio, plastic + self._log_modulus
-            value = np.logaddexp(_LN_10 * elastic, _LN_10 * plastic) / _LN_10
-            elastic_share = np.exp(_LN_10 * (elastic - value))
+            value = np.logaddexp(LN_10 * elastic, LN_10 * plastic) / LN_10
+            elastic_share = np.exp(LN_10 * (elastic - value))
             slope = plastic_slope + elastic_share * (stress_slope - plastic_slope)
             if self._swt:
                 value, slope = value + stress, slope + stress_slope

@@ -1,18 +1,32 @@
 """Mean-stress rules: the fully reversed amplitude that does the same damage as a cycle."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.settings.criteria import MeanStressRule
 
 
+class LocalCycles(NamedTuple):
+    """Cycles as the material feels them: a row for each, and one column or one per quantile.
+
+    `strain_mpa` is the strain amplitude times Young's modulus: the stress amplitude, until the
+    material yields. `equivalent_mpa` is the amplitude after the mean-stress rule.
+    """
+
+    amplitude_mpa: Floats
+    mean_mpa: Floats
+    strain_mpa: Floats
+    equivalent_mpa: Floats
+
+
 def equivalent_amplitude(
     rule: MeanStressRule, amplitude_mpa: Floats, mean_mpa: Floats, strength_mpa: Floats | float
 ) -> Floats:
-    """Infinite where the mean reaches the rule's strength; the caller silences that division.
+    """The amplitude after a rule; infinite, by a division by 0, where the mean reaches `strength`.
 
-    The strength is sigma_f for Morrow, the yield strength for Soderberg, and the ultimate
-    strength for Goodman and Gerber.
+    That is sigma_f for Morrow, the yield strength for Soderberg, and otherwise the ultimate one.
     """
     match rule:
         case "none":

@@ -18,14 +18,12 @@ from fleetlife.counting.power_law import Bend, PowerLaw
 from fleetlife.errors import InputError
 from fleetlife.material.curves import FatigueCurve, fatigue_curve
 from fleetlife.material.gate import passing
-from fleetlife.material.hypotheses import Energy, Miner
-from fleetlife.material.loops import Loops
+from fleetlife.material.hypotheses import DamageSums, Energy, Miner
 from fleetlife.material.manson_coffin import MansonCoffinCurve
-from fleetlife.material.mean_stress import equivalent_amplitude
+from fleetlife.material.mean_stress import LocalCycles, equivalent_amplitude
 from fleetlife.material.neuber import Neuber
 from fleetlife.material.quantiles import Quantiles, probability_grid
-from fleetlife.material.straight import StraightCurve, StraightFamily
-from fleetlife.material.sums import DamageSums
+from fleetlife.material.woehler import WoehlerCurve, WoehlerFamily
 from fleetlife.settings.criteria import Criteria, MeanStressRule
 
 # Bounds the arrays of cycles by quantiles, and keeps them in the processor's cache.
@@ -80,14 +78,14 @@ class DamageModel:
         return DamageModel(self._criteria, self.curve, quantiles)
 
     def sums(self, cycles: Cycles) -> DamageSums:
-        """What is kept of these cycles. The stress factor must already be in them."""
+        """Sum the damage of cycles. The stress factor must already be in them."""
         if self.gate_mpa:
             cycles = cycles[passing(cycles, self.gate_mpa)]
         if len(cycles) < _FEWEST_FOR_ONE_POWER or (family := self._parallel_lines) is None:
             return self._direct_sums(cycles)
-        loops = self.loops(cycles)
-        level_mpa = family.level_mpa(loops)[:, 0]
-        peak_mpa = (loops.mean_mpa + loops.amplitude_mpa)[:, 0]
+        local = self.local_cycles(cycles)
+        level_mpa = family.level_mpa(local)[:, 0]
+        peak_mpa = (local.mean_mpa + local.amplitude_mpa)[:, 0]
         survived = (level_mpa < family.amplitude_mpa(np.ones(1)).min()) & (
             peak_mpa <= self._ultimate_mpa
         )
@@ -109,7 +107,7 @@ class DamageModel:
         terms = np.where(passing(cycles, self.gate_mpa), terms, 0.0)
         return terms / (terms.sum() or 1.0)
 
-    def loops(self, cycles: Cycles) -> Loops:
+    def local_cycles(self, cycles: Cycles) -> LocalCycles:
         """The cycles after plasticity and the mean-stress rule."""
         amplitude = strain = np.maximum(cycles.amplitude, _LEAST_MPA)[:, None]
         mean = cycles.mean[:, None]
@@ -117,7 +115,7 @@ class DamageModel:
             amplitude, mean, strain = self._neuber.correct(amplitude, mean)
         with np.errstate(divide="ignore"):
             equivalent = equivalent_amplitude(self.mean_stress, amplitude, mean, self._strength_mpa)
-        return Loops(amplitude, mean, strain, equivalent)
+        return LocalCycles(amplitude, mean, strain, equivalent)
 
     @cached_property
     def no_damage(self) -> DamageSums:
@@ -126,7 +124,7 @@ class DamageModel:
 
     @cached_property
     def digest(self) -> str:
-        """Names all that the sums depend on. It is made of settings, never of computed floats."""
+        """A hash of all that the sums depend on: of settings, never of computed floats."""
         unused = {"residue": True, "youngs_modulus": not self._criteria.needs_modulus}
         settings = self._criteria.model_dump(mode="json", exclude_defaults=True)
         settings = {key: value for key, value in settings.items() if not unused.get(key)}
@@ -142,17 +140,17 @@ class DamageModel:
 
     @cached_property
     def lowest_probability(self) -> float:
-        """The tests support limits down to this probability, and as far up."""
+        """The lowest probability at which the tests support limits; the highest is 1 less this."""
         if self._criteria.scatter == "shift":
             return 0.0
         return max((line.lowest_limit_probability for line in self.curve.lines), default=0.0)
 
     @cached_property
     def power_law(self) -> PowerLaw | None:
-        """The plain form of the damage of the cycles that pass the gate, where there is one."""
+        """The model in the form that the kernel computes, if it has that form."""
         criteria, curve = self._criteria, self.curve
         if (
-            not isinstance(curve, StraightCurve)
+            not isinstance(curve, WoehlerCurve)
             or criteria.mean_stress not in ("morrow", "goodman", "soderberg", "none")
             or (criteria.hypothesis, criteria.scatter) != ("miner", "shift")
             or self._neuber
@@ -171,14 +169,14 @@ class DamageModel:
         )
 
     @cached_property
-    def _parallel_lines(self) -> StraightFamily | None:
+    def _parallel_lines(self) -> WoehlerFamily | None:
         """The curves, if they are parallel lines on all of which a cycle has the same level."""
         rules = (self._criteria.hypothesis, self._criteria.scatter)
         alike = rules == ("miner", "shift") and self.mean_stress != "morrow"
-        return self.family if alike and isinstance(self.family, StraightFamily) else None
+        return self.family if alike and isinstance(self.family, WoehlerFamily) else None
 
     def _direct_sums(self, cycles: Cycles) -> DamageSums:
-        """The sums from each cycle's term at each quantile."""
+        """Sum each cycle's term at each quantile."""
         if not len(cycles):
             return self.no_damage
         step = max(_CELLS_AT_ONCE // len(self.probabilities), 1)
@@ -193,7 +191,7 @@ class DamageModel:
 
     def _terms(self, cycles: Cycles) -> tuple[Floats, Floats, Flags | None]:
         """Each cycle's term of the sums, the largest amplitudes, and any static failures."""
-        amplitude, mean, strain, equivalent = self.loops(cycles)
+        amplitude, mean, strain, equivalent = self.local_cycles(cycles)
         broken = None
         if self._ultimate_mpa < math.inf or equivalent.max(initial=0.0) > _MOST_MPA:
             broken = (equivalent > _MOST_MPA) | (mean + amplitude > self._ultimate_mpa)
@@ -204,7 +202,7 @@ class DamageModel:
             equivalent = np.where(idle, _LEAST_MPA, equivalent)
         with np.errstate(over="ignore"):
             terms, largest_mpa = self._hypothesis.terms(
-                Loops(amplitude, mean, strain, equivalent), broken
+                LocalCycles(amplitude, mean, strain, equivalent), broken
             )
         if idle is not None:
             terms = np.where(idle if broken is None else idle & ~broken, 0.0, terms)
@@ -254,9 +252,9 @@ def _neuber(criteria: Criteria) -> Neuber | None:
 def _energy(criteria: Criteria, curve: FatigueCurve, quantiles: Quantiles) -> Energy:
     if isinstance(curve, MansonCoffinCurve):
         c = 1 / curve.plastic.b0
-        curve = StraightCurve(curve.elastic)
+        curve = WoehlerCurve(curve.elastic)
     else:
-        assert isinstance(curve, StraightCurve)
+        assert isinstance(curve, WoehlerCurve)
         c = getattr(criteria.curve, "c", 0.0)
     b = 1 / curve.line.b0
     if b + c < -1:

@@ -19,7 +19,7 @@ class Neuber:
     cyclic_exponent: float
 
     def correct(self, amplitude_mpa: Floats, mean_mpa: Floats) -> tuple[Floats, Floats, Floats]:
-        """Local stress amplitude, mean stress, and strain amplitude times the modulus.
+        """The local stress amplitude, mean stress, and strain amplitude times the modulus.
 
         By Masing's rule a loop is the cyclic curve doubled, so its amplitude is corrected on its
         own. The loop hangs from the extreme that is further from zero. Correcting peak and valley

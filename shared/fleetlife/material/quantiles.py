@@ -19,15 +19,15 @@ def normal_probability(z: float) -> float:
 
 
 def probability_grid(step: float) -> Floats:
-    """From 1 % to 99 % in equal steps."""
+    """Probabilities from 1 % to 99 % in equal steps."""
     return np.round(np.linspace(0.01, 0.99, round(0.98 / step) + 1), 6)
 
 
 @dataclass(frozen=True, slots=True)
 class Quantiles:
-    """`z` is each probability's normal deviate, times `scale` where another scatter is tried.
+    """Probabilities with their normal deviates `z`, times `scale` where another scatter is tried.
 
-    `paired` holds those of a curve's second constant, where they differ.
+    `paired` holds the quantiles of a curve's second constant, where they differ.
     """
 
     probabilities: Floats

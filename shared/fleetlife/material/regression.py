@@ -1,29 +1,48 @@
 """Fitting a line to fatigue tests, with life as the dependent variable."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.errors import InputError
-from fleetlife.material.line import Evidence, Line
+from fleetlife.material.line import MedianLine, RegressionStatistics
+from fleetlife.settings.curves import Curve
 
 _LEAST_SCATTER = 1e-9
 _SLOPES = (0.5, 100.0)
 
 
+@dataclass(frozen=True, slots=True)
+class FatigueTests:
+    """The amplitude and life of each specimen, and whether it failed or ran out."""
+
+    levels: Floats
+    cycles: Floats
+    failed: Flags
+
+    @classmethod
+    def of(cls, curve: Curve, modulus_mpa: float = 1.0) -> "FatigueTests":
+        """A curve's tests, if any. The levels of a strain curve are strain times the modulus."""
+        if (tests := curve.tests) is None:
+            return cls(np.empty(0), np.empty(0), np.empty(0, bool))
+        levels = np.array(tests.strain_amplitude if curve.of_strain else tests.stress_amplitude_mpa)
+        scale = modulus_mpa if curve.of_strain else 1.0
+        return cls(scale * levels, np.array(tests.cycles), np.array(tests.failed, dtype=bool))
+
+    def __getitem__(self, chosen: Flags) -> "FatigueTests":
+        return FatigueTests(self.levels[chosen], self.cycles[chosen], self.failed[chosen])
+
+
 def fit_line(
-    levels: Floats,
-    cycles: Floats,
-    failed: Flags,
-    slope: float | None = None,
-    s_n: float | None = None,
-) -> Line:
-    """Least squares, or maximum likelihood where there are run-outs.
+    tests: FatigueTests, slope: float | None = None, s_n: float | None = None
+) -> MedianLine:
+    """Fit by least squares, or by maximum likelihood where there are run-outs.
 
     `slope` (as `b0`) and `s_n` are taken as they are where given.
     """
-    x, y = np.log10(levels), np.log10(2 * cycles)
+    x, y, failed = np.log10(tests.levels), np.log10(2 * tests.cycles), tests.failed
     failures, constants = int(failed.sum()), 2 if slope is None else 1
     if failures <= constants:
         raise InputError(
@@ -54,13 +73,9 @@ def fit_line(
             f"from {_SLOPES[0]:g} to {_SLOPES[1]:g}; check the columns, or supply the slope"
         )
     sxx = float(((x[failed] - centre) ** 2).sum()) if slope is None else math.inf
-    evidence = Evidence(failures, failures - constants, centre, sxx)
-    return Line(float(solution[0]) - b0 * centre, b0, s_n or scatter, evidence)
-
-
-def residuals(line: Line, levels: Floats, cycles: Floats) -> Floats:
-    """How far each test lies above the line, in log life."""
-    return np.log10(2 * cycles) - line.a0 - line.b0 * np.log10(levels)
+    residuals = (response - design @ solution)[failed]
+    statistics = RegressionStatistics(failures, failures - constants, centre, sxx, residuals)
+    return MedianLine(float(solution[0]) - b0 * centre, b0, s_n or scatter, statistics)
 
 
 def _censored(

@@ -5,50 +5,56 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fleetlife.arrays import Flags, Floats
+from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.material.bisection import bisect
-from fleetlife.material.line import Line
-from fleetlife.material.loops import Loops
+from fleetlife.material.line import MedianLine
+from fleetlife.material.mean_stress import LocalCycles
 from fleetlife.material.quantiles import Quantiles
+from fleetlife.material.regression import FatigueTests
+from fleetlife.settings.curves import Threshold
 
 _LEAST_GROUP = 3
 
 
 @dataclass(frozen=True, slots=True)
 class ThresholdCurve:
-    """Means and deviations of log C and log S_th, from `sets` rank-ordered sets where fitted."""
+    """Log-normal C and S_th. `sets` has a row of their logs for each rank-ordered set of tests."""
 
     exponent: float
-    log_c: float
-    log_c_std: float
-    log_threshold: float
-    log_threshold_std: float
-    sets: int = 0
+    constants: dict[str, float]
+    sets: Floats
+    lines: tuple[MedianLine, ...] = ()
 
-    @property
-    def lines(self) -> tuple[Line, ...]:
-        return ()
+    @classmethod
+    def of(cls, curve: Threshold) -> "ThresholdCurve":
+        exponent, sets = 2 / (1 + curve.hardening_exponent), np.empty((0, 2))
+        values = [getattr(curve, key) for key in curve.fitted_keys]
+        if curve.tests:
+            sets = _fit_ranked_sets(exponent, FatigueTests.of(curve))
+            values = np.ravel([sets.mean(axis=0), sets.std(axis=0, ddof=1)], order="F").tolist()
+            if max(values[1::2]) < 1e-9:
+                raise InputError(
+                    "the specimens at each level all have the same life: there is no scatter"
+                )
+        constants = dict(zip(curve.fitted_keys, values, strict=True))
+        return cls(exponent, constants | {"hardening_exponent": curve.hardening_exponent}, sets)
 
     @property
     def degrees_of_freedom(self) -> int:
-        return self.sets - 1
+        return len(self.sets) - 1
 
     def at(self, quantiles: Quantiles) -> "ThresholdFamily":
-        """The paper pairs sorted draws, so a quantile has that quantile of both constants."""
-        z_of_c = self._deviates(quantiles)
-        z_of_threshold = self._deviates(quantiles.paired or quantiles)
-        return ThresholdFamily(
-            self.exponent,
-            10 ** np.clip(self.log_c + z_of_c * self.log_c_std, -50, 50),
-            10 ** np.clip(self.log_threshold + z_of_threshold * self.log_threshold_std, -50, 50),
-        )
+        """The curves with both constants at each quantile, as the paper pairs sorted draws."""
+        threshold_mpa = self._constant("log_threshold", quantiles.paired or quantiles)
+        return ThresholdFamily(self.exponent, self._constant("log_c", quantiles), threshold_mpa)
 
-    def _deviates(self, quantiles: Quantiles) -> Floats:
-        if quantiles.rule == "shift":
-            return quantiles.z
-        width = math.sqrt(quantiles.variance_share(self.sets))
-        return width * quantiles.student(self.degrees_of_freedom)
+    def _constant(self, key: str, quantiles: Quantiles) -> Floats:
+        z = quantiles.z
+        if quantiles.rule != "shift":
+            width = math.sqrt(quantiles.variance_share(len(self.sets)))
+            z = width * quantiles.student(self.degrees_of_freedom)
+        return 10 ** np.clip(self.constants[key] + z * self.constants[f"{key}_std"], -50, 50)
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,8 +66,8 @@ class ThresholdFamily:
     threshold_mpa: Floats
     sigma_f_mpa: float = math.inf
 
-    def damage(self, loops: Loops) -> Floats:
-        excess = loops.equivalent_mpa**self.exponent - self.threshold_mpa**self.exponent
+    def damage(self, local: LocalCycles) -> Floats:
+        excess = local.equivalent_mpa**self.exponent - self.threshold_mpa**self.exponent
         damage: Floats = np.maximum(excess, 0.0) ** 2 / self.c
         return damage
 
@@ -70,26 +76,15 @@ class ThresholdFamily:
         return powered ** (1 / self.exponent)
 
 
-def fit_threshold(
-    exponent: float, levels_mpa: Floats, cycles: Floats, failed: Flags
-) -> ThresholdCurve:
-    constants = fit_ranked_sets(exponent, levels_mpa, cycles, failed)
-    (log_c, log_threshold), deviations = constants.mean(axis=0), constants.std(axis=0, ddof=1)
-    if deviations.max() < 1e-9:
-        raise InputError("the specimens at each level all have the same life: there is no scatter")
-    return ThresholdCurve(
-        exponent, log_c, deviations[0], log_threshold, deviations[1], sets=len(constants)
-    )
-
-
-def fit_ranked_sets(exponent: float, levels_mpa: Floats, cycles: Floats, failed: Flags) -> Floats:
-    """A row of log C and log S_th for the weakest specimen of each level, the next, and so on.
+def _fit_ranked_sets(exponent: float, tests: FatigueTests) -> Floats:
+    """Fit log C and log S_th to the weakest specimen of each level, to the next, and so on.
 
     A larger group gives the specimens nearest to each mean rank. Run-outs take the highest
     ranks, and give their sets no point.
     """
-    levels = np.unique(levels_mpa[failed])
-    groups = [np.sort(np.where(failed, cycles, np.inf)[levels_mpa == level]) for level in levels]
+    levels = np.unique(tests.levels[tests.failed])
+    cycles = np.where(tests.failed, tests.cycles, np.inf)
+    groups = [np.sort(cycles[tests.levels == level]) for level in levels]
     sets = min(map(len, groups), default=0)
     if len(levels) < _LEAST_GROUP or sets < _LEAST_GROUP:
         raise InputError(
@@ -107,7 +102,7 @@ def fit_ranked_sets(exponent: float, levels_mpa: Floats, cycles: Floats, failed:
 
 
 def fit_constants(exponent: float, levels_mpa: Floats, cycles: Floats) -> tuple[float, float]:
-    """Log C and log S_th, with the threshold searched until the slope of eq. 3 is -2."""
+    """Fit log C and log S_th, by searching the threshold until the slope of eq. 3 is -2."""
     if len(cycles) < 2:
         raise InputError("a threshold curve needs two or more levels without a run-out")
     log_cycles, lowest_mpa = np.log10(cycles), float(levels_mpa.min())

@@ -20,13 +20,14 @@ from fleetlife.arrays import Floats
 from fleetlife.blocks import Channel
 from fleetlife.counting import Spectrum, native
 from fleetlife.counting.frames import FRAME_SAMPLES, FrameTable, sum_frames
+from fleetlife.counting.power_law import series_near
 from fleetlife.counting.scan import UNSCALED, Scaling, SignalEnd, scan
 from fleetlife.errors import InputError
+from fleetlife.material.gate import least_range_mpa
+from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel, damage_model
-from fleetlife.material.sums import DamageSums
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.checks import Checks
-from fleetlife.monitoring.series import series_near
 from fleetlife.settings.vehicle import Spot
 from fleetlife.signal.chain import Chain, Stresses
 from fleetlife.summary import Place, Statistics, Summary, Usage
@@ -264,7 +265,8 @@ class PlaceCounter(Struct):
 
     def count(self, readings: Floats) -> tuple[FrameTable, int]:
         """Count the next stretch. Gives its frames, and how many readings were skipped."""
-        series = series_near(self.model, self._expected_mean_mpa(readings))
+        gate_mpa = least_range_mpa(self.model.gate_mpa)
+        series = series_near(self.model.power_law, self._expected_mean_mpa(readings), gate_mpa)
         found = scan(readings, self.scaling, self._end, series.cycles)
         if len(found.other_cycles):
             self._add(self.model.sums(found.other_cycles))

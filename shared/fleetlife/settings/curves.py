@@ -19,11 +19,12 @@ _StrainCoefficient = Annotated[float, Field(ge=1e-6, le=1e3)]
 
 
 class _Curve(Table):
-    """What every kind of curve may state, for the rules that need it."""
+    """The keys of every kind of curve: its tests, and the strengths that some rules need."""
 
     # The constants that tests stand in for, and the columns that such tests must have.
     fitted_keys: ClassVar[tuple[str, ...]]
     test_columns: ClassVar[tuple[str, ...]] = ("stress_amplitude_mpa",)
+    of_strain: ClassVar[bool] = False
 
     tests: Specimens | None = None
     failure: Literal["crack", "fracture"] | None = None
@@ -144,6 +145,7 @@ class StrainLife(_StraightCurve):
 
     fitted_keys = ("eps_d",)
     test_columns = ("strain_amplitude",)
+    of_strain = True
 
     kind: Literal["strain"]
     eps_d: _StrainCoefficient | None = None
@@ -158,6 +160,7 @@ class MansonCoffin(_Curve):
 
     fitted_keys = ("sigma_f", "b", "eps_f", "c")
     test_columns = ("strain_amplitude", "stress_amplitude_mpa")
+    of_strain = True
 
     kind: Literal["manson-coffin"]
     sigma_f: Strength | None = None

@@ -11,7 +11,7 @@ _NAME = re.compile(r"[^\W_][\w.-]{0,63}")
 
 
 def check_name(name: str) -> str:
-    """The name itself, if it can be used."""
+    """Return the name, or raise InputError if it cannot be used."""
     if not _NAME.fullmatch(name):
         raise InputError(
             f"{name[:80]!r} cannot be a name: use up to 64 letters, digits, '-', '_' and '.', "

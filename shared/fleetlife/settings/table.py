@@ -61,7 +61,7 @@ def _is_switch(annotation: object) -> bool:
 
 
 def _beside_the_settings(path: Path, info: ValidationInfo) -> Path:
-    """A path relative to the settings file. Settings that came from no file may name none."""
+    """Resolve a path against the settings file. Settings that came from no file may name none."""
     folder = (info.context or {}).get("folder")
     if folder is None:
         raise InputError("a file can be named only in vehicle.toml; give the values themselves")
@@ -86,7 +86,7 @@ def validate(table: type[_T], data: object, where: str = "", folder: Path | None
 
 
 def describe(error: ErrorDetails, data: object) -> str:
-    """One of pydantic's faults in plain words, after the keys that lead to it."""
+    """Put one of pydantic's faults in plain words, after the keys that lead to it."""
     keys = _keys_in(data, error["loc"])
     context = error.get("ctx", {})
     match error["type"]:

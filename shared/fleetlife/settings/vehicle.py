@@ -7,16 +7,15 @@ from typing import Any, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fleetlife.errors import InputError, did_you_mean
-from fleetlife.settings.alarm import Alarm
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
 from fleetlife.settings.gauge import Gauge
+from fleetlife.settings.logger import Alarm, Uplink
 from fleetlife.settings.names import Name
 from fleetlife.settings.operation import Operation, VehicleTable
 from fleetlife.settings.recordings import RecordingOptions
 from fleetlife.settings.source import Source
 from fleetlife.settings.table import Table
-from fleetlife.settings.uplink import Uplink
 
 MAX_SPOTS = 64
 MAX_CURVES = 64

@@ -10,15 +10,14 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
-from fleetlife.settings.gauge import Gauge
-from fleetlife.settings.section import Load, Rosette, Section
+from fleetlife.settings.gauge import Gauge, Load, Rosette, Section
 
 # Past this, the noise of the gauges is magnified until it does the damage.
 MAX_CONDITION = 50.0
 
 
 class Projection(NamedTuple):
-    """`weights[place, grid]` turns E times each grid's strain into the stress at each place."""
+    """A spot's places, and `weights[place, grid]`: their stress per E times each grid's strain."""
 
     places: tuple[str, ...]
     weights: Floats

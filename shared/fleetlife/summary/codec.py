@@ -25,8 +25,8 @@ from fleetlife.counting.spectrum import (
     split_keys,
 )
 from fleetlife.errors import InputError
+from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
-from fleetlife.material.sums import DamageSums
 from fleetlife.summary import Place, Statistics, Summary, Usage
 from fleetlife.summary.usage import OdometerSpan
 

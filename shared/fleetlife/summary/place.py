@@ -13,8 +13,8 @@ from fleetlife.counting import Spectrum, close_cycles
 from fleetlife.counting.frames import FrameSums
 from fleetlife.counting.rainflow import MAX_RESIDUE_POINTS, shorten_residue
 from fleetlife.errors import InputError
+from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
-from fleetlife.material.sums import DamageSums
 
 
 class Statistics(Struct, frozen=True):

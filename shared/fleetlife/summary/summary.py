@@ -13,8 +13,8 @@ from operator import add
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles, residue_cycles
 from fleetlife.errors import InputError
+from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
-from fleetlife.material.sums import DamageSums
 from fleetlife.summary.place import Place
 from fleetlife.summary.usage import Usage
 

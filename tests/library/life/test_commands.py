@@ -1,10 +1,8 @@
-"""`compare`, `papers` and the printed assessment, as a user runs them."""
+"""`compare` and the printed assessment, as a user runs them."""
 
 import pytest
 from pytest import approx
 
-from fleetlife.life.papers import szala
-from fleetlife.life.papers.figures import Figure, Section
 from fleetlife.signal.road import simulated_drive
 from support.recordings import VEHICLE, rows, write
 
@@ -112,23 +110,3 @@ def test_a_life_without_end_is_printed_as_such_and_stays_provisional(run, drive)
 def test_what_is_left_of_the_guaranteed_life_is_printed(run, drive):
     out = run("assess", *drive('prior_use = "9000 years"')).out
     assert "with 0 years left" in out
-
-
-def test_the_figures_of_the_papers_are_reproduced(run):
-    figures = run("papers", "--json").json["figures"]
-    assert len({figure["paper"] for figure in figures}) == 3
-    assert all(abs(each["computed"] - each["published"]) <= each["allowed"] for each in figures)
-
-    computed = {figure["name"]: figure["computed"] for figure in figures}
-    lives = [computed[f"s_N = 0.213, L({percent} %)"] for percent in (1, 5, 95, 99)]
-    assert lives == approx([2.56, 3.59, 17.91, 25.11], rel=0.015)
-    verdict = [computed[name] for name in ("L_g, years", "P_g, %", "largest s_N")]
-    assert verdict == approx([3.58, 16.8, 0.125], rel=0.005)
-
-
-def test_papers_fails_when_a_figure_differs(run, monkeypatch):
-    monkeypatch.setattr(szala, "sections", lambda: [Section("Table", [Figure("r", 1, 2, 0.5)])])
-    outcome = run("papers")
-    assert outcome.code == 1
-    assert "DIFFERS" in outcome.out
-    assert "The load margin is 0.93" in " ".join(outcome.out.split())

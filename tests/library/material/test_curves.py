@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from fleetlife import InputError
-from fleetlife.material.constants import diagram
+from fleetlife.material.curves import diagram
 from support.methods import (
     KNEED,
     MANSON_COFFIN,

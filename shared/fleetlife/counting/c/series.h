@@ -3,7 +3,7 @@
 /* A power smaller than 2 to this would underflow in the sums; its cycle goes the direct way. */
 static const double LEAST_LOG2 = -400;
 
-/* Within this offset, half of the terms meet the tolerance in series.py, at any slope it takes. */
+/* Within this offset, half of the terms meet the tolerance in power_law.py, at any slope. */
 static const double NEAR_THE_CENTRE = 1. / 16;
 
 /* A cycle adds `base^exponent * offset^k` to sum k. */

@@ -5,7 +5,7 @@ import numpy as np
 from fleetlife.counting import RainflowCounter, Spectrum
 from fleetlife.life.assessment import assess
 from fleetlife.life.margins import Margins, Sensitivity
-from fleetlife.life.papers.figures import Figure, Section
+from fleetlife.life.papers import Figure, FigureTable
 from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
 from fleetlife.material.model import damage_model
@@ -44,7 +44,7 @@ _DRIVE_S, _DRIVE_KM, _DRIVES_A_DAY = 3596.37, 19.2, 20
 MEDIAN_YEARS = 8.02
 
 
-def sections() -> list[Section]:
+def tables() -> list[FigureTable]:
     criteria = validate(
         Criteria, {"curve": {"kind": "basquin", "tests": TABLE_1}, "required_life": "5 years"}
     )
@@ -54,7 +54,7 @@ def sections() -> list[Section]:
     return [
         _fit(criteria),
         _appendix(criteria),
-        Section(
+        FigureTable(
             "Tables 3 and 4: lives in years",
             _lives(result),
             "The paper's drive is not published. These come from a simulated drive like it, "
@@ -65,7 +65,7 @@ def sections() -> list[Section]:
     ]
 
 
-def _fit(criteria: Criteria) -> Section:
+def _fit(criteria: Criteria) -> FigureTable:
     (line,) = damage_model(criteria).curve.lines
     figures = [
         Figure("A0", 12.6355, line.a0, 1e-4),
@@ -74,17 +74,17 @@ def _fit(criteria: Criteria) -> Section:
         Figure("sigma_f, MPa", 787.34, line.coefficient, 0.01),
         Figure("s_N", 0.213, line.s_n, 1e-3),
     ]
-    return Section("Equations 15 and 16: the fit to the nine tests of Table 1", figures)
+    return FigureTable("Equations 15 and 16: the fit to the nine tests of Table 1", figures)
 
 
-def _appendix(criteria: Criteria) -> Section:
+def _appendix(criteria: Criteria) -> FigureTable:
     model = damage_model(criteria)
     sigma_f_mpa = model.curve.lines[0].coefficients(model.quantiles.z)
     figures = [
         Figure.within(0.001, f"P = {percent} %", published, sigma_f_mpa[percent - 1])
         for percent, published in _APPENDIX.items()
     ]
-    return Section("Appendix: sigma_f in MPa", figures, "The paper rounds its normal deviates.")
+    return FigureTable("Appendix: sigma_f in MPa", figures, "The paper rounds its normal deviates.")
 
 
 def _lives(result: Assessment) -> list[Figure]:
@@ -99,7 +99,7 @@ def _lives(result: Assessment) -> list[Figure]:
     return figures
 
 
-def _verdict(result: Assessment) -> Section:
+def _verdict(result: Assessment) -> FigureTable:
     safety = result.safety
     assert safety.l_g and safety.p_g and safety.max_s_n
     figures = [
@@ -109,7 +109,7 @@ def _verdict(result: Assessment) -> Section:
         Figure("reliable (1 is yes)", 0, float(bool(safety.reliable)), 0),
     ]
     note = f"The paper reads these off its plots. The load margin is {safety.load_margin:.2f}."
-    return Section("Section 4.3: the verdict for 5 years at 5 %", figures, note)
+    return FigureTable("Section 4.3: the verdict for 5 years at 5 %", figures, note)
 
 
 def _like_drive(criteria: Criteria) -> tuple[Summary, float]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fleetlife.life.gassner import fitted_r, log_gassner_life
-from fleetlife.life.papers.figures import Figure, Section
+from fleetlife.life.papers import Figure, FigureTable
 
 SOURCE = "Szala, Szala: the Gassner curve of D16CzATW aluminium parts"
 
@@ -12,11 +12,11 @@ _LEVELS_MPA = (150, 200, 250, 300, 350)
 _TABLE_4 = (1.183e6, 0.71e6, 0.864e6, 0.715e6, 1.031e6, 1.215e6)
 
 
-def sections() -> list[Section]:
+def tables() -> list[FigureTable]:
     r = fitted_r(1.56e4, float(np.mean(_TABLE_4)), _FILL_FACTOR)
     return [
-        Section("Equation 9: the exponent from six tests", [Figure("r", _R, r, 0.005)]),
-        Section(
+        FigureTable("Equation 9: the exponent from six tests", [Figure("r", _R, r, 0.005)]),
+        FigureTable(
             "Table 5: log Nc of plain specimens",
             _figures(
                 5.3107,
@@ -27,11 +27,11 @@ def sections() -> list[Section]:
             ),
             "This table is off the paper's own constants.",
         ),
-        Section(
+        FigureTable(
             "Table 6: log Nc of plates with rivet holes",
             _figures(3.8095, 3736, (7.5720, 6.8944, 6.3689, 5.9396, 5.5764)),
         ),
-        Section(
+        FigureTable(
             "Table 7: log Nc of riveted elements",
             _figures(5.048, 2154.8, (8.3162, 7.4184, 6.7220, 6.1530, 5.6721)),
         ),

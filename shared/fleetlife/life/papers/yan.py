@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fleetlife.life.papers.figures import Figure, Section
+from fleetlife.life.papers import Figure, FigureTable
 from fleetlife.life.simulation import Sample, agreement
 from fleetlife.material.curves import constant_amplitude_lives
 from fleetlife.material.threshold import ThresholdFamily
@@ -14,7 +14,7 @@ _PRINTED_EXPONENT = 1.764
 _SIMULATED, _TESTED = Sample(30, 0.8588, 0.2061), Sample(6, 0.85284, 0.1745)
 
 
-def sections() -> list[Section]:
+def tables() -> list[FigureTable]:
     levels_mpa = np.array([450.0, 500.0, 600.0])
     exponent = 2 / (1 + _HARDENING_EXPONENT)
     family = ThresholdFamily(exponent, np.array([_C]), np.array([_THRESHOLD_MPA]))
@@ -22,7 +22,7 @@ def sections() -> list[Section]:
     printed = _C / (levels_mpa**_PRINTED_EXPONENT - _THRESHOLD_MPA**_PRINTED_EXPONENT) ** 2
     tests = agreement(_SIMULATED, _TESTED)
     return [
-        Section(
+        FigureTable(
             "Equation 4: cycles to failure",
             [
                 Figure.within(0.01, f"at {level:g} MPa", float(published), life)
@@ -31,7 +31,7 @@ def sections() -> list[Section]:
             f"The paper's column is its equation as printed, whose exponent of {exponent:.5f} is "
             f"rounded to {_PRINTED_EXPONENT}.",
         ),
-        Section(
+        FigureTable(
             "Section 5: whether simulation and tests differ at the 5 % level (1 is yes)",
             [
                 Figure(f"means, p = {tests.t_test_p:.3f}", 0, float(tests.t_test_p < 0.05), 0),

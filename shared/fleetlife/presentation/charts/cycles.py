@@ -7,7 +7,7 @@ import numpy as np
 from fleetlife.arrays import Floats
 from fleetlife.counting import Cycles
 from fleetlife.formatting import plain, significant
-from fleetlife.material.constants import diagram
+from fleetlife.material.curves import diagram
 from fleetlife.presentation.charts.figure import (
     Figure,
     axis,
@@ -110,7 +110,7 @@ def curve_chart(
     drawn = diagram(curve, _QUANTILES, modulus_mpa, scatter)
     title, unit, scale = ("Strain", "µm/m", 1e6) if drawn.of_strain else ("Stress", "MPa", 1.0)
     weak, median, strong = scale * drawn.amplitudes.T
-    tested = scale * drawn.test_amplitudes
+    tested = scale * drawn.tests.levels
 
     hover = f"%{{x:.3s}} cycles at %{{y:,.3r}} {unit}"
     traces = [
@@ -118,11 +118,11 @@ def curve_chart(
         band((drawn.cycles, weak), (drawn.cycles, strong), name="5 to 95 %"),
     ]
     for name, chosen, symbol in (
-        ("Tests", drawn.test_failed, "circle"),
-        ("Run-outs", ~drawn.test_failed, "triangle-right-open"),
+        ("Tests", drawn.tests.failed, "circle"),
+        ("Run-outs", ~drawn.tests.failed, "triangle-right-open"),
     ):
         if chosen.any():
-            cycles = drawn.test_cycles[chosen]
+            cycles = drawn.tests.cycles[chosen]
             traces.append(points(cycles, tested[chosen], hover, name=name, symbol=symbol, size=7))
 
     levels = np.concatenate([weak, strong, tested])

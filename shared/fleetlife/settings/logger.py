@@ -1,4 +1,4 @@
-"""The [uplink] table: where reports go, and what the logger keeps."""
+"""The tables that only a logger reads: [uplink] and [alarm]."""
 
 import os
 from pathlib import Path
@@ -6,13 +6,13 @@ from pathlib import Path
 from pydantic import Field, field_validator
 
 from fleetlife.errors import InputError
-from fleetlife.settings.quantities import Duration, Size
+from fleetlife.settings.quantities import Duration, Life, Share, Size
 from fleetlife.settings.table import RelativePath, Table
 from fleetlife.units import DAY_S
 
 
 class Uplink(Table):
-    """Every key is optional. Durations are held in seconds, and sizes in bytes."""
+    """Where reports go, and what the logger keeps. Durations are in seconds, sizes in bytes."""
 
     broker: str = Field(default="mqtt://127.0.0.1:1883", repr=False)
     username: str | None = None
@@ -38,3 +38,14 @@ class Uplink(Table):
         """The folder given on the command line, or the one set here, or the user's own."""
         home = os.environ.get("XDG_STATE_HOME") or "~/.local/state"
         return given or self.state_dir or Path(home).expanduser() / "fleetlife" / vehicle_id
+
+
+class Alarm(Table):
+    """A command to run, with no shell, when a spot passes a limit at its allowed probability."""
+
+    command: tuple[str, ...] = Field(min_length=1)
+    life_used: Share = 1.0
+    remaining_life: Life | None = None
+    on_overload: bool = True
+    on_gauge_fault: bool = False
+    timeout: Duration = 30.0
