@@ -27,11 +27,11 @@ from fleetlife.link.endpoint import Endpoint
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.signal.road import Road
+from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.recorder import Recorder
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted
 from fleetlife_edge.state.store import open_state
-from fleetlife_edge.uplink.delivery import Delivery
+from fleetlife_edge.uplink.uploader import Uploader
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.servers import Server
@@ -83,16 +83,16 @@ def drive(vehicle: Vehicle, folder: Path, endpoint: Endpoint, roads: dict[str, R
     wall_us = time.time_ns() // 1000
     with open_state(folder, vehicle) as state:
         recorder = Recorder(vehicle, state, Timekeeper())
-        delivery = Delivery(vehicle, state, endpoint, Timekeeper(), lambda receipt: None, 1.0)
-        with delivery.running():
+        uploader = Uploader(vehicle, state, endpoint, Timekeeper(), lambda receipt: None, 1.0)
+        with uploader:
             channels = {name: Channel(name, "MPa", RATE_HZ) for name in roads}
             recorder.handle(DriveStarted(channels), Instant(0, wall_us))
             for event in (*an_hour(roads), DriveEnded()):
                 at_us = event.end_us if isinstance(event, Block) else 3600 * US_PER_S
                 # On the road, each report has been answered long before the next one is made.
                 made = recorder.handle(event, Instant(at_us, wall_us + at_us))
-                if made and not delivery.finish(60, lambda: True):
-                    sys.exit(delivery.explain_backlog())
+                if made and not uploader.finish(60, lambda: True):
+                    sys.exit(uploader.explain_backlog())
 
 
 def measure(spots: int, hours: int, folder: Path, broker_port: int) -> str:

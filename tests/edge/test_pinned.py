@@ -13,8 +13,7 @@ from fleetlife import load_vehicle
 from fleetlife.protocol.messages import Fate, Report
 from fleetlife.protocol.wire import decode_answer, decode_up, encode, encode_up
 from fleetlife_edge.sources.events import DriveEnded
-from fleetlife_edge.state.store import open_state
-from fleetlife_edge.state.view import read_state
+from fleetlife_edge.state.store import open_state, read_state
 from fleetlife_server.ledger.reading import list_drives, list_overloads, read_spot
 from support import plain
 from support.pinned_logger import (

@@ -12,7 +12,7 @@ import pytest
 from fleetlife.protocol import rules
 from fleetlife.protocol.messages import Report
 from fleetlife_edge.state.outbox import Outbox
-from fleetlife_edge.state.store import State
+from fleetlife_edge.state.store import LoggerState
 from support.simulation.judge import check_totals
 from support.simulation.server import FakeServer, HastyLedger
 from support.simulation.story import Story
@@ -52,7 +52,11 @@ def test_a_server_that_acknowledges_before_it_commits_is_caught(quiet):
 
 @pytest.mark.parametrize(
     ("owner", "name", "kind"),
-    [(State, "recover", None), (Outbox, "send_again", "restores"), (rules, "objection", "copies")],
+    [
+        (LoggerState, "recover", None),
+        (Outbox, "send_again", "restores"),
+        (rules, "objection", "copies"),
+    ],
 )
 def test_leaving_out_a_safeguard_is_caught(monkeypatch, quiet, owner, name, kind):
     monkeypatch.setattr(owner, name, lambda *arguments, **keywords: None)

@@ -12,8 +12,7 @@ from fleetlife import load_vehicle
 from fleetlife.blocks import Block
 from fleetlife_edge.agent import Agent
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted, Findings
-from fleetlife_edge.state.store import open_state
-from fleetlife_edge.state.view import read_state
+from fleetlife_edge.state.store import open_state, read_state
 from fleetlife_edge.uplink.login import endpoint_of
 from support.processes import wait_for
 

@@ -17,17 +17,17 @@ from unittest.mock import patch
 import numpy as np
 
 from fleetlife import __version__, load_vehicle
-from fleetlife.archive import list_drives
+from fleetlife.archive import Workers, list_drives
 from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.protocol import wire
+from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.recorder import Recorder
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
-from fleetlife_edge.replay.counting import Count
+from fleetlife_edge.replay.encoder import RecordingEncoder
 from fleetlife_edge.replay.replayer import Replayer
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted
-from fleetlife_edge.state.folder import Folder
-from fleetlife_edge.state.store import State
-from fleetlife_edge.uplink.courier import Courier
+from fleetlife_edge.state.folder import StateFolder
+from fleetlife_edge.state.store import LoggerState
+from fleetlife_edge.uplink.protocol import UplinkProtocol
 from support.gauges import write_vehicle
 from support.simulation.server import FakeServer
 
@@ -55,9 +55,10 @@ def exchanges_in(folder):
 
 def replay(folder, state):
     vehicle = load_vehicle(folder / "vehicle.toml")
-    [file], _ = list_drives([folder / "drive.csv"], vehicle, datetime(2026, 1, 1, tzinfo=UTC))
-    count = Count(vehicle, {"road": "paving"})
-    Replayer(state, count).queue(count(file))
+    start = datetime(2026, 1, 1, tzinfo=UTC)
+    [file] = list_drives([folder / "drive.csv"], vehicle, Workers(), start, {"road": "paving"})
+    encoder = RecordingEncoder(vehicle)
+    Replayer(state, encoder).queue(encoder(file))
 
 
 def drive(vehicle, state, samples, *events):
@@ -75,12 +76,12 @@ def drive(vehicle, state, samples, *events):
 def deliver(vehicle, state, server):
     """One connection that empties the outbox. Gives its exchanges, and its receipts."""
     exchanges, receipts = [], []
-    courier = Courier(vehicle, state, Timekeeper(), receipts.append, retry_cap_s=1)
-    will = courier.connect()
+    uplink = UplinkProtocol(vehicle, state, Timekeeper(), receipts.append, retry_cap_s=1)
+    will = uplink.connect()
     for packets in (*[None] * 10, [will]):
-        for packet in packets or courier.poll(NOW):
+        for packet in packets or uplink.poll(NOW):
             answers = [answer.payload for answer in server.handle([packet], NOW.wall_us)]
-            courier.receive(answers, NOW)
+            uplink.receive(answers, NOW)
             exchanges.append((packet, answers))
     return exchanges, receipts
 
@@ -95,7 +96,7 @@ def write(folder):
     vehicle = load_vehicle(write_vehicle(folder, spot, uplink={"report_every": "30 s"}))
 
     server, samples = FakeServer(), samples_in(folder)
-    with closing(State(Folder(folder / "state"), vehicle, Random(0))) as state:
+    with closing(LoggerState(StateFolder(folder / "state"), vehicle, Random(0))) as state:
         replay(folder, state)
         with patch.object(wire, "FRAGMENT_BYTES", 500):
             exchanges, _ = deliver(vehicle, state, server)

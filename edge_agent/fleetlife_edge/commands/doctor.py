@@ -1,19 +1,14 @@
 """`fleetlife doctor`: check a logger, and say what to fix."""
 
-from collections.abc import Iterator
-from datetime import UTC, datetime
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.settings.vehicle import Vehicle
 from fleetlife.vehicle_file import load_vehicle
 from fleetlife_edge.commands.options import BrokerOption, StateDirOption
-from fleetlife_edge.onboard import checkup
+from fleetlife_edge.onboard.doctor import run_checks
 from fleetlife_edge.sources.listening import MAX_LISTEN_S
-from fleetlife_edge.state.folder import ReadOnlyFolder
 
 EXIT_FAULT = 1
 
@@ -36,7 +31,7 @@ def doctor(
     folder = vehicle.uplink.state_folder(vehicle.id, state_dir)
 
     checks = []
-    for check in _checks(vehicle, folder, broker, seconds):
+    for check in run_checks(vehicle, folder, broker, seconds):
         checks.append(check)
         if not json:
             print(f"{check.outcome:<8} {check.subject}: {check.message}", flush=True)
@@ -44,14 +39,3 @@ def doctor(
         print_json({"checks": [check._asdict() for check in checks]})
     if any(check.outcome == "fault" for check in checks):
         raise typer.Exit(EXIT_FAULT)
-
-
-def _checks(
-    vehicle: Vehicle, folder: Path, broker: str | None, duration_s: float
-) -> Iterator[checkup.Check]:
-    yield from checkup.check_settings(vehicle)
-    yield from checkup.check_source(vehicle, duration_s, agent_runs=ReadOnlyFolder(folder).in_use())
-    yield checkup.check_disk(folder, vehicle.uplink.outbox_limit)
-    link, ahead_of_server_s = checkup.check_broker(vehicle, broker)
-    yield link
-    yield checkup.check_clock(datetime.now(UTC), ahead_of_server_s)

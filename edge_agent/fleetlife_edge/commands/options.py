@@ -1,4 +1,4 @@
-"""What the logger's commands share: their options, and how they speak."""
+"""What the logger's commands share: their options, and their log."""
 
 import logging
 import sys
@@ -35,7 +35,7 @@ WaitOption = Annotated[
 
 
 class _Stderr(logging.Handler):
-    """Looks standard error up for each line, since a progress bar stands in for it."""
+    """Logs to whatever standard error is at the moment, since a progress bar stands in for it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(OSError):  # A log on a full disk must not stop the measuring.

@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -29,9 +29,6 @@ from fleetlife_edge.commands.options import (
     WaitOption,
     logging_to_stderr,
 )
-
-if TYPE_CHECKING:
-    from fleetlife_edge.replay.tally import Tally
 
 app = new_app()
 
@@ -66,9 +63,9 @@ def replay(
     A drive that the server has already adds nothing. Exits 0 only when the server has
     acknowledged everything. Run it again to resume.
     """
-    from fleetlife.archive import find_recordings, list_drives
+    from fleetlife.archive import Workers, find_recordings, list_drives
     from fleetlife.vehicle_file import load_vehicle
-    from fleetlife_edge.replay.counting import Count
+    from fleetlife_edge.replay.encoder import RecordingEncoder
     from fleetlife_edge.replay.run import Replay
     from fleetlife_edge.state.store import open_state
     from fleetlife_edge.uplink.login import endpoint_of
@@ -78,31 +75,28 @@ def replay(
     vehicle = with_recording_keys(load_vehicle(config), sets, dbc)
     endpoint = endpoint_of(vehicle, broker)
     # The time is a revision above any earlier one, without having to ask the server.
-    count = Count(vehicle, parse_labels(label), time.time_ns() // 1_000_000 if replace else 0)
-    paths = find_recordings(files)
+    encoder = RecordingEncoder(vehicle, time.time_ns() // 1_000_000 if replace else 0)
+    labels, paths, workers = parse_labels(label), find_recordings(files), Workers(scheduler, jobs)
 
     folder = vehicle.uplink.state_folder(vehicle.id, state_dir)
     with logging_to_stderr(), open_state(folder, vehicle) as state:
-        drives, unreadable = list_drives(paths, vehicle, parse_start(start), scheduler, jobs)
-        run = Replay(state, endpoint, count)
-        run.tally.skipped += unreadable
-        with run.delivery.running():
-            run.count(drives, speed=speed, scheduler=scheduler, jobs=jobs)
-            if run.tally.drives or run.tally.resumed:
+        drives = list_drives(paths, vehicle, workers, parse_start(start), labels)
+        run = Replay(state, endpoint, encoder, workers)
+        with run.uploader:
+            run.count(drives, speed)
+            if run.statistics.drives or run.statistics.resumed:
                 run.deliver(wait)
-    if (label or start) and run.tally.had_some and not replace:
+
+    done = run.statistics
+    if (label or start) and done.had_some and not replace:
         print(
             "note: a drive keeps the date and labels that it was first replayed with; "
             "--replace changes them",
             file=sys.stderr,
         )
-    _conclude(run.tally, vehicle.id)
-
-
-def _conclude(tally: "Tally", vehicle: str) -> None:
-    for problem in [*(f"skipped {each.reason}" for each in tally.skipped), *tally.problems]:
+    for problem in [*(f"skipped {each.reason}" for each in done.skipped), *done.problems]:
         print(f"fleetlife: {problem}", file=sys.stderr)
-    if tally.drives or tally.resumed:
-        print(f"{vehicle}: {tally.describe()}")
-    if tally.skipped or tally.problems:
-        raise typer.Exit(EXIT_BAD_INPUT if tally.skipped else EXIT_UNDELIVERED)
+    if done.drives or done.resumed:
+        print(f"{vehicle.id}: {done.describe()}")
+    if done.skipped or done.problems:
+        raise typer.Exit(EXIT_BAD_INPUT if done.skipped else EXIT_UNDELIVERED)

@@ -9,7 +9,7 @@ from fleetlife.formatting import counted, life_text, percent, required_text, sig
 from fleetlife.vehicle_file import load_vehicle
 from fleetlife_edge.commands.options import StateDirOption
 from fleetlife_edge.onboard.status import SpotStatus, Status, status_of
-from fleetlife_edge.state.view import read_state
+from fleetlife_edge.state.store import read_state
 
 app = new_app()
 

@@ -27,7 +27,7 @@ LAST_WAIT_S = 5.0
 _PRIVATE_VARIABLES = ("FLEETLIFE_BROKER_", "NOTIFY_SOCKET", "WATCHDOG_")
 
 
-class Sounding(NamedTuple):
+class AlarmEvent(NamedTuple):
     rule: str
     spot: str
     message: str
@@ -35,16 +35,16 @@ class Sounding(NamedTuple):
 
 def limits_passed(
     settings: Alarm, spot: str, now: Standing, findings: Mapping[str, int]
-) -> Iterator[Sounding]:
+) -> Iterator[AlarmEvent]:
     """The lasting conditions that hold for a spot, given its latest findings."""
     used = now.life_used
     if used >= settings.life_used:
-        yield Sounding("life-used", spot, f"{percent(used)} of the guaranteed life is used")
+        yield AlarmEvent("life-used", spot, f"{percent(used)} of the guaranteed life is used")
 
     if limit := settings.remaining_life:
         left = now.remaining(limit.unit)
         if left is not None and left < limit.value:
-            yield Sounding(
+            yield AlarmEvent(
                 "inspection-due",
                 spot,
                 f"{life_text(left, limit.unit)} of guaranteed life are left, "
@@ -53,16 +53,16 @@ def limits_passed(
 
     faults = [FINDINGS[code].text for code in findings if code in FINDINGS and FINDINGS[code].fault]
     if faults and settings.on_gauge_fault:
-        yield Sounding("sensor-fault", spot, " ".join(faults))
+        yield AlarmEvent("sensor-fault", spot, " ".join(faults))
 
 
 class LocalAlarm:
-    """Does nothing for a vehicle with no [alarm]."""
+    """Runs a vehicle's [alarm] command, if it has one, from a thread of its own."""
 
     def __init__(self, vehicle: Vehicle) -> None:
         self._vehicle = vehicle
         self._sounded: set[tuple[str, str]] = set()
-        self._waiting: queue.SimpleQueue[Sounding | None] = queue.SimpleQueue()
+        self._waiting: queue.SimpleQueue[AlarmEvent | None] = queue.SimpleQueue()
         self._runner: threading.Thread | None = None
 
     def check(
@@ -80,10 +80,10 @@ class LocalAlarm:
                 continue
             now = standing(totals[name], spot.criteria(), self._vehicle.operation, observed_days)
             findings = latest[name].findings if name in latest else {}
-            for sounding in limits_passed(settings, name, now, findings):
-                if (sounding.rule, name) not in self._sounded:
-                    self._sounded.add((sounding.rule, name))
-                    self._sound(settings, sounding)
+            for event in limits_passed(settings, name, now, findings):
+                if (event.rule, name) not in self._sounded:
+                    self._sounded.add((event.rule, name))
+                    self._sound(settings, event)
 
     def overload(self, capture: Capture) -> None:
         settings = self._vehicle.alarm
@@ -92,7 +92,7 @@ class LocalAlarm:
                 f"the stress reached {significant(capture.peak_mpa)} MPa, "
                 f"beyond the limit of {significant(capture.limit_mpa)} MPa"
             )
-            self._sound(settings, Sounding("overload", capture.spot, message))
+            self._sound(settings, AlarmEvent("overload", capture.spot, message))
 
     def close(self) -> None:
         """Give the commands that are due a moment to run."""
@@ -100,32 +100,32 @@ class LocalAlarm:
             self._waiting.put(None)
             self._runner.join(LAST_WAIT_S)
 
-    def _sound(self, settings: Alarm, sounding: Sounding) -> None:
-        log.warning("alarm at %s: %s", sounding.spot, sounding.message)
+    def _sound(self, settings: Alarm, event: AlarmEvent) -> None:
+        log.warning("alarm at %s: %s", event.spot, event.message)
         if self._waiting.qsize() >= MAX_WAITING:
             log.warning("the alarm command is %d runs behind, and misses this one", MAX_WAITING)
             return
-        self._waiting.put(sounding)
+        self._waiting.put(event)
         if self._runner is None:
             self._runner = threading.Thread(target=self._run_all, args=[settings], daemon=True)
             self._runner.start()
 
     def _run_all(self, settings: Alarm) -> None:
-        while sounding := self._waiting.get():
+        while event := self._waiting.get():
             try:
-                self._run(settings, sounding)
+                self._run(settings, event)
             except (OSError, ValueError, subprocess.SubprocessError) as error:
                 # Its arguments may hold a secret, and the error would repeat them.
                 log.error("the alarm command %s %s", settings.command[0], _why(error))
-                self._sounded.discard((sounding.rule, sounding.spot))
+                self._sounded.discard((event.rule, event.spot))
 
-    def _run(self, settings: Alarm, sounding: Sounding) -> None:
+    def _run(self, settings: Alarm, event: AlarmEvent) -> None:
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(_PRIVATE_VARIABLES)}
         told = {
-            "FLEETLIFE_ALARM": sounding.rule,
+            "FLEETLIFE_ALARM": event.rule,
             "FLEETLIFE_VEHICLE": self._vehicle.id,
-            "FLEETLIFE_SPOT": sounding.spot,
-            "FLEETLIFE_MESSAGE": sounding.message,
+            "FLEETLIFE_SPOT": event.spot,
+            "FLEETLIFE_MESSAGE": event.message,
         }
         # Standard input may be the source: the command must not take samples from it.
         subprocess.run(

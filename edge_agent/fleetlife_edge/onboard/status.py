@@ -9,7 +9,7 @@ from fleetlife.life.exposure import LifeUnit
 from fleetlife.life.standing import standing
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife_edge.state.view import StateView
+from fleetlife_edge.state.store import StateView
 
 
 class GaugeFinding(BaseModel):
@@ -20,7 +20,7 @@ class GaugeFinding(BaseModel):
 
 
 class SpotStatus(BaseModel):
-    """Damage and lives are those at the allowed probability `p_a`, estimated use included."""
+    """A spot's damage and lives at the allowed probability `p_a`, estimated use included."""
 
     place: str | None
     hours: float

@@ -60,8 +60,8 @@ def measure_zeros(
         yield Zero(name, keys, grid.channel, grid.zero, zero, doubt)
 
     if thermometer := spot.temperature_channel:
-        warmth = round(_level(thermometer, readings, None, least=1)[0], 2)
-        yield Zero(name, ("zero_temperature",), thermometer, spot.zero_temperature, warmth)
+        temperature = round(_level(thermometer, readings, None, least=1)[0], 2)
+        yield Zero(name, ("zero_temperature",), thermometer, spot.zero_temperature, temperature)
 
 
 def _level(
@@ -84,7 +84,7 @@ def _level(
 
 
 def store_zeros(path: Path, zeros: Sequence[Zero]) -> None:
-    """Change only these keys, comments kept. A power cut leaves the old file or the new."""
+    """Write zeros into vehicle.toml, comments kept. A power cut leaves the old file or the new."""
     import tomlkit
     from tomlkit.exceptions import TOMLKitError
 
@@ -107,7 +107,7 @@ def store_zeros(path: Path, zeros: Sequence[Zero]) -> None:
 
 
 def _set(table: Any, key: str | int, value: float) -> None:
-    """A new key goes above the comments that end a table, which speak of the next one."""
+    """Set a key. A new one goes above the comments that end a table, which speak of the next."""
     from tomlkit.items import Table
 
     trailing = []

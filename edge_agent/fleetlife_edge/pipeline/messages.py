@@ -1,8 +1,11 @@
-"""Windows and overloads as messages of the protocol."""
+"""Builds a drive's messages from its windows and overloads, with each spot's calibration."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from hashlib import blake2b
+from typing import TypeAlias
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
@@ -16,23 +19,30 @@ from fleetlife.protocol.messages import (
     Report,
 )
 from fleetlife.protocol.ranges import Range
+from fleetlife.settings.gauge import Gauge
+from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary.codec import pack
+from fleetlife.windowing import WindowSummaries
 from fleetlife_edge.pipeline.overloads import Capture
-from fleetlife_edge.pipeline.windows import Window
+
+Result: TypeAlias = WindowSummaries | Capture
 
 # The outbox gives a message its real numbers.
 _UNNUMBERED = (0, 1)
 
+_SPOT_KEYS = {*Gauge.model_fields, "youngs_modulus"} - {"overload_limit"}
+_DISTANCE_KEYS = {"speed_channel", "speed_unit", "odometer_channel", "odometer_unit"}
+
 
 @dataclass(frozen=True, slots=True)
-class Heading:
-    """What all messages of one drive share. Without a wall time, one is dated by its drive time."""
+class MessageBuilder:
+    """Builds one drive's messages. One that is given no wall time is dated by its drive time."""
 
     drive: Drive
     dating: Dating
     calibrations: Mapping[str, str]
 
-    def report(self, window: Window, wall_us: Range | None = None) -> Report:
+    def report(self, window: WindowSummaries, wall_us: Range | None = None) -> Report:
         started_us = self.drive.started_us
         return Report(
             _UNNUMBERED,
@@ -78,3 +88,28 @@ def checked_labels(labels: Mapping[str, str]) -> dict[str, str]:
                 "on one line"
             )
     return dict(labels)
+
+
+def digest(settings: object) -> str:
+    """A short name for some JSON values."""
+    return blake2b(json.dumps(settings, sort_keys=True).encode(), digest_size=6).hexdigest()
+
+
+def calibrations(vehicle: Vehicle, reading: Mapping[str, object]) -> dict[str, str]:
+    """For each spot, a digest of all besides the samples that decides what its summaries hold.
+
+    It is made of settings, never of computed numbers, so it is the same on every machine. Defaults
+    are left out, so a new key changes nothing. So are curves, rules and the stress factor, which
+    the server can change from the spectrum. `reading` says how files are read.
+    """
+    distance = vehicle.vehicle.model_dump(mode="json", include=_DISTANCE_KEYS, exclude_none=True)
+    return {
+        name: digest(
+            [
+                spot.model_dump(mode="json", include=_SPOT_KEYS, exclude_defaults=True),
+                distance,
+                reading,
+            ]
+        )
+        for name, spot in vehicle.spots.items()
+    }

@@ -22,7 +22,7 @@ CLEARLY_WORSE = 1.2
 
 
 class Capture(NamedTuple):
-    """The peak is at `at_us` of drive time, which is `lead_us` into the trace."""
+    """The signal around an overload. Its peak is at `at_us` of drive time, `lead_us` into it."""
 
     spot: str
     at_us: int
@@ -71,7 +71,7 @@ class _SpotWatch:
         # The times run ahead of the stresses by what the chain holds back.
         self._times_us: Integers = np.empty(0, np.int64)
         self._stress: Floats = np.empty((len(self._chain.places), 0))
-        self._judged = 0
+        self._searched = 0
         # The latest harmless readings. They become stress only if a capture may need them.
         self._lead: list[Trace] = []
         self._hold_off_until_us = 0
@@ -85,25 +85,26 @@ class _SpotWatch:
             return []
         lead, self._lead = self._lead, []
         for each in lead:
-            self._take({self._first_channel: each})
-        return self._take(block.traces)
+            self._append({self._first_channel: each})
+        return self._append(block.traces)
 
     def flush(self) -> list[Capture]:
-        return self._judge(self._chain.flush().values, last=True)
+        return self._find_captures(self._chain.flush().values, last=True)
 
-    def _take(self, traces: Mapping[str, Trace]) -> list[Capture]:
+    def _append(self, traces: Mapping[str, Trace]) -> list[Capture]:
         self._times_us = np.append(self._times_us, traces[self._first_channel].times_us)
-        return self._judge(self._chain.feed(self._alignment.readings(traces)).values, last=False)
+        stresses = self._chain.feed(self._alignment.readings(traces))
+        return self._find_captures(stresses.values, last=False)
 
     def _is_harmless(self, trace: Trace) -> bool:
         """Whether a block matters only as the lead of a later capture."""
         linear = self._chain.linear
-        if linear is None or self._judged < self._stress.shape[1] or not len(trace.values):
+        if linear is None or self._searched < self._stress.shape[1] or not len(trace.values):
             return False
         extremes = np.array([trace.values.min(), trace.values.max()])
         return bool((np.abs(extremes * linear.scale + linear.offset) <= self._limit_mpa).all())
 
-    def _judge(self, stress: Floats, *, last: bool) -> list[Capture]:
+    def _find_captures(self, stress: Floats, *, last: bool) -> list[Capture]:
         self._stress = np.hstack([self._stress, stress])
         times_us = self._times_us[: self._stress.shape[1]]
         if not len(times_us):
@@ -112,7 +113,7 @@ class _SpotWatch:
 
         captures = []
         while (trigger := self._next_trigger(times_us, worst_mpa)) is not None:
-            self._judged = trigger
+            self._searched = trigger
             end = min(
                 int(np.searchsorted(times_us, times_us[trigger] + AROUND_US)),
                 trigger + MAX_SAMPLES_AROUND,
@@ -121,18 +122,18 @@ class _SpotWatch:
                 break
             captures.append(self._capture(trigger, min(end, len(times_us)), worst_mpa))
         else:
-            self._judged = len(times_us)
+            self._searched = len(times_us)
 
-        keep = self._lead_start(min(self._judged, len(times_us) - 1))
+        keep = self._lead_start(min(self._searched, len(times_us) - 1))
         self._times_us, self._stress = self._times_us[keep:], self._stress[:, keep:]
-        self._judged -= keep
+        self._searched -= keep
         return captures
 
     def _next_trigger(self, times_us: Integers, worst_mpa: Floats) -> int | None:
-        held_off = times_us[self._judged :] < self._hold_off_until_us
+        held_off = times_us[self._searched :] < self._hold_off_until_us
         limits_mpa = np.where(held_off, self._worse_mpa, self._limit_mpa)
-        beyond = np.flatnonzero(worst_mpa[self._judged :] > limits_mpa)
-        return self._judged + int(beyond[0]) if len(beyond) else None
+        beyond = np.flatnonzero(worst_mpa[self._searched :] > limits_mpa)
+        return self._searched + int(beyond[0]) if len(beyond) else None
 
     def _lead_start(self, trigger: int) -> int:
         by_time = int(np.searchsorted(self._times_us, self._times_us[trigger] - AROUND_US))
@@ -145,7 +146,7 @@ class _SpotWatch:
         at_us = int(self._times_us[peak])
         span_us = int(self._times_us[end - 1] - self._times_us[start])
 
-        self._judged = end
+        self._searched = end
         self._hold_off_until_us = at_us + HOLD_OFF_US
         self._worse_mpa = CLEARLY_WORSE * float(worst_mpa[peak])
         return Capture(

@@ -1,7 +1,7 @@
-"""Live drives into the state.
+"""Counts live drives, and saves their reports in the logger's state.
 
 The open window is saved as a draft of its report. After a power cut the draft becomes the drive's
-last report (`State.recover`), so nothing inside the counters ever needs saving.
+last report (`LoggerState.recover`), so nothing inside the counters ever needs saving.
 """
 
 from dataclasses import dataclass
@@ -10,52 +10,58 @@ from typing import TypeAlias
 from fleetlife.blocks import US_PER_S, Block
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife_edge.pipeline.calibration import calibrations
-from fleetlife_edge.pipeline.messages import Heading, checked_labels, microseconds
-from fleetlife_edge.pipeline.overloads import Capture
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
-from fleetlife_edge.pipeline.windows import Result, Window, Windows
+from fleetlife.windowing import WindowCutter, WindowSummaries
+from fleetlife_edge.clock import Instant, Timekeeper
+from fleetlife_edge.pipeline.messages import (
+    MessageBuilder,
+    Result,
+    calibrations,
+    checked_labels,
+    microseconds,
+)
+from fleetlife_edge.pipeline.overloads import Capture, OverloadWatch
 from fleetlife_edge.sources.events import BEAT_S, DriveEnded, DriveStarted, Findings, Idle
-from fleetlife_edge.state.records import DRAFT
-from fleetlife_edge.state.store import State
+from fleetlife_edge.state.schema import DRAFT
+from fleetlife_edge.state.store import LoggerState
 
 LiveEvent: TypeAlias = DriveStarted | Block | Findings | DriveEnded | Idle
 
 
 @dataclass(slots=True)
 class _OpenDrive:
-    """The times are monotonic: its start, its open window's start, and its latest block."""
+    """The drive being counted, with the monotonic times of its start, window and latest block."""
 
-    heading: Heading
-    windows: Windows
+    builder: MessageBuilder
+    windows: WindowCutter
+    overloads: OverloadWatch
     started_us: int
     window_us: int
     block_us: int
     saved_until_us: int = 0
 
-    def report(self, window: Window) -> Report:
-        if self.heading.dating is Dating.GUESSED:
-            return self.heading.report(window)
+    def report(self, window: WindowSummaries) -> Report:
+        if self.builder.dating is Dating.GUESSED:
+            return self.builder.report(window)
         # The time that really passed: samples that are piped in at speed take hardly any.
         wall_us = (self._wall_us(self.window_us), self._wall_us(self.block_us))
-        return self.heading.report(window, wall_us)
+        return self.builder.report(window, wall_us)
 
     def overload(self, capture: Capture) -> Overload:
-        if self.heading.dating is Dating.GUESSED:
-            return self.heading.overload(capture)
+        if self.builder.dating is Dating.GUESSED:
+            return self.builder.overload(capture)
         ago_us = max(0, self.windows.end_us - int(capture.at_us))
-        return self.heading.overload(
+        return self.builder.overload(
             capture, self._wall_us(max(self.started_us, self.block_us - ago_us))
         )
 
     def _wall_us(self, monotonic_us: int) -> int:
-        return self.heading.drive.started_us + monotonic_us - self.started_us
+        return self.builder.drive.started_us + monotonic_us - self.started_us
 
 
 class Recorder:
-    """Takes a source's events, each with the time at which it came."""
+    """Turns a source's events into messages in the outbox."""
 
-    def __init__(self, vehicle: Vehicle, state: State, timekeeper: Timekeeper) -> None:
+    def __init__(self, vehicle: Vehicle, state: LoggerState, timekeeper: Timekeeper) -> None:
         self._vehicle = vehicle
         self._state = state
         self._timekeeper = timekeeper
@@ -79,48 +85,55 @@ class Recorder:
         if drive is None:
             return results
         if isinstance(event, Findings):
-            drive.windows.note(event.counts)
+            for code, count in event.counts.items():
+                drive.windows.monitor.note(code, count)
         elif isinstance(event, Block):
             drive.block_us = now.monotonic_us
-            results = self._post(drive, list(drive.windows.feed(event)), now)
+            results = [*drive.overloads.feed(event), *drive.windows.feed(event)]
+            self._post(drive, results, now)
         if now.monotonic_us >= self._checkpoint_due_us:
             self._checkpoint(drive, now)
         return results
 
     def _start(self, event: DriveStarted, now: Instant) -> None:
-        state = self._state
-        windows = Windows(self._vehicle, event.channels, odometer_km=state.facts.odometer_km)
+        state, vehicle = self._state, self._vehicle
+        every_s, odometer_km = vehicle.uplink.report_every, state.facts.odometer_km
+        windows = WindowCutter(vehicle, event.channels, every_s, odometer_km=odometer_km)
+        overloads = OverloadWatch(vehicle, event.channels)
         with state.database.transaction():
             # The counter reaches the disk with the first thing that is saved of this drive.
             name, number = state.new_name(), state.facts.next_drive
             state.facts.next_drive += 1
-            self._timekeeper.begin(name, now)
+            self._timekeeper.note_drive_start(name, now)
 
         started_us = microseconds(event.started_at) if event.started_at else now.wall_us
-        heading = Heading(
+        builder = MessageBuilder(
             Drive(name, number, started_us, checked_labels(event.labels)),
             Dating.GUESSED if event.started_at else Dating.UNCHECKED,
             self._calibrations,
         )
-        self._drive = _OpenDrive(heading, windows, *[now.monotonic_us] * 3)
+        self._drive = _OpenDrive(builder, windows, overloads, *[now.monotonic_us] * 3)
         self._checkpoint_due_us = now.monotonic_us + self._checkpoint_every_us
 
     def _end(self, now: Instant) -> list[Result]:
         drive, self._drive = self._drive, None
-        return self._post(drive, list(drive.windows.finish()), now) if drive else []
+        if drive is None:
+            return []
+        results: list[Result] = [*drive.overloads.flush(), *drive.windows.finish()]
+        self._post(drive, results, now)
+        return results
 
-    def _post(self, drive: _OpenDrive, results: list[Result], now: Instant) -> list[Result]:
+    def _post(self, drive: _OpenDrive, results: list[Result], now: Instant) -> None:
         if not results:
-            return results
+            return
         with self._state.transaction():
             for result in results:
-                if isinstance(result, Window):
+                if isinstance(result, WindowSummaries):
                     self._post_window(drive, result, now)
                 else:
                     self._state.post([self._timekeeper.corrected(drive.overload(result))])
-        return results
 
-    def _post_window(self, drive: _OpenDrive, window: Window, now: Instant) -> None:
+    def _post_window(self, drive: _OpenDrive, window: WindowSummaries, now: Instant) -> None:
         report = self._timekeeper.corrected(drive.report(window))
         self._state.totals.add_live(window.summaries)
         self._state.records.remove(DRAFT)
@@ -142,7 +155,7 @@ class Recorder:
         drive.saved_until_us = report.span_us[1]
         facts = self._state.facts
         facts.saved_us = now.wall_us
-        facts.odometer_km = drive.windows.odometer_km
+        facts.odometer_km = drive.windows.monitor.odometer_km
         if report.dating is not Dating.UNCHECKED:
             times_us = (*report.wall_us, *(facts.observed_us or ()))
             facts.observed_us = (min(times_us), max(times_us))

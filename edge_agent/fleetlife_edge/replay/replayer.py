@@ -1,23 +1,33 @@
-"""Recordings into the outbox, and what to do where the server holds some of one already."""
+"""Puts recordings into the outbox, and answers a server that holds some of one already."""
 
+import logging
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
 
-from fleetlife.archive import DriveFile
+from fleetlife.archive import DriveFile, Workers, list_drives
+from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Drive, Fate, Outcome, Overload, Remark, Report
 from fleetlife.protocol.ranges import Range, covered, gaps
-from fleetlife_edge.replay.counting import Count, Counted
-from fleetlife_edge.state.schema import Standing
-from fleetlife_edge.state.store import State
-from fleetlife_edge.uplink.courier import Receipt
+from fleetlife.summary.codec import unpack
+from fleetlife.windowing import WindowSummaries
+from fleetlife_edge.pipeline.messages import Result
+from fleetlife_edge.replay.encoder import EncodedRecording, RecordingEncoder
+from fleetlife_edge.state.schema import UploadState
+from fleetlife_edge.state.store import LoggerState
+from fleetlife_edge.uplink.protocol import Receipt
+
+log = logging.getLogger(__name__)
 
 
 class _Objection(NamedTuple):
+    """The server's remark that it did not count one spot's part of a report."""
+
     drive: Drive
     span_us: Range
     spot: str
@@ -31,35 +41,61 @@ class _Objection(NamedTuple):
 
 
 class Replayer:
-    def __init__(self, state: State, count: Count) -> None:
+    """Queues recordings, and counts one again where the server objects to its reports."""
+
+    def __init__(self, state: LoggerState, encoder: RecordingEncoder) -> None:
         self._state = state
-        self._count = count
-        self._calibrations = count.calibrations
+        self._encoder = encoder
+        self._calibrations = encoder.calibrations
         self._files: dict[str, DriveFile] = {}
         self._revisions: dict[str, int] = {}
         self._objections: deque[_Objection] = deque()
 
-    def expect(self, file: DriveFile) -> None:
+    def register(self, file: DriveFile) -> None:
         """Note where a drive can be read, should the server want it cut otherwise."""
         self._files[file.name] = file
 
     def needs_counting(self, file: DriveFile) -> bool:
-        """False where an earlier run has left all the file's reports in the outbox."""
-        kept = self._state.totals.calibrations(file.name, Standing.IN_OUTBOX)
-        return bool(self._count.revision) or not self._calibrations.items() <= kept.items()
+        """Whether a file must be counted, or an earlier run left all its reports in the outbox."""
+        kept = self._state.totals.calibrations(file.name, UploadState.IN_OUTBOX)
+        return bool(self._encoder.revision) or not self._calibrations.items() <= kept.items()
 
-    def queue(self, counted: Counted, *, with_messages: bool = True) -> None:
+    def queue(self, recording: EncodedRecording, *, with_messages: bool = True) -> None:
         """Store a recording: all of it, or after a power cut none."""
         with self._state.transaction():
-            for spot, packed in counted.totals.items():
+            for spot, packed in recording.totals.items():
                 calibration = self._calibrations[spot]
-                self._state.totals.put_recording(counted.drive, spot, calibration, packed)
+                self._state.totals.put_recording(recording.drive, spot, calibration, packed)
             if with_messages:
-                self._state.post(counted.messages)
+                self._state.post(recording.messages)
             else:
-                self._state.totals.lower(counted.drive.name, Standing.OWED)
+                self._state.totals.downgrade(recording.drive.name, UploadState.INCOMPLETE)
 
-    def take(self, receipt: Receipt) -> dict[str, Fate]:
+    def replay_if_new(self, path: Path) -> list[Result]:
+        """Queue a file of a watched folder, unless it was before. A bad one is only logged.
+
+        Gives its overloads, and all of it as one window.
+        """
+        vehicle, workers = self._encoder.vehicle, Workers(jobs=1)
+        new = []
+        for file in list_drives([path], vehicle, workers):
+            self.register(file)
+            known = self._state.totals.calibrations(file.name, UploadState.ANSWERED)
+            if vehicle.spots.keys() - known:
+                new.append(file)
+
+        results: list[Result] = []
+        for _, recording in workers.run("Counting", self._encoder, new):
+            self.queue(recording)
+            models = self._state.models
+            totals = {spot: unpack(data, models[spot]) for spot, data in recording.totals.items()}
+            span_us = (0, round(recording.duration_s * US_PER_S))
+            results = [*recording.captures, WindowSummaries(span_us, totals, last=True)]
+        for skipped in workers.skipped:
+            log.error("Skipped %s", skipped.reason)
+        return results
+
+    def note_receipt(self, receipt: Receipt) -> dict[str, Fate]:
         """Note objections, and give the fates of the other parts. Safe from another thread."""
         report = receipt.message
         if not isinstance(report, Report) or report.drive.number is not None:
@@ -80,8 +116,8 @@ class Replayer:
     def has_objections(self) -> bool:
         return bool(self._objections)
 
-    def mend(self) -> list[str]:
-        """Queue what answers the server's objections so far. Gives those that only the user can."""
+    def answer_objections(self) -> list[str]:
+        """Queue answers to the server's objections. Gives the problems that need the user."""
         by_drive = defaultdict(list)
         while self._objections:
             objection = self._objections.popleft()
@@ -90,44 +126,44 @@ class Replayer:
         problems = []
         for name, objections in by_drive.items():
             try:
-                self._mend_drive(name, objections)
+                self._answer(name, objections)
             except InputError as error:
                 problems.append(str(error))
         return problems
 
-    def _mend_drive(self, name: str, objections: list[_Objection]) -> None:
+    def _answer(self, name: str, objections: list[_Objection]) -> None:
         file = self._files.get(name)
         if file is None:
             raise InputError(f"drive {name}, left by an earlier run, is not whole; replay it again")
 
-        revision = self._revisions.get(name, self._count.revision)
+        revision = self._revisions.get(name, self._encoder.revision)
         if revision:
             # A replacement sends the whole drive, so objections to older reports are void.
             objections = [each for each in objections if each.drive.revision == revision]
 
         if revision and any(each.outranked for each in objections):
             self._revisions[name] = max(each.remark.revision for each in objections) + 1
-            self.queue(replace(self._count, revision=self._revisions[name])(file))
+            self.queue(replace(self._encoder, revision=self._revisions[name])(file))
             return
 
         overlaps = [each for each in objections if each.remark.fate is Fate.OVERLAP]
         if overlaps:
-            self._fill(file, revision, overlaps)
+            self._fill_gaps(file, revision, overlaps)
         if differing := {each.spot for each in objections if each.remark.fate is Fate.DIFFERS}:
             raise InputError(
                 f"{file.path}: the server has this drive with another calibration of "
                 f"{', '.join(sorted(differing))}, and keeps that; use --replace to supersede it"
             )
 
-    def _fill(self, file: DriveFile, revision: int, overlaps: list[_Objection]) -> None:
+    def _fill_gaps(self, file: DriveFile, revision: int, overlaps: list[_Objection]) -> None:
         """Count the file again, cut where the server's spans end, and send what they lack."""
         wanted_us: dict[str, list[Range]] = defaultdict(list)
         for overlap in overlaps:
             wanted_us[overlap.spot] += gaps(overlap.span_us, overlap.remark.held_us)
         cuts_us = {end for spans in wanted_us.values() for span in spans for end in span}
 
-        counted = replace(self._count, revision=revision, cuts_us=cuts_us)(file)
-        self._state.post(_within(counted.messages, wanted_us))
+        recording = replace(self._encoder, revision=revision, cuts_us=cuts_us)(file)
+        self._state.post(_within(recording.messages, wanted_us))
 
 
 def _within(

@@ -10,10 +10,13 @@ import sqlite3
 import threading
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
+from zlib import crc32
+
+import msgspec
 
 from fleetlife.errors import InputError
-from fleetlife_edge.state.schema import prepare, salvage
+from fleetlife_edge.state.schema import intact, prepare, salvage
 
 MAX_UNSAVED_BYTES = 32_000_000
 
@@ -24,6 +27,7 @@ _STATEMENT_BYTES = 200
 log = logging.getLogger(__name__)
 
 Parameters = Sequence[int | float | str | bytes | None]
+_T = TypeVar("_T")
 
 
 class Disk(Protocol):
@@ -37,10 +41,13 @@ class Disk(Protocol):
 
 
 class Database:
-    """Safe to share between threads. `trouble` says why changes are not reaching the disk."""
+    """A connection that outlives a full or damaged disk, and is safe to share between threads.
+
+    `write_error` says why changes are not reaching the disk.
+    """
 
     def __init__(self, disk: Disk) -> None:
-        self.trouble: str | None = None
+        self.write_error: str | None = None
         self._disk = disk
         self._lock = threading.RLock()
         self._depth = 0
@@ -51,7 +58,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Changes that reach the disk together or not at all. The outermost one commits."""
+        """Make changes reach the disk together or not at all. The outermost one commits."""
         with self._lock:
             before = None if self._depth else dict(self._unsaved)
             self._depth += 1
@@ -95,14 +102,16 @@ class Database:
                 connection.close()
                 raise
         except (sqlite3.Error, OSError) as error:
-            return self._replace(error) if repair and _is_damage(error) else self._do_without(error)
+            if repair and _is_damage(error):
+                return self._replace_damaged(error)
+            return self._open_in_memory(error)
         return connection
 
-    def _replace(self, cause: Exception) -> sqlite3.Connection:
+    def _replace_damaged(self, cause: Exception) -> sqlite3.Connection:
         try:
             name, damaged = self._disk.set_aside()
         except (sqlite3.Error, OSError) as error:
-            return self._do_without(error)
+            return self._open_in_memory(error)
 
         connection = self._open(repair=False)
         with closing(damaged):
@@ -116,9 +125,9 @@ class Database:
         )
         return connection
 
-    def _do_without(self, cause: Exception) -> sqlite3.Connection:
+    def _open_in_memory(self, cause: Exception) -> sqlite3.Connection:
         self._in_memory = True
-        self._report(cause)
+        self._note_error(cause)
         connection = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
         prepare(connection)
         return connection
@@ -135,7 +144,7 @@ class Database:
             if not _is_damage(error):
                 raise
             self._connection.close()
-            self._connection = self._replace(error)
+            self._connection = self._replace_damaged(error)
         self._reapply()
         return attempt()
 
@@ -146,7 +155,7 @@ class Database:
         try:
             self._connection.commit()
         except sqlite3.Error as error:
-            self._hold(error)
+            self._keep_unsaved(error)
             return
 
         self._unsaved.clear()
@@ -154,12 +163,12 @@ class Database:
             [(pages,)] = self.read("PRAGMA page_count")
             [(page_bytes,)] = self.read("PRAGMA page_size")
             self._check_memory(pages * page_bytes)
-        elif self.trouble:
-            self.trouble = None
+        elif self.write_error:
+            self.write_error = None
             log.warning("The state can be written again, and nothing was lost.")
 
-    def _hold(self, cause: Exception) -> None:
-        self._report(cause)
+    def _keep_unsaved(self, cause: Exception) -> None:
+        self._note_error(cause)
         self._connection.rollback()
         # Once the log has been copied into the database, the room that it takes can be used again.
         with suppress(sqlite3.Error):
@@ -180,22 +189,48 @@ class Database:
         for sql, parameters in self._unsaved.values():
             self._connection.execute(sql, parameters)
 
-    def _report(self, cause: Exception) -> None:
-        if not self.trouble:
+    def _note_error(self, cause: Exception) -> None:
+        if not self.write_error:
             log.error(
                 "The state cannot be written (%s). Measuring and reporting go on from memory, but "
                 "a power cut would lose what the server does not have yet. Free some space.",
                 cause,
             )
-        self.trouble = str(cause)
+        self.write_error = str(cause)
 
     def _check_memory(self, held_bytes: int) -> None:
         if held_bytes > MAX_UNSAVED_BYTES:
             raise InputError(
-                f"the state cannot be written ({self.trouble}), and the "
+                f"the state cannot be written ({self.write_error}), and the "
                 f"{MAX_UNSAVED_BYTES // 1_000_000} MB of memory that stand in for it are used up; "
                 "free some space on the disk, or replace it"
             )
+
+
+class Records:
+    """Named values in the database, such as the facts, the live totals and the open window."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def get(self, name: str, kind: type[_T]) -> _T | None:
+        rows = self._database.read("SELECT checksum, data FROM records WHERE name = ?", (name,))
+        if not rows:
+            return None
+        if intact(*rows[0]):
+            with suppress(msgspec.DecodeError):
+                return msgspec.msgpack.decode(rows[0][1], type=kind)
+        log.error("The state's record %r is damaged, and starts afresh.", name)
+        return None
+
+    def put(self, name: str, value: object) -> None:
+        data = msgspec.msgpack.encode(value)
+        self._database.write(
+            "REPLACE INTO records VALUES (?, ?, ?)", (name, crc32(data), data), overwrites=name
+        )
+
+    def remove(self, name: str) -> None:
+        self._database.write("DELETE FROM records WHERE name = ?", (name,), overwrites=name)
 
 
 def _is_damage(error: Exception) -> bool:

@@ -15,7 +15,7 @@ _LOCK = "lock"
 _LOCK_WAIT_S = 0.5
 
 
-class Folder:
+class StateFolder:
     """The real disk behind a `Database`."""
 
     def __init__(self, path: Path) -> None:
@@ -23,12 +23,12 @@ class Folder:
         self.database = path / _DATABASE
 
     @contextmanager
-    def claimed(self) -> Iterator["Folder"]:
-        """Hold the folder. The system frees it however the process ends."""
+    def locked(self) -> Iterator["StateFolder"]:
+        """Lock the folder for this process. The system frees it however the process ends."""
         with ExitStack() as held:
             try:
                 self.path.mkdir(parents=True, exist_ok=True)
-                held.enter_context(self._locked(_LOCK_WAIT_S))
+                held.enter_context(self._lock(_LOCK_WAIT_S))
             except (OSError, sqlite3.Error) as error:
                 if _is_busy(error):
                     raise InputError(
@@ -72,7 +72,7 @@ class Folder:
         return str(aside), damaged
 
     @contextmanager
-    def _locked(self, wait_s: float) -> Iterator[None]:
+    def _lock(self, wait_s: float) -> Iterator[None]:
         # SQLite's file locks work alike on every system, and an empty file needs no free space.
         path = self.path / _LOCK
         if path.exists() and path.stat().st_size:
@@ -83,8 +83,8 @@ class Folder:
             yield
 
 
-class ReadOnlyFolder(Folder):
-    """The same folder for an onlooker, who repairs nothing."""
+class ReadOnlyStateFolder(StateFolder):
+    """A state folder that is only read, and never repaired."""
 
     def connect(self) -> sqlite3.Connection:
         try:

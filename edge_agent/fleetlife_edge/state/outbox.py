@@ -1,30 +1,37 @@
-"""Reports and overloads, from when they are made until well after the server has them.
+"""The outbox: reports and overloads, kept until well after the server has them.
 
     FRESH --> PUBLISHED --> ACKNOWLEDGED --> deleted, by age or to make room
                   ^    \\--> REFUSED              |
                   +------------+------------------+  a week later; or the server has lost it
 
-Only FRESH reports may be added together. Only an ACKNOWLEDGED one is ever deleted.
+Only FRESH reports may be added together. Only an ACKNOWLEDGED one is ever deleted. So the size
+limit costs resolution in time, and never damage.
 """
 
 import logging
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias, cast
 from zlib import crc32
 
+from msgspec.structs import replace
+
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Overload, Report
+from fleetlife.errors import InputError
+from fleetlife.material.model import DamageModel
+from fleetlife.protocol.messages import Overload, Part, Report
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import MalformedError, decode_body, encode, kind_of
+from fleetlife.summary.codec import pack, unpack
 from fleetlife_edge.state.database import Database
-from fleetlife_edge.state.records import intact
-from fleetlife_edge.state.schema import Standing
+from fleetlife_edge.state.schema import UploadState, intact
 
 Numbered: TypeAlias = Report | Overload
 
 # A server that has been upgraded may accept what it once refused.
 RETRY_REFUSED_AFTER_US = 7 * 86_400 * US_PER_S
+
+_DELETED_AT_ONCE = 256
 
 log = logging.getLogger(__name__)
 
@@ -48,7 +55,7 @@ _REFUSED = "stage >= 2 AND stage = 3"
 
 
 class Outbox:
-    """A message is known by `first`, the first of its sequence numbers."""
+    """The stored messages, each known by `first`, the first of its sequence numbers."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -70,7 +77,7 @@ class Outbox:
         for kind, checksum, data in rows:
             if not intact(checksum, data):
                 log.error("Message %d of the outbox is damaged on disk, and is lost.", first)
-                self.discard([first], Standing.OWED)
+                self.discard([first], UploadState.INCOMPLETE)
                 return None
             try:
                 return cast(Numbered, decode_body(kind, data))
@@ -85,14 +92,14 @@ class Outbox:
             self._database.write("DELETE FROM outbox WHERE first = ?", (later.sequence[0],))
             return len(encode(earlier)) + len(encode(later)) - self.put(joined)
 
-    def discard(self, firsts: Iterable[int], standing: Standing = Standing.SETTLED) -> None:
-        """Delete messages. A recording that they came from then stands no higher than this."""
+    def discard(self, firsts: Iterable[int], at_most: UploadState = UploadState.ANSWERED) -> None:
+        """Delete messages, and downgrade the recordings that they came from."""
         with self._database.transaction():
             for first in firsts:
                 self._database.write(
                     "UPDATE recordings SET standing = min(standing, ?) "
                     "WHERE drive = (SELECT drive FROM outbox WHERE first = ?)",
-                    (standing, first),
+                    (at_most, first),
                 )
                 self._database.write("DELETE FROM outbox WHERE first = ?", (first,))
 
@@ -107,7 +114,7 @@ class Outbox:
         return self._firsts(f"{_WAITING} ORDER BY kind, first LIMIT ?", limit)
 
     def oldest_acknowledged(self, limit: int) -> list[tuple[int, int]]:
-        """The messages that can best be spared, each with its size in bytes."""
+        """The messages that were acknowledged longest ago, each with its size in bytes."""
         return self._database.read(
             f"SELECT first, length(data) FROM outbox WHERE {_ACKNOWLEDGED} "
             "ORDER BY answered_us LIMIT ?",
@@ -136,8 +143,8 @@ class Outbox:
             self.mark(first, Stage.PUBLISHED)
         return len(lost)
 
-    def age(self, server_us: int, keep_us: int) -> None:
-        """Let time pass, by the server's clock, since the logger's own cannot be trusted."""
+    def expire(self, server_us: int, keep_us: int) -> None:
+        """Delete old acknowledged messages, and queue old refused ones, by the server's clock."""
         self.discard(self._firsts(f"{_ACKNOWLEDGED} AND answered_us < ?", server_us - keep_us))
         retry_before_us = server_us - RETRY_REFUSED_AFTER_US
         for first in self._firsts(f"{_REFUSED} AND answered_us < ?", retry_before_us):
@@ -173,3 +180,94 @@ class Outbox:
     def _measure(self, condition: str) -> Backlog:
         sql = f"SELECT count(*), coalesce(sum(length(data)), 0) FROM outbox WHERE {condition}"
         return Backlog(*self._database.read(sql)[0])
+
+
+class OutboxLimit:
+    """Keeps an outbox within its limit, as far as that can be done without loss."""
+
+    def __init__(self, outbox: Outbox, models: Mapping[str, DamageModel], limit_bytes: int) -> None:
+        self._outbox = outbox
+        self._models = models
+        self._limit_bytes = limit_bytes
+        self._warned = False
+        # Never too low. Measuring takes a pass over the outbox, so it waits until this is too high.
+        self._estimate_bytes = outbox.size_bytes()
+
+    def make_room(self, added_bytes: int) -> None:
+        """Bring the outbox back within its limit. Call it in the transaction of each addition."""
+        self._estimate_bytes += added_bytes
+        if self._estimate_bytes <= self._limit_bytes:
+            return
+
+        self._estimate_bytes = self._outbox.size_bytes()
+        while self._excess_bytes > 0 and self.delete_acknowledged(self._excess_bytes):
+            pass
+        while self._excess_bytes > 0 and self._join_neighbours():
+            pass
+        if self._excess_bytes > 0 and not self._warned:
+            self._warned = True
+            log.warning("The outbox is over outbox_limit with one report per drive; it grows on.")
+
+    def delete_acknowledged(self, wanted_bytes: int) -> bool:
+        """Delete old acknowledged messages until so much is free. False if none is left."""
+        acknowledged = self._outbox.oldest_acknowledged(_DELETED_AT_ONCE)
+        for first, size_bytes in acknowledged:
+            if wanted_bytes > 0:
+                self._outbox.discard([first])
+                self._estimate_bytes -= size_bytes
+                wanted_bytes -= size_bytes
+        return bool(acknowledged)
+
+    @property
+    def _excess_bytes(self) -> int:
+        return self._estimate_bytes - self._limit_bytes
+
+    def _join_neighbours(self) -> bool:
+        used: set[int] = set()
+        for pair in self._outbox.fresh_neighbours():
+            if self._excess_bytes <= 0:
+                break
+            if not used.isdisjoint(pair):
+                continue
+            earlier, later = map(self._outbox.get, pair)
+            if not (isinstance(earlier, Report) and isinstance(later, Report)):
+                continue
+            if joined := _join(earlier, later, self._models):
+                self._estimate_bytes -= self._outbox.replace(earlier, later, joined)
+                used.update(pair)
+        return bool(used)
+
+
+def _join(earlier: Report, later: Report, models: Mapping[str, DamageModel]) -> Report | None:
+    """One report for two, or None unless the second goes on exactly where the first ends."""
+    if (
+        earlier.span_us[1] != later.span_us[0]
+        or earlier.drive.revision != later.drive.revision
+        or _calibrations(earlier) != _calibrations(later)
+        or not earlier.parts.keys() <= models.keys()
+    ):
+        return None
+
+    parts = {}
+    for spot, part in earlier.parts.items():
+        model = models[spot]
+        try:
+            both = unpack(part.summary, model) + unpack(later.parts[spot].summary, model)
+        except InputError:
+            return None
+        parts[spot] = Part(part.calibration, pack(both))
+
+    # Where only the later half was dated by the server, the two clocks must not be mixed.
+    wall_end_us = earlier.wall_us[1] + later.wall_us[1] - later.wall_us[0]
+    return replace(
+        earlier,
+        sequence=(earlier.sequence[0], later.sequence[1]),
+        span_us=(earlier.span_us[0], later.span_us[1]),
+        wall_us=(earlier.wall_us[0], wall_end_us),
+        last=later.last,
+        parts=parts,
+    )
+
+
+def _calibrations(report: Report) -> dict[str, str]:
+    return {spot: part.calibration for spot, part in report.parts.items()}

@@ -1,4 +1,4 @@
-"""The tables of the state, and the rescue of rows from a damaged copy of them.
+"""The stored format of a logger's state, and the rescue of rows from a damaged copy.
 
 Every blob has a CRC-32 beside it, because SQLite does not notice a flipped bit in one.
 """
@@ -6,10 +6,20 @@ Every blob has a CRC-32 beside it, because SQLite does not notice a flipped bit 
 import sqlite3
 from contextlib import suppress
 from enum import IntEnum
+from zlib import crc32
 
+import msgspec
+
+from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
+from fleetlife.units import DAY_S
 
 VERSION = 1
+
+# The names of records.
+FACTS = "facts"
+DRAFT = "draft"
+SPOTS = "spots"
 
 _CREATE = f"""
 BEGIN;
@@ -41,32 +51,59 @@ COMMIT;
 """
 
 
-class Standing(IntEnum):
-    """What has become of a recording's reports. Only counting it again raises this."""
+class UploadState(IntEnum):
+    """What has become of a recording's reports (column `standing`). Only a recount raises it."""
 
-    OWED = 0  # The server may lack some that are not in the outbox.
-    SETTLED = 1  # The server has judged them, but they cannot vouch for what it holds now.
+    INCOMPLETE = 0  # The server may lack some that are not in the outbox.
+    ANSWERED = 1  # The server has answered them all, but some cannot be sent again.
     IN_OUTBOX = 2  # Each is waiting, or has been counted and can be sent again.
 
 
+class Facts(msgspec.Struct):
+    """What a logger knows of itself."""
+
+    vehicle: str
+    logger: str
+    next_sequence: int = 0
+    next_drive: int = 0
+    published_beyond: int = 0
+    odometer_km: float | None = None
+    observed_us: tuple[int, int] | None = None
+
+    # These are kept only for `fleetlife status` to show.
+    link: str = "not connected yet"
+    last_answer_us: int | None = None
+    saved_us: int | None = None
+
+    @property
+    def observed_days(self) -> float | None:
+        """The calendar time between the first and the last report whose date is known."""
+        return self.observed_us and (self.observed_us[1] - self.observed_us[0]) / (DAY_S * US_PER_S)
+
+
+def total_record(spot: str) -> str:
+    return f"total/{spot}"
+
+
+def intact(checksum: object, data: object) -> bool:
+    """Whether a blob still matches its checksum."""
+    return isinstance(data, bytes) and crc32(data) == checksum
+
+
 def prepare(connection: sqlite3.Connection) -> None:
-    """Make the tables if they are not there yet."""
-    if version_of(connection) == 0:
-        connection.executescript(_CREATE)
-    # Changes must stay in memory until the commit, so that only a commit can meet a full disk.
-    connection.execute("PRAGMA cache_spill = OFF")
-    connection.execute("PRAGMA temp_store = MEMORY")
-    connection.execute("PRAGMA secure_delete = OFF")
-
-
-def version_of(connection: sqlite3.Connection) -> int:
+    """Make the tables if they are not there yet. Raises if a later release made them."""
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     if version > VERSION:
         raise InputError(
             f"the state folder has format {version}, and this fleetlife reads up to {VERSION}; "
             "upgrade fleetlife, or choose another folder with --state-dir"
         )
-    return version
+    if version == 0:
+        connection.executescript(_CREATE)
+    # Changes must stay in memory until the commit, so that only a commit can meet a full disk.
+    connection.execute("PRAGMA cache_spill = OFF")
+    connection.execute("PRAGMA temp_store = MEMORY")
+    connection.execute("PRAGMA secure_delete = OFF")
 
 
 def salvage(damaged: sqlite3.Connection, fresh: sqlite3.Connection) -> int:
@@ -80,7 +117,7 @@ def salvage(damaged: sqlite3.Connection, fresh: sqlite3.Connection) -> int:
                     fresh.execute(f"INSERT OR IGNORE INTO {table} VALUES ({places})", row)
 
     # Some of a recording's reports may be among the rows that were lost.
-    fresh.execute("UPDATE recordings SET standing = ?", (Standing.OWED,))
+    fresh.execute("UPDATE recordings SET standing = ?", (UploadState.INCOMPLETE,))
     with suppress(sqlite3.Error):
         fresh.commit()
     fresh.rollback()

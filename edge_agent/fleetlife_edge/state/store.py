@@ -1,7 +1,8 @@
-"""A logger's whole state, and the rules that span its parts."""
+"""A logger's whole state: opened to count into it, or read for a look."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from random import Random, SystemRandom
 
@@ -13,16 +14,18 @@ from fleetlife.protocol.messages import Report
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import unpack
-from fleetlife_edge.state.database import Database, Disk
-from fleetlife_edge.state.folder import Folder
-from fleetlife_edge.state.limit import Limit
-from fleetlife_edge.state.outbox import Numbered, Outbox
-from fleetlife_edge.state.records import DRAFT, FACTS, Facts, Records
+from fleetlife_edge.state.database import Database, Disk, Records
+from fleetlife_edge.state.folder import ReadOnlyStateFolder, StateFolder
+from fleetlife_edge.state.outbox import Numbered, Outbox, OutboxLimit
+from fleetlife_edge.state.schema import DRAFT, FACTS, Facts
 from fleetlife_edge.state.totals import Totals
 
 
-class State:
-    """Shared by the thread that counts and the one that sends: change it only in `transaction`."""
+class LoggerState:
+    """A logger's facts, records, outbox and totals.
+
+    The thread that counts and the one that sends share it: change it only in a `transaction`.
+    """
 
     def __init__(self, disk: Disk, vehicle: Vehicle, random: Random) -> None:
         self.random = random
@@ -31,7 +34,7 @@ class State:
         self.records = Records(self.database)
         self.outbox = Outbox(self.database)
         self.totals = Totals(self.database, self.models)
-        self._limit = Limit(self.outbox, self.models, int(vehicle.uplink.outbox_limit))
+        self._limit = OutboxLimit(self.outbox, self.models, int(vehicle.uplink.outbox_limit))
 
         self.facts = self.records.get(FACTS, Facts) or Facts(vehicle.id, self.new_name())
         self._saved_facts: Facts | None = None
@@ -46,7 +49,7 @@ class State:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """Changes that survive a power cut together, those made to `facts` among them."""
+        """Make changes survive a power cut together, those made to `facts` among them."""
         with self.database.transaction():
             yield
             if self.facts != self._saved_facts:
@@ -62,9 +65,9 @@ class State:
                 self.facts.next_sequence += 1
                 added_bytes += self.outbox.put(replace(message, sequence=(first, first + 1)))
 
-            if self.database.trouble:
+            if self.database.write_error:
                 # A full disk has no new pages to give, but freed ones are used again.
-                self._limit.spare(4 * added_bytes)
+                self._limit.delete_acknowledged(4 * added_bytes)
             self._limit.make_room(added_bytes)
 
     def recover(self) -> None:
@@ -92,13 +95,64 @@ class State:
 
 
 @contextmanager
-def open_state(path: Path, vehicle: Vehicle) -> Iterator[State]:
+def open_state(path: Path, vehicle: Vehicle) -> Iterator[LoggerState]:
     """The state in a folder, which is this process's alone until the block ends."""
-    with Folder(path).claimed() as folder:
+    with StateFolder(path).locked() as folder:
         try:
-            state = State(folder, vehicle, SystemRandom())
+            state = LoggerState(folder, vehicle, SystemRandom())
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         with closing(state):
             state.recover()
             yield state
+
+
+@dataclass(frozen=True, slots=True)
+class StateView:
+    """What a state folder holds, whether or not its agent runs.
+
+    `totals` include the open window. `recent` is that window, or else the last report.
+    """
+
+    logger: str
+    running: bool
+    totals: Mapping[str, Summary]
+    recent: Mapping[str, Summary]
+    observed_days: float | None
+    link: str
+    last_answer_us: int | None
+    waiting: int
+    waiting_bytes: int
+    refused: int
+    saved_us: int | None
+
+
+def read_state(path: Path, vehicle: Vehicle) -> StateView | None:
+    """The state as it was last saved, or None if no agent has used the folder."""
+    folder = ReadOnlyStateFolder(path)
+    if not folder.database.exists():
+        return None
+
+    with closing(LoggerState(folder, vehicle, Random())) as state:
+        totals = state.totals.all()
+        draft = state.records.get(DRAFT, Report)
+        latest = draft or state.outbox.newest_report()
+        recent = state.summaries_in(latest) if latest else {}
+        if draft:
+            totals |= {spot: totals[spot] + summary for spot, summary in recent.items()}
+
+        running = folder.in_use()
+        backlog = state.outbox.backlog()
+        return StateView(
+            logger=state.facts.logger,
+            running=running,
+            totals=totals,
+            recent=recent,
+            observed_days=state.facts.observed_days,
+            link=state.facts.link if running else "no agent is running",
+            last_answer_us=state.facts.last_answer_us,
+            waiting=backlog.messages,
+            waiting_bytes=backlog.size_bytes,
+            refused=state.outbox.refused().messages,
+            saved_us=state.facts.saved_us,
+        )

@@ -13,9 +13,8 @@ from fleetlife.material.model import DamageModel
 from fleetlife.protocol.messages import Drive
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack, unpack
-from fleetlife_edge.state.database import Database
-from fleetlife_edge.state.records import Records, intact, total_record
-from fleetlife_edge.state.schema import Standing
+from fleetlife_edge.state.database import Database, Records
+from fleetlife_edge.state.schema import UploadState, intact, total_record
 
 log = logging.getLogger(__name__)
 
@@ -42,21 +41,21 @@ class Totals:
 
     def put_recording(self, drive: Drive, spot: str, calibration: str, packed: bytes) -> None:
         """Keep a recording's summary, and note that all its reports are in the outbox."""
-        row = (drive.name, spot, calibration, drive.started_us, Standing.IN_OUTBOX)
+        row = (drive.name, spot, calibration, drive.started_us, UploadState.IN_OUTBOX)
         self._database.write(
             "REPLACE INTO recordings VALUES (?, ?, ?, ?, ?, ?, ?)",
             (*row, crc32(packed), packed),
         )
         self._recorded.pop(spot, None)
 
-    def lower(self, drive: str, standing: Standing) -> None:
-        """Note that a recording stands no higher than this."""
+    def downgrade(self, drive: str, at_most: UploadState) -> None:
+        """Lower a recording's upload state, if it is higher."""
         self._database.write(
-            "UPDATE recordings SET standing = min(standing, ?) WHERE drive = ?", (standing, drive)
+            "UPDATE recordings SET standing = min(standing, ?) WHERE drive = ?", (at_most, drive)
         )
 
-    def calibrations(self, drive: str, at_least: Standing) -> dict[str, str]:
-        """How each spot of a recording was counted, where it stands at least so high."""
+    def calibrations(self, drive: str, at_least: UploadState) -> dict[str, str]:
+        """The calibration of each spot of a recording whose upload has come at least so far."""
         rows = self._database.read(
             "SELECT spot, calibration FROM recordings WHERE drive = ? AND standing >= ?",
             (drive, at_least),

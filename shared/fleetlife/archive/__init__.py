@@ -1,20 +1,22 @@
-"""Many recordings: finding them, putting them in order, and counting them side by side."""
+"""The one way from recordings to summaries, for `assess` and `replay` alike.
 
-from fleetlife.archive.drives import DriveFile, list_drives, open_drive
-from fleetlife.archive.finding import find_recordings
-from fleetlife.archive.summaries import Counted, summarise
+Start with `summaries`, which counts one recording. `files` finds recordings and puts them in the
+order of time, `workers` counts them side by side, and `total` adds them up. An interrupted total
+resumes from its `journal`. A replay needs none, since its results are in the logger's outbox.
+"""
+
+from fleetlife.archive.files import DriveFile, find_recordings, list_drives, open_drive
+from fleetlife.archive.summaries import summarise
 from fleetlife.archive.total import Total, add_up
-from fleetlife.archive.workers import Skipped, work_through
+from fleetlife.archive.workers import Workers
 
 __all__ = [
-    "Counted",
     "DriveFile",
-    "Skipped",
     "Total",
+    "Workers",
     "add_up",
     "find_recordings",
     "list_drives",
     "open_drive",
     "summarise",
-    "work_through",
 ]

@@ -11,6 +11,9 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
+
+from msgspec import msgpack
 
 from fleetlife import __version__
 from fleetlife.errors import InputError
@@ -20,30 +23,31 @@ _KEPT_S = 30 * DAY_S
 
 
 class Journal:
-    """Results by the step that made them and the file that they are of."""
+    """Results by the step that made them and their file, kept as MessagePack."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
         self._states: dict[Path, str] = {}
 
-    def get(self, step: str, path: Path) -> bytes | None:
+    def get(self, step: str, path: Path) -> Any:
+        """A result, with lists in the place of its tuples, or None."""
         query = "SELECT result FROM done WHERE step = ? AND file = ?"
         row = self._database.execute(query, (step, self._state(path))).fetchone()
-        return bytes(row[0]) if row else None
+        return row and msgpack.decode(row[0])
 
-    def put(self, step: str, path: Path, result: bytes) -> None:
-        self._database.execute(
-            "REPLACE INTO done VALUES (?, ?, ?)", (step, self._state(path), result)
-        )
+    def put(self, step: str, path: Path, result: object) -> None:
+        row = (step, self._state(path), msgpack.encode(result))
+        self._database.execute("REPLACE INTO done VALUES (?, ?, ?)", row)
 
     def _state(self, path: Path) -> str:
-        """As it was when first asked for: a file that grows meanwhile is read again next time."""
+        """A file's state when it was first asked for, so one that grows is read again next time."""
         if path not in self._states:
             self._states[path] = file_state(path)
         return self._states[path]
 
 
 def file_state(path: Path) -> str:
+    """A text that changes whenever the file does."""
     try:
         status = path.stat()
     except OSError:

@@ -1,33 +1,20 @@
 """The sum of many recordings: files become summaries side by side, and those add up in order."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
-from msgspec import msgpack
-
-from fleetlife.archive.drives import (
-    DriveFile,
-    File,
-    check_start,
-    folder_labels,
-    identify,
-    in_time_order,
-    read_options,
-)
-from fleetlife.archive.journal import Journal, file_state, open_journal
+from fleetlife.archive.files import DriveFile, drive_labels, list_drives, read_options
+from fleetlife.archive.journal import file_state, open_journal
 from fleetlife.archive.summaries import summarise
-from fleetlife.archive.workers import Skipped, work_through
+from fleetlife.archive.workers import Skipped, Workers
 from fleetlife.errors import InputError
 from fleetlife.life.drives import Drive
 from fleetlife.material.model import damage_model
 from fleetlife.progress import show_progress
-from fleetlife.recordings import ReadOptions
-from fleetlife.recordings.options import in_utc
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary, codec
 
@@ -36,8 +23,8 @@ _HARMLESS_OVERLAP = timedelta(seconds=5)
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
-    """A file that was counted. `started_at` is None where the file gives no sure date."""
+class CountedFile:
+    """A file that is part of a total. `started_at` is None where it gives no sure date."""
 
     path: Path
     started_at: datetime | None
@@ -52,14 +39,8 @@ class Total:
 
     summaries: dict[str, Summary]
     drives: dict[str, list[Drive]]
-    entries: list[Entry]
-    skipped: list[Skipped] = field(default_factory=list)
-
-
-class _Packed(NamedTuple):
-    summaries: dict[str, bytes]
-    duration_s: float
-    notes: list[str]
+    files: list[CountedFile]
+    skipped: list[Skipped]
 
 
 def add_up(
@@ -72,116 +53,76 @@ def add_up(
     jobs: int | None = None,
 ) -> Total:
     """Count recordings. Of several, a bad one is skipped whole; if all are bad, this raises."""
-    check_start(paths, start)
     if len(paths) == 1 and not scheduler:
-        return _alone(paths[0], vehicle, labels or {}, start)
+        return _total_of_one(paths[0], vehicle, labels, start)
 
-    options = read_options(vehicle)
     # The first file stands for the archive, so that adding later ones does not lose the journal.
-    purpose = (vehicle.model_dump_json(), start, paths[0].resolve(), *map(file_state, options.dbc))
-    skipped: list[Skipped] = []
+    dbc_states = map(file_state, read_options(vehicle).dbc)
+    purpose = (vehicle.model_dump_json(), start, paths[0].resolve(), *dbc_states)
     with open_journal(repr(purpose)) as journal:
-
-        def each(step: str, work: Callable[[File], bytes], todo: Sequence[Path]) -> list[Path]:
-            """Do a step for the files that the journal lacks; give those for which it is done."""
-            missing = [path for path in todo if journal.get(step, path) is None]
-            files = [File(path.absolute() if scheduler else path) for path in missing]
-            failed = set()
-            results = work_through(files, work, scheduler, jobs, step)
-            for path, (_, result) in zip(missing, results, strict=True):
-                if isinstance(result, Skipped):
-                    skipped.append(result)
-                    failed.add(path)
-                else:
-                    journal.put(step, path, result)
-            return [path for path in todo if path not in failed]
-
-        opened = each("Sorting", partial(_identity, options, start), paths)
-        files = in_time_order(_drive_file(path, journal) for path in opened)
-        counted = set(each("Counting", partial(_count, vehicle), [file.path for file in files]))
-        files = [file for file in files if file.path in counted]
-        total = _from_journal(journal, files, vehicle, labels or {}, skipped)
-    if not files:
-        others = f" (the other {len(skipped) - 1} files failed too)" if skipped[1:] else ""
-        raise InputError(skipped[0].reason + others)
-    return total
-
-
-def _alone(
-    path: Path, vehicle: Vehicle, labels: Mapping[str, str], start: datetime | None
-) -> Total:
-    """One file needs no name, no date and no journal."""
-    with show_progress("Counting", "samples") as advance:
-        counted = summarise(path, vehicle, advance)
-    labels = folder_labels(path) | dict(labels)
-    started_at = in_utc(start, read_options(vehicle)) if start else counted.started_at
-    drives = {name: [Drive.of(summary, labels)] for name, summary in counted.summaries.items()}
-    entry = Entry(path, started_at, counted.duration_s, labels, counted.notes)
-    return Total(counted.summaries, drives, [entry])
-
-
-def _identity(options: ReadOptions, start: datetime | None, file: File) -> bytes:
-    drive = identify(options, start, file)
-    return msgpack.encode((drive.name, drive.started_at, drive.dated))
-
-
-def _drive_file(path: Path, journal: Journal) -> DriveFile:
-    identity = msgpack.decode(journal.get("Sorting", path) or b"", type=tuple[str, datetime, bool])
-    return DriveFile(path, *identity)
-
-
-def _count(vehicle: Vehicle, file: File) -> bytes:
-    counted = summarise(file.path, vehicle)
-    summaries = {name: codec.pack(each, exact=True) for name, each in counted.summaries.items()}
-    return msgpack.encode(_Packed(summaries, counted.duration_s, counted.notes))
-
-
-def _from_journal(
-    journal: Journal,
-    files: list[DriveFile],
-    vehicle: Vehicle,
-    labels: Mapping[str, str],
-    skipped: list[Skipped],
-) -> Total:
-    def packed() -> Iterator[_Packed]:
-        for file in files:
-            yield msgpack.decode(journal.get("Counting", file.path) or b"", type=_Packed)
-
-    entries = [
-        Entry(
-            file.path,
-            file.started_at if file.dated else None,
-            each.duration_s,
-            file.labels | dict(labels),
-            each.notes,
-        )
-        for file, each in zip(files, packed(), strict=True)
-    ]
-    _note_doubles(files, entries)
-    total = Total({}, {}, entries, skipped)
-    for name, spot in vehicle.spots.items():
-        model = damage_model(spot.criteria())
-        whole = Summary.sum(model, (codec.unpack(each.summaries[name], model) for each in packed()))
-        total.summaries[name] = whole
-        total.drives[name] = [
-            Drive.of(
-                codec.unpack(each.summaries[name], model, spectrum=False),
-                entry.labels,
-                file.started_at.timestamp() if file.dated else None,
-                whole.governing,
+        workers = Workers(scheduler, jobs, journal)
+        total = Total({}, {}, [], workers.skipped)
+        drives = list_drives(paths, vehicle, workers, start, labels)
+        results = workers.run("Counting", partial(_count, vehicle), drives)
+        for drive, (_, duration_s, notes) in results:
+            started_at = drive.started_at if drive.dated else None
+            total.files.append(
+                CountedFile(drive.path, started_at, duration_s, drive.labels, notes + drive.notes)
             )
-            for file, entry, each in zip(files, entries, packed(), strict=True)
-        ]
+
+        # The summaries are read back one at a time, so that any number fit in memory.
+        def packed(file: CountedFile, spot: str) -> bytes:
+            return bytes(journal.get("Counting", file.path)[0][spot])
+
+        for name, spot in vehicle.spots.items():
+            model = damage_model(spot.criteria())
+            summaries = (codec.unpack(packed(file, name), model) for file in total.files)
+            total.summaries[name] = whole = Summary.sum(model, summaries)
+            total.drives[name] = [
+                _drive(file, codec.unpack(packed(file, name), model, spectrum=False), whole)
+                for file in total.files
+            ]
+    if not total.files:
+        first, *others = total.skipped
+        also = f" (the other {len(others)} files failed too)" if others else ""
+        raise InputError(first.reason + also)
+    _note_overlaps(total.files)
     return total
 
 
-def _note_doubles(files: list[DriveFile], entries: list[Entry]) -> None:
-    for file, entry in zip(files, entries, strict=True):
-        entry.notes.extend(file.notes)
-    dated = [(file, entry) for file, entry in zip(files, entries, strict=True) if file.dated]
-    for (earlier, counted), (later, entry) in pairwise(dated):
-        overlap = earlier.started_at + timedelta(seconds=counted.duration_s) - later.started_at
-        if overlap > _HARMLESS_OVERLAP:
-            entry.notes.append(
+def _total_of_one(
+    path: Path, vehicle: Vehicle, labels: Mapping[str, str] | None, start: datetime | None
+) -> Total:
+    """Count one file, which needs no name, no date and no journal."""
+    first = vehicle.channels()[0]
+    with show_progress("Counting", "samples") as advance:
+        whole = summarise(
+            path,
+            vehicle,
+            start=start,
+            on_block=lambda block: advance(len(block.traces[first].values)),
+        )
+    labels = drive_labels(path, labels)
+    file = CountedFile(path, whole.started_at, whole.duration_s, labels, whole.notes)
+    drives = {spot: [_drive(file, each, each)] for spot, each in whole.summaries.items()}
+    return Total(whole.summaries, drives, [file], [])
+
+
+def _count(vehicle: Vehicle, file: DriveFile) -> tuple[dict[str, bytes], float, list[str]]:
+    whole = summarise(file.path, vehicle, start=file.started_at)
+    packed = {spot: codec.pack(each, exact=True) for spot, each in whole.summaries.items()}
+    return packed, whole.duration_s, whole.notes
+
+
+def _drive(file: CountedFile, summary: Summary, whole: Summary) -> Drive:
+    started_s = file.started_at.timestamp() if file.started_at else None
+    return Drive.of(summary, file.labels, started_s, whole.governing)
+
+
+def _note_overlaps(files: list[CountedFile]) -> None:
+    dated = [(file.started_at, file) for file in files if file.started_at]
+    for (start, earlier), (next_start, later) in pairwise(dated):
+        if start + timedelta(seconds=earlier.duration_s) - next_start > _HARMLESS_OVERLAP:
+            later.notes.append(
                 f"it starts before {earlier.path} ends; if both hold the same drive, leave one out"
             )

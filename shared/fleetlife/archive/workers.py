@@ -1,16 +1,17 @@
-"""The same work on each of many files: here, on all cores, or on a Dask cluster."""
+"""Runs the same work on many files: in this process, on all cores, or on a Dask cluster."""
 
 import os
 import signal
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import Protocol, TypeVar
+from typing import Protocol, Self, TypeVar
 
+from fleetlife.archive.journal import Journal
 from fleetlife.errors import InputError, needs_extra
 from fleetlife.progress import show_progress
 from fleetlife.recordings.content import without_name
@@ -22,12 +23,15 @@ _FILES_AHEAD_PER_WORKER = 4
 _CONNECT_TIMEOUT_S = 10
 
 
-class _OfAFile(Protocol):
-    @property
-    def path(self) -> Path: ...
+class _File(Protocol):
+    """A path, or a record that stands for one."""
+
+    def __fspath__(self) -> str: ...
+
+    def absolute(self) -> Self: ...
 
 
-_Item = TypeVar("_Item", bound=_OfAFile)
+_Item = TypeVar("_Item", bound=_File)
 _Result = TypeVar("_Result")
 
 
@@ -39,37 +43,61 @@ class Skipped:
     reason: str
 
 
-def work_through(
-    items: Sequence[_Item],
-    work: Callable[[_Item], _Result],
-    scheduler: str | None = None,
-    jobs: int | None = None,
-    title: str = "Counting",
-) -> Iterator[tuple[_Item, _Result | Skipped]]:
-    """Each item with its result, in order. `work`, the items and the results must pickle."""
-    jobs = min(jobs or _jobs_for(items), len(items))
-    if scheduler and items:
-        results = _on_a_cluster(items, work, scheduler)
-    elif jobs > 1:
-        results = _on_all_cores(items, work, jobs)
-    else:
-        results = (_attempt(work, item) for item in items)
-    with show_progress(title, "files", len(items)) as advance:
-        for item, result in zip(items, results, strict=True):
-            advance(1)
-            yield item, result
+@dataclass(frozen=True)
+class Workers:
+    """Runs work on files, and collects those that turn out bad in `skipped`.
+
+    With a `journal`, results are kept there, and work that it holds is not done again.
+    """
+
+    scheduler: str | None = None
+    jobs: int | None = None
+    journal: Journal | None = None
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def run(
+        self, step: str, work: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Iterator[tuple[_Item, _Result]]:
+        """Yield each good file with its result, in order. Work, files and results must pickle."""
+        journal = self.journal
+        done = {Path(item) for item in items if journal and journal.get(step, Path(item))}
+        results = self._results(work, [item for item in items if Path(item) not in done])
+        with closing(results), show_progress(step, "files", len(items) - len(done)) as advance:
+            for item in items:
+                if journal and Path(item) in done:
+                    yield item, journal.get(step, Path(item))
+                    continue
+                result = next(results)
+                advance(1)
+                if isinstance(result, Skipped):
+                    self.skipped.append(result)
+                    continue
+                if journal:
+                    journal.put(step, Path(item), result)
+                yield item, result
+
+    def _results(
+        self, work: Callable[[_Item], _Result], items: Sequence[_Item]
+    ) -> Generator[_Result | Skipped, None, None]:
+        if self.scheduler:
+            yield from _on_a_cluster([item.absolute() for item in items], work, self.scheduler)
+        elif (jobs := min(self.jobs or _jobs_for(items), len(items))) > 1:
+            yield from _on_all_cores(items, work, jobs)
+        else:
+            yield from (_attempt(work, item) for item in items)
 
 
 def _attempt(work: Callable[[_Item], _Result], item: _Item) -> _Result | Skipped:
     try:
         return work(item)
     except InputError as error:
-        return Skipped(item.path, f"{item.path}: {without_name(error, item.path)}")
+        path = Path(item)
+        return Skipped(path, f"{path}: {without_name(error, path)}")
 
 
-def _jobs_for(items: Sequence[_OfAFile]) -> int:
+def _jobs_for(items: Sequence[_File]) -> int:
     if len(items) < _FILES_WORTH_PROCESSES:
-        sizes = (item.path.stat().st_size for item in items if item.path.exists())
+        sizes = (path.stat().st_size for path in map(Path, items) if path.exists())
         if sum(sizes) < _BYTES_WORTH_PROCESSES:
             return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -89,7 +117,7 @@ def _in_order(
 def _on_all_cores(
     items: Sequence[_Item], work: Callable[[_Item], _Result], jobs: int
 ) -> Iterator[_Result | Skipped]:
-    """A library may crash on a damaged file. The next file is then tried alone, to name it."""
+    """Work in a pool of processes. After a crash the next file is tried alone, to name it."""
     done, alone = 0, False
     while done < len(items):
         batch = items[done : done + 1] if alone else items[done:]
@@ -101,7 +129,7 @@ def _on_all_cores(
             alone = False
         except BrokenExecutor:
             if alone:
-                yield _crashed(items[done].path)
+                yield _crashed(Path(items[done]))
                 done += 1
             alone = not alone
 
@@ -143,7 +171,7 @@ def _on_a_cluster(
                     done += 1
                     yield result
             except KilledWorker:
-                yield _crashed(items[done].path)
+                yield _crashed(Path(items[done]))
                 done += 1
 
 

@@ -7,7 +7,7 @@ import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.commands.evidence import conclude, report_inputs
+from fleetlife.commands.inputs import print_omissions, report_inputs
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -74,7 +74,7 @@ def assess(
         from fleetlife.presentation.terminal import print_assessments
 
         print_assessments(vehicle.id, assessments)
-    conclude(total)
+    print_omissions(total)
 
 
 def _assess(name: str, total: Total, vehicle: Vehicle, questions: Questions | None) -> Assessment:
@@ -103,7 +103,7 @@ def _as_json(vehicle: Vehicle, total: Total, assessments: dict[str, Assessment])
                 "labels": entry.labels,
                 "notes": entry.notes,
             }
-            for entry in total.entries
+            for entry in total.files
         ],
         "skipped": [{"file": str(each.path), "reason": each.reason} for each in total.skipped],
     }

@@ -12,7 +12,7 @@ import typer
 
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.commands.evidence import conclude, report_inputs
+from fleetlife.commands.inputs import print_omissions, report_inputs
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -80,7 +80,7 @@ def compare(
     else:
         for name in results:
             print_comparison(f"{vehicle.id} / {name}", results[name])
-    conclude(total)
+    print_omissions(total)
 
 
 def _cases(vehicle: Vehicle, spot: str, vary: list[str] | None) -> dict[str, Criteria]:

@@ -92,7 +92,7 @@ def _recordings_table(sets: list[str] | None, dbc: list[Path] | None) -> "Record
 
 
 def parse_labels(pairs: list[str] | None) -> dict[str, str]:
-    from fleetlife.archive.drives import LABEL
+    from fleetlife.archive.files import LABEL
     from fleetlife.protocol.messages import MAX_LABELS
 
     labels: dict[str, str] = {}

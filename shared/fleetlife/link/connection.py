@@ -49,7 +49,6 @@ FIRST_RETRY_S = 0.5
 STABLE_AFTER_S = 10.0
 MAX_WAITING_PACKETS = 10_000
 
-
 # As many as the MQTT client has in flight. Each further one would slow down all the others.
 _PUBLISHED_AT_ONCE = 20
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fleetlife.signal.road import simulated_drive
-from fleetlife_edge.onboard.checkup import check_clock, check_disk, check_pace
+from fleetlife_edge.onboard.doctor import check_clock, check_disk, check_pace
 from support.gauges import write_vehicle
 from support.live import dead_broker
 

@@ -6,11 +6,11 @@ import pytest
 from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Report
+from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.recorder import Recorder
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.sources.events import BEAT_S, DriveEnded, DriveStarted, Idle
-from fleetlife_edge.state.records import DRAFT
-from fleetlife_edge.state.store import State
+from fleetlife_edge.state.schema import DRAFT
+from fleetlife_edge.state.store import LoggerState
 from support.gauges import make_vehicle
 from support.simulation.disk import FakeDisk
 from support.spots import WELD
@@ -26,7 +26,7 @@ class Logger:
 
     def __init__(self, vehicle=None, disk=None):
         vehicle, self.disk = vehicle or make_vehicle(), disk or FakeDisk()
-        self.state, self.timekeeper = State(self.disk, vehicle, Random()), Timekeeper()
+        self.state, self.timekeeper = LoggerState(self.disk, vehicle, Random()), Timekeeper()
         self.state.recover()
         self.recorder = Recorder(vehicle, self.state, self.timekeeper)
         self.now_us = 0
@@ -108,7 +108,7 @@ def test_distance_driven_while_the_logger_was_off_is_noticed_after_a_power_cut()
 @pytest.mark.parametrize(("answer_s", "dating"), [(1, Dating.CORRECTED), (5, Dating.UNCHECKED)])
 def test_only_a_prompt_answer_sets_the_date(answer_s, dating):
     logger = Logger().start().drive(answer_s)
-    logger.timekeeper.hear(SERVER_US, asked_us=0, now=Instant(logger.now_us, logger.now_us))
+    logger.timekeeper.synchronise(SERVER_US, asked_us=0, now=Instant(logger.now_us, logger.now_us))
     logger.handle(DriveEnded())
 
     [report] = logger.reports

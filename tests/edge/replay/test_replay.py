@@ -9,8 +9,7 @@ import tomlkit
 
 from fleetlife import load_vehicle
 from fleetlife.errors import InputError
-from fleetlife_edge.state.store import State
-from fleetlife_edge.state.view import read_state
+from fleetlife_edge.state.store import LoggerState, read_state
 from support import plain
 from support.live import dead_broker
 from support.processes import FLEETLIFE, Process, wait_for
@@ -291,9 +290,11 @@ def test_speed_holds_each_report_back_until_its_span_has_passed(bus, run, monkey
         def sleep(self, duration_s):
             self.now_s += duration_s
 
-    clock, posted_s, post = Clock(), [], State.post
+    clock, posted_s, post = Clock(), [], LoggerState.post
     monkeypatch.setattr("fleetlife_edge.replay.run.time", clock)
-    monkeypatch.setattr(State, "post", lambda *given: (posted_s.append(clock.now_s), post(*given)))
+    monkeypatch.setattr(
+        LoggerState, "post", lambda *given: (posted_s.append(clock.now_s), post(*given))
+    )
 
     assert said(run(*bus.command("--speed", 4))) == "added 4 spans."
     assert posted_s == pytest.approx([7.5, 15, 22.5, 30])

@@ -14,7 +14,7 @@ import serial
 
 from fleetlife import load_vehicle
 from fleetlife.signal.road import simulated_drive
-from fleetlife_edge.state.view import read_state
+from fleetlife_edge.state.store import read_state
 from support.gauges import write_vehicle
 from support.live import dead_broker, running_agent
 from support.processes import FLEETLIFE, wait_for

@@ -12,12 +12,11 @@ import pytest
 
 from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.errors import InputError
+from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.recorder import Recorder
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted, Findings
 from fleetlife_edge.state import database
-from fleetlife_edge.state.store import State, open_state
-from fleetlife_edge.state.view import read_state
+from fleetlife_edge.state.store import LoggerState, open_state, read_state
 from support.gauges import make_vehicle
 from support.simulation.disk import FakeDisk
 
@@ -152,11 +151,11 @@ def fill_the_disk(folder):
         _, unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, unlimited))
         record(state, 1800, DriveEnded())
-        assert state.database.trouble and len(spans_s(state)) == 30
+        assert state.database.write_error and len(spans_s(state)) == 30
 
         resource.setrlimit(resource.RLIMIT_FSIZE, (unlimited, unlimited))
         record(state, 10, DriveEnded())
-        assert not state.database.trouble
+        assert not state.database.write_error
 
 
 def test_a_full_disk_is_reported_and_survived(tmp_path):
@@ -176,16 +175,16 @@ def test_a_disk_that_is_full_from_the_start_leaves_the_state_in_memory(caplog):
         def connect(self):
             raise OSError(28, "No space left on device")
 
-    state = State(FullDisk(), VEHICLE, Random(0))
+    state = LoggerState(FullDisk(), VEHICLE, Random(0))
     record(state, 70, DriveEnded())
 
     assert spans_s(state) == [(0, 60), (60, 70)]
-    assert "No space left" in caplog.text and state.database.trouble
+    assert "No space left" in caplog.text and state.database.write_error
 
 
 def test_the_memory_that_stands_in_for_a_full_disk_is_bounded(monkeypatch):
     monkeypatch.setattr(database, "MAX_UNSAVED_BYTES", 20_000)
-    state = State(disk := FakeDisk(), VEHICLE, Random(0))
+    state = LoggerState(disk := FakeDisk(), VEHICLE, Random(0))
     disk.full = True
 
     with pytest.raises(InputError, match="free some space"):

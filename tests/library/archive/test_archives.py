@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from fleetlife.archive import find_recordings, total
-from fleetlife.archive.drives import File, content_name
-from fleetlife.archive.workers import Skipped, work_through
+from fleetlife.archive.files import content_name
+from fleetlife.archive.workers import Skipped, Workers
 from fleetlife.recordings import ReadOptions
 from support.recordings import VEHICLE, rows, write
 
@@ -130,11 +130,11 @@ def test_an_interrupted_run_resumes_and_reads_a_changed_file_again(
 ):
     summarise, counted = total.summarise, []
 
-    def watched(path, vehicle):
+    def watched(path, vehicle, **options):
         counted.append(path.name)
         if len(counted) == 4:
             raise KeyboardInterrupt
-        return summarise(path, vehicle)
+        return summarise(path, vehicle, **options)
 
     monkeypatch.setattr(total, "summarise", watched)
     right = (archive / "march/b.csv").read_text()
@@ -162,6 +162,7 @@ def test_day_and_month_in_doubt_stop_only_the_ordering_of_files(assess, tmp_path
 
     paths = [drive("2024-03-04"), drive("2024-04-01")]
     assert "its start is left open" in assess(paths[0]).json["recordings"][0]["notes"][0]
+    assert assess(paths[0], "--start", "2024-03-04").json["recordings"][0]["notes"] == []
     assert "set date_order" in assess(*paths).err
     ordered = assess(*paths, "--set", "date_order=month-first").json["recordings"]
     assert [entry["file"] for entry in ordered] == [str(path) for path in reversed(paths)]
@@ -178,7 +179,7 @@ def test_a_name_with_brackets_is_a_file_before_it_is_a_pattern(tmp_path):
     assert find_recordings([str(path)]) == [path]
 
 
-class _Crashing(File):
+class _Crashing(type(Path())):
     """Ends the worker that unpickles it, as a crash in a library would."""
 
     def __reduce__(self):
@@ -186,8 +187,9 @@ class _Crashing(File):
 
 
 def test_a_file_that_kills_its_worker_is_named_and_the_others_are_done():
-    files = [File(Path("a")), _Crashing(Path("b")), File(Path("c"))]
-    a, b, c = (result for _, result in work_through(files, len, jobs=2))
-    assert (a, c) == (1, 1)
+    workers = Workers(jobs=2)
+    a, c = (result for _, result in workers.run("", str, [Path("a"), _Crashing("b"), Path("c")]))
+    [b] = workers.skipped
+    assert (a, c) == ("a", "c")
     assert isinstance(b, Skipped)
     assert b.reason.startswith("b: reading it crashed")

@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from fleetlife_edge.state.store import State
+from fleetlife_edge.state.store import LoggerState
 from fleetlife_server.ledger.reading import list_drives, read_spot
 from support import plain
 from support.simulation.world import SPOT, VEHICLE
@@ -29,7 +29,7 @@ def check_totals(world):
             assert [trip.number for trip in ordered if trip.logger is logger] == [
                 trip.number for trip in own
             ], "a logger's drives are out of order"
-            with closing(State(logger.disk, logger.vehicle, Random())) as state:
+            with closing(LoggerState(logger.disk, logger.vehicle, Random())) as state:
                 check_summary(state.totals.all()[SPOT], own)
 
     check_summary(read_spot(world.server.ledger, VEHICLE, SPOT).summary, ordered)

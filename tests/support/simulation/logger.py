@@ -1,4 +1,4 @@
-"""A logger: the real recorder, state and courier, with a power switch and a clock of its own."""
+"""A logger: the real recorder, state and uplink, with a power switch and a clock of its own."""
 
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,11 +9,11 @@ from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.protocol.messages import Report
 from fleetlife.protocol.wire import decode_body
 from fleetlife_edge.agent import RETRY_CAP_S
+from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.recorder import Recorder
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted
-from fleetlife_edge.state.store import State
-from fleetlife_edge.uplink.courier import Courier
+from fleetlife_edge.state.store import LoggerState
+from fleetlife_edge.uplink.protocol import UplinkProtocol
 from support.simulation.disk import FakeDisk, PowerCut
 
 CHANNELS = {"gauge": Channel("gauge", "MPa", 1.0)}
@@ -58,10 +58,13 @@ class FakeLogger:
     def boot(self):
         self._booted_us = self.world.now_us
         with self._mortal():
-            state, timekeeper = State(self.disk, self.vehicle, self.world.random), Timekeeper()
+            state, timekeeper = (
+                LoggerState(self.disk, self.vehicle, self.world.random),
+                Timekeeper(),
+            )
             state.recover()
             self.recorder = Recorder(self.vehicle, state, timekeeper)
-            self.courier = Courier(
+            self.uplink = UplinkProtocol(
                 self.vehicle, state, timekeeper, self.receipts.append, RETRY_CAP_S
             )
             self.state = state
@@ -110,7 +113,7 @@ class FakeLogger:
 
     def connect(self):
         with self._mortal():
-            self.will, self.topic = self.courier.connect(), self.courier.topic
+            self.will, self.topic = self.uplink.connect(), self.uplink.topic
             self._send()
 
     def disconnect(self):
@@ -121,8 +124,8 @@ class FakeLogger:
     def receive(self, payloads):
         with self._mortal():
             with self.state.transaction():
-                self.courier.receive(payloads, self.now)
-                packets = self.courier.poll(self.now) if self.courier.topic == self.topic else None
+                self.uplink.receive(payloads, self.now)
+                packets = self.uplink.poll(self.now) if self.uplink.topic == self.topic else None
             if packets is None:
                 self.disconnect()
                 self.connect()
@@ -131,15 +134,15 @@ class FakeLogger:
 
     @property
     def due_us(self):
-        return self.courier.due_us + self._booted_us
+        return self.uplink.due_us + self._booted_us
 
     @property
     def delivered(self):
-        return self.courier.greeted and not self.state.outbox.waiting(1)
+        return self.uplink.greeted and not self.state.outbox.waiting(1)
 
     def _send(self):
         if self.connected:
-            self._publish(self.courier.poll(self.now))
+            self._publish(self.uplink.poll(self.now))
 
     def _publish(self, packets):
         for packet in packets:

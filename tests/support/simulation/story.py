@@ -117,7 +117,7 @@ class Story:
             self.world.drive(logger, self.random.randint(1, 12))
         disk.full = False
         self.world.drive(logger, 10)
-        assert not logger.state.database.trouble
+        assert not logger.state.database.write_error
 
     def _swap_logger(self):
         """The old one lies in a drawer, and delivers what it has only at the very end."""

@@ -1,6 +1,6 @@
 import pytest
 
-from fleetlife_edge.pipeline.calibration import calibrations
+from fleetlife_edge.pipeline.messages import calibrations
 from support.gauges import make_vehicle
 from support.spots import WELD
 

@@ -8,7 +8,7 @@ from fleetlife.protocol.messages import Dating, Fate, Goodbye, Hello, Overload, 
 from fleetlife.protocol.wire import encode
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife_edge.uplink.courier import MAX_IN_FLIGHT
+from fleetlife_edge.uplink.protocol import MAX_IN_FLIGHT
 from fleetlife_server.ledger.reading import list_conflicts, list_drives, list_overloads, read_spot
 from support.simulation.judge import check_summary, check_totals
 from support.simulation.world import DAY_US, SPOT, START_US, VEHICLE, World, make_vehicle
@@ -106,12 +106,12 @@ def test_a_report_that_the_server_refuses_is_kept_and_blocks_nothing(world, capl
 
 def test_refused_settings_hold_the_reports_back(world):
     logger = started(world)
-    logger.courier._announcement.spots[SPOT]["hypothesis"] = "from a later version"
+    logger.uplink._announcement.spots[SPOT]["hypothesis"] = "from a later version"
     drive(world, logger, 20)
     logger.connect()
     world.wait(600)
 
-    assert "hypothesis" in logger.courier.refusal
+    assert "hypothesis" in logger.uplink.refusal
     assert logger.state.outbox.backlog().messages == 1 and len(sent(world, Hello)) == 2
 
 
@@ -149,17 +149,17 @@ def test_a_server_with_a_slower_clock_is_not_believed_to_have_what_it_lacks(worl
 def test_an_answer_that_was_overtaken_is_no_sign_of_a_restore(world):
     logger = started(world)
     drive(world, logger, 40)
-    courier = logger.courier
+    uplink = logger.uplink
 
     def answers_to(packets):
         return [answer.payload for answer in world.server.handle(packets, world.now_us)]
 
-    courier.connect()
-    while not courier.greeted:
-        courier.receive(answers_to(courier.poll(logger.now)), logger.now)
-    first, second = (answers_to([packet]) for packet in courier.poll(logger.now))
+    uplink.connect()
+    while not uplink.greeted:
+        uplink.receive(answers_to(uplink.poll(logger.now)), logger.now)
+    first, second = (answers_to([packet]) for packet in uplink.poll(logger.now))
     world.wait(1)
-    courier.receive(second + first, logger.now)
+    uplink.receive(second + first, logger.now)
 
     assert logger.delivered
 

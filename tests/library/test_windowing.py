@@ -9,11 +9,11 @@ from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack
 from fleetlife.summary.summary import RESIDUE_CAPPED
-from fleetlife_edge.pipeline.windows import Windows
+from fleetlife.windowing import WindowCutter
 from support import plain
 from support.gauges import make_vehicle
 
-VEHICLE = make_vehicle(uplink={"report_every": "10 s"})
+VEHICLE = make_vehicle()
 CHANNELS = {"SG1": Channel("SG1", "MPa", 1.0)}
 
 
@@ -23,8 +23,8 @@ def block(samples, start_s, end_s):
     return Block(start_s * US_PER_S, end_s * US_PER_S, {"SG1": trace})
 
 
-def windows_of(samples, block_ends_s=(), cuts_us=(), vehicle=VEHICLE):
-    windows = Windows(vehicle, CHANNELS, cuts_us=cuts_us)
+def windows_of(samples, block_ends_s=(), cuts_us=(), every_s=10):
+    windows = WindowCutter(VEHICLE, CHANNELS, every_s, cuts_us)
     edges_s = sorted(min(end_s, len(samples)) for end_s in [0, *block_ends_s, len(samples)])
     closed = [each for span in pairwise(edges_s) for each in windows.feed(block(samples, *span))]
     return [*closed, *windows.finish()]
@@ -59,7 +59,7 @@ def test_a_drive_with_no_samples_makes_no_window():
 
 def test_looking_at_the_open_window_changes_nothing():
     samples = [0, 50, -20, 30, -40, 60, 10, 20]
-    windows = Windows(VEHICLE, CHANNELS)
+    windows = WindowCutter(VEHICLE, CHANNELS, every_s=10)
     assert windows.open_window() is None
 
     assert not list(windows.feed(block(samples, 0, 5)))
@@ -75,7 +75,7 @@ def test_looking_at_the_open_window_changes_nothing():
 def test_a_long_ring_down_is_flagged_errs_on_the_safe_side_and_keeps_a_report_small():
     samples = [(-1) ** index * (100 - index / 500) for index in range(40_000)]
 
-    [window] = windows_of(samples, vehicle=make_vehicle(uplink={"report_every": "24 h"}))
+    [window] = windows_of(samples, every_s=None)
 
     summary = window.summaries["weld"]
     assert summary.findings[RESIDUE_CAPPED] and len(pack(summary)) < 12_000

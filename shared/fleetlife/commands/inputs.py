@@ -1,4 +1,4 @@
-"""What a result says of its inputs, so that its figures can be traced."""
+"""Says which inputs a result rests on, and which were passed over."""
 
 import hashlib
 import sys
@@ -17,10 +17,10 @@ _MOST_LISTED = 20
 _Item = TypeVar("_Item")
 
 
-def conclude(total: Total) -> None:
-    """Say what was passed over. A file that was skipped makes the exit code that of bad input."""
-    for entry in total.entries:
-        print_notes(entry.path, entry.notes)
+def print_omissions(total: Total) -> None:
+    """Print what was passed over. If a file was skipped, exit with the code of bad input."""
+    for file in total.files:
+        print_notes(file.path, file.notes)
     for skipped in total.skipped:
         print(f"fleetlife: skipped {skipped.reason}", file=sys.stderr)
     if total.skipped:
@@ -28,11 +28,11 @@ def conclude(total: Total) -> None:
 
 
 def report_inputs(config: Path, total: Total) -> dict[str, str]:
-    """The files that were read, and whatever was passed over."""
+    """A report's rows on the files that were read, and on whatever was passed over."""
     inputs = {
         "Settings": _with_digest(config),
-        "Recordings": _listed([entry.path for entry in total.entries], _with_digest),
-        "Notes": _listed([f"{each.path}: {note}" for each in total.entries for note in each.notes]),
+        "Recordings": _listed([file.path for file in total.files], _with_digest),
+        "Notes": _listed([f"{each.path}: {note}" for each in total.files for note in each.notes]),
         "Skipped": _listed([each.reason for each in total.skipped]),
     }
     return {title: text for title, text in inputs.items() if text}

@@ -1,6 +1,6 @@
 """The logger's side of the protocol, with no I/O and no clock: bytes and the time go in and out.
 
-The courier is greeting or sending. It greets, with small hellos at growing intervals, after
+The logger is greeting or sending. It greets, with small hellos at growing intervals, after
 connecting, when the server asks for the announcement, when an answer is overdue and after a long
 quiet. It sends only once a hello is answered, so reports are never poured into a dead link, and
 nothing is sent twice merely because the link is slow.
@@ -10,25 +10,34 @@ import logging
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
+from msgspec import Struct
 
 from fleetlife import __version__
 from fleetlife.blocks import US_PER_S
 from fleetlife.formatting import counted
 from fleetlife.link.backoff import Backoff
-from fleetlife.protocol.messages import Answer, Body, Fate, Goodbye, Hello, Outcome, Report
+from fleetlife.protocol.messages import (
+    Announcement,
+    Answer,
+    Body,
+    Fate,
+    Goodbye,
+    Hello,
+    Outcome,
+    Report,
+)
 from fleetlife.protocol.ranges import Range, gaps
 from fleetlife.protocol.topics import down_topic
 from fleetlife.protocol.wire import MalformedError, Packet, Sender, decode_answer, encode_up
 from fleetlife.settings.vehicle import Vehicle
-from fleetlife_edge.pipeline.calibration import digest
-from fleetlife_edge.pipeline.timekeeper import Instant, Timekeeper
+from fleetlife_edge.clock import Instant, Timekeeper
+from fleetlife_edge.pipeline.messages import digest
 from fleetlife_edge.state.outbox import Numbered, Stage
-from fleetlife_edge.state.schema import Standing
-from fleetlife_edge.state.store import State
-from fleetlife_edge.uplink.announcement import announcement
+from fleetlife_edge.state.schema import SPOTS, UploadState
+from fleetlife_edge.state.store import LoggerState
 
 MAX_IN_FLIGHT = 16
 MAX_IN_FLIGHT_BYTES = 512_000
@@ -43,7 +52,7 @@ log = logging.getLogger(__name__)
 
 
 class Receipt(NamedTuple):
-    """A message that the server has settled, and how."""
+    """A message, and the server's final answer to it."""
 
     message: Numbered
     answer: Answer
@@ -59,7 +68,7 @@ class Receipt(NamedTuple):
 
 
 @dataclass(slots=True)
-class _Flight:
+class _InFlight:
     """A message that has been published and not answered. Its times are monotonic."""
 
     message: Numbered
@@ -76,13 +85,16 @@ class _Flight:
         return self.packets
 
 
-class Courier:
-    """Call `connect` for each connection, then `receive` with what arrives, and `poll` often."""
+class UplinkProtocol:
+    """Decides what to publish, and applies the answers to the outbox.
+
+    Call `connect` for each connection, then `receive` with what arrives, and `poll` often.
+    """
 
     def __init__(
         self,
         vehicle: Vehicle,
-        state: State,
+        state: LoggerState,
         timekeeper: Timekeeper,
         on_receipt: Callable[[Receipt], None],
         retry_cap_s: float,
@@ -93,7 +105,7 @@ class Courier:
         self._timekeeper = timekeeper
         self._on_receipt = on_receipt
         self._keep_us = round(vehicle.uplink.keep_acknowledged * US_PER_S)
-        self._announcement = announcement(vehicle, state)
+        self._announcement = _announcement(vehicle, state)
         self._settings = digest(msgspec.to_builtins(self._announcement))
         self._backoff = Backoff(FIRST_HELLO_RETRY_S, retry_cap_s, state.random)
 
@@ -101,8 +113,8 @@ class Courier:
         self._announcing = False
         self._hello_due_us = 0
         self._hellos_sent_us: dict[int, int] = {}
-        self._flights: dict[int, _Flight] = {}
-        self._settled_us: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_RECEIPTS)
+        self._flights: dict[int, _InFlight] = {}
+        self._answered_us: deque[tuple[int, int]] = deque(maxlen=_REMEMBERED_RECEIPTS)
 
     @property
     def topic(self) -> str:
@@ -136,17 +148,17 @@ class Courier:
         for flight in self._flights.values():
             if flight.lost:
                 packets += flight.send(now_us)
-        return packets + self._launch(now_us)
+        return packets + self._send_waiting(now_us)
 
     def receive(self, payloads: Iterable[bytes], now: Instant) -> None:
-        """Take answers. Those that come together are saved together."""
+        """Apply answers. Those that come together are saved together."""
         with self._state.transaction():
             topic = self.topic
             for payload in payloads:
                 if self.topic != topic:
                     break  # The rest are addressed to the name just given up.
                 try:
-                    self._take(decode_answer(payload), now)
+                    self._handle_answer(decode_answer(payload), now)
                 except MalformedError as error:
                     log.warning("Ignored a message from the broker: %s", error)
 
@@ -166,11 +178,11 @@ class Courier:
         hello = Hello(self._connection, f"fleetlife {__version__}", self._settings, settings)
         return self._encode(ticket, hello)
 
-    def _launch(self, now_us: int) -> list[Packet]:
+    def _send_waiting(self, now_us: int) -> list[Packet]:
         """Fill the window from the outbox. The marks are on disk before the packets leave."""
         if len(self._flights) >= MAX_IN_FLIGHT:
             return []
-        flying = {flight.message.sequence[0] for flight in self._flights.values()}
+        in_flight = {flight.message.sequence[0] for flight in self._flights.values()}
         size_bytes = sum(_size_bytes(flight.packets) for flight in self._flights.values())
         outbox, facts = self._state.outbox, self._state.facts
 
@@ -179,7 +191,7 @@ class Courier:
             for first in outbox.waiting(MAX_IN_FLIGHT):
                 if len(self._flights) >= MAX_IN_FLIGHT or size_bytes >= MAX_IN_FLIGHT_BYTES:
                     break
-                if first in flying or (stored := outbox.get(first)) is None:
+                if first in in_flight or (stored := outbox.get(first)) is None:
                     continue
                 # Only this process can correct the date, and a later one may have to send it again.
                 if (message := self._timekeeper.corrected(stored)) is not stored:
@@ -189,42 +201,42 @@ class Courier:
 
                 ticket = self._new_ticket()
                 encoded = self._encode(ticket, message)
-                self._flights[ticket] = flight = _Flight(message, encoded, now_us)
+                self._flights[ticket] = flight = _InFlight(message, encoded, now_us)
                 packets += flight.send(now_us)
                 size_bytes += _size_bytes(encoded)
         return packets
 
-    def _take(self, answer: Answer, now: Instant) -> None:
+    def _handle_answer(self, answer: Answer, now: Instant) -> None:
         facts = self._state.facts
         if answer.received and answer.received[-1][1] > facts.published_beyond:
-            self._part_from_twin()
+            self._rename_logger()
             return
 
         if answer.ticket in self._hellos_sent_us:
             asked_us = self._hellos_sent_us.pop(answer.ticket)
-            self._take_for_hello(answer, now.monotonic_us)
+            self._hello_answered(answer, now.monotonic_us)
         elif answer.ticket in self._flights:
             asked_us = self._flights[answer.ticket].sent_us
-            self._take_for_flight(answer, now.monotonic_us)
+            self._message_answered(answer, now.monotonic_us)
         else:
             return
 
-        self._timekeeper.hear(answer.now_us, asked_us, now)
+        self._timekeeper.synchronise(answer.now_us, asked_us, now)
         facts.last_answer_us = answer.now_us
         if self.greeted:
             self._hello_due_us = now.monotonic_us + LONGEST_QUIET_US
         if answer.received is not None:
-            self._make_good(answer.received, asked_us)
-            self._state.outbox.age(answer.now_us, self._keep_us)
+            self._resend_lost(answer.received, asked_us)
+            self._state.outbox.expire(answer.now_us, self._keep_us)
 
-    def _make_good(self, received: list[Range], asked_us: int) -> None:
-        """Queue what the server has lost. Its list may be older than what was settled meanwhile."""
+    def _resend_lost(self, received: list[Range], asked_us: int) -> None:
+        """Queue what the server has lost. Its list may be older than what was answered since."""
         missing = gaps((0, self._state.facts.published_beyond), received)
-        meanwhile = {first for first, at_us in self._settled_us if at_us > asked_us}
+        meanwhile = {first for first, at_us in self._answered_us if at_us > asked_us}
         if lost := self._state.outbox.send_again(missing, but=meanwhile):
             log.warning("The server has lost %s; sending again.", counted(lost, "message"))
 
-    def _take_for_hello(self, answer: Answer, now_us: int) -> None:
+    def _hello_answered(self, answer: Answer, now_us: int) -> None:
         if answer.outcome is Outcome.ANNOUNCE:
             self._announcing = True
             self._greet(now_us)
@@ -238,7 +250,7 @@ class Courier:
             for flight in self._flights.values():
                 flight.lost = flight.due_us <= now_us
 
-    def _take_for_flight(self, answer: Answer, now_us: int) -> None:
+    def _message_answered(self, answer: Answer, now_us: int) -> None:
         message = self._flights[answer.ticket].message
         if answer.outcome is Outcome.ANNOUNCE:
             spots = message.parts.keys() if isinstance(message, Report) else {message.spot}
@@ -250,16 +262,17 @@ class Courier:
             answer = Answer(answer.ticket, Outcome.REFUSED, answer.now_us, reason=reason)
 
         del self._flights[answer.ticket]
-        self._settled_us.append((message.sequence[0], now_us))
+        self._answered_us.append((message.sequence[0], now_us))
         receipt = Receipt(message, answer)
         stage = Stage.REFUSED if receipt.refused else Stage.ACKNOWLEDGED
         self._state.outbox.mark(message.sequence[0], stage, answer.now_us)
         if receipt.refused or receipt.fates - {Fate.HELD}:
-            standing = Standing.OWED if Fate.OVERLAP in receipt.fates else Standing.SETTLED
-            self._state.totals.lower(message.drive.name, standing)
+            overlaps = Fate.OVERLAP in receipt.fates
+            at_most = UploadState.INCOMPLETE if overlaps else UploadState.ANSWERED
+            self._state.totals.downgrade(message.drive.name, at_most)
         self._on_receipt(receipt)
 
-    def _part_from_twin(self) -> None:
+    def _rename_logger(self) -> None:
         log.warning("This state folder is a copy, or was put back from one. Taking a new name.")
         self._state.facts.logger = self._state.new_name()
         self._flights.clear()
@@ -276,3 +289,35 @@ class Courier:
 
 def _size_bytes(packets: list[Packet]) -> int:
     return sum(len(packet.payload) for packet in packets)
+
+
+class _AnnouncedSpot(Struct):
+    """A spot's criteria and, once it has left the settings, where its messages end."""
+
+    criteria: dict[str, Any]
+    retired_at: int | None = None
+
+
+def _announcement(vehicle: Vehicle, state: LoggerState) -> Announcement:
+    """The settings, with those of former spots for as long as the outbox has reports of theirs."""
+    spots = {
+        name: _AnnouncedSpot(spot.criteria().model_dump(mode="json"))
+        for name, spot in vehicle.spots.items()
+    }
+    with state.transaction():
+        before = state.records.get(SPOTS, dict[str, _AnnouncedSpot]) or {}
+        oldest, beyond = state.outbox.extent()
+        for name, known in before.items():
+            retired_at = beyond if known.retired_at is None else known.retired_at
+            if name not in spots and oldest < min(retired_at, beyond):
+                spots[name] = _AnnouncedSpot(known.criteria, retired_at)
+        if spots != before:
+            state.records.put(SPOTS, spots)
+
+    return Announcement(
+        vehicle.operation.model_dump(mode="json"),
+        {name: known.criteria for name, known in spots.items()},
+        {name: curve.model_dump(mode="json") for name, curve in vehicle.curves.items()},
+        vehicle.group,
+        {name: spot.gauge_keys() for name, spot in vehicle.spots.items()},
+    )

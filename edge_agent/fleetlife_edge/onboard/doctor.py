@@ -20,7 +20,8 @@ from fleetlife.signal.planes import project
 from fleetlife_edge.pipeline.overloads import overload_limit_mpa
 from fleetlife_edge.sources.folder import list_recordings
 from fleetlife_edge.sources.listening import Heard, listen, listen_to_file
-from fleetlife_edge.uplink.probe import probe
+from fleetlife_edge.state.folder import ReadOnlyStateFolder
+from fleetlife_edge.uplink.login import probe
 
 MIN_FREE_BYTES = 20e6
 MAX_LOAD_AT_REST_MPA = 20.0
@@ -31,13 +32,22 @@ EARLIEST_BELIEVABLE = datetime(2026, 1, 1, tzinfo=UTC)
 MAX_RATE_ERROR = 0.15
 _MIN_READS_FOR_RATE = 6
 
-Outcome = Literal["ok", "warning", "fault"]
-
 
 class Check(NamedTuple):
     subject: str
-    outcome: Outcome
+    outcome: Literal["ok", "warning", "fault"]
     message: str
+
+
+def run_checks(
+    vehicle: Vehicle, folder: Path, broker: str | None, duration_s: float
+) -> Iterator[Check]:
+    yield from check_settings(vehicle)
+    yield from check_source(vehicle, duration_s, agent_runs=ReadOnlyStateFolder(folder).in_use())
+    yield check_disk(folder, vehicle.uplink.outbox_limit)
+    link, ahead_of_server_s = check_broker(vehicle, broker)
+    yield link
+    yield check_clock(datetime.now(UTC), ahead_of_server_s)
 
 
 def check_settings(vehicle: Vehicle) -> Iterator[Check]:
@@ -110,7 +120,7 @@ def _check_signals(vehicle: Vehicle, heard: Heard) -> Iterator[Check]:
 
 
 def check_pace(arrivals: list[tuple[float, int]]) -> Iterator[Check]:
-    """Whether the samples' time passes as fast as the clock's, for a sender that cannot wait."""
+    """Check that the samples' time passes as fast as the clock's, for a sender that cannot wait."""
     if len(arrivals) < _MIN_READS_FOR_RATE:
         return
     (first_s, first_us), (last_s, last_us) = arrivals[1], arrivals[-2]
@@ -143,13 +153,13 @@ def check_disk(folder: Path, outbox_limit_bytes: float) -> Check:
 
 
 def check_broker(vehicle: Vehicle, broker: str | None) -> tuple[Check, float | None]:
-    """Also gives how far the clock is ahead of the server's, if the server answered."""
+    """Check the way to the server. Also gives how far this clock is ahead, if it answered."""
     try:
-        found = probe(vehicle, broker)
+        ahead_s = probe(vehicle, broker)
     except (LinkError, InputError) as error:
         return Check("broker", "fault", str(error)), None
-    if found.server_answered:
-        return Check("broker", "ok", "the server answers through it"), found.clock_error_s
+    if ahead_s is not None:
+        return Check("broker", "ok", "the server answers through it"), ahead_s
     return Check(
         "broker",
         "fault",
@@ -159,7 +169,7 @@ def check_broker(vehicle: Vehicle, broker: str | None) -> tuple[Check, float | N
 
 
 def check_clock(now: datetime, ahead_of_server_s: float | None) -> Check:
-    """Never a fault: a wrong clock changes dates, and no damage."""
+    """Check the clock. A wrong one is never a fault, since it changes dates and no damage."""
     cure = "damage is not affected, but dates and TLS are; turn on NTP"
     if ahead_of_server_s is None:
         if now < EARLIEST_BELIEVABLE:

@@ -1,0 +1,155 @@
+"""Finds recordings, names each by its content, and puts them in the order of time."""
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Self
+
+from fleetlife.archive.workers import Workers
+from fleetlife.errors import InputError
+from fleetlife.recordings import ReadOptions, Recording, open_recording
+from fleetlife.recordings.content import naming
+from fleetlife.recordings.formats import open_content, same_bytes
+from fleetlife.recordings.options import in_utc
+from fleetlife.settings.vehicle import Vehicle
+
+MAX_FILES = 1_000_000
+
+# What lies beside recordings. Anything else is tried, so that no drive is left out unseen.
+_NOT_A_RECORDING = re.compile(
+    r"\..*|~\$.*|(readme|licen[cs]e)(\..*)?|thumbs\.db|__macosx"
+    r"|.*\.(toml|dbc|tdms_index|md|pdf|html?|json|ya?ml|xml|ini|png|jpe?g|mp4|docx?|pptx?|py|m|sh)",
+    re.IGNORECASE,
+)
+
+LABEL = re.compile(r"([^\W_][\w.-]{0,63}) *= *([^\s,=][^\x00-\x1f,=]{0,63})")
+
+_NAME_DIGITS = 32
+
+
+def find_recordings(arguments: Iterable[str | Path]) -> list[Path]:
+    """The files that these names, folders and patterns stand for, each once.
+
+    A file that is named outright is taken whatever its name.
+    """
+    found: dict[Path, Path] = {}
+    for argument in arguments:
+        paths = 0
+        for path in _expand(str(argument)):
+            found.setdefault(path.resolve(), path)
+            paths += 1
+            if len(found) > MAX_FILES:
+                raise InputError(f"{argument}: more than {MAX_FILES:,} files; give fewer at a time")
+        if not paths:
+            is_folder = Path(argument).is_dir()
+            fault = "the folder holds no recordings" if is_folder else "there is no such file"
+            raise InputError(f"{argument}: {fault}")
+    return list(found.values())
+
+
+def _expand(argument: str) -> Iterator[Path]:
+    path = Path(os.path.expanduser(argument))  # noqa: PTH111 (Path's raises for "~$book.xlsx")
+    if path.is_dir():
+        yield from _below(path)
+    elif path.exists():
+        yield path
+    else:
+        for match in map(Path, sorted(glob.glob(str(path), recursive=True))):  # noqa: PTH207
+            if not _NOT_A_RECORDING.fullmatch(match.name):
+                yield from _below(match) if match.is_dir() else [match]
+
+
+def _below(folder: Path) -> Iterator[Path]:
+    seen = set()
+    for parent, folders, files in os.walk(folder, onerror=_refuse, followlinks=True):
+        if Path(parent).resolve() in seen:
+            folders.clear()
+            continue
+        seen.add(Path(parent).resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith((".", "__MACOSX")))
+        yield from (
+            Path(parent, name) for name in sorted(files) if not _NOT_A_RECORDING.fullmatch(name)
+        )
+
+
+def _refuse(error: OSError) -> None:
+    raise InputError(f"{error.filename}: the folder cannot be read: {error.strerror}")
+
+
+@dataclass(frozen=True, slots=True)
+class DriveFile:
+    """A recording as a drive, whose `name` is a digest of its content.
+
+    `dated` is false where `started_at` is only when the file was last changed.
+    """
+
+    path: Path
+    name: str
+    started_at: datetime
+    dated: bool
+    labels: Mapping[str, str]
+    notes: list[str] = field(default_factory=list)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def absolute(self) -> Self:
+        return replace(self, path=self.path.absolute())
+
+
+def read_options(vehicle: Vehicle) -> ReadOptions:
+    return vehicle.recordings.for_reading(vehicle.source.rate if vehicle.source else None)
+
+
+def open_drive(path: Path, vehicle: Vehicle) -> Recording:
+    return open_recording(path, read_options(vehicle))
+
+
+def content_name(path: Path, options: ReadOptions) -> str:
+    """A name that stays the same when a file is moved, packed, or given other line ends."""
+    digest = hashlib.sha256()
+    with naming(path), open_content(path, options) as content:
+        for piece in same_bytes(content, options):
+            digest.update(piece)
+    return digest.hexdigest()[:_NAME_DIGITS]
+
+
+def drive_labels(path: Path, given: Mapping[str, str] | None) -> dict[str, str]:
+    """A drive's labels: those of its folders, named like road=paving, and the given ones."""
+    matches = filter(None, map(LABEL.fullmatch, path.parent.parts))
+    return {match[1]: match[2] for match in matches} | dict(given or {})
+
+
+def list_drives(
+    paths: Sequence[Path],
+    vehicle: Vehicle,
+    workers: Workers,
+    start: datetime | None = None,
+    labels: Mapping[str, str] | None = None,
+) -> list[DriveFile]:
+    """The drives by start and then by name, as the server adds them. Of copies, the earliest."""
+    if start and len(paths) > 1:
+        raise InputError(f"--start dates one drive, and there are {len(paths)}; give one file")
+    identities = workers.run("Sorting", partial(_identify, read_options(vehicle), start), paths)
+    drives = [DriveFile(path, *found, drive_labels(path, labels)) for path, found in identities]
+    firsts: dict[str, DriveFile] = {}
+    for drive in sorted(drives, key=lambda drive: (drive.started_at, drive.name, drive.path)):
+        if (first := firsts.setdefault(drive.name, drive)) is not drive:
+            first.notes.append(f"its copy {drive.path} was not counted again")
+    return list(firsts.values())
+
+
+def _identify(
+    options: ReadOptions, start: datetime | None, path: Path
+) -> tuple[str, datetime, bool]:
+    if start:
+        return content_name(path, options), in_utc(start, options), True
+    with open_recording(path, options) as recording:
+        started_at, dated = recording.started_at, recording.dated
+    return content_name(path, options), started_at, dated
