@@ -19,7 +19,7 @@ from fleetlife.settings.vehicle import Vehicle
 from fleetlife.signal.planes import project
 from fleetlife_edge.pipeline.overloads import overload_limit_mpa
 from fleetlife_edge.sources.folder import list_recordings
-from fleetlife_edge.sources.listening import Heard, listen, listen_to_file
+from fleetlife_edge.sources.listening import SignalExcerpt, listen, listen_to_file
 from fleetlife_edge.state.folder import ReadOnlyStateFolder
 from fleetlife_edge.uplink.login import probe
 
@@ -91,7 +91,7 @@ def check_source(vehicle: Vehicle, duration_s: float, *, agent_runs: bool) -> It
         yield Check("source", "fault", str(error))
 
 
-def _check_signals(vehicle: Vehicle, heard: Heard) -> Iterator[Check]:
+def _check_signals(vehicle: Vehicle, heard: SignalExcerpt) -> Iterator[Check]:
     monitor = VehicleMonitor(vehicle, heard.channels)
     for block in heard.blocks:
         monitor.feed(block)

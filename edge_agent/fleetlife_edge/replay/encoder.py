@@ -10,7 +10,7 @@ from fleetlife.blocks import Block, Channel
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Drive, Overload, Report
 from fleetlife.recordings import ReadOptions
-from fleetlife.recordings.can.dbc import read_dbc
+from fleetlife.recordings.can.signals import read_dbc
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary.codec import pack
 from fleetlife.windowing import WindowSummaries

@@ -1,4 +1,8 @@
-"""Where the agent's samples come from. Every kind of source is a stream of the same events."""
+"""Where the agent's samples come from. Every kind of source yields the same `events`.
+
+Start at `live`: a `device` (`ports` with `decoders`, `can_bus` or a plug-in) is read on a thread,
+`clocks` time its samples, and `splitter` cuts them into drives. `folder` and `simulator` need none.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -13,7 +17,7 @@ __all__ = ["source_events"]
 
 
 def source_events(vehicle: Vehicle, stop: threading.Event) -> Iterator[Event]:
-    """Events until the input ends or `stop` is set. An open drive is always ended first."""
+    """Yield events until the input ends or `stop` is set. An open drive is ended first."""
     settings = vehicle.source or Stdin(kind="stdin")
     if isinstance(settings, Simulator):
         return simulator_events(vehicle, settings, stop)

@@ -10,9 +10,7 @@ import numpy as np
 
 from fleetlife.errors import InputError, needs_extra
 from fleetlife.recordings import ReadOptions, find_channel
-from fleetlife.recordings.can.dbc import load_dbc
-from fleetlife.recordings.can.decoder import Decoder
-from fleetlife.recordings.can.frames import Frames
+from fleetlife.recordings.can.signals import CanFrames, SignalDecoder, load_dbc
 from fleetlife.settings.source import Can
 from fleetlife_edge.sources.device import Device, Samples
 
@@ -26,12 +24,12 @@ _CONTROLLER_FAULT = 0x04
 _RECEIVE_OVERFLOW = 0x01
 
 
-class Signals:
-    """The named signals of a DBC file."""
+class LiveSignals:
+    """Decodes the named signals of a DBC file from live frames."""
 
     def __init__(self, settings: Can, names: list[str], options: ReadOptions) -> None:
         database = load_dbc([settings.dbc])
-        self._decoder = Decoder(database, options)
+        self._decoder = SignalDecoder(database, options)
         columns = self._decoder.columns
         try:
             self._indices = {name: find_channel(name, columns) for name in names}
@@ -45,8 +43,8 @@ class Signals:
         }
 
     def samples(self, messages: list[can.Message]) -> Samples:
-        """Every frame is a row, so that a silent gauge on a busy bus is not taken for parking."""
-        frames = Frames.of(messages)
+        """Make a row of every frame, so that a silent gauge on a busy bus is not parking."""
+        frames = CanFrames.of(messages)
         decoded = self._decoder.decode(frames, self._indices.values())
 
         empty = np.isnan(list(decoded.values())).all(axis=0)
@@ -67,9 +65,9 @@ class Signals:
 
 
 class CanDevice:
-    """Only listens: it never sends a frame."""
+    """A CAN bus as a device. It never sends a frame."""
 
-    def __init__(self, settings: Can, signals: Signals) -> None:
+    def __init__(self, settings: Can, signals: LiveSignals) -> None:
         self._signals = signals
         self._fault: Exception | None = None
         options: dict[str, Any] = settings.options
@@ -107,7 +105,7 @@ class CanDevice:
 
 
 def can_opener(settings: Can, names: list[str], options: ReadOptions) -> Callable[[], Device]:
-    return partial(CanDevice, settings, Signals(settings, names, options))
+    return partial(CanDevice, settings, LiveSignals(settings, names, options))
 
 
 def _is_overflow(error: can.Message) -> bool:

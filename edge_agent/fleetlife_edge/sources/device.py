@@ -13,9 +13,9 @@ class Samples:
     """What a device gathered in one read.
 
     `values` has an equally long column for every channel that the device was opened for. Rows run
-    at the source's rate, unless `times_s` stamps them. NaN is a missing sample, or in `sparse`
-    rows just another channel's turn. `lost` counts frames that were garbled, and `overruns`
-    those for which a buffer had no room.
+    at the rate of [source], or else at `rate_hz`, unless `times_s` stamps them. NaN is a missing
+    sample, or in `sparse` rows just another channel's turn. `lost` counts frames that were
+    garbled, and `overruns` those for which a buffer had no room.
     """
 
     values: Mapping[str, ArrayLike]
@@ -24,6 +24,7 @@ class Samples:
     units: Mapping[str, str | None] = field(default_factory=dict)
     lost: int = 0
     overruns: int = 0
+    rate_hz: float | None = None
 
     def __post_init__(self) -> None:
         stamps = [] if self.times_s is None else [self.times_s]
@@ -36,7 +37,7 @@ class Samples:
 
 
 class Device(Protocol):
-    """Opened for a list of channel names, then read again and again from one thread."""
+    """Live hardware, opened for a list of channel names and then read from one thread."""
 
     def read(self, duration_s: float) -> Samples | None:
         """Gather for about this long; None if nothing came.

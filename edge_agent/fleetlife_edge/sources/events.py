@@ -1,4 +1,4 @@
-"""What a source tells the agent. Every source, live or not, speaks only in these."""
+"""The events that every source yields to the agent."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ BEAT_S = 0.5
 
 @dataclass(frozen=True, slots=True)
 class DriveStarted:
-    """The blocks that follow are a new drive. With no date, it starts now."""
+    """The start of a drive, whose blocks follow. With no date, it starts now."""
 
     channels: Mapping[str, Channel]
     started_at: datetime | None = None
@@ -30,7 +30,7 @@ class Findings:
 
 @dataclass(frozen=True, slots=True)
 class DriveEnded:
-    """The open drive is over."""
+    """The end of the open drive."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,7 @@ class FileArrived:
 
 @dataclass(frozen=True, slots=True)
 class Idle:
-    """Nothing came, but the source is alive."""
+    """A sign of life from a source that has nothing new."""
 
 
 Event: TypeAlias = DriveStarted | Block | Findings | DriveEnded | FileArrived | Idle

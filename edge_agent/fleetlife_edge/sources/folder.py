@@ -1,4 +1,4 @@
-"""A folder that another logger drops recordings into. It is only ever read."""
+"""Watches a folder that another logger drops recordings into. It is only ever read."""
 
 import logging
 import threading
@@ -18,22 +18,22 @@ MAX_SCAN_INTERVAL_S = 5.0
 _UNFINISHED_SUFFIXES = {".tmp", ".part", ".partial", ".filepart", ".crdownload", ".tdms_index"}
 
 
-class Version(NamedTuple):
-    """What changes when a file is written to."""
+class FileVersion(NamedTuple):
+    """A file's time of change and size."""
 
     modified_ns: int
     size: int
 
 
-class Arrivals:
+class FolderWatcher:
     """Tells from listings of a folder which files have stopped changing, each version once."""
 
     def __init__(self, settle_s: float) -> None:
         self._settle_s = settle_s
-        self._since: dict[tuple[Path, Version], float] = {}
-        self._given: dict[Path, Version] = {}
+        self._since: dict[tuple[Path, FileVersion], float] = {}
+        self._given: dict[Path, FileVersion] = {}
 
-    def finished(self, listing: dict[Path, Version], now_s: float) -> list[Path]:
+    def finished(self, listing: dict[Path, FileVersion], now_s: float) -> list[Path]:
         """The files that are newly finished, oldest first."""
         self._since = {file: self._since.get(file, now_s) for file in listing.items()}
         new = {
@@ -52,8 +52,8 @@ class Arrivals:
         return sorted(new, key=lambda path: (new[path], path))
 
 
-def list_recordings(settings: Folder) -> dict[Path, Version]:
-    """The files that may be recordings. Raises OSError if the folder is not there."""
+def list_recordings(settings: Folder) -> dict[Path, FileVersion]:
+    """List the files that may be recordings. Raises OSError if the folder is not there."""
     if not settings.path.is_dir():
         raise FileNotFoundError(f"{settings.path} is not a folder")
     try:
@@ -72,13 +72,13 @@ def list_recordings(settings: Folder) -> dict[Path, Version]:
         except FileNotFoundError:
             continue
         if S_ISREG(status.st_mode) and status.st_size:
-            listing[path] = Version(status.st_mtime_ns, status.st_size)
+            listing[path] = FileVersion(status.st_mtime_ns, status.st_size)
     return listing
 
 
 def folder_events(settings: Folder, stop: threading.Event) -> Iterator[Event]:
-    """Each finished file, for as long as the agent runs. The folder may come and go."""
-    arrivals = Arrivals(settings.settle)
+    """Yield each finished file, for as long as the agent runs. The folder may come and go."""
+    watcher = FolderWatcher(settings.settle)
     interval_s = min(settings.settle, MAX_SCAN_INTERVAL_S)
     next_scan_s = 0.0
     present = True
@@ -87,7 +87,7 @@ def folder_events(settings: Folder, stop: threading.Event) -> Iterator[Event]:
         if time.monotonic() >= next_scan_s:
             next_scan_s = time.monotonic() + interval_s
             try:
-                finished = arrivals.finished(list_recordings(settings), time.monotonic())
+                finished = watcher.finished(list_recordings(settings), time.monotonic())
                 present = True
             except OSError as error:
                 if present:

@@ -1,4 +1,4 @@
-"""A few seconds of a source, for `tare` and `doctor`."""
+"""Takes a few seconds of signal from a source, for `tare` and `doctor`."""
 
 import math
 import sys
@@ -27,7 +27,7 @@ _LEAD_S = 3.0
 
 
 @dataclass
-class Heard:
+class SignalExcerpt:
     """The start of one drive. `arrivals` pairs the time at which each block came with its end."""
 
     channels: Mapping[str, Channel] = field(default_factory=dict)
@@ -43,14 +43,14 @@ class Heard:
         return np.concatenate([block.traces[name].values for block in self.blocks])
 
     def add(self, block: Block, until_us: int) -> bool:
-        """Keep what comes before a time. Gives whether that time is reached."""
+        """Keep what comes before a time, and tell whether that time is reached."""
         self.arrivals.append((time.monotonic(), block.end_us))
         self.blocks.append(block.split(until_us)[0] if block.end_us > until_us else block)
         return block.end_us >= until_us
 
 
-def listen(vehicle: Vehicle, duration_s: float) -> Heard:
-    """Up to this much signal, ignition or not. Raises InputError if none comes."""
+def listen(vehicle: Vehicle, duration_s: float) -> SignalExcerpt:
+    """Take up to this much signal, ignition or not. Raises InputError if none comes."""
     settings = vehicle.source or Stdin(kind="stdin")
     if isinstance(settings, Folder):
         raise InputError("a folder cannot be listened to; name one of its recordings")
@@ -73,12 +73,12 @@ def listen(vehicle: Vehicle, duration_s: float) -> Heard:
     raise InputError("the source sent no samples; check that it runs, and its keys under [source]")
 
 
-def listen_to_file(vehicle: Vehicle, path: Path, duration_s: float) -> Heard:
-    """The start of a recording."""
+def listen_to_file(vehicle: Vehicle, path: Path, duration_s: float) -> SignalExcerpt:
+    """Take the start of a recording."""
     from fleetlife.archive import open_drive
 
     with open_drive(path, vehicle) as recording:
-        heard = Heard(recording.select(vehicle.channels()))
+        heard = SignalExcerpt(recording.select(vehicle.channels()))
         for block in recording.blocks(vehicle.channels()):
             if heard.add(block, round(duration_s * US_PER_S)):
                 break
@@ -87,8 +87,8 @@ def listen_to_file(vehicle: Vehicle, path: Path, duration_s: float) -> Heard:
     return heard
 
 
-def _gather(vehicle: Vehicle, duration_s: float) -> Heard:
-    heard = Heard()
+def _gather(vehicle: Vehicle, duration_s: float) -> SignalExcerpt:
+    heard = SignalExcerpt()
     stop = threading.Event()
     deadline_s = time.monotonic() + duration_s + _LEAD_S
     complete = False

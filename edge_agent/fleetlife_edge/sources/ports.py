@@ -1,17 +1,29 @@
-"""Where bytes come from: standard input, a named pipe, a serial port, UDP and TCP."""
+"""Devices that send bytes: standard input, a named pipe, a serial port, UDP and TCP.
+
+A `StreamDevice` is a port, which gives the bytes, and a decoder, which makes samples of them.
+"""
 
 import os
 import select
 import socket
 import stat
 import sys
+import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
 from fleetlife.errors import InputError, needs_extra
 from fleetlife.settings.source import Serial, Tcp, Udp
+from fleetlife_edge.sources.decoders import StreamDecoder
+from fleetlife_edge.sources.device import Samples
+
+# Waking for every frame would cost more than counting it, so a trickle is left to collect.
+_TRICKLE_BYTES = 2048
+_NAP_S = 0.02
 
 MAX_READ_BYTES = 2**18
 CONNECT_TIMEOUT_S = 2.0
@@ -24,12 +36,60 @@ _SO_RXQ_OVFL = 40
 
 
 class Port(Protocol):
-    """Raises OSError when it is gone, and EOFError when nothing more will ever come."""
+    """A source of bytes. Raises OSError when it is gone, and EOFError when it has ended."""
 
     def read(self, wait_s: float) -> bytes:
-        """What has arrived, waiting this long at the most for the first byte."""
+        """Return what has arrived, waiting this long at the most for the first byte."""
 
     def close(self) -> None: ...
+
+
+class StreamDevice:
+    """A port and its decoder, as a device. `where` names the port in messages."""
+
+    def __init__(self, port: Port, decoder: StreamDecoder, where: str) -> None:
+        self._port = port
+        self._decoder = decoder
+        self._where = where
+        self._ready: deque[Samples] = deque()
+        self._ending: OSError | EOFError | None = None
+        self._overruns = 0
+
+    def read(self, duration_s: float) -> Samples | None:
+        if not self._ready and self._ending is None:
+            data = self._gather(duration_s)
+            try:
+                self._ready.extend(self._decoder.feed(data))
+                if self._ending is not None:
+                    self._ready.extend(self._decoder.end(clean=isinstance(self._ending, EOFError)))
+            except InputError as error:
+                raise InputError(f"{self._where}: {error}") from None
+        if self._ready:
+            return self._with_overruns(self._ready.popleft())
+        if self._ending is not None:
+            raise self._ending
+        return None
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _gather(self, duration_s: float) -> bytes:
+        deadline_s = time.monotonic() + duration_s
+        data = bytearray()
+        try:
+            while len(data) < MAX_READ_BYTES and (left_s := deadline_s - time.monotonic()) > 0:
+                piece = self._port.read(left_s)
+                data += piece
+                if 0 < len(piece) < _TRICKLE_BYTES:
+                    time.sleep(_NAP_S)
+        except (OSError, EOFError) as ending:
+            self._ending = ending
+        return bytes(data)
+
+    def _with_overruns(self, samples: Samples) -> Samples:
+        total = self._port.overruns if isinstance(self._port, UdpPort) else 0
+        new, self._overruns = total - self._overruns, total
+        return replace(samples, overruns=new) if new else samples
 
 
 def _readable(file: int | socket.socket, wait_s: float) -> bool:
@@ -50,7 +110,7 @@ class StdinPort:
         return data
 
     def close(self) -> None:
-        """Standard input is the process's, and stays open."""
+        """Leave it open, since it is the process's."""
 
 
 class PipePort:
@@ -105,7 +165,7 @@ class SerialPort:
 
 
 class TcpPort:
-    """A connection that stays mute for `silence` is given up: a pulled cable sends no goodbye."""
+    """A TCP connection, given up after `silence`, since a pulled cable does not close it."""
 
     def __init__(self, settings: Tcp) -> None:
         self._where = f"{settings.host}:{settings.port}"
@@ -130,11 +190,11 @@ class TcpPort:
 
 
 class UdpPort:
-    """`seal` makes whole frames of a datagram, so that a short one cannot shift the next."""
+    """A UDP socket, which counts the datagrams that the system had no room for."""
 
-    def __init__(self, settings: Udp, seal: Callable[[bytes], bytes]) -> None:
+    def __init__(self, settings: Udp, whole_frames: Callable[[bytes], bytes]) -> None:
         self.overruns = 0
-        self._seal = seal
+        self._seal = whole_frames
         family, kind, _, _, address = socket.getaddrinfo(
             settings.host, settings.port, type=socket.SOCK_DGRAM
         )[0]

@@ -15,10 +15,11 @@ from fleetlife.formatting import counted, percent, plain, significant
 from fleetlife.life.results import Caveat
 from fleetlife.material.fit import LIMIT_PROBABILITIES, LIMIT_RULES, describe_fit
 from fleetlife.presentation.terminal import print_table, print_warnings
+from fleetlife.recordings.specimens.table import SpecimenTable
 from fleetlife.settings import curves
 from fleetlife.settings.criteria import Modulus
 from fleetlife.settings.curves import Curve
-from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
+from fleetlife.settings.specimens import SpecimenFile, Specimens
 from fleetlife.settings.table import Table, validate
 
 app = new_app()
@@ -92,7 +93,8 @@ def fit(
     print_notes(tests, table.notes)
 
     kind = kind or (CurveKind.STRAIN if table.has_only_strain else CurveKind.BASQUIN)
-    keys = _curve_keys(kind, options) | {"tests": table.specimens(_TABLES[kind].test_columns)}
+    keys = _curve_keys(kind, options)
+    keys["tests"] = Specimens.from_table(table, _TABLES[kind].test_columns)
     curve = validate(_TABLES[kind], keys)
     try:
         result = describe_fit(curve, options.youngs_modulus or 1.0)

@@ -21,7 +21,7 @@ from fleetlife.commands.reading import (
 from fleetlife.errors import InputError
 from fleetlife.progress import show_progress
 from fleetlife.recordings import open_recording
-from fleetlife.recordings.overview import ChannelOverview, Overview, look_over
+from fleetlife.recordings.overview import ChannelOverview, RecordingOverview, inspect_recording
 from fleetlife.settings.vehicle import MAX_SPOTS
 from fleetlife.units import Dimension, dimension_of, find_unit
 
@@ -58,7 +58,7 @@ def init(
         open_recording(file, read_options(sets, dbc)) as recording,
         show_progress("Reading", "samples") as advance,
     ):
-        overview = look_over(recording, advance)
+        overview = inspect_recording(recording, advance)
     channels = [channel for channel in overview.channels if channel.samples]
     if not channels:
         raise InputError(f"{file}: none of its channels has a sample")
@@ -90,7 +90,7 @@ def _vehicle(channels: list[ChannelOverview]) -> Iterator[str]:
         yield "# " + _line("odometer_channel", odometer.name)
 
 
-def _recordings(overview: Overview, keys: Mapping[str, Any]) -> Iterator[str]:
+def _recordings(overview: RecordingOverview, keys: Mapping[str, Any]) -> Iterator[str]:
     if keys or overview.duration_s is None:
         yield "\n[recordings]"
     yield from (_line(key, value) for key, value in keys.items())

@@ -6,7 +6,7 @@ from fleetlife.commands.app import JsonFlag, new_app, print_json
 from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print_notes, read_options
 from fleetlife.progress import show_progress
 from fleetlife.recordings import open_recording
-from fleetlife.recordings.overview import ChannelOverview, Overview, look_over
+from fleetlife.recordings.overview import ChannelOverview, RecordingOverview, inspect_recording
 
 app = new_app()
 
@@ -23,7 +23,7 @@ def inspect(
         open_recording(file, read_options(sets, dbc)) as recording,
         show_progress("Reading", "samples") as advance,
     ):
-        overview = look_over(recording, advance)
+        overview = inspect_recording(recording, advance)
     if as_json:
         started_at = overview.started_at and overview.started_at.isoformat()
         print_json(asdict(overview) | {"started_at": started_at})
@@ -32,7 +32,7 @@ def inspect(
         print_notes(file, overview.notes)
 
 
-def _headline(overview: Overview) -> str:
+def _headline(overview: RecordingOverview) -> str:
     start = f"{overview.started_at:%Y-%m-%d %H:%M:%S} UTC" if overview.started_at else "not stated"
     duration = f"{overview.duration_s:,.10g} s" if overview.duration_s else "unknown"
     return f"Start: {start}\nOperating time: {duration}\n"
@@ -66,5 +66,5 @@ def _row(channel: ChannelOverview) -> tuple[str, ...]:
 
 
 def _printable(text: str) -> str:
-    """A file's names must not steer the terminal."""
+    """Replace control characters, so that a file's names cannot steer the terminal."""
     return "".join(character if character.isprintable() else "?" for character in text)

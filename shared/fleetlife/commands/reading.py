@@ -48,7 +48,7 @@ JobsOption = Annotated[
 
 
 def parse_keys(option: str, pairs: list[str] | None) -> dict[str, Any]:
-    """KEY=VALUE pairs as TOML reads them, except that text needs no quotes."""
+    """Parse KEY=VALUE pairs as TOML does, except that text needs no quotes."""
     lines = []
     for pair in pairs or []:
         key, mark, text = pair.partition("=")
@@ -78,7 +78,7 @@ def read_options(sets: list[str] | None, dbc: list[Path] | None = None) -> ReadO
 def with_recording_keys(
     vehicle: "Vehicle", sets: list[str] | None, dbc: list[Path] | None = None
 ) -> "Vehicle":
-    """A vehicle whose [recordings] give way to the command line."""
+    """Overrule a vehicle's [recordings] with the command line."""
     given = _recordings_table(sets, dbc)
     changes = {key: getattr(given, key) for key in given.model_fields_set}
     return vehicle.model_copy(update={"recordings": vehicle.recordings.model_copy(update=changes)})

@@ -1,4 +1,8 @@
-"""A recording's columns: their names and units, and which of them a user means."""
+"""A recording's columns: their names and units, and which of them a user means.
+
+A key column says which channel, or which vehicle, each row belongs to. Where it changes, the other
+columns are not signals, since each mixes several.
+"""
 
 import re
 import unicodedata
@@ -31,6 +35,17 @@ _AS_A_SUFFIX = re.compile(
     re.IGNORECASE,
 )
 
+ONE_COLUMN_EACH = "export one vehicle to a file, with one column for each channel"
+
+_CHANNEL = "channel|signal|sensor|gau?ge|variable|field|metric|series|kanal|messstelle"
+_NAMES_A_CHANNEL = re.compile(rf"({_CHANNEL})(name|id)?")
+_NUMBERS_A_CHANNEL = re.compile(
+    rf"({_CHANNEL}|ch|node|device|can)?(id|no\.?|nr\.?|number|#)|channel|kanal|ch|node|device"
+)
+_MAY_NAME_A_CHANNEL = re.compile(r"(tag|topic|parameter|node|device)?(name|id)?")
+_NAMES_A_VEHICLE = re.compile(r"(vehicle|truck|fahrzeug)(name|id|no\.?|nr\.?|number)?|vin")
+_NAMES_ANY_VALUE = re.compile(r"values?|val|(mess)?wert|reading|data")
+
 
 @dataclass(frozen=True, slots=True)
 class Column:
@@ -59,7 +74,7 @@ class Column:
         *,
         stamps: bool = False,
     ) -> "Column":
-        """The column under a title that may hold the unit."""
+        """Make a column from a title that may hold its unit."""
         name, unit_in_title = split_unit(title)
         unit = clean_unit(unit)
         if unit and unit_in_title and is_unit(unit) and not _is_same_unit(unit, unit_in_title):
@@ -81,7 +96,7 @@ def _is_same_unit(one: str, other: str) -> bool:
 
 
 def clean_unit(text: str | None) -> str | None:
-    """A unit without its brackets, or None for the ways of saying that there is none."""
+    """Strip the brackets from a unit. None for the ways of saying that there is none."""
     text = (text or "").strip()
     if text[:1] + text[-1:] in ("[]", "()", "{}"):
         text = text[1:-1].strip()
@@ -89,7 +104,7 @@ def clean_unit(text: str | None) -> str | None:
 
 
 def split_unit(title: str) -> tuple[str, str | None]:
-    """The name and the unit in a title such as "SG1 [um/m]"."""
+    """Split a title such as "SG1 [um/m]" into its name and unit."""
     title = " ".join(title.split())
     if (match := _BRACKETED.fullmatch(title)) and match[1]:
         square, curly, round_ = match[2], match[3], match[4]
@@ -105,14 +120,14 @@ def split_unit(title: str) -> tuple[str, str | None]:
 
 
 def fold(name: str) -> str:
-    """A name without what people vary: case, spaces, underscores and the form of accents."""
+    """Normalise a name for comparing: drop case, spaces, underscores and the form of accents."""
     # Between digits they count: SG1_1 is not SG11.
     parted = re.sub(r"(?<=\d)[\s_]+(?=\d)", "-", unicodedata.normalize("NFKC", name))
     return re.sub(r"[\s_]+", "", parted).casefold()
 
 
 def find_channel(wanted: str, columns: Sequence[Column]) -> int:
-    """The index of the one column with this name, or else with this number, counted from 1."""
+    """Find the index of the one column with this name, or else this number, counted from 1."""
     bare, unit = split_unit(wanted)
 
     def has_the_unit(column: Column) -> bool:
@@ -155,8 +170,17 @@ def find_channel(wanted: str, columns: Sequence[Column]) -> int:
     raise InputError(message)
 
 
+def find_readings(wanted: str, columns: Sequence[Column]) -> int:
+    """Find a channel as `find_channel` does, and refuse one that holds no readings."""
+    column = columns[index := find_channel(wanted, columns)]
+    if column.stamps or column.fault:
+        fault = "holds times and not readings" if column.stamps else column.fault
+        raise InputError(f"channel {column.name!r} {fault}")
+    return index
+
+
 def unique_names(columns: Sequence[Column]) -> list[str]:
-    """For each column, the first of its name, its long name and its number that is its alone."""
+    """Name each column unambiguously: by its name, or else its long name, or else its number."""
     names = Counter(column.name for column in columns)
     long_names = Counter(map(_long_name, columns)) + names
 
@@ -176,3 +200,23 @@ def _listed(names: Sequence[str]) -> str:
     shown = ", ".join(name[:80] for name in names[:_MOST_NAMES_LISTED])
     more = len(names) - _MOST_NAMES_LISTED
     return f"{shown} and {more} more (see fleetlife inspect)" if more > 0 else shown
+
+
+def may_be_key(column: Column, *, is_text: bool) -> bool:
+    """Whether a column is named like a key, as "id" is, though it may be something else."""
+    pattern = _MAY_NAME_A_CHANNEL if is_text else _NUMBERS_A_CHANNEL
+    return not column.unit and bool(pattern.fullmatch(fold(column.name)))
+
+
+def is_key(
+    column: Column, columns: Sequence[Column], keys: Sequence[str], *, is_text: bool
+) -> bool:
+    """Whether a column that starts with these keys is surely one."""
+    name = fold(column.name)
+    are_few_numbers = all(map(str.isdecimal, keys)) and 2 * len(set(keys)) <= len(keys)
+    if column.unit or not (is_text or are_few_numbers):
+        return False
+    if _NAMES_A_VEHICLE.fullmatch(name) or (is_text and _NAMES_A_CHANNEL.fullmatch(name)):
+        return True
+    has_one_value = any(_NAMES_ANY_VALUE.fullmatch(fold(each.name)) for each in columns)
+    return has_one_value and may_be_key(column, is_text=is_text)

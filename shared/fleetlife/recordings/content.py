@@ -29,7 +29,7 @@ _NOT_DATA = re.compile(
 
 
 class Content:
-    """What a file holds. A workbook or a NumPy archive is a zip, but is content in itself."""
+    """A file's unpacked bytes. A workbook or NumPy archive is a zip, but stays packed."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
@@ -170,7 +170,7 @@ def without_name(error: InputError, path: Path) -> str:
 
 @contextmanager
 def library_faults(kind: str) -> Iterator[None]:
-    """Libraries meet a damaged file with exceptions of any type; all of those mean bad input."""
+    """Turn a library's exceptions, which may be of any type, into a message of bad input."""
     try:
         yield
     except InputError:

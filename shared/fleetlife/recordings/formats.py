@@ -1,7 +1,7 @@
-"""Which reader a file needs, told by its first bytes and never by its name."""
+"""Picks the reader for a file by its first bytes."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 
@@ -11,17 +11,19 @@ from fleetlife.recordings.options import ReadOptions
 from fleetlife.recordings.sheet import Sheet
 from fleetlife.recordings.text.decoding import line_pieces
 
-# Each reader is a module with `open_sheets`, imported only when a file needs it.
+# The function that opens each format. Its module is imported only when a file needs it.
+_TEXT = "text.reader.open_text"
+_NUMPY = "binary.arrays.open_numpy"
 _READERS = {
-    rb"MDF  |UnFinMF ": "binary.mdf",
-    rb"TDSm": "binary.tdms",
-    rb"FORMAT[\0 ]{26}": "binary.rpc",
-    rb"MATLAB \d\.\d MAT-file": "binary.matlab",
-    rb"\x93NUMPY": "binary.npy",
-    rb"PAR1": "binary.parquet",
-    rb"LOGG": "can.logs",
-    rb"(?s).{0,200}?^base +(hex|dec) ": "can.logs",
-    rb"(?s).{0,200}?^ *\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]+(#| +\[)": "can.logs",
+    rb"MDF  |UnFinMF ": "binary.mdf.open_mdf",
+    rb"TDSm": "binary.tdms.open_tdms",
+    rb"FORMAT[\0 ]{26}": "binary.rpc.open_rpc",
+    rb"MATLAB \d\.\d MAT-file": "binary.arrays.open_matlab",
+    rb"\x93NUMPY": _NUMPY,
+    rb"PAR1": "binary.parquet.open_parquet",
+    rb"LOGG": "can.logs.open_blf",
+    rb"(?s).{0,200}?^base +(hex|dec) ": "can.logs.open_asc",
+    rb"(?s).{0,200}?^ *\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]+(#| +\[)": "can.logs.open_candump",
 }
 
 _DEWESOFT = ("a Dewesoft data file", "In DewesoftX, export it as text, MDF 4, RPC III or MATLAB")
@@ -52,14 +54,14 @@ def open_content(path: Path, options: ReadOptions) -> Content:
 
 
 def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
-    module = import_module(f"fleetlife.recordings.{_reader(content)}")
-    read: Callable[[Content, ReadOptions], list[Sheet]] = module.open_sheets
-    return read(content, options)
+    module, _, function = f"fleetlife.recordings.{_reader(content)}".rpartition(".")
+    sheets: list[Sheet] = getattr(import_module(module), function)(content, options)
+    return sheets
 
 
 def same_bytes(content: Content, options: ReadOptions) -> Iterator[bytes]:
-    """What copies of a recording share: unpacked bytes, and for text, its lines."""
-    if content.is_workbook or _reader(content) != "text.reader":
+    """Yield what copies of a recording share: unpacked bytes, with plain line ends for text."""
+    if content.is_workbook or _reader(content) != _TEXT:
         return content.pieces()
     return (
         piece.replace(b"\r\n", b"\n") if b"\r" in piece else piece
@@ -69,13 +71,13 @@ def same_bytes(content: Content, options: ReadOptions) -> Iterator[bytes]:
 
 def _reader(content: Content) -> str:
     if content.is_workbook:
-        return "text.reader"
+        return _TEXT
     if content.is_numpy_archive:
-        return "binary.npy"
+        return _NUMPY
     for signature, reader in _READERS.items():
         if re.match(signature, content.head, re.MULTILINE):
             return reader
     for signature, (kind, cure) in _TO_EXPORT.items():
         if re.match(signature, content.head):
             raise InputError(f"this is {kind}. {cure}")
-    return "text.reader"
+    return _TEXT

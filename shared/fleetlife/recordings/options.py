@@ -1,4 +1,4 @@
-"""What a user can say about files that do not say it themselves."""
+"""The settings that settle what a file leaves open, and how messages suggest them."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -37,12 +37,12 @@ class ReadOptions:
 
 
 def setting(key: str, *values: str) -> str:
-    """The cure at the end of a message: a key of [recordings], with values as TOML writes them."""
+    """Word the advice to set a key of [recordings], with values as TOML writes them."""
     return f"set {key} = {' or '.join(values)} under [recordings], or with --set"
 
 
 def in_utc(moment: datetime, options: ReadOptions) -> datetime:
-    """A moment that names no zone is in that of the options, or else in UTC."""
+    """Convert to UTC. A moment with no zone is in that of the options, or else in UTC."""
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=ZoneInfo(options.timezone) if options.timezone else UTC)
     return moment.astimezone(UTC)

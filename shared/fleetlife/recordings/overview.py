@@ -21,7 +21,7 @@ _CHANNELS_AT_ONCE = 256
 
 @dataclass
 class ChannelOverview:
-    """`name` selects the channel. `remark` says why it has no figures, where it has none."""
+    """A channel's figures, or a `remark` that says why it has none. `name` selects it."""
 
     number: int
     name: str
@@ -47,8 +47,8 @@ class ChannelOverview:
 
 
 @dataclass
-class Overview:
-    """`notes` also holds what must be settled before the recording can be assessed."""
+class RecordingOverview:
+    """A recording's channels, with notes on what must be settled before it is assessed."""
 
     channels: list[ChannelOverview]
     started_at: datetime | None = None
@@ -59,9 +59,9 @@ class Overview:
         self.notes += [note for note in notes if note not in self.notes]
 
 
-def look_over(recording: Recording, advance: Callable[[int], None]) -> Overview:
+def inspect_recording(recording: Recording, advance: Callable[[int], None]) -> RecordingOverview:
     """Read a whole recording. A doubt about its time is a note here, and not an error."""
-    overview = Overview(_channels(recording))
+    overview = RecordingOverview(_channels(recording))
     try:
         overview.started_at = recording.started_at if recording.dated else None
     except InputError as error:
@@ -90,7 +90,7 @@ def _channels(recording: Recording) -> list[ChannelOverview]:
 def _measure(
     recording: Recording,
     channels: dict[str, ChannelOverview],
-    overview: Overview,
+    overview: RecordingOverview,
     advance: Callable[[int], None],
 ) -> None:
     try:

@@ -10,14 +10,14 @@ from typing import Self
 from fleetlife.arrays import Floats
 from fleetlife.blocks import Block, Channel
 from fleetlife.errors import InputError
-from fleetlife.recordings import timeline
-from fleetlife.recordings.clocks import Clock, Clocks
-from fleetlife.recordings.columns import find_channel
+from fleetlife.recordings.columns import find_readings
 from fleetlife.recordings.content import Content, naming
 from fleetlife.recordings.formats import open_content, open_sheets
+from fleetlife.recordings.operating_time import OperatingTime, merged, spread
 from fleetlife.recordings.options import WITHOUT_TIME, ReadOptions, in_utc
-from fleetlife.recordings.sheet import Notes, Sheet, worded
-from fleetlife.recordings.streams import Rows, Stream, readings
+from fleetlife.recordings.sampling import ChannelReader, Rows
+from fleetlife.recordings.sheet import Notes, Sheet, note_texts, readings
+from fleetlife.recordings.time_columns import TimeBase, TimeColumns
 
 
 def open_recording(path: Path, options: ReadOptions | None = None) -> "Recording":
@@ -29,7 +29,7 @@ def open_recording(path: Path, options: ReadOptions | None = None) -> "Recording
 
 
 class Recording:
-    """Channels are given by name or by number, counted from 1 over all of `columns`."""
+    """An open file. Channels go by name, or by number, counted from 1 over all `columns`."""
 
     def __init__(self, content: Content, sheets: list[Sheet], options: ReadOptions) -> None:
         self.path = content.path
@@ -44,14 +44,14 @@ class Recording:
             for number, sheet in enumerate(sheets)
             for index in range(len(sheet.columns))
         ]
-        self._clocks = cache(lambda number: Clocks(sheets[number], options))
-        self._selections: dict[tuple[str, ...], list[Stream]] = {}
+        self._clocks = cache(lambda number: TimeColumns(sheets[number], options))
+        self._selections: dict[tuple[str, ...], list[ChannelReader]] = {}
         self._notes = Notes()
 
     @property
     def notes(self) -> list[str]:
         """What the last reading passed over, in words."""
-        return worded(self._notes)
+        return note_texts(self._notes)
 
     @property
     def dated(self) -> bool:
@@ -69,44 +69,46 @@ class Recording:
             return self.columns[position].stamps or index in self._clocks(number).indices
 
     def sheet_of(self, position: int) -> int:
-        """Columns with the same number here are read together."""
+        """The number of a column's sheet. The columns of one sheet are read together."""
         return self._places[position][0]
 
     def select(self, names: Iterable[str]) -> dict[str, Channel]:
-        """The channels of these names, with their units and measured rates."""
+        """Describe the channels of these names, with their units and measured rates."""
         names = tuple(names)
         with naming(self.path):
-            paces = {
-                name: pace for each in self._streams(names) for name, pace in each.paces.items()
+            samplings = {
+                name: sampling
+                for each in self._readers(names)
+                for name, sampling in each.samplings.items()
             }
-            columns = {name: self.columns[self._position(name)] for name in names}
+            columns = {name: self.columns[find_readings(name, self.columns)] for name in names}
         return {
-            name: Channel(column.name, column.unit, paces[name].rate_hz, paces[name].is_even)
+            name: Channel(
+                column.name, column.unit, samplings[name].rate_hz, samplings[name].is_even
+            )
             for name, column in columns.items()
         }
 
     def blocks(self, names: Iterable[str]) -> Iterator[Block]:
-        """The samples of these channels from the start, in operating time."""
+        """Yield the samples of these channels from the start, in operating time."""
         names = tuple(names)
         self._notes = Notes()
         with naming(self.path):
-            streams = self._streams(names)
-            sources = [self._rows(stream) for stream in streams]
-            pieces = (
-                timeline.merged(sources, self._offsets_us(streams)) if sources[1:] else sources[0]
-            )
-            paces = (pace for stream in streams for pace in stream.paces.values())
-            fastest = min(paces, key=lambda pace: pace.step_us)
-            operating_time = timeline.OperatingTime(fastest, self._options.pause)
+            readers = self._readers(names)
+            sources = [self._rows(reader) for reader in readers]
+            pieces = merged(sources, self._offsets_us(readers)) if sources[1:] else sources[0]
+            samplings = (sampling for reader in readers for sampling in reader.samplings.values())
+            fastest = min(samplings, key=lambda sampling: sampling.step_us)
+            operating_time = OperatingTime(fastest, self._options.pause)
             yield from operating_time.blocks(pieces, names, self._notes)
 
     def values(self, name: str) -> Iterator[Floats]:
-        """One channel's readings, NaN where there is none. It needs neither time nor rate."""
+        """Yield one channel's readings, NaN where there is none. It needs no time or rate."""
         self._notes = Notes()
         with naming(self.path):
-            number, index = self._places[self._position(name)]
+            number, index = self._places[find_readings(name, self.columns)]
             for cells in self._sheets[number].read([index], self._notes):
-                yield readings(cells[index], self._options)
+                yield readings(cells[index], self._options.missing)
 
     def close(self) -> None:
         self._content.close()
@@ -117,18 +119,10 @@ class Recording:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _position(self, name: str) -> int:
-        position = find_channel(name, self.columns)
-        column = self.columns[position]
-        if column.stamps or column.fault:
-            fault = "holds times and not readings" if column.stamps else column.fault
-            raise InputError(f"channel {column.name!r} {fault}")
-        return position
-
-    def _streams(self, names: tuple[str, ...]) -> list[Stream]:
+    def _readers(self, names: tuple[str, ...]) -> list[ChannelReader]:
         if names not in self._selections:
-            places = {name: self._places[self._position(name)] for name in names}
-            groups: dict[tuple[int, Clock], dict[str, int]] = {}
+            places = {name: self._places[find_readings(name, self.columns)] for name in names}
+            groups: dict[tuple[int, TimeBase], dict[str, int]] = {}
             for name, (number, index) in places.items():
                 if index in self._clocks(number).indices:
                     raise InputError(
@@ -137,22 +131,22 @@ class Recording:
                     )
                 groups.setdefault((number, self._clocks(number).of(index)), {})[name] = index
             self._selections[names] = [
-                Stream(self._sheets[number], clock, indices, self._options)
+                ChannelReader(self._sheets[number], clock, indices, self._options)
                 for (number, clock), indices in groups.items()
             ]
         return self._selections[names]
 
-    def _rows(self, stream: Stream) -> Iterator[Rows]:
-        rows = stream.rows(self._notes)
-        fastest = min(stream.paces.values(), key=lambda pace: pace.step_us)
-        is_coarse = fastest.is_coarse and not stream.sheet.interleaved
-        return timeline.spread(rows, fastest) if is_coarse else rows
+    def _rows(self, reader: ChannelReader) -> Iterator[Rows]:
+        rows = reader.rows(self._notes)
+        fastest = min(reader.samplings.values(), key=lambda sampling: sampling.step_us)
+        is_coarse = fastest.is_coarse and not reader.sheet.interleaved
+        return spread(rows, fastest) if is_coarse else rows
 
-    def _offsets_us(self, streams: list[Stream]) -> list[int]:
-        """How long after the earliest of them each stream begins."""
-        firsts_us = [stream.clock.first * stream.clock.us_per_unit for stream in streams]
-        if len({id(stream.sheet) for stream in streams}) > 1:
-            starts = [self._start_of(stream.sheet, stream.clock) for stream in streams]
+    def _offsets_us(self, readers: list[ChannelReader]) -> list[int]:
+        """How long after the earliest of them each reader begins."""
+        firsts_us = [reader.clock.first * reader.clock.us_per_unit for reader in readers]
+        if len({id(reader.sheet) for reader in readers}) > 1:
+            starts = [self._start_of(reader.sheet, reader.clock) for reader in readers]
             if all(starts):
                 firsts_us = [start.timestamp() * 1e6 for start in starts if start]
         return [round(first_us - min(firsts_us)) for first_us in firsts_us]
@@ -162,7 +156,7 @@ class Recording:
         with naming(self.path):
             starts = []
             for number, sheet in enumerate(self._sheets):
-                clock = Clock(None, 1.0)
+                clock = TimeBase(None, 1.0)
                 # A fault in a sheet's time is raised where its channels are read.
                 with suppress(InputError):
                     clock = self._clocks(number).of(0)
@@ -170,7 +164,7 @@ class Recording:
                     starts.append(self._start_of(sheet, clock))
             return min(filter(None, starts), default=None)
 
-    def _start_of(self, sheet: Sheet, clock: Clock) -> datetime | None:
+    def _start_of(self, sheet: Sheet, clock: TimeBase) -> datetime | None:
         start = clock.moment or sheet.start()
         if start is None:
             return None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, TypeAlias
@@ -9,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fleetlife.arrays import Floats
 from fleetlife.recordings.columns import Column
 
 # Columns by their index in the sheet, all of one length: float64 with NaN for an empty cell,
@@ -17,6 +19,9 @@ Cells: TypeAlias = dict[int, NDArray[Any]]
 
 # What a reader passed over without being wrong to, and how often. Users are shown it.
 Notes: TypeAlias = Counter[str]
+
+CUT_LINE = "its last line is cut off, and was left out"
+BAD_LINES = "damaged lines were left out"
 
 CELLS_PER_PIECE = 1 << 18
 
@@ -40,14 +45,28 @@ class Sheet:
 
 
 def as_cells(values: NDArray[Any]) -> NDArray[Any]:
-    """A library's array in the types of `Cells`."""
+    """Convert a library's array to the types of `Cells`."""
     kind = values.dtype.kind
     return values.astype(f"{kind}8[us]" if kind in "Mm" else np.float64)
+
+
+def as_times(times_us: Floats, *, dated: bool) -> NDArray[Any]:
+    """Convert microseconds to the times of `Cells`, and NaN to NaT."""
+    return times_us.astype("datetime64[us]" if dated else "timedelta64[us]")
+
+
+def readings(cells: NDArray[Any], missing: Sequence[str]) -> Floats:
+    """Make NaN of infinity, and of the numbers among the words that mean no reading."""
+    is_missing = np.isinf(cells)
+    for word in missing:
+        with suppress(ValueError):
+            is_missing |= cells == float(word)
+    return np.where(is_missing, np.nan, cells) if is_missing.any() else cells
 
 
 def rows_per_piece(column_count: int) -> int:
     return max(256, CELLS_PER_PIECE // max(column_count, 2))
 
 
-def worded(notes: Notes) -> list[str]:
+def note_texts(notes: Notes) -> list[str]:
     return [note if count == 1 else f"{note} ({count})" for note, count in notes.items() if count]

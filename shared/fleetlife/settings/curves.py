@@ -6,8 +6,9 @@ from typing import Annotated, ClassVar, Literal, Self, TypeAlias
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from fleetlife.errors import InputError
+from fleetlife.recordings.specimens.table import SpecimenTable
 from fleetlife.settings.quantities import Probability, Share, Stress
-from fleetlife.settings.specimens import Specimens
+from fleetlife.settings.specimens import SpecimenFile, Specimens
 from fleetlife.settings.table import Table, validate
 
 Strength = Annotated[Stress, Field(ge=1e-3, le=1e7)]
@@ -40,10 +41,8 @@ class _Curve(Table):
             tests = {"file": tests}
         if not isinstance(tests, Mapping) or "cycles" in tests:
             return tests
-        from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
-
         file = validate(SpecimenFile, tests, folder=(info.context or {}).get("folder"))
-        return SpecimenTable(file).specimens(cls.test_columns)
+        return Specimens.from_table(SpecimenTable(file), cls.test_columns)
 
     @model_validator(mode="after")
     def _has_constants_or_tests(self) -> Self:

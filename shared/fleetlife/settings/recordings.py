@@ -25,7 +25,7 @@ _Word = Annotated[str, BeforeValidator(str)]
 
 
 class RecordingOptions(Table):
-    """docs/recordings.md says what each key settles."""
+    """The keys of [recordings]. docs/recordings.md says what each settles."""
 
     rate: Rate | None = None
     time_column: ChannelName | None = None

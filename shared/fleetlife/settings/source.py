@@ -168,7 +168,7 @@ class Simulator(Table):
 
 
 def _stdin_unless_told(table: object) -> object:
-    """A table with only a rate serves recordings too, and need not name a kind."""
+    """Make standard input the default, so that a table with only a rate needs no kind."""
     return {"kind": "stdin", **table} if isinstance(table, dict) else table
 
 

@@ -1,13 +1,14 @@
-"""The results of constant-amplitude fatigue tests, held inline so that they can travel."""
+"""The `tests` of a curve: constant-amplitude results, given inline or as a file to read."""
 
-from typing import Annotated, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fleetlife.errors import InputError
-from fleetlife.settings.table import Table
-
-MAX_SPECIMENS = 2000
+from fleetlife.recordings.specimens.table import MAX_SPECIMENS, SpecimenTable
+from fleetlife.settings.names import ChannelName
+from fleetlife.settings.table import RelativePath, Table, validate
 
 _Column = Field(max_length=MAX_SPECIMENS)
 _Cycles = Annotated[float, Field(ge=0.25, le=1e15)]
@@ -23,6 +24,11 @@ class Specimens(Table):
     strain_amplitude: Annotated[tuple[_Strain, ...], _Column] = ()
     run_out: Annotated[tuple[bool, ...], _Column] = ()
 
+    @classmethod
+    def from_table(cls, table: SpecimenTable, wanted: Sequence[str]) -> Self:
+        """The tests of a table, with the columns that are wanted beside the lives."""
+        return validate(cls, table.columns(wanted), str(table.path))
+
     @model_validator(mode="after")
     def _columns_are_equally_long(self) -> Self:
         for key in ("stress_amplitude_mpa", "strain_amplitude", "run_out"):
@@ -34,3 +40,24 @@ class Specimens(Table):
     def failed(self) -> tuple[bool, ...]:
         """For each specimen, whether it failed."""
         return tuple(not stopped for stopped in self.run_out) or (True,) * len(self.cycles)
+
+
+class SpecimenFile(Table):
+    """A table of tests, and whatever the table does not say itself."""
+
+    file: RelativePath
+    measure: Literal["amplitude", "range"] | None = None
+    stress_column: ChannelName | None = None
+    stress_unit: str | None = None
+    stress_factor: float = Field(default=1.0, gt=0)
+    strain_column: ChannelName | None = None
+    strain_unit: str | None = None
+    life_column: ChannelName | None = None
+    life_unit: Literal["cycles", "thousands", "millions", "reversals"] | None = None
+    run_out_column: ChannelName | None = None
+    run_out_mark: ChannelName | None = None
+    run_out_at: float | None = Field(default=None, gt=0)
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header_line: int | None = Field(default=None, ge=0)

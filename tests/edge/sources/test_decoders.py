@@ -1,5 +1,8 @@
 import binascii
 import struct
+import subprocess
+import sys
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -8,9 +11,10 @@ from hypothesis import strategies as st
 
 from fleetlife.errors import InputError
 from fleetlife.recordings import ReadOptions
-from fleetlife_edge.sources.binary_frames import BinaryFrames
-from fleetlife_edge.sources.text_lines import MAX_LINE_BYTES, TextLines
+from fleetlife_edge.sources.decoders import MAX_LINE_BYTES, BinaryDecoder, TextDecoder
 from support.gauges import make_vehicle
+from support.recordings import STRAIN, TIMES_S
+from support.text_forms import DATE_FORMS, SAME
 
 VALUES = [0.5 * number - 3.25 for number in range(30)]
 CUTS = st.lists(st.integers(0, 400), max_size=6).map(sorted)
@@ -27,7 +31,7 @@ def decoded(decoder, data, cuts=(), clean=True):
 
 
 def text(titles=None, rate=400.0):
-    return TextLines(["SG1"], titles, ReadOptions(rate=rate))
+    return TextDecoder(["SG1"], titles, ReadOptions(rate=rate))
 
 
 def rows(form, values=VALUES):
@@ -36,7 +40,7 @@ def rows(form, values=VALUES):
 
 def binary(**keys):
     source = {"format": "int16", "columns": ["n", "SG1 [um/m]"], "rate": "400 Hz", **keys}
-    return BinaryFrames(make_vehicle(source=source).source, ["SG1"])
+    return BinaryDecoder(make_vehicle(source=source).source, ["SG1"])
 
 
 @pytest.mark.parametrize(
@@ -67,6 +71,66 @@ def test_a_time_column_gives_the_times(title, form):
     )
     assert values == VALUES
     assert np.diff(times) == pytest.approx(0.01, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "form", ["%d.%m.%Y %H:%M:%S.%f", "%H:%M:%S.%f", "%M:%S.%f", "%d.%m.%Y;%H:%M:%S,%f", *DATE_FORMS]
+)
+def test_times_are_read_in_every_form_that_a_file_may_have(form):
+    start = datetime(2026, 9, 21, 6, tzinfo=UTC)
+    stamps = [(start + timedelta(seconds=n / 10)).strftime(form) for n in range(len(VALUES))]
+    header = "date;time;SG1\n" if ";" in form else "time;SG1\n"
+    data = header + "".join(f"{t};{x}\n" for t, x in zip(stamps, VALUES, strict=True))
+    values, times, lost, _ = decoded(text(rate=None), data.encode(), range(50, len(data), 50))
+    assert (values, lost) == (VALUES, 0)
+    assert np.diff(times) == pytest.approx(0.1, abs=1e-6)
+
+
+def test_milliseconds_without_leading_zeros_are_told_though_the_first_rows_hide_it():
+    data = "time,SG1\n" + "".join(f"10:00:0{n // 100}.{n % 100 * 10},1\n" for n in range(50, 400))
+    times = decoded(text(rate=None), data.encode(), range(50, len(data), 50))[1]
+    assert np.diff(times) == pytest.approx(np.full(349, 0.01), abs=1e-6)
+
+
+# A stream's layout must show within 300 lines, and it has no end at which to look for padding.
+ONLY_FILES = {"a long list of channels", "zeros after a power cut", "erased flash after the rows"}
+# Words among the rows may be a garbled row.
+WITH_WORDS = {"a remark among the rows": 1, "statistics below": 1}
+
+
+@pytest.mark.parametrize("form", [form for form in SAME if form not in ONLY_FILES])
+def test_rows_are_read_in_every_form_that_a_file_may_have(form):
+    reads = [*(decoder := text(rate=None)).feed(SAME[form].encode()), *decoder.end(clean=True)]
+    assert np.concatenate([read.values["SG1"] for read in reads]).tolist() == STRAIN.tolist()
+    assert sum(read.lost for read in reads) == WITH_WORDS.get(form, 0)
+    assert reads[0].units["SG1"] == "um/m"
+    if reads[0].times_s is None:
+        assert reads[0].rate_hz == 100
+    else:
+        times_s = np.concatenate([read.times_s for read in reads])
+        assert times_s - times_s[0] == pytest.approx(TIMES_S, abs=1e-6)
+
+
+def test_a_rate_serves_where_the_times_are_in_doubt():
+    assert decoded(text(), ("time,SG1\n" + rows("20:05,{}\n")).encode())[:3] == (VALUES, None, 0)
+
+
+def test_a_number_that_is_declared_missing_is_no_sample_in_any_spelling():
+    decoder = TextDecoder(["SG1"], None, ReadOptions(rate=400, missing=("-9999",)))
+    values = decoded(decoder, ("SG1\n" + rows("{}\n") + "-9999.00\n").encode())[0]
+    assert np.isnan(values).tolist() == [False] * 30 + [True]
+
+
+def test_text_needs_no_arrow_which_a_lean_logger_lacks():
+    script = (
+        "import sys; sys.modules['pyarrow'] = None\n"
+        "from fleetlife_edge.sources.live import TextDecoder\n"
+        "from fleetlife.recordings import ReadOptions\n"
+        "rows = b''.join(b'21.09.2026 06:00:%02d;1\\n' % n for n in range(20))\n"
+        "(read,) = TextDecoder(['SG1'], None, ReadOptions()).feed(b'time;SG1\\n' + rows)\n"
+        "assert read.rows == 20"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_a_decimal_comma_may_first_show_after_the_vehicle_starts():
@@ -108,8 +172,9 @@ def test_empty_cells_and_nan_are_missing_samples():
         (b"\x01" * 2 * MAX_LINE_BYTES, text(), "not lines of text"),
         ("SG1\n1\n".encode("utf-16"), text(), "UTF-16"),
         ("".join(f"SG1 [{u}]\n" + rows("{}\n") for u in ("MPa", "ksi")).encode(), text(), "units"),
+        (("t,channel,SG1\n" + rows("{t},a,{}\n{t},b,7\n")).encode(), text(), "take turns"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_stream_that_cannot_be_read_says_why(data, decoder, message):
     with pytest.raises(InputError, match=message):

@@ -1,23 +1,23 @@
 from pathlib import Path
 
-from fleetlife_edge.sources.folder import Arrivals, Version, list_recordings
+from fleetlife_edge.sources.folder import FileVersion, FolderWatcher, list_recordings
 from support.gauges import make_vehicle
 
 A, B = Path("a.csv"), Path("b.csv")
 
 
 def test_a_file_is_offered_once_it_has_stopped_growing_and_again_if_it_changes(caplog):
-    arrivals = Arrivals(settle_s=30)
+    watcher = FolderWatcher(settle_s=30)
     timeline = [
-        (0, {A: Version(5, 100), B: Version(1, 100)}, []),
-        (29, {A: Version(6, 200), B: Version(1, 100)}, []),
-        (58, {A: Version(6, 200), B: Version(1, 100)}, [B]),
-        (59, {A: Version(6, 200), B: Version(1, 100)}, [A]),
-        (99, {A: Version(9, 300), B: Version(8, 300)}, []),
-        (129, {A: Version(9, 300), B: Version(8, 300)}, [B, A]),
+        (0, {A: FileVersion(5, 100), B: FileVersion(1, 100)}, []),
+        (29, {A: FileVersion(6, 200), B: FileVersion(1, 100)}, []),
+        (58, {A: FileVersion(6, 200), B: FileVersion(1, 100)}, [B]),
+        (59, {A: FileVersion(6, 200), B: FileVersion(1, 100)}, [A]),
+        (99, {A: FileVersion(9, 300), B: FileVersion(8, 300)}, []),
+        (129, {A: FileVersion(9, 300), B: FileVersion(8, 300)}, [B, A]),
     ]
     for now_s, listing, expected in timeline:
-        assert arrivals.finished(listing, now_s) == expected
+        assert watcher.finished(listing, now_s) == expected
         assert ("a.csv grew" in caplog.text) == (now_s == 129)
 
 

@@ -7,8 +7,7 @@ import pytest
 
 from fleetlife.errors import InputError
 from fleetlife.recordings import ReadOptions
-from fleetlife.recordings.can.decoder import Decoder
-from fleetlife.recordings.can.frames import Frames
+from fleetlife.recordings.can.signals import CanFrames, SignalDecoder
 from support.recordings import STRAIN, TIMES_S, read, read_all, start_of, write
 
 DBC = """VERSION ""
@@ -73,8 +72,8 @@ def test_signals_of_every_layout_decode_as_cantools_decodes_them():
     database = cantools.database.load_string(DBC)
     random = np.random.default_rng(3)
     frames = [frame(0, int(random.choice([256, 257, 258])), random.bytes(8)) for _ in range(500)]
-    decoder = Decoder(database, ReadOptions())
-    decoded = decoder.decode(Frames.of(frames), range(len(decoder.columns)))
+    decoder = SignalDecoder(database, ReadOptions())
+    decoded = decoder.decode(CanFrames.of(frames), range(len(decoder.columns)))
     expected = [database.decode_message(each.arbitration_id, each.data) for each in frames]
     for index, column in enumerate(decoder.columns):
         values = [float(signals.get(column.name, np.nan)) for signals in expected]

@@ -16,6 +16,7 @@ from support.recordings import (
     start_of,
     write,
 )
+from support.text_forms import DATE_FORMS
 
 START = datetime(2024, 3, 14, 23, 59, 59, 800_000, UTC)
 
@@ -34,30 +35,7 @@ def stamps(form, start=START):
     return [(start + timedelta(seconds=time)).strftime(form) for time in TIMES_S]
 
 
-@pytest.mark.parametrize(
-    "form",
-    [
-        "%Y-%m-%d %H:%M:%S.%f",
-        "%Y-%m-%dT%H:%M:%S.%fZ",
-        "%Y-%m-%dT%H:%M:%S.%f0000+00:00",
-        "%Y/%m/%d %H:%M:%S,%f",
-        "%d.%m.%Y %H:%M:%S.%f",
-        "%d.%m.%y %H:%M:%S:%f",
-        "%d/%m/%Y %H:%M:%S.%f",
-        "%m/%d/%Y %I:%M:%S.%f %p",
-        "%d-%b-%Y %H:%M:%S.%f",
-        "%B %d, %Y %H:%M:%S.%f",
-        "%a, %d %b %Y %H:%M:%S.%f",
-        "%a %b %d %H:%M:%S.%f %Y",
-        "%H:%M:%S,%f %d.%m.%Y",
-        "%Y%m%dT%H%M%S.%f",
-        "%d.%m.%Y %H.%M.%S,%f",
-        "%Y-%m-%d_%H-%M-%S.%f",
-        "%Y-%m-%d %H:%M:%S.%f +0000 UTC",
-        "[%Y-%m-%d %H:%M:%S.%f]",
-        "'%Y-%m-%d %H:%M:%S.%f",
-    ],
-)
+@pytest.mark.parametrize("form", DATE_FORMS)
 def test_dates_in_any_spelling_run_through_midnight(form, timed):
     path = timed(stamps(form), "when")
     assert_is_the_drive(read(path))

@@ -1,1 +1,1 @@
-"""Binary formats. Each module has `open_sheets`, and is imported only when a file needs it."""
+"""Readers of binary formats, one to a module. `formats` imports each when a file needs it."""

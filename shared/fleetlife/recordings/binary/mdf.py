@@ -16,8 +16,7 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import needs_extra
-from fleetlife.recordings.can.bus import FRAMES_PER_PIECE, bus_sheet
-from fleetlife.recordings.can.frames import Frames
+from fleetlife.recordings.can.signals import FRAMES_PER_PIECE, CanFrames, bus_sheet
 from fleetlife.recordings.columns import Column, clean_unit
 from fleetlife.recordings.content import Content, library_faults
 from fleetlife.recordings.options import ReadOptions
@@ -35,7 +34,7 @@ _UNFINALIZED_FLAGS = slice(60, 62)
 _NUMBER_TYPES = {3: {0, 1, 2, 3, 9, 10, 11, 12, 13, 14, 15, 16}, 4: {0, 1, 2, 3, 4, 5}}
 
 
-def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
+def open_mdf(content: Content, options: ReadOptions) -> list[Sheet]:
     with needs_extra("mdf", "Reading MDF"):
         from asammdf import MDF
 
@@ -62,7 +61,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
 
 
 def _stream(content: Content) -> BinaryIO:
-    """Given a path instead, asammdf loads each channel whole for every piece that is asked for."""
+    """Open the file. Given a path, asammdf would load whole channels for every piece."""
     if not any(content.head[_UNFINALIZED_FLAGS]):
         return content.plain_path.open("rb")
     # It finalizes a file in place.
@@ -71,7 +70,7 @@ def _stream(content: Content) -> BinaryIO:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """On a damaged file asammdf prints its state, and fails once more when it is collected."""
+    """Silence asammdf, which prints its state on a damaged file and fails again when freed."""
     with _ONE_AT_A_TIME, redirect_stdout(None):
         try:
             yield
@@ -137,7 +136,7 @@ def _read(mdf: Any, number: int, indices: Sequence[int], notes: Notes) -> Iterat
 
 
 def _refuse_lost_records(mdf: Any, number: int, index: int) -> None:
-    """For records that a group counts but does not hold, asammdf selects uninitialised memory."""
+    """Refuse a group that lacks records, for which asammdf would give uninitialised memory."""
     with _quietly():
         last, _ = mdf.get(
             group=number,
@@ -160,8 +159,8 @@ def _valid(signal: Any, channel: Any, version: str) -> Floats:
     return values
 
 
-def _frames(mdf: Any, groups: list[int], notes: Notes) -> Iterator[Frames]:
-    """Loggers may keep each bus, or each message, in a group: they are read level in time."""
+def _frames(mdf: Any, groups: list[int], notes: Notes) -> Iterator[CanFrames]:
+    """Merge the frames of several groups, such as one for each bus, in the order of time."""
     feeds = [_frames_of_group(mdf, number) for number in groups]
     held = {feed: frames for feed in feeds if (frames := next(feed, None))}
     while held:
@@ -174,10 +173,10 @@ def _frames(mdf: Any, groups: list[int], notes: Notes) -> Iterator[Frames]:
                 held[feed] = following
             else:
                 del held[feed]
-        yield Frames.in_time_order(due) if due[1:] else due[0]
+        yield CanFrames.in_time_order(due) if due[1:] else due[0]
 
 
-def _frames_of_group(mdf: Any, number: int) -> Iterator[Frames]:
+def _frames_of_group(mdf: Any, number: int) -> Iterator[CanFrames]:
     with library_faults(_KIND):
         for first in range(0, mdf.groups[number].channel_group.cycles_nr, FRAMES_PER_PIECE):
             signal = mdf.get(_FRAME, number, record_offset=first, record_count=FRAMES_PER_PIECE)
@@ -189,7 +188,7 @@ def _frames_of_group(mdf: Any, number: int) -> Iterator[Frames]:
                 return
             data = np.ascontiguousarray(fields["DataBytes"]).view(np.uint8).reshape(len(ids), -1)
             lengths = fields["DataLength" if "DataLength" in fields else "DLC"]
-            yield Frames(
+            yield CanFrames(
                 signal.timestamps.astype(np.float64),
                 ids & 0x1FFFFFFF,
                 fields["IDE"] > 0 if "IDE" in fields else (ids > 0x7FF),

@@ -9,14 +9,12 @@ from numpy.typing import NDArray
 from pyarrow import parquet
 
 from fleetlife.errors import InputError
-from fleetlife.recordings.arrow import to_numpy
-from fleetlife.recordings.columns import Column
+from fleetlife.recordings.arrow import stamps_to_numpy, to_numpy
+from fleetlife.recordings.columns import ONE_COLUMN_EACH, Column, is_key
 from fleetlife.recordings.content import PIECE_BYTES, Content, library_faults
-from fleetlife.recordings.key_columns import ONE_COLUMN_EACH, is_key
 from fleetlife.recordings.options import ReadOptions
 from fleetlife.recordings.sheet import Cells, Notes, Sheet, rows_per_piece
 from fleetlife.recordings.text import stamps
-from fleetlife.recordings.text.stamp_columns import StampFormat
 
 _KIND = "Parquet file"
 _ROWS_JUDGED = 300
@@ -24,7 +22,7 @@ _IS_NUMBER = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa
 _IS_TIME = (pa.types.is_timestamp, pa.types.is_duration)
 
 
-def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
+def open_parquet(content: Content, options: ReadOptions) -> list[Sheet]:
     with library_faults(_KIND):
         file = parquet.ParquetFile(content.plain_path, buffer_size=PIECE_BYTES, pre_buffer=False)
         content.on_close(file.close)
@@ -33,7 +31,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
 
 
 class _Table:
-    """Text is looked at in the first rows: it may hold times, or say whose each row is."""
+    """A Parquet table, whose columns of text may hold times or name the channel of each row."""
 
     def __init__(self, file: Any, options: ReadOptions) -> None:
         self._file = file
@@ -46,7 +44,7 @@ class _Table:
             if head and (index in texts or pa.types.is_integer(field.type))
         }
         self._formats = {
-            index: StampFormat.of(words, options)
+            index: stamps.StampFormat.of(words, options)
             for index, words in self._words.items()
             if words and all(map(stamps.is_stamp, words)) and not stamps.lacks_seconds(words)
         }
@@ -87,7 +85,9 @@ class _Table:
 
     def _cells(self, index: int, array: Any) -> NDArray[Any]:
         if index in self._formats:
-            return self._formats[index].convert(pa.chunked_array([array.cast(pa.string())]))
+            return stamps_to_numpy(
+                pa.chunked_array([array.cast(pa.string())]), self._formats[index]
+            )
         return to_numpy(array)
 
 

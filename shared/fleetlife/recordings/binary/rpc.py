@@ -56,7 +56,7 @@ class _History:
         return np.array(stored.ravel() * self.scales[index], np.float32).astype(np.float64)
 
 
-def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
+def open_rpc(content: Content, options: ReadOptions) -> list[Sheet]:
     with library_faults(_KIND):
         header = _header(content.plain_path)
         if header["FORMAT"] not in _BYTE_ORDERS or header["FILE_TYPE"] != "TIME_HISTORY":

@@ -20,7 +20,7 @@ _KIND = "TDMS file"
 _CUT = "it ends part-way, as after a power cut; what is whole was read"
 
 
-def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
+def open_tdms(content: Content, options: ReadOptions) -> list[Sheet]:
     with needs_extra("tdms", "Reading TDMS"):
         from nptdms import TdmsFile
         from nptdms.log import log_manager
@@ -87,7 +87,7 @@ def _waveform_start(channel: Any) -> datetime | None:
 
 
 def _in_utc(stamp: np.datetime64) -> datetime | None:
-    """Relative time is written as a date in 1904."""
+    """Convert a stamp. None for a relative time, which is written as a date in 1904."""
     moment = stamp.astype("datetime64[us]").item()
     return (
         moment.replace(tzinfo=UTC) if isinstance(moment, datetime) and moment.year > 1970 else None

@@ -1,1 +1,1 @@
-"""Raw CAN frames, and the signals that a DBC file finds in them."""
+"""CAN recordings: `logs` reads the raw frames, and `signals` decodes them with a DBC file."""

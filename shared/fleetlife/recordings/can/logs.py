@@ -9,13 +9,11 @@ from itertools import islice
 from typing import Any
 
 from fleetlife.errors import InputError, needs_extra
-from fleetlife.recordings.can.bus import FRAMES_PER_PIECE, bus_sheet
-from fleetlife.recordings.can.frames import Frames
+from fleetlife.recordings.can.signals import FRAMES_PER_PIECE, CanFrames, bus_sheet
 from fleetlife.recordings.content import Content, library_faults
 from fleetlife.recordings.options import ReadOptions, setting
-from fleetlife.recordings.sheet import Notes, Sheet
+from fleetlife.recordings.sheet import BAD_LINES, CUT_LINE, Notes, Sheet
 from fleetlife.recordings.text.decoding import decode, line_pieces
-from fleetlife.recordings.text.rows import BAD_LINES, CUT_LINE
 from fleetlife.recordings.text.stamps import read_moment
 
 # As `candump -l` writes a frame, "123#11AA", or as `candump -ta` does, "123 [2] 11 AA".
@@ -30,12 +28,16 @@ _ERROR_FRAME = 0x20000000
 _ASC_DATE = re.compile(r"^date +\S+ +(\S+) +(\d+) +([\d:.]+(?: [ap]m)?) +(\d{4})", re.I | re.M)
 
 
-def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
-    if content.head.startswith(b"LOGG"):
-        return [bus_sheet(partial(_blf, content), options, _blf_start(content))]
+def open_blf(content: Content, options: ReadOptions) -> list[Sheet]:
+    return [bus_sheet(partial(_blf, content), options, _blf_start(content))]
+
+
+def open_candump(content: Content, options: ReadOptions) -> list[Sheet]:
+    return [bus_sheet(partial(_candump, content, options), options)]
+
+
+def open_asc(content: Content, options: ReadOptions) -> list[Sheet]:
     head = decode(content.head)
-    if not re.search(r"^base +(hex|dec) ", head, re.MULTILINE):
-        return [bus_sheet(partial(_candump, content, options), options)]
     if re.search(r"^base .*timestamps +relative", head, re.MULTILINE):
         raise InputError("its times count from frame to frame; export it with absolute timestamps")
     date = _ASC_DATE.search(head)
@@ -43,7 +45,7 @@ def open_sheets(content: Content, options: ReadOptions) -> list[Sheet]:
     return [bus_sheet(partial(_asc, content, options), options, start)]
 
 
-def _candump(content: Content, options: ReadOptions, notes: Notes) -> Iterator[Frames]:
+def _candump(content: Content, options: ReadOptions, notes: Notes) -> Iterator[CanFrames]:
     lines = enumerate(_lines(content, options), start=1)
     while batch := list(islice(lines, FRAMES_PER_PIECE)):
         frames = []
@@ -60,7 +62,7 @@ def _candump(content: Content, options: ReadOptions, notes: Notes) -> Iterator[F
                         "line, or " + setting("skip_bad_lines", "true")
                     )
                 notes[BAD_LINES] += 1
-        yield Frames.of_fields(
+        yield CanFrames.of_fields(
             [float(frame["time"]) for frame in frames],
             [int(frame["id"], 16) for frame in frames],
             [len(frame["id"]) > 3 for frame in frames],
@@ -91,14 +93,14 @@ class _AscText(StringIO):
         return line
 
 
-def _asc(content: Content, options: ReadOptions, notes: Notes) -> Iterator[Frames]:
+def _asc(content: Content, options: ReadOptions, notes: Notes) -> Iterator[CanFrames]:
     with needs_extra("can", "Reading an ASC log"):
         from can import ASCReader
     with library_faults("ASC log"):
         yield from _in_pieces(ASCReader(_AscText(_lines(content, options), notes)))
 
 
-def _blf(content: Content, notes: Notes) -> Iterator[Frames]:
+def _blf(content: Content, notes: Notes) -> Iterator[CanFrames]:
     with library_faults("BLF log"), _blf_reader(content) as reader:
         if reader.file_size > content.plain_path.stat().st_size:
             raise EOFError("it is shorter than its header says")
@@ -108,7 +110,7 @@ def _blf(content: Content, notes: Notes) -> Iterator[Frames]:
 
 
 def _blf_start(content: Content) -> datetime | None:
-    """The header holds the logger's own clock, with no zone."""
+    """Read the start from the header: the logger's own clock, with no zone."""
     with library_faults("BLF log"), _blf_reader(content) as reader:
         start_s = reader.start_timestamp
     return datetime.fromtimestamp(start_s, UTC).replace(tzinfo=None) if start_s else None
@@ -120,7 +122,7 @@ def _blf_reader(content: Content) -> Any:
     return BLFReader(content.plain_path)
 
 
-def _in_pieces(reader: Iterable[Any]) -> Iterator[Frames]:
+def _in_pieces(reader: Iterable[Any]) -> Iterator[CanFrames]:
     messages = iter(reader)
     while batch := list(islice(messages, FRAMES_PER_PIECE)):
-        yield Frames.of(batch)
+        yield CanFrames.of(batch)

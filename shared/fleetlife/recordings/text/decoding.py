@@ -1,4 +1,4 @@
-"""From the bytes of a text file to whole lines, whatever its encoding and line ends."""
+"""Decodes the bytes of a text file into whole lines, whatever its encoding and line ends."""
 
 import codecs
 import re
@@ -27,7 +27,7 @@ _OPEN_QUOTE = re.compile(rb'(?:^|[,;\t|]) *"(?:[^"]|"")*$')
 
 
 def read_text(path: Path, max_bytes: int = MAX_SMALL_FILE_BYTES) -> str:
-    """The whole of a small text file, with plain line ends."""
+    """Read the whole of a small text file, with plain line ends."""
     options = ReadOptions()
     with naming(path):
         data = whole(line_pieces(Content(path, options), options), max_bytes)
@@ -35,7 +35,7 @@ def read_text(path: Path, max_bytes: int = MAX_SMALL_FILE_BYTES) -> str:
 
 
 def whole(pieces: Iterable[bytes], max_bytes: int = MAX_SMALL_FILE_BYTES) -> bytes:
-    """All the pieces of a file that should be small."""
+    """Join the pieces of a file that should be small."""
     data = b""
     for piece in pieces:
         data += piece
@@ -48,7 +48,7 @@ def whole(pieces: Iterable[bytes], max_bytes: int = MAX_SMALL_FILE_BYTES) -> byt
 
 
 def decode(line: bytes) -> str:
-    """A line in UTF-8, or else in the Western code page, whose µ and ° most others share."""
+    """Decode UTF-8, or else the Western code page, whose µ and ° most others share."""
     try:
         return line.decode()
     except UnicodeDecodeError:
@@ -56,7 +56,7 @@ def decode(line: bytes) -> str:
 
 
 def line_pieces(content: Content, options: ReadOptions, size: int = PIECE_BYTES) -> Iterator[bytes]:
-    """The text in pieces that end with a line, for `decode`. Only the last may lack its end."""
+    """Yield pieces that end with a line, for `decode`. Only the last may lack its end."""
     rest = b""
     for number, piece in enumerate(_narrow_pieces(content, options, size)):
         if number == 0:
@@ -129,7 +129,7 @@ def _first_line_length(piece: bytes) -> int:
 
 
 def _narrow_pieces(content: Content, options: ReadOptions, size: int) -> Iterator[bytes]:
-    """Numbers read the same in UTF-8 and every code page, so those pass undecoded."""
+    """Recode the text as UTF-8, if its encoding is known. Numbers need none in a code page."""
     encoding = _marked_encoding(content.head) or options.encoding or _wide_encoding(content.head)
     if encoding in (None, "utf-8"):
         yield from content.pieces(size)
@@ -148,7 +148,7 @@ def _marked_encoding(head: bytes) -> str | None:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    """UTF-16 without a mark shows as a zero in every other byte."""
+    """Detect UTF-16 without a mark, by the zero in every other byte."""
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.02 * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"

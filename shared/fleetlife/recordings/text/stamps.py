@@ -1,14 +1,17 @@
-"""Dates and times of day in text."""
+"""Parses dates and times of day in text. Day and month are never guessed."""
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from functools import lru_cache
+from typing import Self
 
+from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
-from fleetlife.recordings.options import DateOrder, setting
+from fleetlife.recordings.options import DateOrder, ReadOptions, setting
+from fleetlife.units import Dimension, Unit, find_unit
 
-# These patterns are also run by Arrow, whose engine has no look-around and only ASCII digits.
 _DATE = (
     r"(?P<first>\d{1,4}|[^\d\s:,./-]{3,9})(?P<mark>[-/.]|\.? )(?P<second>\d\d?|[^\d\s:,./-]{3,9})"
     r"(?:[-/.]|[.,]? )(?P<third>\d{4}|\d\d?)"
@@ -17,11 +20,10 @@ _CLOCK = (
     r"(?P<hour>\d{1,3}):(?P<minute>\d\d?)(?::(?P<seconds>\d\d?))?(?:[.,:](?P<fraction>\d+))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)?"
 )
-PATTERN = rf"^\s*(?:(?P<date>{_DATE})(?:[T_ ]|,? +|\s*$))?(?:{_CLOCK})?\s*$"
-_STAMP = re.compile(PATTERN, re.ASCII)
+_STAMP = re.compile(rf"\s*(?:(?P<date>{_DATE})(?:[T_ ]|,? +|\s*$))?(?:{_CLOCK})?\s*$", re.ASCII)
 _DATE_ALONE = re.compile(_DATE)
 # Other spellings, and how each becomes one that the pattern reads.
-RESPELLINGS = (
+_RESPELLINGS = (
     (r"""^(?:'|="|\[|0 days )([^\]"']+)[\]"']?$""", r"\1"),
     (r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +", ""),
     (r"(:\d\d(?:[.,]\d+)?(?: ?[-+][\d:]+)?) [A-Z]{2,3}[CT]$", r"\1"),  # A zone's name
@@ -42,14 +44,63 @@ _MONTHS = {
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first", "year-first")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _US_PER_MINUTE = 60_000_000
-US_PER_DAY = 1440 * _US_PER_MINUTE
+_US_PER_DAY = 1440 * _US_PER_MINUTE
+
+
+@dataclass(frozen=True, slots=True)
+class StampFormat:
+    """How a column writes its dates or times of day, which one cell cannot show.
+
+    `short_is_minutes` reads 20:05 as 20 min 5 s. With `fraction_digits` of 3, 10:00:00.5 is 5 ms
+    past ten.
+    """
+
+    dated: bool
+    order: DateOrder | None = None
+    short_is_minutes: bool = False
+    fraction_digits: int | None = None
+
+    @classmethod
+    def of(cls, cells: Sequence[str], options: ReadOptions) -> Self:
+        """Find the format of a column that starts with these stamps."""
+        return cls(
+            dated=bool(date_of(cells[0])),
+            order=options.date_order or _find_date_order(cells),
+            short_is_minutes=find_unit(options.time_unit or "") == Unit(Dimension.TIME, 1.0),
+            fraction_digits=_unpadded_digits(cells),
+        )
+
+    def time_us(self, cell: str) -> int | None:
+        """Parse a cell as microseconds since 1970, or since midnight where there are no dates."""
+        match = _match(" ".join(cell.split()))
+        if match is None or not (match["date"] if self.dated else match["hour"]):
+            return None
+        time_us = self.clock_us(match) - _zone_us(match["zone"] or "")
+        if not self.dated:
+            return None if match["date"] else time_us
+        # Where the order is unknown any will do: a wrong one makes midnight look like a pause or
+        # a restart, and both of those count as one step.
+        days = _days_by_order(match["date"])
+        day = days.get(self.order) if self.order else next(iter(days.values()), None)
+        return None if day is None else (day - _EPOCH).days * _US_PER_DAY + time_us
+
+    def clock_us(self, match: re.Match[str]) -> int:
+        """The time of day in a stamp, as microseconds since midnight."""
+        hours, fraction = int(match["hour"] or 0), match["fraction"] or ""
+        hours = hours % 12 + 12 * (match["half"].lower() == "pm") if match["half"] else hours
+        seconds: float = 3600 * hours + 60 * int(match["minute"] or 0) + int(match["seconds"] or 0)
+        # A spreadsheet shows 09:20:05.4 as 20:05.4.
+        if not (self.dated or match["seconds"]) and (self.short_is_minutes or fraction):
+            seconds /= 60
+        seconds += float(f"{fraction or 0}e-{self.fraction_digits or len(fraction)}")
+        return round(US_PER_S * seconds)
 
 
 def is_stamp(text: str) -> bool:
     match = _match(text)
     if match is None or not (match["date"] or match["hour"]):
         return False
-    return not match["date"] or bool(_readings(match["date"]))
+    return not match["date"] or bool(_days_by_order(match["date"]))
 
 
 def date_of(text: str) -> str:
@@ -61,10 +112,10 @@ def has_clock(text: str) -> bool:
     return bool((match := _match(text)) and match["hour"])
 
 
-def find_date_order(stamps: Iterable[str]) -> DateOrder | None:
-    """The only order under which these are dates, or under which they follow day by day."""
+def _find_date_order(stamps: Iterable[str]) -> DateOrder | None:
+    """Find the only order under which these are dates, or follow day by day."""
     dates = dict.fromkeys(filter(None, map(date_of, stamps)))
-    readings = [_readings(date) for date in dates]
+    readings = [_days_by_order(date) for date in dates]
     possible = [order for order in _ORDERS if all(order in each for each in readings)]
     if len(possible) > 1 and len(dates) > 1:
         possible = [
@@ -74,9 +125,9 @@ def find_date_order(stamps: Iterable[str]) -> DateOrder | None:
 
 
 def read_moment(text: str, order: DateOrder | None) -> datetime | None:
-    """The moment that a stamp with a date stands for. Day and month are never guessed."""
+    """The moment that a stamp with a date stands for."""
     match = _match(text)
-    readings = _readings(match["date"]) if match and match["date"] else {}
+    readings = _days_by_order(match["date"]) if match and match["date"] else {}
     if match is None or not readings:
         return None
     days = {readings[order]} if order in readings else set(readings.values())
@@ -85,33 +136,12 @@ def read_moment(text: str, order: DateOrder | None) -> datetime | None:
             f"{match['date']} may be {' or '.join(f'{day:%d %B %Y}' for day in sorted(days))}; "
             + setting("date_order", *(f'"{each}"' for each in readings))
         )
-    hour = int(match["hour"] or 0)
-    moment = days.pop() + timedelta(
-        hours=hour % 12 + hours_of_half(match["half"]) if match["half"] else hour,
-        minutes=int(match["minute"] or 0),
-        seconds=float(f"{match['seconds'] or 0}.{match['fraction'] or 0}"),
-    )
-    zone = timezone(timedelta(microseconds=zone_us(match["zone"]))) if match["zone"] else None
+    moment = days.pop() + timedelta(microseconds=StampFormat(dated=True).clock_us(match))
+    zone = timezone(timedelta(microseconds=_zone_us(match["zone"]))) if match["zone"] else None
     return moment.replace(tzinfo=zone)
 
 
-def date_us(date: str, order: DateOrder | None) -> int | None:
-    """A date as microseconds since 1970, for measuring steps.
-
-    Where the order is unknown any will do: a wrong one makes midnight look like a pause or a
-    restart, and both of those count as one step.
-    """
-    readings = _readings(date)
-    day = readings.get(order) if order else next(iter(readings.values()), None)
-    return None if day is None else (day - _EPOCH).days * US_PER_DAY
-
-
-def hours_of_half(word: str) -> int:
-    """What "am" or "pm" adds to the hours since twelve; -1 for a clock of 24 hours."""
-    return {"am": 0, "pm": 12}.get(word.lower(), -1)
-
-
-def zone_us(zone: str) -> int:
+def _zone_us(zone: str) -> int:
     digits = re.sub(r"\D", "", zone).ljust(4, "0")
     minutes = 60 * int(digits[:2]) + int(digits[2:])
     return (-minutes if zone.startswith("-") else minutes) * _US_PER_MINUTE
@@ -125,7 +155,7 @@ def lacks_seconds(stamps: Sequence[str]) -> bool:
     )
 
 
-def unpadded_digits(stamps: Sequence[str]) -> int | None:
+def _unpadded_digits(stamps: Sequence[str]) -> int | None:
     """The digits of a count of milliseconds or microseconds that lacks its leading zeros.
 
     A true fraction of varying length has no zero at its end, and sometimes one at its start.
@@ -139,7 +169,7 @@ def unpadded_digits(stamps: Sequence[str]) -> int | None:
 
 
 def _match(text: str) -> re.Match[str] | None:
-    for spelling, usual in RESPELLINGS:
+    for spelling, usual in _RESPELLINGS:
         if match := _STAMP.match(text):
             return match
         text = re.sub(spelling, usual, text, flags=re.ASCII)
@@ -147,7 +177,7 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 @lru_cache(maxsize=256)
-def _readings(date: str) -> dict[DateOrder, datetime]:
+def _days_by_order(date: str) -> dict[DateOrder, datetime]:
     """The day that a date stands for under each order that gives one."""
     match = _DATE_ALONE.fullmatch(date)
     if match is None:

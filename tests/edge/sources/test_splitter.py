@@ -5,18 +5,17 @@ from hypothesis import strategies as st
 
 from fleetlife.errors import InputError
 from fleetlife_edge.sources.device import Samples
-from fleetlife_edge.sources.drives import Drives
-from fleetlife_edge.sources.pump import Delivery
+from fleetlife_edge.sources.splitter import DeviceRead, DriveSplitter
 from support.gauges import make_vehicle
 from support.live import drives_in
 
 NAN = np.nan
 
 
-def drives_of(deliveries, **source):
-    drives = Drives(make_vehicle(source=source).source, ["SG1"], {"SG1"})
-    deliveries = [Delivery(0.0, each) if isinstance(each, Samples) else each for each in deliveries]
-    events = [event for delivery in deliveries for event in drives.take(delivery)]
+def drives_of(reads, **source):
+    drives = DriveSplitter(make_vehicle(source=source).source, ["SG1"], {"SG1"})
+    reads = [DeviceRead(0.0, each) if isinstance(each, Samples) else each for each in reads]
+    events = [event for read in reads for event in drives.feed(read)]
     return drives_in([*events, *drives.end()])
 
 
@@ -39,14 +38,20 @@ def test_the_ignition_makes_the_drives_and_parked_time_is_left_out(cuts):
 
 def test_only_a_silence_longer_than_the_setting_ends_a_drive():
     one = Samples({"SG1": [1]})
-    deliveries = [Delivery(0, one), Delivery(4), Delivery(5, one), Delivery(11), Delivery(12, one)]
-    drives = drives_of(deliveries, rate="10 Hz", silence="5 s")
+    reads = [
+        DeviceRead(0, one),
+        DeviceRead(4),
+        DeviceRead(5, one),
+        DeviceRead(11),
+        DeviceRead(12, one),
+    ]
+    drives = drives_of(reads, rate="10 Hz", silence="5 s")
     assert [drive.duration_s for drive in drives] == [0.2, 0.1]
 
 
 def test_an_outage_and_an_overrun_are_blind_time_and_are_reported():
     one = Samples({"SG1": [1]})
-    (drive,) = drives_of([one, Delivery(1, one, gap_s=0.3, dropped_reads=2)], rate="10 Hz")
+    (drive,) = drives_of([one, DeviceRead(1, one, gap_s=0.3, dropped_reads=2)], rate="10 Hz")
     np.testing.assert_equal(drive.values(), [1, NAN, NAN, NAN, 1])
     assert drive.findings == {"lost-frames": 3, "overrun": 2}
 
@@ -129,7 +134,7 @@ def test_whatever_the_stamps_every_stamped_sample_comes_out_in_order(times_s, cu
 )
 def test_a_pause_on_a_line_that_stays_open_is_a_loss(source, rows, lost):
     before, after = Samples({"SG1": [0]}), Samples({"SG1": 1 + np.arange(rows)})
-    (drive,) = drives_of([Delivery(0, before), Delivery(10, after)], rate="10 Hz", **source)
+    (drive,) = drives_of([DeviceRead(0, before), DeviceRead(10, after)], rate="10 Hz", **source)
     assert (drive.findings["lost-frames"], len(drive.values())) == (lost, 1 + lost + rows)
 
 
@@ -148,3 +153,9 @@ def test_a_gauge_that_is_still_silent_has_the_stated_rate_and_not_that_of_the_sp
 def test_a_device_cannot_give_channels_of_different_lengths():
     with pytest.raises(ValueError, match="equally long"):
         Samples({"SG1": [1, 2]}, times_s=[0])
+
+
+@pytest.mark.parametrize(("source", "duration_s"), [({}, 0.1), ({"rate": "20 Hz"}, 0.05)])
+def test_the_rate_that_a_device_states_serves_where_none_is_set(source, duration_s):
+    (drive,) = drives_of([Samples({"SG1": [1]}, rate_hz=10)], **source)
+    assert drive.duration_s == duration_s

@@ -1,4 +1,7 @@
-"""The channels that share a clock, as rows with times."""
+"""Reads the channels that share a time column as timed rows, and measures their sampling rates.
+
+Real times jitter, repeat and pause, and a slower channel leaves cells empty between its samples.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -8,16 +11,79 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fleetlife.arrays import Floats, Integers
+from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
-from fleetlife.recordings.clocks import Clock
 from fleetlife.recordings.options import ReadOptions, setting
-from fleetlife.recordings.pace import Pace, find_pace, is_slower_channel, is_too_coarse
-from fleetlife.recordings.sheet import Notes, Sheet
+from fleetlife.recordings.sheet import Notes, Sheet, readings
+from fleetlife.recordings.time_columns import TimeBase, is_too_coarse
+
+SHORTEST_PAUSE_US = US_PER_S
+STEPS_IN_A_PAUSE = 10
+
 
 _SAMPLES_SURVEYED = 20_000
 _ROWS_SURVEYED = 200_000
 _LATEST_US = 2.0**60
 _UNTIMED_ROWS = "rows without a time were left out"
+
+
+@dataclass(frozen=True, slots=True)
+class Sampling:
+    """The mean step between samples, and the usual step of their clock.
+
+    The `tick_us` is the longer where times are coarse, as whole seconds are at 100 Hz. A clock
+    `is_even` where its long steps are rows that were lost, and not jitter or a logger's bursts.
+    """
+
+    step_us: float
+    tick_us: float
+    is_even: bool = False
+
+    @property
+    def rate_hz(self) -> float:
+        return float(f"{US_PER_S / self.step_us:.7g}")
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.tick_us > 1.5 * self.step_us
+
+    def pause_us(self, pause_s: float | None) -> float:
+        """The longest step that is still operating time."""
+        if pause_s:
+            return max(pause_s * US_PER_S, 1.5 * self.tick_us)
+        return max(SHORTEST_PAUSE_US, STEPS_IN_A_PAUSE * self.tick_us)
+
+
+def find_sampling(times_us: Integers) -> Sampling | None:
+    """Measure the sampling of these times. None if they never advance."""
+    steps = np.diff(times_us)
+    advancing = np.flatnonzero(steps > 0)
+    if not len(advancing):
+        return None
+    tick_us = float(np.sort(steps[advancing])[(len(advancing) - 1) // 2])
+    if len(advancing) > 1 and not steps.all():
+        # Of coarse times, only the ticks between the first and the last are whole.
+        steps = steps[advancing[0] + 1 : advancing[-1] + 1]
+    steps = steps[(steps >= -3 * tick_us) & (steps <= Sampling(tick_us, tick_us).pause_us(None))]
+    # A few long steps among even ones are lost samples. Others are jitter, or a logger's bursts.
+    usual = steps[steps <= 2 * tick_us]
+    are_few = len(usual) > 0.95 * len(steps) and usual.sum() > steps.sum() / 2
+    is_even = bool(are_few and usual.std() < tick_us / 3)
+    if is_even:
+        steps = usual
+    return Sampling(float(steps.mean()) if steps.sum() > 0 else tick_us, tick_us, is_even)
+
+
+def is_slower_channel(times_us: Integers, rows: Integers) -> bool:
+    """Whether a channel's empty cells lie between samples that are no further apart than usual.
+
+    Those are the rows of faster channels. Otherwise each stands for a sample that was lost.
+    """
+    spans_empty_cells = np.diff(rows) > 1
+    if not spans_empty_cells.any():
+        return False
+    steps = np.diff(times_us)
+    return bool(np.median(steps[spans_empty_cells]) <= 1.5 * np.median(steps))
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +98,7 @@ class Rows:
         return self.times_us[self.at[name]] if name in self.at else self.times_us
 
     def split(self, count: int) -> tuple["Rows", "Rows"]:
-        """The first rows, and the rest."""
+        """Split into the first rows and the rest."""
         cuts = {name: int(np.searchsorted(rows, count)) for name, rows in self.at.items()}
         return (
             Rows(
@@ -48,22 +114,22 @@ class Rows:
         )
 
 
-class Stream:
+class ChannelReader:
     """Reads channels of one sheet, given by the names that the user has for them."""
 
     def __init__(
-        self, sheet: Sheet, clock: Clock, indices: Mapping[str, int], options: ReadOptions
+        self, sheet: Sheet, clock: TimeBase, indices: Mapping[str, int], options: ReadOptions
     ) -> None:
         self.sheet = sheet
         self.clock = clock
         self._indices = indices
         self._options = options
         self._slower = set(indices) if sheet.interleaved else set()
-        self.paces: dict[str, Pace] = {}
+        self.samplings: dict[str, Sampling] = {}
         self._survey()
 
     def rows(self, notes: Notes) -> Iterator[Rows]:
-        """All rows, timed from the first."""
+        """Yield all rows, timed from the first."""
         time_index = self.clock.index
         wanted = {*self._indices.values(), *([] if time_index is None else [time_index])}
         if self.clock.guess:
@@ -71,7 +137,8 @@ class Stream:
         count = 0
         for cells in self.sheet.read(sorted(wanted), notes):
             values = {
-                name: readings(cells[index], self._options) for name, index in self._indices.items()
+                name: readings(cells[index], self._options.missing)
+                for name, index in self._indices.items()
             }
             length = len(next(iter(values.values())))
             if time_index is None:
@@ -128,40 +195,24 @@ class Stream:
         if not row_count:
             raise InputError(f"channel {next(iter(self._indices))!r} has no samples")
 
-        row_pace = self._row_pace(np.concatenate(row_times))
+        row_sampling = self._row_sampling(np.concatenate(row_times))
         for name, parts in seen.items():
             times_us, filled = (np.concatenate(each) for each in zip(*parts, strict=True))
             if self.sheet.interleaved or is_slower_channel(times_us, filled):
                 self._slower.add(name)
-                self.paces[name] = find_pace(times_us) or row_pace
+                self.samplings[name] = find_sampling(times_us) or row_sampling
             else:
-                self.paces[name] = row_pace
+                self.samplings[name] = row_sampling
 
-    def _row_pace(self, times_us: Integers) -> Pace:
+    def _row_sampling(self, times_us: Integers) -> Sampling:
         if self.clock.index is None:
-            return Pace(self.clock.us_per_unit, self.clock.us_per_unit)
-        if not is_too_coarse(times_us) and (pace := find_pace(times_us)):
-            return pace
+            return Sampling(self.clock.us_per_unit, self.clock.us_per_unit)
+        if not is_too_coarse(times_us) and (sampling := find_sampling(times_us)):
+            return sampling
         if len(times_us) > 1:
             raise InputError(
                 "its time advances too seldom to show its rate; "
                 + setting("time_column", '"none" and a rate')
             )
         # One sample has no rate, and needs none.
-        return Pace(1.0, 1.0)
-
-
-def readings(cells: NDArray[Any], options: ReadOptions) -> Floats:
-    """A column of numbers, with NaN for infinity and for the numbers that mean no reading."""
-    missing = np.isinf(cells)
-    for word in options.missing:
-        if word.lstrip("+-")[:1].isdigit():
-            missing |= cells == _as_number(word)
-    return np.where(missing, np.nan, cells) if missing.any() else cells
-
-
-def _as_number(word: str) -> float:
-    try:
-        return float(word)
-    except ValueError:
-        return np.nan
+        return Sampling(1.0, 1.0)

@@ -1,4 +1,4 @@
-"""From the times in a file to operating time: it starts at 0, never runs back and has no pauses."""
+"""Turns a file's times into operating time, which starts at 0, only rises and has no pauses."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -9,9 +9,8 @@ from fleetlife.arrays import Integers
 from fleetlife.blocks import US_PER_S, Block, Trace
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import setting
-from fleetlife.recordings.pace import STEPS_IN_A_PAUSE, Pace
+from fleetlife.recordings.sampling import STEPS_IN_A_PAUSE, Rows, Sampling
 from fleetlife.recordings.sheet import Notes
-from fleetlife.recordings.streams import Rows
 
 # A time may be this many ticks early and still be jitter, not a new lap.
 _TICKS_OF_JITTER = 3
@@ -20,7 +19,7 @@ _NOTABLE_SHARE_IN_GAPS = 0.05
 _MOST_JUMPS_IN_A_ROW = 50
 
 
-def spread(pieces: Iterable[Rows], pace: Pace) -> Iterator[Rows]:
+def spread(pieces: Iterable[Rows], sampling: Sampling) -> Iterator[Rows]:
     """Share out each tick of a coarse clock among the rows that carry its time."""
     held: Rows | None = None
     is_first = True
@@ -31,20 +30,20 @@ def spread(pieces: Iterable[Rows], pace: Pace) -> Iterator[Rows]:
             raise InputError("its time stands still; " + setting("time_column", '"none"'))
         whole, held = rows.split(last_start)
         if last_start:
-            yield _spread(whole, pace, is_first)
+            yield _spread(whole, sampling, is_first)
             is_first = False
     if held:
-        yield _spread(held, pace, is_first)
+        yield _spread(held, sampling, is_first)
 
 
-def _spread(rows: Rows, pace: Pace, is_first: bool) -> Rows:
+def _spread(rows: Rows, sampling: Sampling, is_first: bool) -> Rows:
     starts = _starts_of_runs(rows.times_us)
     lengths = np.diff(starts, append=len(rows.times_us))
     places = np.arange(len(rows.times_us)) - np.repeat(starts, lengths)
     if is_first:
         # A recording begins part-way through a tick, so its first rows lie at the end of that.
-        places[: lengths[0]] += max(round(pace.tick_us / pace.step_us) - lengths[0], 0)
-    steps_us = np.repeat(np.minimum(pace.step_us, pace.tick_us / lengths), lengths)
+        places[: lengths[0]] += max(round(sampling.tick_us / sampling.step_us) - lengths[0], 0)
+    steps_us = np.repeat(np.minimum(sampling.step_us, sampling.tick_us / lengths), lengths)
     return replace(rows, times_us=rows.times_us + np.rint(places * steps_us).astype(np.int64))
 
 
@@ -53,7 +52,7 @@ def _starts_of_runs(times_us: Integers) -> Integers:
 
 
 def merged(sources: Sequence[Iterable[Rows]], offsets_us: Sequence[int]) -> Iterator[Rows]:
-    """The rows of several clocks in the order of time, each clock shifted by its offset."""
+    """Merge the rows of several clocks in the order of time, each shifted by its offset."""
     feeds = [_forward(*each) for each in zip(sources, offsets_us, strict=True)]
     held = {feed: rows for feed in feeds if (rows := next(feed, None))}
     while held:
@@ -100,13 +99,13 @@ def _joined(parts: Sequence[Rows]) -> Rows:
 class OperatingTime:
     """Turns each pause, and each restart of the clock, into one ordinary step."""
 
-    def __init__(self, pace: Pace, pause_s: float | None) -> None:
-        self._step_us = max(round(pace.step_us), 1)
-        self._pause_us = pace.pause_us(pause_s)
-        self._jitter_us = _TICKS_OF_JITTER * pace.tick_us
+    def __init__(self, sampling: Sampling, pause_s: float | None) -> None:
+        self._step_us = max(round(sampling.step_us), 1)
+        self._pause_us = sampling.pause_us(pause_s)
+        self._jitter_us = _TICKS_OF_JITTER * sampling.tick_us
         # On an even clock a gap is lost rows, which the monitor charges as time not measured.
-        is_settled = pause_s or pace.is_even
-        self._gap_us = self._pause_us if is_settled else STEPS_IN_A_PAUSE * pace.tick_us
+        is_settled = pause_s or sampling.is_even
+        self._gap_us = self._pause_us if is_settled else STEPS_IN_A_PAUSE * sampling.tick_us
         self._last_read_us: int | None = None
         self._shift_us = 0
         self._latest_us = 0

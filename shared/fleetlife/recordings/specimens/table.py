@@ -3,47 +3,27 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
-from pydantic import Field
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.errors import InputError
 from fleetlife.recordings import Column, ReadOptions, TableColumn, find_channel, read_table
-from fleetlife.settings import run_outs, specimen_columns
-from fleetlife.settings.names import ChannelName
-from fleetlife.settings.specimen_columns import title_of, words
-from fleetlife.settings.specimens import MAX_SPECIMENS, Specimens
-from fleetlife.settings.table import RelativePath, Table, validate
+from fleetlife.recordings.specimens import titles
+from fleetlife.recordings.specimens.titles import title_of, words
 from fleetlife.units import Dimension, find_unit
+
+if TYPE_CHECKING:
+    from fleetlife.settings.specimens import SpecimenFile
+
+MAX_SPECIMENS = 2000
 
 _CYCLES_PER = {"cycles": 1.0, "thousands": 1e3, "millions": 1e6, "reversals": 0.5}
 _WHERE = 'in tests = { file = "...", ... }, or with --set'
 _NO_COLUMN = "none"
 # No fatigue test reaches 5 % of strain, and hardly any set of them stays below 0.05 %.
 _MOST_PLAIN_STRAIN = 0.05
-
-
-class SpecimenFile(Table):
-    """A table of tests, and whatever the table does not say itself."""
-
-    file: RelativePath
-    measure: Literal["amplitude", "range"] | None = None
-    stress_column: ChannelName | None = None
-    stress_unit: str | None = None
-    stress_factor: float = Field(default=1.0, gt=0)
-    strain_column: ChannelName | None = None
-    strain_unit: str | None = None
-    life_column: ChannelName | None = None
-    life_unit: Literal["cycles", "thousands", "millions", "reversals"] | None = None
-    run_out_column: ChannelName | None = None
-    run_out_mark: ChannelName | None = None
-    run_out_at: float | None = Field(default=None, gt=0)
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    header_line: int | None = Field(default=None, ge=0)
 
 
 def _ask(key: str, *values: str) -> str:
@@ -53,7 +33,8 @@ def _ask(key: str, *values: str) -> str:
 class SpecimenTable:
     """A table of tests that has been read, from which each kind of curve takes what it needs."""
 
-    def __init__(self, settings: SpecimenFile) -> None:
+    def __init__(self, settings: "SpecimenFile") -> None:
+        self.path = settings.file
         self._settings = settings
         options = ReadOptions(
             encoding=settings.encoding,
@@ -72,7 +53,7 @@ class SpecimenTable:
             *(
                 f"{column.name!r} is not used: the curve holds at the mean stress of these tests, "
                 "but the mean-stress rules take it as fully reversed"
-                for column in specimen_columns.mean_stress_columns(self._table.columns)
+                for column in titles.mean_stress_columns(self._table.columns)
             ),
         ]
         if len(self._table.lines) > MAX_SPECIMENS:
@@ -81,14 +62,12 @@ class SpecimenTable:
     @property
     def has_only_strain(self) -> bool:
         columns, settings = self._table.columns, self._settings
-        strain = settings.strain_column or specimen_columns.strain_columns(columns)
-        return bool(strain) and not (
-            settings.stress_column or specimen_columns.stress_columns(columns)
-        )
+        strain = settings.strain_column or titles.strain_columns(columns)
+        return bool(strain) and not (settings.stress_column or titles.stress_columns(columns))
 
-    def specimens(self, wanted: Sequence[str]) -> Specimens:
-        """The tests, with those columns of `Specimens` that are wanted beside the lives."""
-        life = self._column("life", specimen_columns.life_columns)
+    def columns(self, wanted: Sequence[str]) -> dict[str, list[float]]:
+        """The lives, the run-outs and the wanted amplitudes, under the keys of `Specimens`."""
+        life = self._column("life", titles.life_columns)
         cycles, marked = self._cycles(life)
         columns: dict[str, Floats | Flags] = {"cycles": cycles}
         if "stress_amplitude_mpa" in wanted:
@@ -98,18 +77,17 @@ class SpecimenTable:
         if (run_out := self._run_outs(life, cycles, marked)).any():
             columns["run_out"] = run_out
         counts = self._counts()
-        data = {key: np.repeat(values, counts).tolist() for key, values in columns.items()}
-        return validate(Specimens, data, str(self._settings.file))
+        return {key: np.repeat(values, counts).tolist() for key, values in columns.items()}
 
     def _cycles(self, column: TableColumn) -> tuple[Floats, Flags]:
         """The lives in cycles, and which of them are marked as run-outs."""
-        marks = np.array([run_outs.marked_life(cell) for cell in column.cells], dtype=float)
+        marks = np.array([titles.marked_life(cell) for cell in column.cells], dtype=float)
         marked = ~np.isnan(marks)
         numbers = self._positive(replace(column, numbers=np.where(marked, marks, column.numbers)))
         if unit := self._settings.life_unit:
             return numbers * _CYCLES_PER[unit], marked
 
-        factor = specimen_columns.cycles_per_number(column)
+        factor = titles.cycles_per_number(column)
         units = _ask("life_unit", *(f'"{unit}"' for unit in _CYCLES_PER))
         if factor is None:
             raise self._fault(f"the unit of {title_of(column)!r} is unclear; {units}")
@@ -123,7 +101,7 @@ class SpecimenTable:
         return numbers * factor, marked
 
     def _stress_mpa(self) -> Floats:
-        column = self._column("stress", specimen_columns.stress_columns)
+        column = self._column("stress", titles.stress_columns)
         factor = self._unit(column, "stress", (Dimension.STRESS,))
         if factor is None:
             units = _ask("stress_unit", '"MPa"', '"ksi"')
@@ -131,7 +109,7 @@ class SpecimenTable:
         return self._amplitudes(column) * factor * self._settings.stress_factor
 
     def _strain(self) -> Floats:
-        column = self._column("strain", specimen_columns.strain_columns)
+        column = self._column("strain", titles.strain_columns)
         factor = self._unit(column, "strain", (Dimension.STRAIN, Dimension.FRACTION))
         if factor is None and self._positive(column).max() >= _MOST_PLAIN_STRAIN:
             units = _ask("strain_unit", '"%"', '"m/m"', '"um/m"')
@@ -152,7 +130,7 @@ class SpecimenTable:
         return factors.pop() if factors else None
 
     def _amplitudes(self, column: TableColumn) -> Floats:
-        stated, given = specimen_columns.stated_measure(column), self._settings.measure
+        stated, given = titles.stated_measure(column), self._settings.measure
         if stated and given and stated != given:
             raise self._fault(f'{column.name!r} contradicts measure = "{given}"; leave that out')
         if not stated and not given:
@@ -171,7 +149,7 @@ class SpecimenTable:
             columns = [self._named(settings.run_out_column)]
         else:
             others = [column for column in self._table.columns if column is not life]
-            columns = run_outs.status_columns(others)
+            columns = titles.status_columns(others)
 
         if settings.run_out_mark is not None and len(columns) != 1:
             names = [f'"{column.name[:60]}"' for column in (columns or self._table.columns)[:20]]
@@ -181,7 +159,7 @@ class SpecimenTable:
         for column in columns:
             run_out |= self._marks(column)
         told = columns or run_out.any() or settings.run_out_column or settings.run_out_at
-        if not told and (stopped := run_outs.seemingly_stopped(cycles)):
+        if not told and (stopped := titles.seemingly_stopped(cycles)):
             specimens = f"{stopped} specimens end" if stopped > 1 else "a specimen ends"
             raise self._fault(
                 f"{specimens} at exactly {cycles.max():.0f} cycles, as run-outs do; "
@@ -202,7 +180,7 @@ class SpecimenTable:
 
     def _ran_out(self, column: TableColumn, row: int) -> bool:
         cell = column.cells[row]
-        answer = run_outs.ran_out(column, cell)
+        answer = titles.ran_out(column, cell)
         if answer is None:
             raise self._fault(
                 f"{cell[:40]!r} under {column.name!r} may be a failure or a run-out; "
@@ -253,4 +231,4 @@ class SpecimenTable:
 
     def _fault(self, message: str, row: int | None = None) -> InputError:
         line = "" if row is None else f"line {self._table.lines[row]}: "
-        return InputError(f"{self._settings.file}: {line}{message}")
+        return InputError(f"{self.path}: {line}{message}")

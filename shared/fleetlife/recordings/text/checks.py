@@ -1,4 +1,4 @@
-"""Tables that can be parsed, but whose columns would not be signals. Judged by their first rows."""
+"""Refuses tables that can be parsed but whose columns are no signals, by their first rows."""
 
 from collections import defaultdict
 from itertools import groupby, pairwise
@@ -7,49 +7,37 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
-from fleetlife.recordings.key_columns import ONE_COLUMN_EACH, is_key, may_be_key
+from fleetlife.recordings.columns import ONE_COLUMN_EACH, may_be_key
 from fleetlife.recordings.options import setting
-from fleetlife.recordings.text.cells import Kind, ending
+from fleetlife.recordings.text.cells import CellKind, ending
 from fleetlife.recordings.text.layout import Layout
 from fleetlife.recordings.text.table import TextTable
-from fleetlife.recordings.time_names import is_named_as_time
+from fleetlife.recordings.time_columns import is_named_as_time
 
 _FEW_ROWS = 8
 _ROWS_THAT_SHOW_A_RANGE = 20
 
 
-def refuse_doubtful(table: TextTable) -> None:
+def check_table(table: TextTable) -> None:
     _refuse_a_row_per_channel(table)
     _refuse_kinds_of_records(table)
     _refuse_samples_along_rows(table)
     _refuse_shifted_names(table)
 
 
-def channel_column(table: TextTable) -> int | None:
-    """The column that says on each row which channel, or whose, it is. It must never change."""
-    layout, columns = table.layout, table.header.columns
-    for index, (column, kind) in enumerate(zip(columns, layout.kinds, strict=False)):
-        keys = layout.cells(index)
-        if len(keys) == len(layout.rows) and is_key(
-            column, columns, keys, is_text=kind is Kind.TEXT
-        ):
-            return index
-    return None
-
-
 def _refuse_a_row_per_channel(table: TextTable) -> None:
-    """Read as a column, such a table would mix all its channels into one signal."""
+    """Refuse rows that take turns between channels, which would be mixed into one signal."""
     layout = table.layout
-    for index, (column, kind) in enumerate(zip(table.header.columns, layout.kinds, strict=False)):
+    for index, (column, kind) in enumerate(zip(table.columns, layout.kinds, strict=False)):
         keys = layout.cells(index)
         changes = sum(before != after for before, after in pairwise(keys))
         if column.unit or not 1 < len(set(keys)) <= len(layout.rows) / 2 < changes:
             continue
-        if kind is Kind.TEXT:
+        if kind is CellKind.TEXT:
             takes_turns = may_be_key(column, is_text=True) or _parts_the_values(layout, index)
         else:
             takes_turns = may_be_key(column, is_text=False) and len(layout.kinds) > 2
-        if takes_turns or index == channel_column(table):
+        if takes_turns or index == table.key_index:
             raise InputError(
                 f"its rows take turns between the channels or vehicles in column {column.name!r}; "
                 + ONE_COLUMN_EACH
@@ -57,14 +45,14 @@ def _refuse_a_row_per_channel(table: TextTable) -> None:
 
 
 def _refuse_kinds_of_records(table: TextTable) -> None:
-    """A first word that recurs only on single rows, as GPS does among SG, marks other records."""
-    if table.rules.label_index is None:
+    """Refuse a first word that recurs on single rows, as GPS does among SG: other records."""
+    if table.label_index is None:
         return
     runs: dict[str, list[int]] = defaultdict(list)
-    for word, run in groupby(table.layout.cells(table.rules.label_index)):
+    for word, run in groupby(table.layout.cells(table.label_index)):
         runs[word].append(len(list(run)))
     for word, lengths in runs.items():
-        if len(lengths) > 1 and max(lengths) == 1 and table.rules.is_plain_label(word):
+        if len(lengths) > 1 and max(lengths) == 1 and table.is_plain_label(word):
             raise InputError(
                 f"its rows that start with {word[:40]!r} seem to be another kind of record than "
                 "the rest; keep one kind, or if they are all alike, delete that column"
@@ -72,7 +60,7 @@ def _refuse_kinds_of_records(table: TextTable) -> None:
 
 
 def _refuse_shifted_names(table: TextTable) -> None:
-    """A column with no name is harmless, unless its name seems to stand over another."""
+    """Refuse a column with no name if its name seems to stand over another."""
     layout, names = table.layout, table.header.names
     if names is None or table.options.header_line is not None:
         return
@@ -81,7 +69,7 @@ def _refuse_shifted_names(table: TextTable) -> None:
     lacks_time = (
         names.width in bare
         and bool(titles[0])
-        and not any(map(is_named_as_time, table.header.columns))
+        and not any(map(is_named_as_time, table.columns))
         and bool(np.all(np.diff(_numbers(layout, 0)) > 0))
     )
     if lacks_time or (bare and names.width > len(layout.kinds)):
@@ -108,7 +96,7 @@ def _usual_step(values: Floats) -> float:
 
 
 def _refuse_samples_along_rows(table: TextTable) -> None:
-    rows, columns = len(table.layout.rows), table.header.columns
+    rows, columns = len(table.layout.rows), table.columns
     is_named = any(column.name[0].isalpha() for column in columns[1:])
     if rows < _FEW_ROWS and len(columns) > _FEW_ROWS * rows and not is_named:
         raise InputError(
@@ -117,8 +105,8 @@ def _refuse_samples_along_rows(table: TextTable) -> None:
         )
 
 
-def refuse_an_odd_first_row(table: TextTable, index: int) -> None:
-    """Channel numbers, gains or half a line, taken for samples, would make the largest cycle.
+def check_first_row(table: TextTable, index: int) -> None:
+    """Refuse channel numbers, gains or half a line, which would make the largest cycle.
 
     A first row is odd if it is both written unlike the others and far from them in this column.
     """
@@ -163,7 +151,7 @@ def _starts_in_another_form(cells: list[str]) -> bool:
 
 
 def _number_columns(layout: Layout) -> list[int]:
-    return [index for index, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
+    return [index for index, kind in enumerate(layout.kinds) if kind is CellKind.NUMBER]
 
 
 def _numbers(layout: Layout, index: int) -> Floats:

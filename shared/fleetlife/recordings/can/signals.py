@@ -1,26 +1,114 @@
-"""The signals in many CAN frames at once. cantools describes them, and NumPy extracts them."""
+"""Decodes the signals of many CAN frames at once: cantools reads the DBC, NumPy the bits."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fleetlife.arrays import Flags, Floats, Integers
-from fleetlife.errors import InputError
-from fleetlife.recordings.can.frames import Frames
+from fleetlife.errors import InputError, needs_extra
 from fleetlife.recordings.columns import Column, clean_unit
+from fleetlife.recordings.content import library_faults, naming
 from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.recordings.sheet import Cells, Notes, Sheet
+from fleetlife.recordings.text.decoding import read_text
 
 if TYPE_CHECKING:
     from cantools.database.can import Database, Message, Signal
 
+MAX_DBC_BYTES = 50_000_000
+
 _FIRST_BROADCAST_FORMAT = 240
 _LAST_VALID_J1939_BYTE = 0xFA
 
+FRAMES_PER_PIECE = 20_000
 
-class Decoder:
-    """`columns` are the database's signals. It remembers who sent each message, to refuse a mix."""
+
+class CanFrames(NamedTuple):
+    """Data frames. Each row of `data` is padded with zeros beyond its frame's length."""
+
+    times_s: Floats
+    ids: Integers
+    extended: Flags
+    buses: NDArray[np.str_]
+    lengths: Integers
+    data: NDArray[np.uint8]
+
+    @classmethod
+    def of(cls, messages: Sequence[Any]) -> "CanFrames":
+        """The data frames among python-can's messages."""
+        frames = [each for each in messages if not (each.is_error_frame or each.is_remote_frame)]
+        return cls.of_fields(
+            [frame.timestamp for frame in frames],
+            [frame.arbitration_id for frame in frames],
+            [frame.is_extended_id for frame in frames],
+            [_bus_name(frame.channel) for frame in frames],
+            [bytes(frame.data) for frame in frames],
+        )
+
+    @classmethod
+    def of_fields(
+        cls,
+        times_s: Sequence[float],
+        ids: Sequence[int],
+        extended: Sequence[bool],
+        buses: Sequence[str],
+        payloads: Sequence[bytes],
+    ) -> "CanFrames":
+        lengths = np.array([len(payload) for payload in payloads], dtype=np.int64)
+        width = max(int(lengths.max(initial=0)), 1)
+        return cls(
+            np.array(times_s, dtype=np.float64),
+            np.array(ids, dtype=np.int64),
+            np.array(extended, dtype=np.bool_),
+            np.array(buses, dtype=np.str_),
+            lengths,
+            np.array(payloads, dtype=f"S{width}").view(np.uint8).reshape(-1, width),
+        )
+
+    @classmethod
+    def in_time_order(cls, parts: Sequence["CanFrames"]) -> "CanFrames":
+        width = max(part.data.shape[1] for part in parts)
+        *others, data = zip(*parts, strict=True)
+        padded = [np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in data]
+        joined = cls._make(map(np.concatenate, [*others, padded]))
+        return joined.where(np.argsort(joined.times_s, kind="stable"))
+
+    def where(self, rows: Flags | Integers) -> "CanFrames":
+        return CanFrames._make(field[rows] for field in self)
+
+
+def _bus_name(channel: object) -> str:
+    """Name a bus as its log does. python-can counts Vector's from 0, and Vector from 1."""
+    return str(channel + 1 if isinstance(channel, int) else channel)
+
+
+def read_dbc(path: Path) -> str:
+    return read_text(path, MAX_DBC_BYTES)
+
+
+def load_dbc(paths: Sequence[Path]) -> "Database":
+    if not paths:
+        raise InputError(
+            "it holds raw CAN frames, which need their database: give --dbc FILE, "
+            'or set dbc = "FILE" under [recordings]'
+        )
+    with needs_extra("can", "Decoding CAN frames"):
+        from cantools.database.can import Database
+
+    # Real databases often have overlapping signals somewhere; that must not stop the others.
+    database = Database(strict=False)
+    for path in paths:
+        with naming(path), library_faults("DBC file"):
+            database.add_dbc_string(read_dbc(path))
+    return database
+
+
+class SignalDecoder:
+    """Decodes a database's signals, its `columns`, and refuses a message from two senders."""
 
     def __init__(self, database: "Database", options: ReadOptions) -> None:
         self._signals = [
@@ -36,8 +124,8 @@ class Decoder:
         # A database that lists a group once for each sender means each of them exactly.
         self._per_sender = {group for group in groups if groups.count(group) > 1}
 
-    def decode(self, frames: Frames, indices: Iterable[int]) -> dict[int, Floats]:
-        """For each of these columns, a value per frame: NaN where the frame does not carry one."""
+    def decode(self, frames: CanFrames, indices: Iterable[int]) -> dict[int, Floats]:
+        """Decode these columns: a value for each frame, NaN where it carries none."""
         decoded = {}
         rows_of: dict[int, Integers] = {}
         for index in indices:
@@ -51,7 +139,7 @@ class Decoder:
                 decoded[index][rows] = _physical(message, signal, frames.data[rows])
         return decoded
 
-    def _rows(self, message: "Message", frames: Frames) -> Integers:
+    def _rows(self, message: "Message", frames: CanFrames) -> Integers:
         fits = frames.extended == message.is_extended_frame
         if _is_j1939(message):
             group = _parameter_group(message.frame_id)
@@ -84,7 +172,7 @@ def _is_j1939(message: "Message") -> bool:
 
 
 def _parameter_groups(ids: Integers) -> Integers:
-    """SAE J1939-21: an identifier without its priority, its source and any destination."""
+    """Strip priority, source and any destination from identifiers (SAE J1939-21)."""
     groups = (ids >> 8) & 0x3FFFF
     return np.where((groups >> 8) & 0xFF < _FIRST_BROADCAST_FORMAT, groups & ~0xFF, groups)
 
@@ -142,3 +230,21 @@ def _physical(message: "Message", signal: "Signal", data: NDArray[np.uint8]) -> 
         is_reserved = raw >> np.uint64(signal.length - 8) > _LAST_VALID_J1939_BYTE
         values[is_reserved & (values > (signal.maximum or -np.inf))] = np.nan
     return values
+
+
+def bus_sheet(
+    read_frames: Callable[[Notes], Iterator[CanFrames]],
+    options: ReadOptions,
+    start: datetime | None = None,
+) -> Sheet:
+    """Make a sheet with a row for every frame, so that a silent gauge is not a pause."""
+    database = load_dbc(options.dbc)
+
+    def read(indices: Sequence[int], notes: Notes) -> Iterator[Cells]:
+        decoder = SignalDecoder(database, options)
+        for frames in read_frames(notes):
+            signals = decoder.decode(frames, [index - 1 for index in indices if index])
+            yield {0: frames.times_s} | {index + 1: values for index, values in signals.items()}
+
+    columns = [Column("frame time", "s"), *SignalDecoder(database, options).columns]
+    return Sheet(columns, read, time_index=0, interleaved=True, start=lambda: start)

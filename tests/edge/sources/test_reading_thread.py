@@ -4,7 +4,7 @@ import pytest
 
 from fleetlife.errors import InputError
 from fleetlife_edge.sources.device import Samples
-from fleetlife_edge.sources.pump import MAX_WAITING_READS, Pump
+from fleetlife_edge.sources.live import MAX_WAITING_READS, ReadingThread
 
 
 class Scripted:
@@ -24,13 +24,13 @@ class Scripted:
         self.closed += 1
 
 
-def deliveries(device, patient, stop=None):
-    pump = Pump(lambda: device, stop or threading.Event(), patient=patient)
-    return (delivery for delivery in pump.deliveries() if delivery.samples)
+def reads(device, sender_waits, stop=None):
+    pump = ReadingThread(lambda: device, stop or threading.Event(), sender_waits=sender_waits)
+    return (read for read in pump.reads() if read.samples)
 
 
 def numbers(found):
-    return [delivery.samples.values["SG1"][0] for delivery in found]
+    return [read.samples.values["SG1"][0] for read in found]
 
 
 def test_reads_with_no_room_are_dropped_and_counted():
@@ -44,7 +44,7 @@ def test_reads_with_no_room_are_dropped_and_counted():
         lambda: drained.wait() and None,
         -1,
     )
-    found = deliveries(device, patient=False)
+    found = reads(device, sender_waits=False)
 
     next(found)
     first_taken.set()
@@ -58,29 +58,29 @@ def test_reads_with_no_room_are_dropped_and_counted():
 
 
 def test_a_patient_sender_loses_nothing():
-    assert numbers(deliveries(Scripted(*range(1000)), patient=True)) == list(range(1000))
+    assert numbers(reads(Scripted(*range(1000)), sender_waits=True)) == list(range(1000))
 
 
 def test_a_device_that_fails_is_closed_and_opened_again():
     device = Scripted(1, OSError("unplugged"), 2)
-    before, after = deliveries(device, patient=False)
+    before, after = reads(device, sender_waits=False)
     assert (before.gap_s, device.closed) == (0, 2)
     assert after.gap_s > 0
 
 
 def test_what_was_read_before_the_stop_still_comes_out():
     stop = threading.Event()
-    assert numbers(deliveries(Scripted(1, 2, stop.set, 3), False, stop)) == [1, 2]
+    assert numbers(reads(Scripted(1, 2, stop.set, 3), False, stop)) == [1, 2]
 
 
 def test_bad_settings_end_the_source_with_their_message():
     with pytest.raises(InputError, match="no such channel"):
-        list(deliveries(Scripted(1, InputError("no such channel")), patient=False))
+        list(reads(Scripted(1, InputError("no such channel")), sender_waits=False))
 
 
 def test_a_driver_that_hangs_does_not_pass_for_a_parked_vehicle(monkeypatch):
-    monkeypatch.setattr("fleetlife_edge.sources.pump.BEAT_S", 0.001)
+    monkeypatch.setattr("fleetlife_edge.sources.live.BEAT_S", 0.001)
     released = threading.Event()
     with pytest.raises(InputError, match="hangs"):
-        list(deliveries(Scripted(1, lambda: released.wait() and None), patient=False))
+        list(reads(Scripted(1, lambda: released.wait() and None), sender_waits=False))
     released.set()

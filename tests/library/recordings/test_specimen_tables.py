@@ -4,7 +4,8 @@ import pytest
 from pytest import approx
 
 from fleetlife import InputError, load_vehicle
-from fleetlife.settings.specimen_table import SpecimenFile, SpecimenTable
+from fleetlife.recordings.specimens.table import SpecimenTable
+from fleetlife.settings.specimens import SpecimenFile, Specimens
 from fleetlife.settings.table import validate
 
 STRESS = "stress amplitude [MPa]"
@@ -16,7 +17,7 @@ def read(tmp_path):
     def read(*lines, encoding="utf-8", wanted="stress_amplitude_mpa", **keys):
         (tmp_path / "tests.csv").write_bytes("\n".join(lines).encode(encoding))
         settings = validate(SpecimenFile, {"file": "tests.csv", **keys}, folder=tmp_path)
-        return SpecimenTable(settings).specimens([wanted])
+        return Specimens.from_table(SpecimenTable(settings), [wanted])
 
     return read
 
