@@ -85,8 +85,7 @@ class Agent:
 
     def _count_file(self, path: Path) -> None:
         # Only this source needs the readers of recordings, which take memory.
-        from fleetlife_edge.replay.encoder import RecordingEncoder
-        from fleetlife_edge.replay.replayer import Replayer
+        from fleetlife_edge.replay.replayer import RecordingEncoder, Replayer
 
         encoder = RecordingEncoder(self._vehicle, on_block=self._systemd.alive)
         self._replayer = self._replayer or Replayer(self._state, encoder)

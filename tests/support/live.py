@@ -13,7 +13,7 @@ from fleetlife.blocks import Block
 from fleetlife_edge.agent import Agent
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted, Findings
 from fleetlife_edge.state.store import open_state, read_state
-from fleetlife_edge.uplink.login import endpoint_of
+from fleetlife_edge.uplink.uploader import endpoint_of
 from support.processes import wait_for
 
 
@@ -80,7 +80,7 @@ class Logger:
 
     @property
     def reports(self):
-        return read_state(self._folder, self._vehicle).waiting
+        return read_state(self._folder, self._vehicle).backlog.messages
 
     def wait_for_samples(self, count):
         def counted():

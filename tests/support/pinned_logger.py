@@ -22,8 +22,7 @@ from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.protocol import wire
 from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.recorder import Recorder
-from fleetlife_edge.replay.encoder import RecordingEncoder
-from fleetlife_edge.replay.replayer import Replayer
+from fleetlife_edge.replay.replayer import RecordingEncoder, Replayer
 from fleetlife_edge.sources.events import DriveEnded, DriveStarted
 from fleetlife_edge.state.folder import StateFolder
 from fleetlife_edge.state.store import LoggerState

@@ -31,7 +31,7 @@ def agent(
         from fleetlife.vehicle_file import load_vehicle
         from fleetlife_edge.agent import Agent
         from fleetlife_edge.state.store import open_state
-        from fleetlife_edge.uplink.login import endpoint_of
+        from fleetlife_edge.uplink.uploader import endpoint_of
 
         vehicle = load_vehicle(config)
         endpoint = endpoint_of(vehicle, broker)

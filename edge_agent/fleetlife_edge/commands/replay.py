@@ -65,10 +65,10 @@ def replay(
     """
     from fleetlife.archive import Workers, find_recordings, list_drives
     from fleetlife.vehicle_file import load_vehicle
-    from fleetlife_edge.replay.encoder import RecordingEncoder
+    from fleetlife_edge.replay.replayer import RecordingEncoder
     from fleetlife_edge.replay.run import Replay
     from fleetlife_edge.state.store import open_state
-    from fleetlife_edge.uplink.login import endpoint_of
+    from fleetlife_edge.uplink.uploader import endpoint_of
 
     if speed is not None and not 0 < speed < math.inf:
         raise InputError("--speed must be above zero: 1 is real time")

@@ -1,5 +1,6 @@
 """The checks of `fleetlife doctor`. Each says what it found and, if that is wrong, the cure."""
 
+import asyncio
 import os
 import shutil
 import tempfile
@@ -21,7 +22,7 @@ from fleetlife_edge.pipeline.overloads import overload_limit_mpa
 from fleetlife_edge.sources.folder import list_recordings
 from fleetlife_edge.sources.listening import SignalExcerpt, listen, listen_to_file
 from fleetlife_edge.state.folder import ReadOnlyStateFolder
-from fleetlife_edge.uplink.login import probe
+from fleetlife_edge.uplink.uploader import endpoint_of, probe
 
 MIN_FREE_BYTES = 20e6
 MAX_LOAD_AT_REST_MPA = 20.0
@@ -155,7 +156,7 @@ def check_disk(folder: Path, outbox_limit_bytes: float) -> Check:
 def check_broker(vehicle: Vehicle, broker: str | None) -> tuple[Check, float | None]:
     """Check the way to the server. Also gives how far this clock is ahead, if it answered."""
     try:
-        ahead_s = probe(vehicle, broker)
+        ahead_s = asyncio.run(probe(vehicle.id, endpoint_of(vehicle, broker)))
     except (LinkError, InputError) as error:
         return Check("broker", "fault", str(error)), None
     if ahead_s is not None:

@@ -53,13 +53,13 @@ class Status(BaseModel):
 def status_of(vehicle: Vehicle, state: StateView) -> Status:
     return Status(
         vehicle=vehicle.id,
-        logger=state.logger,
+        logger=state.facts.logger,
         running=state.running,
-        saved_at=_moment(state.saved_us),
-        link=state.link,
-        last_answer_at=_moment(state.last_answer_us),
-        waiting=state.waiting,
-        waiting_bytes=state.waiting_bytes,
+        saved_at=_moment(state.facts.saved_us),
+        link=state.facts.link if state.running else "no agent is running",
+        last_answer_at=_moment(state.facts.last_answer_us),
+        waiting=state.backlog.messages,
+        waiting_bytes=state.backlog.size_bytes,
         refused=state.refused,
         spots={name: _spot(vehicle, name, state) for name in vehicle.spots if name in state.totals},
     )
@@ -67,7 +67,7 @@ def status_of(vehicle: Vehicle, state: StateView) -> Status:
 
 def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
     criteria, total = vehicle.spots[name].criteria(), state.totals[name]
-    now = standing(total, criteria, vehicle.operation, state.observed_days)
+    now = standing(total, criteria, vehicle.operation, state.facts.observed_days)
     recent = state.recent.get(name)
     return SpotStatus(
         place=total.governing or None,

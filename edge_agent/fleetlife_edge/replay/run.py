@@ -15,8 +15,7 @@ from fleetlife.progress import show_progress
 from fleetlife.protocol.messages import Fate, Report
 from fleetlife.protocol.ranges import Range, gaps, union
 from fleetlife_edge.clock import Timekeeper
-from fleetlife_edge.replay.encoder import EncodedRecording, RecordingEncoder
-from fleetlife_edge.replay.replayer import Replayer
+from fleetlife_edge.replay.replayer import EncodedRecording, RecordingEncoder, Replayer
 from fleetlife_edge.state.store import LoggerState
 from fleetlife_edge.uplink.protocol import Receipt
 from fleetlife_edge.uplink.uploader import Uploader

@@ -1,5 +1,5 @@
 """What a logger keeps on disk: the open window, the totals and the outbox.
 
-Start with `store`, whose `LoggerState` joins the `outbox` and the `totals`. They lie in one SQLite
+Start with `store`, whose `LoggerState` joins the totals and the `outbox`. They lie in one SQLite
 `database`, in a locked `folder`. `schema` has the stored format.
 """

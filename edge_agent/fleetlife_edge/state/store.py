@@ -1,24 +1,27 @@
-"""A logger's whole state: opened to count into it, or read for a look."""
+"""A logger's whole state with its totals: opened to count into it, or read for a look."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from random import Random, SystemRandom
+from zlib import crc32
 
 from msgspec.structs import replace
 
 from fleetlife.errors import InputError
-from fleetlife.material.model import damage_model
-from fleetlife.protocol.messages import Report
+from fleetlife.material.model import DamageModel, damage_model
+from fleetlife.protocol.messages import Drive, Report
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
-from fleetlife.summary.codec import unpack
+from fleetlife.summary.codec import pack, unpack
 from fleetlife_edge.state.database import Database, Disk, Records
 from fleetlife_edge.state.folder import ReadOnlyStateFolder, StateFolder
-from fleetlife_edge.state.outbox import Numbered, Outbox, OutboxLimit
-from fleetlife_edge.state.schema import DRAFT, FACTS, Facts
-from fleetlife_edge.state.totals import Totals
+from fleetlife_edge.state.outbox import Backlog, Numbered, Outbox, OutboxLimit
+from fleetlife_edge.state.schema import DRAFT, FACTS, Facts, UploadState, intact, total_record
+
+log = logging.getLogger(__name__)
 
 
 class LoggerState:
@@ -109,26 +112,18 @@ def open_state(path: Path, vehicle: Vehicle) -> Iterator[LoggerState]:
 
 @dataclass(frozen=True, slots=True)
 class StateView:
-    """What a state folder holds, whether or not its agent runs.
+    """What a state folder holds. `recent` is the open window, or else the last report."""
 
-    `totals` include the open window. `recent` is that window, or else the last report.
-    """
-
-    logger: str
+    facts: Facts
     running: bool
     totals: Mapping[str, Summary]
     recent: Mapping[str, Summary]
-    observed_days: float | None
-    link: str
-    last_answer_us: int | None
-    waiting: int
-    waiting_bytes: int
+    backlog: Backlog
     refused: int
-    saved_us: int | None
 
 
 def read_state(path: Path, vehicle: Vehicle) -> StateView | None:
-    """The state as it was last saved, or None if no agent has used the folder."""
+    """The state as last saved, its open window in the totals; None if no agent has been here."""
     folder = ReadOnlyStateFolder(path)
     if not folder.database.exists():
         return None
@@ -141,18 +136,80 @@ def read_state(path: Path, vehicle: Vehicle) -> StateView | None:
         if draft:
             totals |= {spot: totals[spot] + summary for spot, summary in recent.items()}
 
-        running = folder.in_use()
-        backlog = state.outbox.backlog()
-        return StateView(
-            logger=state.facts.logger,
-            running=running,
-            totals=totals,
-            recent=recent,
-            observed_days=state.facts.observed_days,
-            link=state.facts.link if running else "no agent is running",
-            last_answer_us=state.facts.last_answer_us,
-            waiting=backlog.messages,
-            waiting_bytes=backlog.size_bytes,
-            refused=state.outbox.refused().messages,
-            saved_us=state.facts.saved_us,
+        backlog, refused = state.outbox.backlog(), state.outbox.refused().messages
+        return StateView(state.facts, folder.in_use(), totals, recent, backlog, refused)
+
+
+class Totals:
+    """The damage that this logger has counted, for `status` and the local alarm.
+
+    Live drives go into one running sum. Each recording is kept apart, so that counting it again
+    replaces it.
+    """
+
+    def __init__(self, database: Database, models: Mapping[str, DamageModel]) -> None:
+        self._database = database
+        self._records = Records(database)
+        self._models = models
+        self._live: dict[str, Summary] = {}
+        self._recorded: dict[str, Summary] = {}
+
+    def all(self) -> dict[str, Summary]:
+        """Each spot's total: its recordings in order of time, then its live drives."""
+        for spot, model in self._models.items():
+            if spot not in self._recorded:
+                self._recorded[spot] = Summary.sum(model, self._recordings(spot))
+        return {spot: self._recorded[spot] + self._live_total(spot) for spot in self._models}
+
+    def add_live(self, summaries: Mapping[str, Summary]) -> None:
+        for spot, summary in summaries.items():
+            self._live[spot] = self._live_total(spot) + summary
+            self._records.put(total_record(spot), pack(self._live[spot], exact=True))
+
+    def put_recording(self, drive: Drive, spot: str, calibration: str, packed: bytes) -> None:
+        """Keep a recording's summary, and note that all its reports are in the outbox."""
+        row = (drive.name, spot, calibration, drive.started_us, UploadState.IN_OUTBOX)
+        self._database.write(
+            "REPLACE INTO recordings VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (*row, crc32(packed), packed),
         )
+        self._recorded.pop(spot, None)
+
+    def downgrade(self, drive: str, at_most: UploadState) -> None:
+        """Lower a recording's upload state, if it is higher."""
+        self._database.write(
+            "UPDATE recordings SET standing = min(standing, ?) WHERE drive = ?", (at_most, drive)
+        )
+
+    def calibrations(self, drive: str, at_least: UploadState) -> dict[str, str]:
+        """The calibration of each spot of a recording whose upload has come at least so far."""
+        rows = self._database.read(
+            "SELECT spot, calibration FROM recordings WHERE drive = ? AND standing >= ?",
+            (drive, at_least),
+        )
+        return dict(rows)
+
+    def _live_total(self, spot: str) -> Summary:
+        if spot not in self._live:
+            self._live[spot] = self._unpack(spot, self._records.get(total_record(spot), bytes))
+        return self._live[spot]
+
+    def _recordings(self, spot: str) -> Iterator[Summary]:
+        for (drive,) in self._database.read(
+            "SELECT drive FROM recordings WHERE spot = ? ORDER BY started_us, drive", (spot,)
+        ):
+            for checksum, data in self._database.read(
+                "SELECT checksum, data FROM recordings WHERE drive = ? AND spot = ?", (drive, spot)
+            ):
+                if intact(checksum, data):
+                    yield self._unpack(spot, data)
+                else:
+                    log.error("The total of %s on board lacks the damaged drive %s.", spot, drive)
+
+    def _unpack(self, spot: str, data: bytes | None) -> Summary:
+        model = self._models[spot]
+        try:
+            return unpack(data, model) if data else Summary.empty(model)
+        except InputError as error:
+            log.error("The total of %s on board starts afresh: %s", spot, error)
+            return Summary.empty(model)

@@ -1,5 +1,5 @@
 """From the outbox to the server.
 
 Start with `protocol`, which decides what to send and knows no network. `uploader` runs it on a
-real connection, to the broker that `login` names.
+real connection.
 """

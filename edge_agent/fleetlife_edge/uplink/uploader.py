@@ -2,19 +2,22 @@
 
 import asyncio
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from secrets import randbits, token_hex
 from typing import Self
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.formatting import counted
 from fleetlife.link.connection import Connection, LinkError, connect, keep_connected
-from fleetlife.link.endpoint import Endpoint
-from fleetlife.protocol.messages import Fate, Outcome
-from fleetlife.protocol.wire import Packet
+from fleetlife.link.endpoint import Endpoint, make_endpoint
+from fleetlife.protocol.messages import Fate, Hello, Outcome
+from fleetlife.protocol.topics import down_topic
+from fleetlife.protocol.wire import MalformedError, Packet, Sender, decode_answer, encode_up
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge import clock
 from fleetlife_edge.clock import Timekeeper
@@ -24,6 +27,7 @@ from fleetlife_edge.uplink.protocol import Receipt, UplinkProtocol
 _POLL_EVERY_S = 0.05
 _WARN_AFTER_S = 5.0
 _GOODBYE_TIMEOUT_S = 2.0
+ANSWER_TIMEOUT_S = 4.0
 
 _WARNINGS = {
     Fate.ASIDE: "another logger or recording accounts for the same time, so the server has set "
@@ -243,3 +247,41 @@ class Uploader:
         with self._state.transaction():
             self._protocol.greeted = False
             self._state.facts.link = str(failure)
+
+
+def endpoint_of(vehicle: Vehicle, broker: str | None = None) -> Endpoint:
+    """The broker and login from the settings and the environment; `broker` overrides the URL.
+
+    With a password, the user name defaults to the vehicle.
+    """
+    uplink = vehicle.uplink
+    password = os.environ.get("FLEETLIFE_BROKER_PASSWORD") or None
+    username = os.environ.get("FLEETLIFE_BROKER_USERNAME") or uplink.username
+    if username is None and (password or uplink.password_file):
+        username = vehicle.id
+    return make_endpoint(
+        broker or uplink.broker,
+        username=username,
+        password=password,
+        password_file=uplink.password_file,
+        ca_file=uplink.ca_file,
+        cert_file=uplink.cert_file,
+        key_file=uplink.key_file,
+    )
+
+
+async def probe(vehicle: str, endpoint: Endpoint) -> float | None:
+    """Try the way to the server. Gives the seconds that this clock is ahead, if a server answers.
+
+    The hello is from an unknown logger, so the server stores nothing.
+    """
+    sender = Sender(vehicle, token_hex(8), randbits(53))
+    async with connect(endpoint, down_topic(vehicle, sender.logger)) as connection:
+        asked_us = clock.now().wall_us
+        try:
+            async with asyncio.timeout(ANSWER_TIMEOUT_S):
+                await connection.publish(encode_up(sender, Hello(0, "fleetlife doctor", "none")))
+                answer = decode_answer((await anext(connection.packets())).payload)
+        except (TimeoutError, MalformedError):
+            return None
+        return ((asked_us + clock.now().wall_us) // 2 - answer.now_us) / US_PER_S

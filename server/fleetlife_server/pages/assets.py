@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-from fleetlife.presentation.rendering import STATIC, plotly_script
+from fleetlife.presentation.html import STATIC, plotly_script
 
 router = APIRouter()
 

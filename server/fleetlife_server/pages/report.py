@@ -5,7 +5,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse
 
-from fleetlife.presentation.report import assessment_report
+from fleetlife.presentation.html import assessment_report
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, Reader, Served, SpotName, VehicleId

@@ -9,7 +9,7 @@ from urllib.parse import quote, urlencode
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
-from fleetlife.presentation.rendering import new_environment
+from fleetlife.presentation.html import new_environment
 from fleetlife_server.access.tokens import Caller, Role
 from fleetlife_server.fleet.overview import revision
 from fleetlife_server.pages import times

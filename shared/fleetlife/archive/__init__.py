@@ -2,7 +2,7 @@
 
 Start with `summaries`, which counts one recording. `files` finds recordings and puts them in the
 order of time, `workers` counts them side by side, and `total` adds them up. An interrupted total
-resumes from its `journal`. A replay needs none, since its results are in the logger's outbox.
+resumes from the workers' journal. A replay needs none: its results are in the logger's outbox.
 """
 
 from fleetlife.archive.files import DriveFile, find_recordings, list_drives, open_drive

@@ -8,9 +8,8 @@ from itertools import pairwise
 from pathlib import Path
 
 from fleetlife.archive.files import DriveFile, drive_labels, list_drives, read_options
-from fleetlife.archive.journal import file_state, open_journal
 from fleetlife.archive.summaries import summarise
-from fleetlife.archive.workers import Skipped, Workers
+from fleetlife.archive.workers import Skipped, Workers, file_state, open_journal
 from fleetlife.errors import InputError
 from fleetlife.life.drives import Drive
 from fleetlife.material.model import damage_model

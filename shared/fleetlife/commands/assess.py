@@ -113,7 +113,7 @@ def _write_report(
     path: Path, config: Path, vehicle: Vehicle, total: Total, assessments: dict[str, Assessment]
 ) -> None:
     from fleetlife.presentation.case import Case
-    from fleetlife.presentation.report import write_assessment_report
+    from fleetlife.presentation.html import write_assessment_report
 
     cases = [
         Case(

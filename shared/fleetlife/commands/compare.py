@@ -160,7 +160,7 @@ def _write_report(
     results: Mapping[str, Mapping[str, Assessment]],
 ) -> None:
     from fleetlife.presentation.case import Case
-    from fleetlife.presentation.report import write_comparison_report
+    from fleetlife.presentation.html import write_comparison_report
 
     shown = [
         Case(

@@ -102,7 +102,7 @@ def fit(
         raise InputError(f"{tests}: {error}") from None
 
     if report:
-        from fleetlife.presentation.report import write_fit_report
+        from fleetlife.presentation.html import write_fit_report
 
         warnings = [warning["message"] for warning in result["warnings"]]
         inputs = {"Tests": str(tests)}

@@ -249,7 +249,7 @@ def waiting(bus):
         view = read_state(bus.folder / "state", load_vehicle(bus.config))
     except InputError:  # Its tables are just being made.
         return 0
-    return view and view.waiting
+    return view and view.backlog.messages
 
 
 # A check for spikes holds samples back, so that windows do not end where their samples do.

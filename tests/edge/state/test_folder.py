@@ -66,7 +66,8 @@ def test_an_onlooker_sees_the_open_window_and_changes_nothing(tmp_path):
         record(state, 90)
         view = read_state(tmp_path, VEHICLE)
 
-        assert (view.running, view.waiting, view.logger) == (True, 1, state.facts.logger)
+        assert (view.running, view.backlog.messages) == (True, 1)
+        assert view.facts.logger == state.facts.logger
         assert view.totals["weld"].usage.duration_s == 90
         assert view.recent["weld"].usage.duration_s == 30
 

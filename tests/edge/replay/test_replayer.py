@@ -2,7 +2,7 @@
 
 from fleetlife.archive import Workers, list_drives
 from fleetlife.protocol.messages import Overload, Report
-from fleetlife_edge.replay.encoder import RecordingEncoder
+from fleetlife_edge.replay.replayer import RecordingEncoder
 from support.gauges import make_vehicle
 
 
