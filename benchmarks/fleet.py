@@ -17,6 +17,8 @@ import httpx
 import numpy as np
 import psutil
 
+from fleetlife_server.ledger.sum_tree import FAN_OUT
+
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from fleet_ageing import print_ageing, print_old_age
@@ -27,7 +29,6 @@ from fleetlife.link.endpoint import make_endpoint
 from fleetlife.protocol.messages import Outcome
 from fleetlife.protocol.topics import ALL_UP, ROOT
 from fleetlife.protocol.wire import decode_answer
-from fleetlife_server.ledger.sums import FAN_OUT
 from support.servers import InfluxDB, Mosquitto, PostgreSQL, Server
 
 UNANSWERED = 512

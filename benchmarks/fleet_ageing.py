@@ -8,10 +8,10 @@ from pathlib import Path
 from fleet_loggers import DRIVE_EVERY_S, REPORT_S, REPORTS_OF_DRIVE, SPOTS, Fleet
 
 from fleetlife_server.alerts.judge import judge
-from fleetlife_server.history.service import History
+from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.reading import read_spot
+from fleetlife_server.ledger.snapshot import read_spot
 from support.ledgers import DAY_S, NOW_S, tidy
 
 VEHICLES = 8
@@ -47,7 +47,7 @@ def print_ageing(vehicles=VEHICLES, days=DAYS):
 
         later_s, upkeep_s = NOW_S + (days + 31) * DAY_S, -time.process_time()
         tidy(ledger, later_s)
-        while History(ledger).thin(later_s):
+        while HistoryStore(ledger).thin(later_s):
             pass
         upkeep_s += time.process_time()
         folded = used_bytes(ledger) - empty

@@ -4,7 +4,7 @@ import itertools
 from functools import cache
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Dating, Drive, Part, Report
+from fleetlife.protocol.messages import Dating, Drive, Report, SpotPart
 from fleetlife.protocol.wire import Sender, encode_up
 from fleetlife.signal.road import Road
 from fleetlife.summary.codec import pack
@@ -25,7 +25,7 @@ def _parts():
     """Enough that no drive has one twice, which would flatter the folding."""
     road = Road(RATE_HZ, seed=1)
     return [
-        Part("calibration", pack(summarise(road.take(RATE_HZ * REPORT_S), rate_hz=RATE_HZ)))
+        SpotPart("calibration", pack(summarise(road.take(RATE_HZ * REPORT_S), rate_hz=RATE_HZ)))
         for _ in range(REPORTS_OF_DRIVE + 1)
     ]
 

@@ -12,14 +12,18 @@ import numpy as np
 import psutil
 from sqlalchemy import insert
 
+from fleetlife.life.projection import LifeProjection
+from fleetlife.life.status import LifeStatus
+from fleetlife.life.usage import Exposure
+from fleetlife_server.ledger.history_points import NewPoint, add_points, figures_of
+
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 from fleetlife import SpotMonitor, load_vehicle
-from fleetlife.life.standing import standing
+from fleetlife_server.database import schema
 from fleetlife_server.history import copying
 from fleetlife_server.history.influx import Influx
-from fleetlife_server.ledger import Ledger, schema
-from fleetlife_server.ledger.points import Change, record
+from fleetlife_server.ledger import Ledger
 from support.servers import InfluxDB
 from support.shipped import EXAMPLE_VEHICLE
 
@@ -58,7 +62,7 @@ def add_spots(ledger, vehicles):
         )
 
 
-def simulated_standings(count):
+def simulated_series(count):
     """A spot's standing and stresses after each of some reports of noise."""
     vehicle = load_vehicle(EXAMPLE_VEHICLE)
     (spot,) = vehicle.spots.values()
@@ -67,18 +71,19 @@ def simulated_standings(count):
     for _ in range(count):
         monitor.feed(rng.normal(0, 20, 4000))
         summary = monitor.summary()
-        found = standing(summary, spot.criteria(), vehicle.operation, load_margin=True)
-        yield found, summary.place.statistics
+        exposure = Exposure.of(summary.usage, vehicle.operation, None, None)
+        projection = LifeProjection.of(summary, spot.criteria(), exposure, exact=True)
+        yield figures_of(LifeStatus.of(projection), projection, summary.place.statistics, 1.0)
 
 
-def record_all(ledger, spots, standings):
-    start_s = time.time() - len(standings) * REPORT_EVERY_S
-    for number, figures in enumerate(standings):
+def record_all(ledger, spots, series):
+    start_s = time.time() - len(series) * REPORT_EVERY_S
+    for number, figures in enumerate(series):
         at_s = start_s + number * REPORT_EVERY_S
-        changes = [Change(spot_id, at_s, *figures) for spot_id in range(1, spots + 1)]
+        changes = [NewPoint(spot_id, at_s, figures) for spot_id in range(1, spots + 1)]
         for first in range(0, spots, POINTS_AT_ONCE):
             with ledger.write() as connection:
-                record(connection, changes[first : first + POINTS_AT_ONCE], at_s)
+                add_points(connection, changes[first : first + POINTS_AT_ONCE], at_s)
 
 
 def copy_all(ledger, influx):
@@ -88,7 +93,7 @@ def copy_all(ledger, influx):
 
 def main(vehicles=10_000, reports=3):
     points = vehicles * SPOTS * reports
-    standings = list(simulated_standings(reports))
+    series = list(simulated_series(reports))
     with (
         tempfile.TemporaryDirectory() as folder,
         InfluxDB(Path(folder)) as influxdb,
@@ -116,7 +121,7 @@ def main(vehicles=10_000, reports=3):
 
         print(f"{points:,} simulated points of {vehicles:,} vehicles; CPU time for each point")
         print(f"{'':<24}{'points/s':>10}{'server, us':>12}{'InfluxDB, us':>14}")
-        measure("record in SQLite", lambda: record_all(ledger, vehicles * SPOTS, standings))
+        measure("record in SQLite", lambda: record_all(ledger, vehicles * SPOTS, series))
         measure("copy to InfluxDB", lambda: copy_all(ledger, influx))
         measure("bare write, same lines", lambda: [bare.write(lines) for lines in influx.batches])
         print(f"The ledger holds {(ledger_bytes() - empty_bytes) / points:.0f} bytes a point.")

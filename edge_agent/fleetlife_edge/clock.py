@@ -13,13 +13,13 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Dating, Overload, Report
+from fleetlife.protocol.messages import Dating, OverloadReport, Report
 
 SLOWEST_CHECK_US = 4 * US_PER_S
 WRONG_CLOCK_US = 60 * US_PER_S
 MAX_REMEMBERED_DRIVES = 10_000
 
-_Dated = TypeVar("_Dated", bound=Report | Overload)
+_Dated = TypeVar("_Dated", bound=Report | OverloadReport)
 
 log = logging.getLogger(__name__)
 

@@ -39,24 +39,3 @@ def configure_logs(json: bool = False, level: int = logging.INFO) -> None:
     logging.basicConfig(level=level, handlers=[handler], force=True)
     for name in _INDISCREET:
         logging.getLogger(name).setLevel(logging.CRITICAL)
-
-
-class Trouble:
-    """Logs what holds up some repeated work once, however long it lasts, and then its end."""
-
-    def __init__(self, log: logging.Logger, work: str) -> None:
-        self.cause: str | None = None
-        self._log = log
-        self._work = work
-
-    def note(self, cause: str, *, expected: bool = True) -> None:
-        """Call it where the error is handled: one that is not expected comes with its traceback."""
-        if cause != self.cause:
-            level = logging.WARNING if expected else logging.ERROR
-            self._log.log(level, "%s has to wait: %s", self._work, cause, exc_info=not expected)
-        self.cause = cause
-
-    def clear(self) -> None:
-        if self.cause is not None:
-            self._log.info("%s goes on", self._work)
-        self.cause = None

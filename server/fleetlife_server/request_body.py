@@ -6,7 +6,7 @@ from fleetlife.settings.table import Table
 
 
 class RequestBody(Table):
-    """Checked like a table of settings, but built at once, as FastAPI expects."""
+    """A request's body: a table of settings that is built at once, as FastAPI expects."""
 
     model_config = ConfigDict(defer_build=False)
 

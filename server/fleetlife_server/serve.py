@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import threading
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
@@ -13,23 +12,26 @@ from fastapi import FastAPI
 from fleetlife.errors import InputError
 from fleetlife.link.endpoint import Endpoint, make_endpoint
 from fleetlife_server.access.gate import refuse_open_server
-from fleetlife_server.alerts.judge import judge
+from fleetlife_server.alerts.delivery.courier import Courier
+from fleetlife_server.alerts.events import forget_old_events
+from fleetlife_server.alerts.judge import judge, wake
 from fleetlife_server.api.app import create_app
 from fleetlife_server.broker import embedded_broker
-from fleetlife_server.history.service import History
+from fleetlife_server.database.ledger import open_ledger
+from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ingest.worker import IngestWorker
+from fleetlife_server.jobs import Job, running_jobs
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.location import open_ledger
-from fleetlife_server.ledger.upkeep import keep_up
+from fleetlife_server.ledger.upkeep import upkeep
 from fleetlife_server.pages import add_pages
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 from fleetlife_server.settings import ServerSettings
 
 # An outside broker may be down. The API then starts without it, and /readyz says so.
 _WAIT_FOR_BROKER_S = 3.0
 _WAIT_FOR_EMBEDDED_BROKER_S = 30.0
 _WAIT_FOR_REQUESTS_S = 2
-_WAIT_FOR_THREAD_S = 5.0
+_VEHICLES_PER_WAKE = 2000
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +41,7 @@ class Server:
     url: str
     broker_url: str
     ledger: Ledger
-    service: Service
+    service: WebService
     app: FastAPI
 
 
@@ -51,8 +53,8 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
         ledger = stack.enter_context(open_ledger(settings, judge))
         refuse_open_server(ledger, settings.host)
 
-        history = History(ledger, settings.influx, settings.influx_secret)
-        service = Service(
+        history = HistoryStore(ledger, settings.influx, settings.influx_secret)
+        service = WebService(
             ledger,
             history,
             host=settings.host,
@@ -65,10 +67,8 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
         # Workers can share their reports only where they also share the ledger.
         shared = outside_broker is not None and ledger.engine.dialect.name == "postgresql"
         ingest = IngestWorker(ledger, broker, settings.share_group if shared else None)
-        stack.enter_context(_thread("history", lambda stop: history.run(stop, settings.fold_after)))
-        stack.enter_context(
-            _thread("upkeep", lambda stop: keep_up(ledger, stop, settings.fold_after))
-        )
+        deliver = stack.enter_context(Courier(ledger, service.notifier).delivering())
+        stack.enter_context(running_jobs(_jobs(service, deliver, settings.fold_after)))
 
         stack.enter_context(_ungrouped())
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
@@ -91,11 +91,27 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
             await asyncio.wait([ingesting, serving])
 
 
+def _jobs(service: WebService, deliver: Callable[[], None], fold_after_s: float) -> list[Job]:
+    """All that a worker does with no request or report to prompt it."""
+    ledger, clock = service.ledger, service.clock
+
+    def time_alerts() -> None:
+        wake(ledger, clock(), _VEHICLES_PER_WAKE)
+
+    return [
+        *service.history.jobs(fold_after_s),
+        Job("The ledger's upkeep", lambda: upkeep(ledger, clock(), fold_after_s), every_s=5.0),
+        Job("Sending alerts", deliver, every_s=0.2),
+        Job("Timing alerts", time_alerts, every_s=1.0),
+        Job("Pruning alerts", lambda: forget_old_events(ledger, clock()), every_s=3600.0),
+    ]
+
+
 class _WebServer(uvicorn.Server):
     def __init__(self, app: FastAPI) -> None:
         config = uvicorn.Config(
             app,
-            lifespan="on",
+            lifespan="off",
             log_config=None,
             access_log=False,
             server_header=False,
@@ -138,18 +154,6 @@ def _url(listener: socket.socket) -> str:
 def _embedded(settings: ServerSettings) -> Iterator[Endpoint]:
     with embedded_broker(settings.mqtt_host, settings.mqtt_port, settings.broker_passwords) as url:
         yield make_endpoint(url)
-
-
-@contextmanager
-def _thread(name: str, work: Callable[[threading.Event], None]) -> Iterator[None]:
-    stop = threading.Event()
-    thread = threading.Thread(target=work, args=[stop], name=name, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stop.set()
-        thread.join(_WAIT_FOR_THREAD_S)
 
 
 @contextmanager

@@ -8,10 +8,10 @@ from threading import BoundedSemaphore, Lock
 from fleetlife_server.access.gate import Gate
 from fleetlife_server.access.tokens import Caller
 from fleetlife_server.alerts.delivery.addresses import parse_networks
-from fleetlife_server.alerts.delivery.sender import Sender
+from fleetlife_server.alerts.delivery.notifier import Notifier
 from fleetlife_server.alerts.delivery.transport import NetworkTransport, Transport
 from fleetlife_server.fleet.forecast import Forecast, forecast_cracks
-from fleetlife_server.history.service import History
+from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, Signature
 
 # A larger fleet's forecast takes long enough to be worth keeping, and moves too slowly to notice.
@@ -42,13 +42,13 @@ class Allowance:
             self._places.release()
 
 
-class Service:
-    """`host` is the address that the server binds to. `transport` replaces the network."""
+class WebService:
+    """What routes and pages share. It is bound to `host`; `transport` replaces the network."""
 
     def __init__(
         self,
         ledger: Ledger,
-        history: History,
+        history: HistoryStore,
         *,
         host: str = "127.0.0.1",
         alert_networks: Sequence[str] = (),
@@ -61,7 +61,7 @@ class Service:
         self.clock = clock
         self.gate = Gate(ledger, host, public_url)
         transport = transport or NetworkTransport(parse_networks(alert_networks))
-        self.sender = Sender(transport, public_url, clock)
+        self.notifier = Notifier(transport, public_url, clock)
         self.heavy = Allowance("heavy requests", at_once=2, wait_s=1.0)
         self.streams = Allowance("event streams", at_once=64, wait_s=0.0)
         self._forecasts: dict[tuple[int, str | None], Forecast] = {}

@@ -26,7 +26,10 @@ _Words = Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)]
 
 
 class ServerSettings(BaseSettings):
-    """URLs may hold passwords, so they are never shown. Port 0 means any free port."""
+    """The server's settings, from its variables and options.
+
+    URLs may hold passwords, so they are never shown. Port 0 means any free port.
+    """
 
     model_config = SettingsConfigDict(
         env_prefix="FLEETLIFE_", env_ignore_empty=True, frozen=True, validate_default=False
@@ -101,7 +104,10 @@ def load_settings(**options: Any) -> ServerSettings:
 
 
 def _refuse_misspelt_variables(settings: ServerSettings) -> None:
-    """With FLEETLIFE_DATABASE_URL ignored, a server would quietly start an empty ledger."""
+    """Refuse a variable that is nearly one of ours.
+
+    With FLEETLIFE_DATABASE_URL ignored, a server would quietly start an empty ledger.
+    """
     for variable in os.environ:
         name = variable.removeprefix("FLEETLIFE_").lower()
         if variable.startswith("FLEETLIFE_") and name not in ServerSettings.model_fields:

@@ -12,7 +12,7 @@ _YEARS = range(1970, 3000)
 
 
 def _written_as_a_date(given: object) -> object:
-    """pydantic would take 2027 or 20270301 for Unix seconds, and so for a day in 1970."""
+    """Refuse a bare number: pydantic would take 2027 or 20270301 for seconds in 1970."""
     if not (isinstance(given, str) and re.match(r"\d{4}-", given)):
         raise InputError("write a time like 2027-03-01 or 2027-03-01T14:30:00Z")
     return given

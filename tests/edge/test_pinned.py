@@ -14,7 +14,8 @@ from fleetlife.protocol.messages import Fate, Report
 from fleetlife.protocol.wire import decode_answer, decode_up, encode, encode_up
 from fleetlife_edge.sources.events import DriveEnded
 from fleetlife_edge.state.store import open_state, read_state
-from fleetlife_server.ledger.reading import list_drives, list_overloads, read_spot
+from fleetlife_server.ledger.queries import list_drives, list_overloads
+from fleetlife_server.ledger.snapshot import read_spot
 from support import plain
 from support.pinned_logger import (
     CUT_S,

@@ -1,14 +1,12 @@
 """`fleetlife serve`: its settings, its refusals and its logs."""
 
 import json
-import logging
 import socket
 from pathlib import Path
 
 import pytest
 
 from fleetlife_server.commands import serve as command
-from fleetlife_server.logs import Trouble
 from fleetlife_server.settings import ServerSettings, load_settings
 
 DOCS = Path(__file__).parents[2] / "docs" / "server.md"
@@ -76,16 +74,3 @@ def test_a_server_logs_in_json_and_stops_cleanly(serve):
     entries = [json.loads(line) for line in server.output.splitlines()]
     assert {entry["level"] for entry in entries} == {"info"}
     assert any(str(server.data_dir) in entry["message"] for entry in entries)
-
-
-def test_an_outage_is_logged_when_it_starts_and_when_it_ends(caplog):
-    caplog.set_level(logging.INFO)
-    trouble = Trouble(logging.getLogger("work"), "Work")
-
-    for _ in range(2):
-        trouble.note("locked")
-        trouble.note("locked")
-        trouble.clear()
-        trouble.clear()
-
-    assert caplog.messages == ["Work has to wait: locked", "Work goes on"] * 2

@@ -10,19 +10,19 @@ import pytest
 from sqlalchemy import select
 
 from fleetlife.blocks import US_PER_S
+from fleetlife.life.fldf import DamageQuantiles
 from fleetlife.monitoring import SpotMonitor
-from fleetlife.protocol.messages import Announcement, Dating, Drive, Fate, Hello, Part, Report
+from fleetlife.protocol.messages import Announcement, Dating, Drive, Fate, Hello, Report, SpotPart
 from fleetlife.protocol.wire import Sender, decode_answer, encode_up
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot
 from fleetlife.summary.codec import pack
 from fleetlife.units import DAY_S
+from fleetlife_server.database.schema import entries, lives
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger, Signature
-from fleetlife_server.ledger.reading import read_spot
-from fleetlife_server.ledger.schema import entries, lives
+from fleetlife_server.ledger.snapshot import read_spot
 from fleetlife_server.ledger.upkeep import upkeep
-from fleetlife_server.ledger.wear import Wear
 from support import plain
 from support.spots import WELD as CURVE
 
@@ -45,8 +45,7 @@ def ledger(request, tmp_path):
 @pytest.fixture
 def small_nodes(monkeypatch):
     """Sums of three, so that a few dozen reports fill every level of the tree."""
-    for module in ("sums", "closing"):
-        monkeypatch.setattr(f"fleetlife_server.ledger.{module}.FAN_OUT", 3)
+    monkeypatch.setattr("fleetlife_server.ledger.sum_tree.FAN_OUT", 3)
 
 
 def tidy(ledger, now_s):
@@ -66,7 +65,8 @@ def wear_at(ledger, inspection):
     """The median damage that an inspection saw."""
     with ledger.read() as connection:
         wear = connection.scalar(select(entries.c.wear).filter_by(id=inspection.id))
-    return Wear.unpack(wear).damage[4]
+    seen = DamageQuantiles.unpack(wear)
+    return np.interp(0.0, seen.z, seen.damage)
 
 
 def url_of(ledger):
@@ -80,12 +80,12 @@ def assert_holds(ledger, pieces, vehicle="bus", spot="weld", life_id=None):
     """
     cycles = plain.count([sample for piece in pieces for sample in piece])
     expected = [plain.morrow_damage(cycles, probability) for probability in (0.05, 0.5, 0.95)]
-    account = read_spot(ledger, vehicle, spot, life_id)
-    assert account.summary.damage[[4, 49, 94]] == pytest.approx(expected, rel=1e-6, abs=0)
-    assert account.summary.usage.duration_s == pytest.approx(300 * len(pieces))
+    snapshot = read_spot(ledger, vehicle, spot, life_id)
+    assert snapshot.summary.damage[[4, 49, 94]] == pytest.approx(expected, rel=1e-6, abs=0)
+    assert snapshot.summary.usage.duration_s == pytest.approx(300 * len(pieces))
 
     with ledger.read() as connection:
-        stored = connection.execute(select(lives).filter_by(id=account.life_id)).one()
+        stored = connection.execute(select(lives).filter_by(id=snapshot.life_id)).one()
     assert (stored.damage or 0.0) == pytest.approx(expected[0], rel=1e-6, abs=0)
     assert (stored.hours or 0.0) == pytest.approx(len(pieces) / 12)
 
@@ -143,7 +143,7 @@ class Logger:
         started_s = NOW_S - days_ago * DAY_S if started_s is None else started_s
         sequence, started_us = next(self._sequence), round(started_s * US_PER_S)
         span_us = round(start_s * US_PER_S), round((start_s + duration_s) * US_PER_S)
-        part = Part(calibration, pack(self.summary(stress_mpa, duration_s)))
+        part = SpotPart(calibration, pack(self.summary(stress_mpa, duration_s)))
         return Report(
             (sequence, sequence + 1),
             Drive(drive, number, started_us, labels or {}, revision),

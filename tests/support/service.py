@@ -15,14 +15,14 @@ from fastapi.testclient import TestClient
 from scipy.stats import norm
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Dating, Drive, Overload
+from fleetlife.protocol.messages import Dating, Drive, OverloadReport
 from fleetlife_server.alerts.delivery.courier import Courier
 from fleetlife_server.alerts.delivery.transport import Reply
 from fleetlife_server.alerts.judge import judge, wake
 from fleetlife_server.api.app import create_app
-from fleetlife_server.history.service import History
+from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 from support.ledgers import NOW_S, Logger
 from support.spots import WELD
 
@@ -94,7 +94,7 @@ class Vehicle:
     def overload(self, peak_mpa, drive="drive-1", ago_s=0.0, dating=Dating.CHECKED):
         self.fleet.now += 1
         number, wall_us = next(self._numbers), round((self.fleet.now - ago_s) * US_PER_S)
-        overload = Overload(
+        overload = OverloadReport(
             sequence=(10**6 + number, 10**6 + number + 1),
             drive=Drive(drive, 1, wall_us, {}, 0),
             spot="weld",
@@ -126,8 +126,12 @@ class Fleet:
     def serve(self, ledger, **settings):
         """Start afresh on a ledger, as a restarted worker does."""
         self.ledger, ledger.hook = ledger, judge
-        self.service = self.client.app.state.service = Service(
-            ledger, History(ledger), clock=lambda: self.now, transport=self.transport, **settings
+        self.service = self.client.app.state.service = WebService(
+            ledger,
+            HistoryStore(ledger),
+            clock=lambda: self.now,
+            transport=self.transport,
+            **settings,
         )
 
     def vehicle(self, name="bus", **keys):
@@ -137,7 +141,7 @@ class Fleet:
         """Let time pass, and do what the server's threads would then do."""
         self.now += seconds
         wake(self.ledger, self.now, limit=10_000)
-        courier = Courier(self.ledger, self.service.sender)
+        courier = Courier(self.ledger, self.service.notifier)
         for target in courier.targets_with_work():
             courier.serve(target)
 

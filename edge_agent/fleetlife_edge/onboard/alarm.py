@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from fleetlife.formatting import life_text, percent, required_text, significant
-from fleetlife.life.standing import Standing, standing
+from fleetlife.life.status import LifeStatus, life_status
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.logger import Alarm
 from fleetlife.settings.vehicle import Vehicle
@@ -34,7 +34,7 @@ class AlarmEvent(NamedTuple):
 
 
 def limits_passed(
-    settings: Alarm, spot: str, now: Standing, findings: Mapping[str, int]
+    settings: Alarm, spot: str, now: LifeStatus, findings: Mapping[str, int]
 ) -> Iterator[AlarmEvent]:
     """The lasting conditions that hold for a spot, given its latest findings."""
     used = now.life_used
@@ -78,7 +78,7 @@ class LocalAlarm:
         for name, spot in self._vehicle.spots.items():
             if name not in totals:
                 continue
-            now = standing(totals[name], spot.criteria(), self._vehicle.operation, observed_days)
+            now = life_status(totals[name], spot.criteria(), self._vehicle.operation, observed_days)
             findings = latest[name].findings if name in latest else {}
             for event in limits_passed(settings, name, now, findings):
                 if (event.rule, name) not in self._sounded:

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from pydantic import BaseModel
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.life.exposure import LifeUnit
-from fleetlife.life.standing import standing
+from fleetlife.life.status import life_status
+from fleetlife.life.usage import LifeUnit
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge.state.store import StateView
@@ -67,14 +67,14 @@ def status_of(vehicle: Vehicle, state: StateView) -> Status:
 
 def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
     criteria, total = vehicle.spots[name].criteria(), state.totals[name]
-    now = standing(total, criteria, vehicle.operation, state.facts.observed_days)
+    now = life_status(total, criteria, vehicle.operation, state.facts.observed_days)
     recent = state.recent.get(name)
     return SpotStatus(
         place=total.governing or None,
-        hours=now.outlook.exposure.hours,
-        estimated_hours=now.outlook.exposure.estimated_hours,
+        hours=now.hours,
+        estimated_hours=now.hours - now.measured_hours,
         p_a=now.p_a,
-        damage=now.damage_at_p_a,
+        damage=now.life_used * criteria.critical_damage,
         life_used=now.life_used,
         unit=now.unit,
         remaining=now.remaining(now.unit) if now.l_g is not None else None,

@@ -14,9 +14,9 @@ from fleetlife.protocol.messages import (
     MAX_LABELS,
     Dating,
     Drive,
-    Overload,
-    Part,
+    OverloadReport,
     Report,
+    SpotPart,
 )
 from fleetlife.protocol.ranges import Range
 from fleetlife.settings.gauge import Gauge
@@ -52,13 +52,13 @@ class MessageBuilder:
             self.dating,
             window.last,
             {
-                spot: Part(self.calibrations[spot], pack(summary))
+                spot: SpotPart(self.calibrations[spot], pack(summary))
                 for spot, summary in window.summaries.items()
             },
         )
 
-    def overload(self, capture: Capture, wall_us: int | None = None) -> Overload:
-        return Overload(
+    def overload(self, capture: Capture, wall_us: int | None = None) -> OverloadReport:
+        return OverloadReport(
             _UNNUMBERED,
             self.drive,
             capture.spot,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from fleetlife.blocks import US_PER_S, Block
-from fleetlife.protocol.messages import Dating, Drive, Overload, Report
+from fleetlife.protocol.messages import Dating, Drive, OverloadReport, Report
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.windowing import WindowCutter, WindowSummaries
 from fleetlife_edge.clock import Instant, Timekeeper
@@ -46,7 +46,7 @@ class _OpenDrive:
         wall_us = (self._wall_us(self.window_us), self._wall_us(self.block_us))
         return self.builder.report(window, wall_us)
 
-    def overload(self, capture: Capture) -> Overload:
+    def overload(self, capture: Capture) -> OverloadReport:
         if self.builder.dating is Dating.GUESSED:
             return self.builder.overload(capture)
         ago_us = max(0, self.windows.end_us - int(capture.at_us))

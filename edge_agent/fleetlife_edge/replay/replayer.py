@@ -14,7 +14,7 @@ from fleetlife.archive import DriveFile, Workers, list_drives, summarise
 from fleetlife.archive.files import read_options
 from fleetlife.blocks import US_PER_S, Block, Channel
 from fleetlife.errors import InputError
-from fleetlife.protocol.messages import Dating, Drive, Fate, Outcome, Overload, Remark, Report
+from fleetlife.protocol.messages import Dating, Drive, Fate, Outcome, OverloadReport, Remark, Report
 from fleetlife.protocol.ranges import Range, covered, gaps
 from fleetlife.recordings import ReadOptions
 from fleetlife.recordings.can.signals import read_dbc
@@ -50,7 +50,7 @@ class EncodedRecording:
 
     drive: Drive
     duration_s: float
-    messages: list[Report | Overload]
+    messages: list[Report | OverloadReport]
     captures: list[Capture]
     totals: dict[str, bytes]
     notes: list[str]
@@ -85,7 +85,7 @@ class RecordingEncoder:
         drive = Drive(file.name, None, started_us, labels, self.revision)
         dating = Dating.STATED if file.dated else Dating.GUESSED
         builder = MessageBuilder(drive, dating, self.calibrations)
-        messages: list[Report | Overload] = []
+        messages: list[Report | OverloadReport] = []
         captures: list[Capture] = []
         overloads: OverloadWatch
         size_bytes = 0
@@ -268,7 +268,7 @@ class Replayer:
 
 
 def _within(
-    messages: Iterable[Report | Overload], wanted_us: dict[str, list[Range]]
+    messages: Iterable[Report | OverloadReport], wanted_us: dict[str, list[Range]]
 ) -> Iterator[Report]:
     for report in messages:
         if isinstance(report, Report):

@@ -19,14 +19,14 @@ from msgspec.structs import replace
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
-from fleetlife.protocol.messages import Overload, Part, Report
+from fleetlife.protocol.messages import OverloadReport, Report, SpotPart
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import MalformedError, decode_body, encode, kind_of
 from fleetlife.summary.codec import pack, unpack
 from fleetlife_edge.state.database import Database
 from fleetlife_edge.state.schema import UploadState, intact
 
-Numbered: TypeAlias = Report | Overload
+Numbered: TypeAlias = Report | OverloadReport
 
 # A server that has been upgraded may accept what it once refused.
 RETRY_REFUSED_AFTER_US = 7 * 86_400 * US_PER_S
@@ -255,7 +255,7 @@ def _join(earlier: Report, later: Report, models: Mapping[str, DamageModel]) -> 
             both = unpack(part.summary, model) + unpack(later.parts[spot].summary, model)
         except InputError:
             return None
-        parts[spot] = Part(part.calibration, pack(both))
+        parts[spot] = SpotPart(part.calibration, pack(both))
 
     # Where only the later half was dated by the server, the two clocks must not be mixed.
     wall_end_us = earlier.wall_us[1] + later.wall_us[1] - later.wall_us[0]

@@ -5,24 +5,12 @@ import secrets
 from dataclasses import dataclass
 from enum import StrEnum
 
-from sqlalchemy import Column, Double, Table, Text, insert, select, update
+from sqlalchemy import insert, select, update
 
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.names import check_name
+from fleetlife_server.database.schema import tokens
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.schema import metadata
-
-# A revoked token keeps its row: its name stands in the record of changes, and a server whose last
-# token is revoked must stay closed.
-tokens = Table(
-    "tokens",
-    metadata,
-    Column("digest", Text, primary_key=True),
-    Column("name", Text, nullable=False, index=True),
-    Column("role", Text, nullable=False),
-    Column("created_at", Double, nullable=False),
-    Column("revoked_at", Double),
-)
 
 _PREFIX = "flt_"
 _VALID = tokens.c.revoked_at.is_(None)

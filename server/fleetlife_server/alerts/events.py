@@ -8,8 +8,8 @@ from sqlalchemy import Connection, delete, func, insert, select
 
 from fleetlife.units import DAY_S
 from fleetlife_server.alerts.states import Alert, State
-from fleetlife_server.alerts.tables import alert_deliveries, alert_events, alert_targets
 from fleetlife_server.alerts.views import AlertView, Event
+from fleetlife_server.database.schema import alert_deliveries, alert_events, alert_targets
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.times import instant
 
@@ -23,7 +23,7 @@ class StoredEvent(NamedTuple):
 
 
 def new_message_id() -> str:
-    """Random, so that it is new to a receiver even after the ledger is restored from a backup."""
+    """A random id, which is new to a receiver even after the ledger is restored from a backup."""
     return f"msg_{secrets.token_hex(12)}"
 
 

@@ -3,33 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-
-@dataclass(frozen=True, slots=True)
-class Life:
-    """Where a spot stands. `used` is its damage at P_a, as a share of the critical sum.
-
-    `hours` and `measured_used` leave out estimated use. `remaining` is the life at P_a by unit, at
-    `as_of`. Once an inspection has `found_sound` the spot, it is the life given that survival.
-    """
-
-    hours: float
-    used: float
-    measured_used: float
-    p_a: float
-    p_g: float | None
-    l_g: float | None
-    l_req: float | None
-    unit: str
-    reliable: bool | None
-    remaining: Mapping[str, float | None]
-    as_of: float
-    representative: bool = False
-    found_sound: bool = False
-    cracked: bool = False
+from fleetlife.life.inspections import RiskAfterInspection
+from fleetlife.life.status import LifeStatus
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class MeasuredService:
     """Some measured service, and the median damage that it did."""
 
     damage: float
@@ -38,7 +17,7 @@ class Stretch:
 
 
 @dataclass(frozen=True, slots=True)
-class Arrival:
+class NewReports:
     """The reports of a spot that have just been counted.
 
     `measured_s` leaves out blind time. `newest` is false for a drive that came late, which says
@@ -48,8 +27,8 @@ class Arrival:
     measured_s: float
     newest: bool
     faults: Mapping[str, int]
-    whole_life: Stretch
-    ended_drives: Mapping[str, Stretch]
+    whole_life: MeasuredService
+    ended_drives: Mapping[str, MeasuredService]
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,23 +47,30 @@ class Overloads:
 
 @dataclass(frozen=True, slots=True)
 class SpotFacts:
-    """`restated` marks a change of its settings, an inspection, a repair or an exclusion.
+    """A spot's life as of `as_of_s`, and what has just happened to it.
 
-    `overloads` and `surge_counts` are looked up only where something may have changed them.
+    `sound` is the risk given an inspection that found no crack. `representative` says that its
+    drives agree on the damage rate. `restated` marks a change of its settings, an inspection, a
+    repair or an exclusion. `overloads` and `surge_counts` are looked up only where something may
+    have changed them.
     """
 
     name: str
-    life: Life
+    status: LifeStatus | None
+    as_of_s: float
+    sound: RiskAfterInspection | None = None
+    representative: bool = False
     restated: bool = False
-    arrival: Arrival | None = None
+    reports: NewReports | None = None
     overloads: Overloads | None = None
     surge_counts: bool = True
 
 
 @dataclass(frozen=True, slots=True)
 class VehicleFacts:
-    """`new_limits` marks a change of the rules' limits, and `settled` a conflict's settlement.
+    """A vehicle's spots, and what has just happened to it.
 
+    `new_limits` marks a change of the rules' limits, and `settled` a conflict's settlement.
     `open_conflicts` counts drives, and is None where nothing can have changed it.
     """
 

@@ -1,6 +1,6 @@
 """Collecting the facts about a batch of vehicles from the ledger.
 
-One statement gives every spot's standing. Inspections, overloads, conflicts and drives each cost
+One statement gives every spot's status. Inspections, overloads, conflicts and drives each cost
 one more, and only in a batch that may have changed them.
 """
 
@@ -10,19 +10,25 @@ from typing import TypeAlias
 
 from sqlalchemy import Connection, exists, func, select
 
-from fleetlife.life.drives import Drive, median
 from fleetlife.life.load_scatter import LEAST_SAMPLES, RateScatter
+from fleetlife.life.status import LifeStatus
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.units import SECONDS_PER_HOUR
-from fleetlife_server.alerts.facts import Arrival, Life, Overloads, SpotFacts, Stretch, VehicleFacts
+from fleetlife_server.alerts.facts import (
+    MeasuredService,
+    NewReports,
+    Overloads,
+    SpotFacts,
+    VehicleFacts,
+)
 from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.rulebook import Rulebook
 from fleetlife_server.alerts.settings import Rule
-from fleetlife_server.ledger.changes import Changes, SpotChange
+from fleetlife_server.database.schema import conflicts, holdings, lives, overloads, spots
+from fleetlife_server.ledger.drives import stored_figures
 from fleetlife_server.ledger.records import COUNTING, DriveRecord, DriveState
-from fleetlife_server.ledger.schema import conflicts, holdings, lives, overloads, spots
-from fleetlife_server.risk.outlook import Outlook, read_outlooks
-from fleetlife_server.risk.standings import CURRENT_LIVES, StoredStanding, read_standings
+from fleetlife_server.ledger.statuses import CURRENT_LIVES, CurrentLife, read_lives
+from fleetlife_server.ledger.transaction import Changes, SpotChange
 
 _Spot: TypeAlias = tuple[str, str]
 
@@ -38,9 +44,8 @@ def gather_facts(
     new_rules: set[str],
     alerts: Mapping[str, Alerts],
 ) -> list[VehicleFacts]:
-    """`new_rules` names the vehicles whose limits have changed since they were last judged."""
-    standings = read_standings(connection, vehicles)
-    outlooks = read_outlooks(connection, standings)
+    """The facts of each vehicle. `new_rules` names those whose limits have changed meanwhile."""
+    current = read_lives(connection, vehicles)
     changed = {(change.vehicle, change.spot): change for change in changes.spots}
     restated = new_rules | {change.vehicle for change in changes.spots if change.restated}
     overloaded = restated | {overload.vehicle for overload in changes.overloads}
@@ -51,29 +56,30 @@ def gather_facts(
 
     new_drives = restated | {change.vehicle for change in changes.spots if change.drives}
     young = [
-        life.spot_id
-        for life in standings
-        if life.vehicle in new_drives and _is_young(life, rulebook)
+        life.id for life in current if life.vehicle in new_drives and _is_young(life, rulebook)
     ]
     representative = _representative(connection, young)
 
     by_vehicle: dict[str, list[SpotFacts]] = defaultdict(list)
-    for life in standings:
+    for life in current:
         key = life.vehicle, life.spot
         change = changed.get(key)
         surge = alerts[life.vehicle].get((life.spot, Rule.DAMAGE_SURGE))
         surge = surge if life.vehicle in restated else None
         facts = SpotFacts(
             life.spot,
-            _life(life, outlooks.get(life.id), life.id in representative),
+            life.status,
+            life.as_of_s,
+            life.sound,
+            life.id in representative,
             change is not None and change.restated,
-            _arrival(change) if change and (change.usage.duration_s or change.drives) else None,
+            _new_reports(change, life.status) if change and life.status else None,
             overloads_of.get(key, _NO_OVERLOADS) if life.vehicle in overloaded else None,
             surge_counts=bool(surge and _counts(connection, life, surge.drive)),
         )
         by_vehicle[life.vehicle].append(facts)
 
-    reported = {life.vehicle: life.reported_s for life in standings}
+    reported = {life.vehicle: life.reported_s for life in current}
     return [
         VehicleFacts(
             name, reported[name], of, name in new_rules, name in settled, open_conflicts.get(name)
@@ -82,42 +88,16 @@ def gather_facts(
     ]
 
 
-def _life(life: StoredStanding, outlook: Outlook | None, representative: bool) -> Life:
-    ahead = outlook if outlook and not outlook.cracked else life
-    hours, used = life.measured_hours or 0.0, life.damage or 0.0
-    return Life(
-        hours=hours,
-        used=used,
-        measured_used=used * hours / life.hours if life.hours else 0.0,
-        p_a=life.p_a or 0.0,
-        p_g=life.p_g,
-        l_g=life.l_g,
-        l_req=life.l_req,
-        unit=life.unit or "",
-        reliable=life.reliable,
-        remaining={
-            "hours": ahead.remaining_hours,
-            "km": ahead.remaining_km,
-            "years": ahead.remaining_years,
-        },
-        as_of=life.as_of_s,
-        representative=representative,
-        found_sound=bool(outlook and not outlook.cracked),
-        cracked=bool(outlook and outlook.cracked),
-    )
-
-
-def _arrival(change: SpotChange) -> Arrival:
-    standing = change.standing
-    exposure = standing.outlook.exposure
-    hours = exposure.measured_hours
-    damage = median(standing.damage) * hours / exposure.hours if hours else 0.0
-    return Arrival(
+def _new_reports(change: SpotChange, status: LifeStatus) -> NewReports | None:
+    if not (change.usage.duration_s or change.drives):
+        return None
+    hours = status.measured_hours
+    return NewReports(
         measured_s=change.usage.duration_s - change.usage.blind_s,
         newest=change.newest,
         faults={code: count for code, count in change.findings.items() if code in _FAULTS},
-        whole_life=Stretch(damage, hours, hours * (exposure.pace.speed_kmh or 0.0)),
-        ended_drives={drive.name: _stretch(drive) for drive in change.drives if _is_counted(drive)},
+        whole_life=MeasuredService(change.median_damage, hours, hours * (status.speed_kmh or 0.0)),
+        ended_drives={drive.name: _service(drive) for drive in change.drives if _is_counted(drive)},
     )
 
 
@@ -125,42 +105,30 @@ def _is_counted(drive: DriveRecord) -> bool:
     return drive.damage is not None and drive.state in COUNTING
 
 
-def _stretch(drive: DriveRecord) -> Stretch:
+def _service(drive: DriveRecord) -> MeasuredService:
     measured_s = drive.duration_s - drive.blind_s
     km = (drive.distance_km or 0.0) * measured_s / drive.duration_s if measured_s else 0.0
-    return Stretch(drive.damage or 0.0, measured_s / SECONDS_PER_HOUR, km)
+    return MeasuredService(drive.damage or 0.0, measured_s / SECONDS_PER_HOUR, km)
 
 
-def _is_young(life: StoredStanding, rulebook: Rulebook) -> bool:
+def _is_young(life: CurrentLife, rulebook: Rulebook) -> bool:
     rules = rulebook.rules(life.vehicle, life.spot)
     extrapolating = rules.life_shortfall, rules.inspection_due, rules.life_used
     needed_s = max(rule.min_usage for rule in extrapolating)
-    return (life.measured_hours or 0.0) * SECONDS_PER_HOUR < needed_s
+    return (life.status.measured_hours if life.status else 0.0) * SECONDS_PER_HOUR < needed_s
 
 
-def _representative(connection: Connection, spot_ids: Collection[int]) -> set[int]:
-    """The lives of these spots whose drives agree on the damage rate."""
-    if not spot_ids:
-        return set()
-    held = holdings.c
-    query = select(held.life_id, held.duration_s, held.damage_sum, held.blind_s).where(
-        held.spot_id.in_(spot_ids),
-        held.state.in_(COUNTING),
-        held.duration_s > held.blind_s,
-        ~held.outdated,
-    )
-    by_life = defaultdict(list)
-    for life_id, *figures in connection.execute(query.order_by(held.prefix)):
-        by_life[life_id].append(Drive(*figures))
+def _representative(connection: Connection, life_ids: Collection[int]) -> set[int]:
+    """Those of these lives whose drives agree on the damage rate."""
     scatters = {
-        life_id: RateScatter.of(drives)
-        for life_id, drives in by_life.items()
-        if len(drives) >= LEAST_SAMPLES
+        life_id: RateScatter.of(measured)
+        for life_id, drives in (stored_figures(connection, life_ids) if life_ids else {}).items()
+        if len(measured := [drive for drive in drives if drive.measured_hours]) >= LEAST_SAMPLES
     }
     return {life_id for life_id, scatter in scatters.items() if scatter and scatter.representative}
 
 
-def _counts(connection: Connection, life: StoredStanding, drive: str | None) -> bool:
+def _counts(connection: Connection, life: CurrentLife, drive: str | None) -> bool:
     """Whether all of a drive is part of this life."""
     query = select(holdings.c.state).where(
         holdings.c.spot_id == life.spot_id, holdings.c.drive == drive, holdings.c.life_id == life.id

@@ -18,9 +18,9 @@ from fleetlife_server.alerts.review import Review
 from fleetlife_server.alerts.rulebook import Rulebook
 from fleetlife_server.alerts.states import Alert
 from fleetlife_server.alerts.store import load_alerts, save_alerts
-from fleetlife_server.alerts.tables import alert_wakeups
+from fleetlife_server.database.schema import alert_wakeups
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.changes import Changes
+from fleetlife_server.ledger.transaction import Changes
 
 _VEHICLES_PER_TRANSACTION = 100
 
@@ -30,7 +30,7 @@ _MOVE_WAKEUP = update(alert_wakeups).where(_wakeup.vehicle == bindparam("id"))
 
 
 def judge(connection: Connection, changes: Changes, now: float) -> None:
-    """The ledger's hook."""
+    """Judge the vehicles that a transaction has changed. This is the ledger's hook."""
     vehicles = changes.heard.union(
         (change.vehicle for change in changes.spots),
         (overload.vehicle for overload in changes.overloads),
@@ -100,7 +100,7 @@ def _judge(
 
 
 def _serves(stored_at: float | None, needed_at: float | None, now: float) -> bool:
-    """Waking too early does no harm, which spares a write on nearly every report."""
+    """Whether a stored wake-up will do. One that is too early does no harm, and spares a write."""
     if stored_at is None:
         return needed_at is None
     return now < stored_at and (needed_at is None or stored_at <= needed_at)

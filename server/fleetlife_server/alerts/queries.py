@@ -8,10 +8,9 @@ from sqlalchemy import Connection, case, select, tuple_
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import Alert, Severity, State
 from fleetlife_server.alerts.store import alert_of
-from fleetlife_server.alerts.tables import alerts
 from fleetlife_server.alerts.views import AlertView
+from fleetlife_server.database.schema import alerts, spots, vehicles
 from fleetlife_server.ledger import Ledger, NotFoundError
-from fleetlife_server.ledger.schema import spots, vehicles
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
 
 _URGENCY = case(
@@ -25,7 +24,7 @@ _ORDER = (_URGENCY, alerts.c.since, alerts.c.id)
 
 @dataclass(frozen=True)
 class AlertFilter:
-    """What is left out matches everything."""
+    """Which alerts to list. What is left out matches all."""
 
     state: Sequence[State] = ()
     rule: Rule | None = None
@@ -36,7 +35,7 @@ class AlertFilter:
 def list_alerts(
     ledger: Ledger, wanted: AlertFilter, cursor: str | None = None, limit: int = PAGE_SIZE
 ) -> Page[AlertView]:
-    """Critical alerts first, then the other firing ones, pending and resolved; newest first."""
+    """List alerts: critical ones first, then other firing ones, pending, resolved; newest first."""
     query = select(*_ORDER)
     if wanted.state:
         query = query.where(alerts.c.state.in_(wanted.state))

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from fleetlife.units import SECONDS_PER_HOUR
 from fleetlife_server.alerts import rules
-from fleetlife_server.alerts.facts import Arrival, SpotFacts, VehicleFacts
+from fleetlife_server.alerts.facts import NewReports, SpotFacts, VehicleFacts
 from fleetlife_server.alerts.settings import Rule, Rules
 from fleetlife_server.alerts.states import (
     Alert,
@@ -65,25 +65,25 @@ class Review:
         self._judge_gauge(spot, limits)
         self._judge_drives(spot, limits)
 
-        name, life, due = spot.name, spot.life, limits.inspection_due
-        shortfall = rules.life_shortfall(life, limits.life_shortfall)
+        name, due = spot.name, limits.inspection_due
+        shortfall = rules.life_shortfall(spot, limits.life_shortfall)
         self._apply(name, Rule.LIFE_SHORTFALL, limits.life_shortfall.enabled, shortfall)
         self._apply(
-            name, Rule.INSPECTION_DUE, due.enabled, rules.inspection_due(life, due, self._now)
+            name, Rule.INSPECTION_DUE, due.enabled, rules.inspection_due(spot, due, self._now)
         )
-        self._wakeups.append(rules.inspection_due_at(life, due, self._now))
-        used = rules.life_used(life, limits.life_used)
+        self._wakeups.append(rules.inspection_due_at(spot, due, self._now))
+        used = rules.life_used(spot, limits.life_used)
         self._apply(name, Rule.LIFE_USED, limits.life_used.enabled, used)
         overload = rules.overload(spot.overloads) if spot.overloads else None
         self._apply(name, Rule.OVERLOAD, limits.overload.enabled, overload)
 
     def _judge_gauge(self, spot: SpotFacts, limits: Rules) -> None:
         rule = limits.sensor_fault
-        if not rule.enabled or spot.arrival is None:
+        if not rule.enabled or spot.reports is None:
             self._apply(spot.name, Rule.SENSOR_FAULT, rule.enabled, None)
             return
-        reading, calm_s = rules.sensor_fault(spot.arrival.faults), spot.arrival.measured_s
-        self._weigh(spot.name, Rule.SENSOR_FAULT, reading, spot.arrival, calm_s, rule.clear_after)
+        reading, calm_s = rules.sensor_fault(spot.reports.faults), spot.reports.measured_s
+        self._weigh(spot.name, Rule.SENSOR_FAULT, reading, spot.reports, calm_s, rule.clear_after)
 
     def _judge_drives(self, spot: SpotFacts, limits: Rules) -> None:
         rule, again = limits.damage_surge, None
@@ -91,18 +91,18 @@ class Review:
             again = rules.damage_surge_again(surge.value or 0.0, spot.surge_counts, rule)
         self._apply(spot.name, Rule.DAMAGE_SURGE, rule.enabled, again)
 
-        arrival = spot.arrival
-        if not (rule.enabled and arrival and arrival.ended_drives):
+        reports = spot.reports
+        if not (rule.enabled and reports and reports.ended_drives):
             return
         judged = [
             (reading, drive.hours * SECONDS_PER_HOUR)
-            for name, drive in arrival.ended_drives.items()
-            if (reading := rules.damage_surge(name, drive, arrival.whole_life, rule))
+            for name, drive in reports.ended_drives.items()
+            if (reading := rules.damage_surge(name, drive, reports.whole_life, rule))
         ]
         # Where a backlog arrives at once, the calm after a surge must not hide it.
         surges = [pair for pair in judged if pair[0].level is Level.BREACHED]
         for reading, calm_s in surges or judged:
-            self._weigh(spot.name, Rule.DAMAGE_SURGE, reading, arrival, calm_s, rule.clear_after)
+            self._weigh(spot.name, Rule.DAMAGE_SURGE, reading, reports, calm_s, rule.clear_after)
 
     def _apply(self, spot: str, rule: Rule, enabled: bool, reading: Reading | None) -> None:
         if not enabled:
@@ -123,15 +123,15 @@ class Review:
         spot: str,
         rule: Rule,
         reading: Reading,
-        arrival: Arrival,
+        reports: NewReports,
         calm_s: float,
         needed_s: float,
     ) -> None:
-        """Any data can raise such an alert, and only enough new data can end it."""
+        """Apply a reading of an alert that any data can raise, and only enough new data can end."""
         if reading.level is not Level.CLEAR:
             self._apply(spot, rule, True, reading)
         elif (
-            (alert := self._open(spot, rule)) and arrival.newest and not self._in_doubt(spot, rule)
+            (alert := self._open(spot, rule)) and reports.newest and not self._in_doubt(spot, rule)
         ):
             self.alerts[spot, rule] = calmed(alert, reading, calm_s, needed_s, self._now)
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from fleetlife_server.alerts.settings import Layer, Rules, combined
-from fleetlife_server.alerts.tables import alert_rules
+from fleetlife_server.database.schema import alert_rules
 
 ALL = ""
 

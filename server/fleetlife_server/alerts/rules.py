@@ -1,14 +1,20 @@
 """The rules. Each turns facts into a reading, or into None where the facts are missing."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 from fleetlife.formatting import life_text, percent, period_text, plain, required_text, significant
+from fleetlife.life.inspections import RiskAfterInspection
+from fleetlife.life.status import LifeStatus
+from fleetlife.life.usage import LifeUnit
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.units import DAY_S, DAYS_PER_YEAR, SECONDS_PER_HOUR, YEAR_S
 from fleetlife_server.alerts import settings
-from fleetlife_server.alerts.facts import Life, Overloads, Stretch
+from fleetlife_server.alerts.facts import MeasuredService, Overloads, SpotFacts
 from fleetlife_server.alerts.states import Level, Reading, Severity, reached
 from fleetlife_server.times import instant
+
+_Remaining: TypeAlias = LifeStatus | RiskAfterInspection
 
 # How far back within its limit a value must come for an alert to end.
 _SHORTFALL_ENDS = 0.8
@@ -25,13 +31,14 @@ SWITCHED_OFF = Reading(Level.CLEAR, "the rule was switched off.")
 _NEW_LIFE = Reading(Level.CLEAR, "the spot has no service behind it any more.")
 
 
-def life_shortfall(life: Life, rule: settings.Extrapolating) -> Reading | None:
+def life_shortfall(spot: SpotFacts, rule: settings.Extrapolating) -> Reading | None:
     """P_g is above P_a."""
-    if not life.hours:
+    life = spot.status
+    if life is None or not life.measured_hours:
         return _NEW_LIFE
     if life.l_req is None:
         return Reading(Level.CLEAR, "no life is required any more.")
-    if life.reliable is None:
+    if life.reliable is None or life.cracked:
         return None
     p_g = life.p_g or 0.0
     if life.reliable and p_g < _SHORTFALL_ENDS * life.p_a:
@@ -43,19 +50,23 @@ def life_shortfall(life: Life, rule: settings.Extrapolating) -> Reading | None:
         f"is {life_text(life.l_g, life.unit)}. "
         "Reduce the load, strengthen the spot, or plan inspections before that age."
     )
-    level = Level.NEAR if life.reliable else _on_evidence(life, rule)
+    level = Level.NEAR if life.reliable else _on_evidence(life, spot, rule)
     message += _margin(level, f"under {percent(_SHORTFALL_ENDS * life.p_a)}")
     return Reading(level, message + _caveat(level, life), p_g, life.p_a)
 
 
-def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Reading | None:
+def inspection_due(spot: SpotFacts, rule: settings.InspectionDue, now: float) -> Reading | None:
     """The remaining life at P_a is under the lead time."""
-    if not life.hours:
+    life = spot.status
+    if life is None or not life.measured_hours:
         return _NEW_LIFE
-    if not life.used:
+    if life.cracked:
+        return None
+    if not life.life_used:
         return Reading(Level.CLEAR, "the load does no damage.")
-    lead, unit = _lead(life, rule)
-    remaining = _remaining(life, unit, now)
+    ahead = spot.sound or life
+    lead, unit = _lead(ahead, rule)
+    remaining = _remaining(ahead, unit, now - spot.as_of_s)
     if remaining is None:
         return None
     if remaining > _INSPECTION_ENDS * lead:
@@ -63,49 +74,54 @@ def inspection_due(life: Life, rule: settings.InspectionDue, now: float) -> Read
 
     message = (
         f"The remaining life at {percent(life.p_a)} is {_span(remaining, unit)}"
-        f"{_assumption(life, now) if unit == 'years' else ''}, "
+        f"{_assumption(ahead, spot.as_of_s, now) if unit == 'years' else ''}, "
         f"and the lead time is {_span(lead, unit)}. "
         f"Inspect the spot {'within that life' if remaining else 'now'}, and record the result."
     )
-    level = _on_evidence(life, rule) if remaining < lead else Level.NEAR
+    level = _on_evidence(life, spot, rule) if remaining < lead else Level.NEAR
     message += _margin(level, f"over {_span(_INSPECTION_ENDS * lead, unit)}")
     severity = Severity.WARNING if remaining else Severity.CRITICAL
     return Reading(level, message + _caveat(level, life), remaining, lead, severity)
 
 
-def inspection_due_at(life: Life, rule: settings.InspectionDue, now: float) -> float | None:
+def inspection_due_at(spot: SpotFacts, rule: settings.InspectionDue, now: float) -> float | None:
     """When the calendar alone will next change what `inspection_due` says."""
-    years, (lead, unit) = life.remaining["years"], _lead(life, rule)
-    if years is None or unit != "years":
+    ahead = spot.sound or spot.status
+    if ahead is None or ahead.remaining_years is None:
         return None
-    ends_at = life.as_of + years * YEAR_S
-    return next((at + 1 for at in (ends_at - lead * YEAR_S, ends_at) if at >= now), None)
+    lead, unit = _lead(ahead, rule)
+    ends_at = spot.as_of_s + ahead.remaining_years * YEAR_S
+    moments = (ends_at - lead * YEAR_S, ends_at) if unit == "years" else ()
+    return next((at + 1 for at in moments if at >= now), None)
 
 
-def life_used(life: Life, rule: settings.LifeUsed) -> Reading:
+def life_used(spot: SpotFacts, rule: settings.LifeUsed) -> Reading:
     """The damage at P_a has passed a share of the critical sum, or a crack has been found."""
+    life = spot.status
+    if life is None:
+        return _NEW_LIFE
     if life.cracked:
         message = "An inspection found a crack. Repair or replace the part, and record that."
-        return Reading(Level.BREACHED, message, life.used, rule.critical, Severity.CRITICAL)
+        return Reading(Level.BREACHED, message, life.life_used, rule.critical, Severity.CRITICAL)
     first = min(rule.warning, rule.critical)
-    if life.used < _USED_ENDS * first:
-        return Reading(Level.CLEAR, "the damage is below the limit again.", life.used)
+    if life.life_used < _USED_ENDS * first:
+        return Reading(Level.CLEAR, "the damage is below the limit again.", life.life_used)
 
-    critical = life.used >= rule.critical
+    critical = life.life_used >= rule.critical
     limit = rule.critical if critical else first
     advice = "Inspect or replace the part now" if critical else "Plan its repair"
-    if critical and life.found_sound:
+    if critical and spot.sound:
         advice = "The last inspection found no crack; replace the part, or inspect it when due"
     message = (
-        f"{percent(life.used)} of the life at {percent(life.p_a)} is used, and the limit is "
+        f"{percent(life.life_used)} of the life at {percent(life.p_a)} is used, and the limit is "
         f"{percent(limit)}. {advice}."
     )
-    level = _on_evidence(life, rule) if life.used >= first else Level.NEAR
-    if life.measured_used >= first:
+    level = _on_evidence(life, spot, rule) if life.life_used >= first else Level.NEAR
+    if life.measured_hours and life.life_used * life.measured_hours / life.hours >= first:
         level = Level.BREACHED
     message += _margin(level, f"under {percent(_USED_ENDS * first)}")
     severity = Severity.CRITICAL if critical else Severity.WARNING
-    return Reading(level, message + _caveat(level, life), life.used, limit, severity)
+    return Reading(level, message + _caveat(level, life), life.life_used, limit, severity)
 
 
 def overload(overloads: Overloads) -> Reading:
@@ -124,10 +140,12 @@ def overload(overloads: Overloads) -> Reading:
 
 
 def damage_surge(
-    name: str, drive: Stretch, life: Stretch, rule: settings.DamageSurge
+    name: str, drive: MeasuredService, life: MeasuredService, rule: settings.DamageSurge
 ) -> Reading | None:
     """A drive did far more damage per km than the rest of the life; per hour, with no distance."""
-    usual = Stretch(life.damage - drive.damage, life.hours - drive.hours, life.km - drive.km)
+    usual = MeasuredService(
+        life.damage - drive.damage, life.hours - drive.hours, life.km - drive.km
+    )
     if not drive.hours or not reached(usual.hours * SECONDS_PER_HOUR, rule.min_usage):
         return None
     usual_damage = max(usual.damage, _LEAST_USUAL_SHARE * drive.damage)
@@ -194,9 +212,9 @@ def data_conflict(conflicts: int, known: float) -> Reading:
     return Reading(Level.BREACHED, message, conflicts, 0, happened=conflicts > known)
 
 
-def _on_evidence(life: Life, rule: settings.Extrapolating) -> Level:
-    enough = reached(life.hours * SECONDS_PER_HOUR, rule.min_usage)
-    return Level.BREACHED if enough or life.representative else Level.UNCONFIRMED
+def _on_evidence(life: LifeStatus, spot: SpotFacts, rule: settings.Extrapolating) -> Level:
+    enough = reached(life.measured_hours * SECONDS_PER_HOUR, rule.min_usage)
+    return Level.BREACHED if enough or spot.representative else Level.UNCONFIRMED
 
 
 def _margin(level: Level, ends: str) -> str:
@@ -205,35 +223,34 @@ def _margin(level: Level, ends: str) -> str:
     return f" It is only just within the limit again; the alert ends once it is {ends}."
 
 
-def _caveat(level: Level, life: Life) -> str:
+def _caveat(level: Level, life: LifeStatus) -> str:
     if level is not Level.UNCONFIRMED:
         return ""
-    return f" This rests on only {_period(life.hours * SECONDS_PER_HOUR)} of operation."
+    return f" This rests on only {_period(life.measured_hours * SECONDS_PER_HOUR)} of operation."
 
 
-def _assumption(life: Life, now: float) -> str:
-    if life.remaining["years"] is None:
+def _assumption(ahead: _Remaining, as_of_s: float, now: float) -> str:
+    if ahead.remaining_years is None:
         return " if driven around the clock (the duty is not known)"
-    if now - life.as_of > DAY_S:
-        return f" if driven as usual since its data ended on {_date(life.as_of)}"
+    if now - as_of_s > DAY_S:
+        return f" if driven as usual since its data ended on {_date(as_of_s)}"
     return ""
 
 
-def _lead(life: Life, rule: settings.InspectionDue) -> tuple[float, str]:
-    """A fleet's lead in km must not leave a vehicle with no known distance unwatched."""
-    unusable = rule.lead.unit == "km" and life.remaining["km"] is None
+def _lead(ahead: _Remaining, rule: settings.InspectionDue) -> tuple[float, LifeUnit]:
+    """The lead time. One in km must not leave a vehicle with no known distance unwatched."""
+    unusable = rule.lead.unit == "km" and ahead.remaining_km is None
     lead = settings.DEFAULT_LEAD if unusable else rule.lead
     return lead.value, lead.unit
 
 
-def _remaining(life: Life, unit: str, now: float) -> float | None:
-    remaining = life.remaining[unit]
+def _remaining(ahead: _Remaining, unit: LifeUnit, since_s: float) -> float | None:
+    remaining, hours = ahead.remaining(unit), ahead.remaining_hours
     if unit != "years":
         return remaining
     if remaining is not None:
         # A spot that does not report may well be under load.
-        return max(remaining - max(now - life.as_of, 0.0) / YEAR_S, 0.0)
-    hours = life.remaining["hours"]
+        return max(remaining - max(since_s, 0.0) / YEAR_S, 0.0)
     return None if hours is None else hours * SECONDS_PER_HOUR / YEAR_S
 
 

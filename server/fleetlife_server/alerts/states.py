@@ -55,9 +55,10 @@ class Reading(Struct, frozen=True):
 
 
 class Alert(Struct, frozen=True):
-    """`spot` is empty for a rule on the whole vehicle. `told` is the severity that the targets
-    last heard of, or None if they believe that all is well. `calm_s` is the operating time that
-    has passed without a breach, for the rules that end after enough of it.
+    """The state of one rule on one spot, or on one vehicle, whose `spot` is empty.
+
+    `told` is the severity that the targets last heard of, or None if they believe that all is well.
+    `calm_s` is the operating time without a breach, for the rules that end after enough of it.
     """
 
     vehicle: str
@@ -144,7 +145,7 @@ def calmed(alert: Alert, reading: Reading, calm_s: float, needed_s: float, now: 
 
 
 def reached(duration_s: float, needed_s: float) -> bool:
-    """Durations add up with rounding, so that an hour of reports may fall short by a hair."""
+    """Whether a duration is long enough. An hour of reports may fall short by a rounding error."""
     return duration_s >= needed_s * (1 - 1e-9)
 
 

@@ -9,8 +9,8 @@ from sqlalchemy import Connection, Row, bindparam, insert, select
 from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import Alert, Severity, State
-from fleetlife_server.alerts.tables import alerts
-from fleetlife_server.ledger.writes import update_rows
+from fleetlife_server.database.schema import alerts
+from fleetlife_server.database.writes import update_rows
 
 _KEY = ("vehicle", "spot", "rule")
 _CHANGING = tuple(name for name in Alert.__struct_fields__ if name not in (*_KEY, "id"))

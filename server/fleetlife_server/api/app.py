@@ -1,15 +1,11 @@
 """The web application: the API and its description."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable
 
 from fastapi import APIRouter, FastAPI
-from fastapi.concurrency import contextmanager_in_threadpool
 from fastapi_offline import FastAPIOffline
 
 from fleetlife import __version__
-from fleetlife_server.alerts.background import running_alerts
-from fleetlife_server.alerts.delivery.courier import Courier
 from fleetlife_server.api import (
     alerts,
     description,
@@ -24,22 +20,16 @@ from fleetlife_server.api import (
     targets,
 )
 from fleetlife_server.api.dependencies import READER
-from fleetlife_server.api.middleware import Recording, Screening, SizeRefusals
+from fleetlife_server.api.middleware import RequestLog, Screening, SizeRefusals
 from fleetlife_server.api.problems import answer_errors
 from fleetlife_server.api.query import STRICT_QUERY
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 
 MAX_BODY_BYTES = 256_000
 
 
-def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> FastAPI:
-    """`ready` says whether reports can arrive. While the app runs, so do the alerts."""
-
-    @asynccontextmanager
-    async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
-        courier = Courier(service.ledger, service.sender)
-        async with contextmanager_in_threadpool(running_alerts(courier)):
-            yield
+def create_app(service: WebService, ready: Callable[[], bool] = lambda: True) -> FastAPI:
+    """Make the web application. `ready` says whether reports can arrive."""
 
     app = FastAPIOffline(
         title="fleetlife",
@@ -51,7 +41,6 @@ def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> Fa
         redoc_url=None,
         static_url="/docs/static",
         swagger_ui_parameters={"validatorUrl": None},
-        lifespan=lifespan,
     )
     app.state.service = service
     app.state.ready = ready
@@ -72,5 +61,5 @@ def create_app(service: Service, ready: Callable[[], bool] = lambda: True) -> Fa
     answer_errors(app)
     app.add_middleware(SizeRefusals)
     app.add_middleware(Screening)
-    app.add_middleware(Recording)
+    app.add_middleware(RequestLog)
     return app

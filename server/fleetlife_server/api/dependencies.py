@@ -11,7 +11,7 @@ from fleetlife.settings.names import check_name
 from fleetlife_server.access.tokens import Caller, Role
 from fleetlife_server.ledger import NotFoundError
 from fleetlife_server.paging import MAX_ID, MAX_PAGE_SIZE
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 
 VEHICLE = "/vehicles/{vehicle}"
 SPOT = VEHICLE + "/spots/{spot}"
@@ -22,8 +22,8 @@ _bearer = HTTPBearer(
 )
 
 
-async def _service(request: Request) -> Service:
-    service: Service = request.app.state.service
+async def _service(request: Request) -> WebService:
+    service: WebService = request.app.state.service
     return service
 
 
@@ -33,7 +33,7 @@ async def _token(
     return bearer.credentials if bearer else request.cookies.get(TOKEN_COOKIE)
 
 
-Served = Annotated[Service, Depends(_service)]
+Served = Annotated[WebService, Depends(_service)]
 Token = Annotated[str | None, Depends(_token)]
 
 

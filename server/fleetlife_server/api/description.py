@@ -59,6 +59,6 @@ def complete(app: FastAPI) -> None:
 
 
 def _drop_default_without_unit(field: dict[str, Any]) -> None:
-    """A quantity is text with a unit, but pydantic gives its default as the number inside."""
+    """Drop the default of a quantity, which pydantic gives as the number without its unit."""
     if field.get("type") == "string" and not isinstance(field.get("default", ""), str):
         del field["default"]

@@ -1,6 +1,9 @@
-"""Routes for CSV files."""
+"""Routes for CSV files, which are safe to open in a spreadsheet."""
 
+import csv
+import io
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from typing import Annotated, Any
 from urllib.parse import quote
 
@@ -9,12 +12,10 @@ from fastapi.responses import StreamingResponse
 
 from fleetlife_server.api.dependencies import SPOT, Served, SpotName, VehicleId
 from fleetlife_server.api.fleet import Wanted
-from fleetlife_server.api.records import History, Point, get_history, get_spectrum
-from fleetlife_server.fleet.drives import Cell, DriveRow
-from fleetlife_server.fleet.export import csv_text
+from fleetlife_server.api.records import Cell, DriveRow, History, Point, get_history, get_spectrum
 from fleetlife_server.fleet.ranking import vehicles_after
 from fleetlife_server.fleet.rows import SpotRow
-from fleetlife_server.ledger.reading import list_drives
+from fleetlife_server.ledger.queries import list_drives
 from fleetlife_server.paging import Page
 
 
@@ -25,6 +26,9 @@ class Csv(StreamingResponse):
 router = APIRouter(tags=["Exports"], default_response_class=Csv)
 
 _VEHICLES_AT_ONCE = 500
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
+_SEPARATORS = str.maketrans(";\t\r\n", "    ")
+_CHUNK = 64_000
 _SPOT_COLUMNS = [
     "vehicle",
     "group",
@@ -81,3 +85,28 @@ def _file(name: str, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) 
     return Csv(
         text, headers={"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}.csv"}
     )
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    """The file in pieces. It starts with a byte-order mark, by which Excel knows UTF-8."""
+    text = io.StringIO()
+    text.write("\ufeff")
+    writer = csv.writer(text)
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow(map(_cell, row))
+        if text.tell() > _CHUNK:
+            yield text.getvalue()
+            text.seek(0)
+            text.truncate()
+    yield text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, datetime):
+        return value.isoformat(timespec="seconds")
+    if not isinstance(value, str):
+        return value
+    # Where a spreadsheet splits at semicolons or tabs, any of those would start a new cell.
+    text = value.translate(_SEPARATORS)
+    return f"'{text}" if text.lstrip(' "').startswith(_STARTS_A_FORMULA) else text

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query
 
+from fleetlife.life.status import Verdict
 from fleetlife_server.api.dependencies import VEHICLE, Cursor, Limit, Served, VehicleId, Word
 from fleetlife_server.fleet.calibration import Calibration, calibrate
 from fleetlife_server.fleet.forecast import MAX_MONTHS, Forecast
@@ -16,7 +17,6 @@ from fleetlife_server.fleet.ranking import (
 )
 from fleetlife_server.fleet.rows import VehicleDetail, VehicleRow
 from fleetlife_server.paging import PAGE_SIZE, Page
-from fleetlife_server.risk.standings import Verdict
 
 router = APIRouter(tags=["Fleet"])
 

@@ -16,10 +16,10 @@ from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import READER, Served
 from fleetlife_server.api.problems import REFUSED, documented
+from fleetlife_server.database.engine import UNAVAILABLE
+from fleetlife_server.database.schema import vehicles
 from fleetlife_server.fleet.overview import alert_counts
-from fleetlife_server.ledger.database import UNAVAILABLE
-from fleetlife_server.ledger.schema import vehicles
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 
 router = APIRouter(tags=["Health"])
 
@@ -55,7 +55,7 @@ def metrics(service: Served) -> PlainTextResponse:
 
 @dataclass
 class _FleetGauges:
-    service: Service
+    service: WebService
 
     def collect(self) -> Iterator[Metric]:
         ledger = self.service.ledger

@@ -22,13 +22,18 @@ from fleetlife_server.api.dependencies import (
     Word,
 )
 from fleetlife_server.fleet.ranking import describe_spot
-from fleetlife_server.ledger.exclusions import exclude, settle_conflict, withdraw
-from fleetlife_server.ledger.maintenance import record_inspection, record_repair
-from fleetlife_server.ledger.reading import list_entries
-from fleetlife_server.ledger.records import Entry, EntryKind
+from fleetlife_server.fleet.rows import Outlook
+from fleetlife_server.ledger.audit_log import AuditEntry, EntryKind
+from fleetlife_server.ledger.maintenance import (
+    exclude,
+    record_inspection,
+    record_repair,
+    settle_conflict,
+    withdraw,
+)
+from fleetlife_server.ledger.queries import list_entries
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
 from fleetlife_server.request_body import RequestBody, example
-from fleetlife_server.risk.outlook import Outlook
 from fleetlife_server.times import GivenTime, instant, seconds
 
 router = APIRouter(tags=["Maintenance"])
@@ -110,7 +115,7 @@ class LogEntry(BaseModel):
     withdrawn_by: int | None = Field(description="The entry that took this one back.")
 
     @classmethod
-    def of(cls, entry: Entry) -> "LogEntry":
+    def of(cls, entry: AuditEntry) -> "LogEntry":
         times = {"time": instant(entry.at_s), "recorded_at": instant(entry.recorded_s)}
         return cls(**asdict(entry), **times, reason=entry.why)
 

@@ -40,7 +40,7 @@ class Screening:
 
 @dataclass
 class SizeRefusals:
-    """Starlette refuses a body that is too large in plain text. This makes that like any error."""
+    """Turns Starlette's plain-text refusal of a large body into an error like any other."""
 
     app: ASGIApp
 
@@ -64,7 +64,7 @@ def _is_plain_text(start: Message) -> bool:
 
 
 @dataclass
-class Recording:
+class RequestLog:
     """Counts every request, and logs those that change something or fail."""
 
     app: ASGIApp

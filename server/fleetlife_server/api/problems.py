@@ -14,8 +14,8 @@ from starlette.exceptions import HTTPException
 from fleetlife.errors import InputError
 from fleetlife.settings.table import describe
 from fleetlife_server.access.gate import Forbidden, Unauthenticated
+from fleetlife_server.database.engine import UNAVAILABLE
 from fleetlife_server.ledger import NotFoundError
-from fleetlife_server.ledger.database import UNAVAILABLE
 from fleetlife_server.service import Busy
 
 log = logging.getLogger(__name__)

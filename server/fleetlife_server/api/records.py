@@ -11,7 +11,8 @@ from pydantic import BaseModel, Field, create_model
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
-from fleetlife.life.exposure import LifeUnit
+from fleetlife.life.usage import LifeUnit
+from fleetlife.summary import Summary
 from fleetlife.units import YEAR_S, Dimension, parse_quantity
 from fleetlife_server.api.dependencies import (
     SPOT,
@@ -23,10 +24,10 @@ from fleetlife_server.api.dependencies import (
     VehicleId,
     Word,
 )
-from fleetlife_server.fleet.drives import Cell, DriveRow, cells_of
-from fleetlife_server.ledger import reading
-from fleetlife_server.ledger.figures import NUMBERS
-from fleetlife_server.ledger.records import DriveRecord
+from fleetlife_server.ledger import queries
+from fleetlife_server.ledger.history_points import NUMBERS
+from fleetlife_server.ledger.records import DriveRecord, DriveState
+from fleetlife_server.ledger.snapshot import read_spot
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
 from fleetlife_server.times import GivenTime, instant, seconds
 
@@ -57,6 +58,45 @@ class History(BaseModel):
     items: list[Point]
     step_s: float | None = Field(description="The step used; null if these are all the points.")
     source: Literal["influxdb", "ledger"]
+
+
+class DriveRow(BaseModel):
+    """A drive as one spot saw it. The figures are of what counts; if nothing does, of all of it."""
+
+    name: str = Field(examples=["7c1f04b2-000412"])
+    logger: str
+    live: bool = Field(description="False for a replayed recording.")
+    state: DriveState
+    started_at: datetime
+    ended_at: datetime
+    clock_corrected: bool
+    duration_s: float = Field(examples=[3596.4])
+    distance_km: float | None = Field(examples=[19.2])
+    damage: float | None = Field(
+        description="At the median, of the drive alone. Null while new settings are applied to it.",
+        examples=[1.7e-05],
+    )
+    damage_per_km: float | None
+    labels: dict[str, str] = Field(examples=[{"road": "paving"}])
+
+    @classmethod
+    def of(cls, drive: DriveRecord) -> "DriveRow":
+        damage, km = drive.damage, drive.distance_km
+        return cls(
+            **asdict(drive),
+            started_at=instant(drive.started_s),
+            ended_at=instant(drive.ended_s),
+            damage_per_km=damage / km if km and damage is not None else None,
+        )
+
+
+class Cell(BaseModel):
+    """Cycles of nearly the same amplitude and mean."""
+
+    amplitude_mpa: float = Field(description="Half of the range.", examples=[24.1])
+    mean_mpa: float = Field(examples=[-3.2])
+    count: float = Field(examples=[1520])
+    damage_share: float = Field(description="Of the median damage.", examples=[0.031])
 
 
 class Overload(BaseModel):
@@ -135,7 +175,7 @@ def list_drives(
     limit: Limit = PAGE_SIZE,
 ) -> Page[DriveRow]:
     """The drives of all of the spot's lives, with their damage."""
-    drives, rank = reading.list_drives(service.ledger, vehicle, spot), _DRIVE_ORDERS[order]
+    drives, rank = queries.list_drives(service.ledger, vehicle, spot), _DRIVE_ORDERS[order]
     page, after = page_of(drives, lambda drive: (rank(drive), drive.name), cursor, limit)
     return Page(items=[DriveRow.of(drive) for drive in page], next=after)
 
@@ -149,10 +189,10 @@ def get_spectrum(
 ) -> Page[Cell]:
     """The rainflow cycles in classes, and each cycle of the residue; the largest first."""
     if drive is None:
-        summary = reading.read_spot(service.ledger, vehicle, spot).summary
+        summary = read_spot(service.ledger, vehicle, spot).summary
     else:
-        summary = reading.sum_drives(service.ledger, vehicle, spot, [drive])
-    return Page(items=cells_of(summary), next=None)
+        summary = queries.sum_drives(service.ledger, vehicle, spot, [drive])
+    return Page(items=_cells_of(summary), next=None)
 
 
 @router.get(VEHICLE + "/overloads")
@@ -163,7 +203,7 @@ def list_overloads(
     limit: Annotated[int, Query(ge=1, le=100)] = 20,
 ) -> Page[Overload]:
     """A vehicle's overloads, newest first."""
-    found = reading.list_overloads(service.ledger, vehicle)
+    found = queries.list_overloads(service.ledger, vehicle)
     page, after = page_of(found, lambda one: (one.at_s, str(one.id)), cursor, limit)
     items = [
         Overload(
@@ -181,7 +221,7 @@ def list_conflicts(
     service: Served, vehicle: VehicleId, cursor: Cursor = None, limit: Limit = PAGE_SIZE
 ) -> Page[Conflict]:
     """The drives that were kept aside as second accounts of the same time, newest first."""
-    found = reading.list_conflicts(service.ledger, vehicle)
+    found = queries.list_conflicts(service.ledger, vehicle)
     page, after = page_of(found, lambda one: (one.started_s, str(one.id)), cursor, limit)
     items = [
         Conflict(**asdict(one), started_at=instant(one.started_s), ended_at=instant(one.ended_s))
@@ -193,6 +233,14 @@ def list_conflicts(
 @router.get(VEHICLE + "/refusals")
 def list_refusals(service: Served, vehicle: VehicleId) -> Page[Refusal]:
     """The vehicle's latest messages that the server could not accept, and why."""
-    found = reading.list_refusals(service.ledger, vehicle)
+    found = queries.list_refusals(service.ledger, vehicle)
     items = [Refusal(logger=one.logger, time=instant(one.at_s), reason=one.reason) for one in found]
     return Page(items=items, next=None)
+
+
+def _cells_of(summary: Summary) -> list[Cell]:
+    """The governing place's spectrum with its residue, the largest amplitude first."""
+    cycles = summary.cycles()
+    columns = cycles.amplitude, cycles.mean, cycles.count, summary.model.shares(cycles)
+    rows = sorted(zip(*(column.tolist() for column in columns), strict=True), reverse=True)
+    return [Cell(**dict(zip(Cell.model_fields, row, strict=True))) for row in rows]

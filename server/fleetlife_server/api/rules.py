@@ -11,7 +11,7 @@ from fleetlife_server.alerts.rulebook import ALL, Rulebook, last_change
 from fleetlife_server.alerts.settings import Rules
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Operator, Served, SpotName, VehicleId
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 from fleetlife_server.times import instant
 
 router = APIRouter(tags=["Alert rules"])
@@ -84,7 +84,7 @@ def change_spot_rules(
     return _settings(service, vehicle, spot)
 
 
-def _settings(service: Service, vehicle: str, spot: str) -> RuleSettings:
+def _settings(service: WebService, vehicle: str, spot: str) -> RuleSettings:
     with service.ledger.read() as connection:
         rulebook = Rulebook(connection, [vehicle])
         changed_s, who = last_change(connection, vehicle, spot)

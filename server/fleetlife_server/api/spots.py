@@ -12,11 +12,11 @@ from fleetlife.life.results import Assessment
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
 from fleetlife_server.api.dependencies import SPOT, Operator, Reason, Served, SpotName, VehicleId
+from fleetlife_server.database.schema import lives, spots
 from fleetlife_server.fleet.ranking import describe_spot
 from fleetlife_server.fleet.what_if import check_keys, what_if
-from fleetlife_server.ledger.overrides import set_overrides
-from fleetlife_server.ledger.reading import read_spot
-from fleetlife_server.ledger.schema import lives, spots
+from fleetlife_server.ledger.settings import set_overrides
+from fleetlife_server.ledger.snapshot import read_spot
 from fleetlife_server.paging import MAX_ID, Page
 from fleetlife_server.times import instant
 
@@ -121,12 +121,12 @@ def ask_what_if(
 @router.get("/settings")
 def get_settings(service: Served, vehicle: VehicleId, spot: SpotName) -> SpotSettings:
     """The settings in force, those that the agent announced, and those set on the server."""
-    account = read_spot(service.ledger, vehicle, spot)
+    snapshot = read_spot(service.ledger, vehicle, spot)
     return SpotSettings(
-        in_force=account.criteria,
-        announced=account.announced,
-        set_here=dict(account.overrides),
-        curves=sorted(account.curves),
+        in_force=snapshot.criteria,
+        announced=snapshot.announced,
+        set_here=dict(snapshot.overrides),
+        curves=sorted(snapshot.curves),
     )
 
 

@@ -13,7 +13,7 @@ from fleetlife_server.access.tokens import Role
 from fleetlife_server.alerts.events import events_after, last_event_id
 from fleetlife_server.api.dependencies import Served, Token
 from fleetlife_server.paging import MAX_ID
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 
 router = APIRouter(tags=["Alerts"])
 
@@ -65,7 +65,7 @@ def stream_events(
 
 
 async def _events(
-    service: Service, token: str | None, last_id: int, follow: bool
+    service: WebService, token: str | None, last_id: int, follow: bool
 ) -> AsyncIterator[str]:
     while True:
         # An id with no data is no event, but a reader that has seen none yet can resume from it.

@@ -29,7 +29,7 @@ def list_targets(service: Served) -> Page[TargetView]:
 @router.post("", status_code=201)
 def add_target(service: Served, caller: Admin, target: NewTarget) -> CreatedTarget:
     """Send the news of alerts to a target from now on."""
-    transport = service.sender.transport
+    transport = service.notifier.transport
     return targets.add_target(service.ledger, transport, target, caller.name, service.clock())
 
 
@@ -45,7 +45,7 @@ def test_target(service: Served, target: Id) -> Trial:
     found = targets.find_target(service.ledger, target)
     try:
         with service.heavy():
-            service.sender.send_probe(found)
+            service.notifier.send_probe(found)
     except Undelivered as error:
         return Trial(delivered=False, error=str(error))
     return Trial(delivered=True, error=None)

@@ -9,10 +9,10 @@ import typer
 from fleetlife.commands.app import new_app
 from fleetlife.progress import show_progress
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption
-from fleetlife_server.ledger.database import describe
-from fleetlife_server.ledger.location import open_existing_ledger
+from fleetlife_server.database.engine import describe
+from fleetlife_server.database.ledger import open_existing_ledger
+from fleetlife_server.database.transfer import back_up
 from fleetlife_server.settings import load_settings
-from fleetlife_server.transfer import back_up
 
 app = new_app()
 

@@ -9,12 +9,12 @@ import typer
 from fleetlife.commands.app import new_app
 from fleetlife.errors import InputError
 from fleetlife.progress import show_progress
-from fleetlife_server import transfer
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption, InfluxOption
-from fleetlife_server.history.service import History
+from fleetlife_server.database import transfer
+from fleetlife_server.database.engine import describe
+from fleetlife_server.database.ledger import open_existing_ledger
+from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.database import describe
-from fleetlife_server.ledger.location import open_existing_ledger
 from fleetlife_server.settings import load_settings
 
 app = new_app()
@@ -61,5 +61,5 @@ def rebuild_history(
             bar(total)(done - shown)
             shown = done
 
-        points = History(source, settings.influx, settings.influx_secret).rebuild(progress)
+        points = HistoryStore(source, settings.influx, settings.influx_secret).rebuild(progress)
     print(f"Wrote {points:,} points to InfluxDB.")

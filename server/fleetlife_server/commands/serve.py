@@ -63,7 +63,7 @@ def serve(
 
 
 async def _serve_until_stopped(settings: ServerSettings) -> None:
-    from fleetlife_server.ledger.database import describe
+    from fleetlife_server.database.engine import describe
     from fleetlife_server.serve import running
 
     stop, loop = asyncio.Event(), asyncio.get_running_loop()

@@ -10,8 +10,8 @@ import typer
 from fleetlife.commands.app import JsonFlag, new_app, print_json
 from fleetlife_server.access.tokens import Role, list_tokens, make_token, revoke_token
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption
-from fleetlife_server.ledger.database import describe
-from fleetlife_server.ledger.location import open_existing_ledger, open_ledger
+from fleetlife_server.database.engine import describe
+from fleetlife_server.database.ledger import open_existing_ledger, open_ledger
 from fleetlife_server.settings import load_settings
 from fleetlife_server.times import instant
 

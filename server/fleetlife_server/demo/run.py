@@ -19,6 +19,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fleetlife.formatting import life_text, percent, required_text
+from fleetlife.life.status import Verdict
 from fleetlife_server.alerts.actions import change_rules
 from fleetlife_server.alerts.rulebook import ALL
 from fleetlife_server.alerts.settings import Rule
@@ -26,9 +27,8 @@ from fleetlife_server.demo.vehicles import FLEET, NOTICE, DemoVehicle, vehicle_f
 from fleetlife_server.fleet.ranking import VehicleFilter, rank_vehicles
 from fleetlife_server.ledger import Signature
 from fleetlife_server.paging import PAGE_SIZE
-from fleetlife_server.risk.standings import Verdict
 from fleetlife_server.serve import running
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 from fleetlife_server.settings import ServerSettings
 from fleetlife_server.times import instant
 
@@ -80,7 +80,7 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
                 )
 
 
-def _adapt_alert_rules(service: Service) -> None:
+def _adapt_alert_rules(service: WebService) -> None:
     """Change the two alert rules that do not suit a fleet that lives for minutes."""
     by = Signature("demo", "", service.clock())
     # Ten minutes of this road can do fifty times its mean damage, as a real day's driving does not.
@@ -93,7 +93,7 @@ def _adapt_alert_rules(service: Service) -> None:
 
 def _show_lives(
     console: Console,
-    service: Service,
+    service: WebService,
     checks: Sequence[Callable[[], None]],
     over: Callable[[], bool],
 ) -> None:
@@ -146,7 +146,7 @@ def _running_agent(
         yield check
 
 
-def _table(service: Service) -> Table:
+def _table(service: WebService) -> Table:
     """The worst spot of each vehicle that has reported."""
     table = Table("Simulated", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("Guaranteed", "Required", "Used"):

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import takewhile
 from typing import Any
 
@@ -11,12 +11,12 @@ import numpy as np
 from pydantic import BaseModel, Field
 from sqlalchemy import Row
 
-from fleetlife_server.fleet.crack_count import Count, crack_count
+from fleetlife.life.fldf import LifeDistribution
+from fleetlife_server.database.schema import lives, spots, vehicles
 from fleetlife_server.fleet.curve_shift import Trials, curve_shift
+from fleetlife_server.fleet.forecast import Count, crack_count
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.schema import lives, spots, vehicles
-from fleetlife_server.risk.standings import INSPECTIONS, Inspection
-from fleetlife_server.risk.survival import survival_of
+from fleetlife_server.ledger.statuses import INSPECTIONS, InspectionRecord
 
 
 class Calibration(BaseModel):
@@ -66,7 +66,7 @@ def _calibration(strength: tuple[dict[str, Any], float], rows: Sequence[Row[Any]
     curve, critical_damage = strength
     by_life = defaultdict(list)
     for row in rows:
-        by_life[row.life_id].append(Inspection.of(row))
+        by_life[row.life_id].append(InspectionRecord.of(row))
     trials = _trials(list(by_life.values()))
     factor, low, high = curve_shift(trials)
     differs = (high or np.inf) < 1 or (low or 0.0) > 1
@@ -86,17 +86,19 @@ def _calibration(strength: tuple[dict[str, Any], float], rows: Sequence[Row[Any]
     )
 
 
-def _trials(histories: Sequence[Sequence[Inspection]]) -> Trials:
-    """A life's trials end with the first that finds a crack."""
-    before: list[bytes | None] = []
-    trials: list[Inspection] = []
+def _trials(histories: Sequence[Sequence[InspectionRecord]]) -> Trials:
+    """The trials of some lives. Those of a life end with the first that finds a crack."""
+    trials: list[InspectionRecord] = []
+    follows = []
     for history in histories:
         sound = list(takewhile(lambda inspection: not inspection.cracked, history))
         counted = history[: len(sound) + 1]
         trials += counted
-        before += [None, *(inspection.wear for inspection in counted[:-1])]
-    return Trials(
-        survival_of(before),
-        survival_of([trial.wear for trial in trials]),
-        np.array([trial.cracked for trial in trials]),
-    )
+        follows += [index > 0 for index in range(len(counted))]
+
+    # Spots with one curve may still differ in their grid.
+    z = reduce(np.union1d, {tuple(trial.damage.z) for trial in trials}, np.empty(0))
+    multiples = [trial.damage.multiples() for trial in trials]
+    lives = [m.lives if len(m.z) == len(z) else [m.life_at(one) for one in z] for m in multiples]
+    cracked = np.array([trial.cracked for trial in trials])
+    return Trials(LifeDistribution(z, np.array(lives)), np.array(follows), cracked)

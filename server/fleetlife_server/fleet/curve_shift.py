@@ -12,7 +12,8 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from fleetlife.arrays import Flags, Floats
-from fleetlife_server.risk.survival import Survival, crack_probability
+from fleetlife.life.fldf import LifeDistribution
+from fleetlife.life.inspections import crack_probability
 
 _LOG_FACTORS = np.linspace(-3.0, 3.0, 61)
 _HALF_CHI_SQUARED_90 = 1.352772
@@ -29,18 +30,19 @@ class Shift(NamedTuple):
 
 @dataclass(frozen=True)
 class Trials:
-    """A row for each inspection: the wear then, and at the inspection before it, if any."""
+    """A row for each inspection: lives as multiples of the service then, and what it found.
 
-    before: Survival
-    then: Survival
+    `follows` marks one that comes after another of the same life, which is the row before it.
+    """
+
+    then: LifeDistribution
+    follows: Flags
     cracked: Flags
 
     def probabilities(self, life_factor: float = 1.0) -> Floats:
         """The probability of each trial to find a crack."""
-        multiple = 1 / life_factor
-        return crack_probability(
-            self.then.log_survival(multiple), self.before.log_survival(multiple)
-        )
+        z = self.then.deviates(1 / life_factor)
+        return crack_probability(z, np.where(self.follows, np.roll(z, 1), -np.inf))
 
     def log_likelihood(self, log_factor: float) -> float:
         probabilities = self.probabilities(10.0**log_factor)
@@ -49,7 +51,7 @@ class Trials:
 
 
 def curve_shift(trials: Trials) -> Shift:
-    """With no crack the likelihood has no peak, only a lower bound; with no survivor, an upper."""
+    """Find the factor. With no crack it has only a lower bound; with no survivor, an upper."""
     on_grid = np.array([trials.log_likelihood(log_factor) for log_factor in _LOG_FACTORS])
     best = int(on_grid.argmax())
     around = _LOG_FACTORS[max(best - 1, 0)], _LOG_FACTORS[min(best + 1, len(on_grid) - 1)]

@@ -7,10 +7,9 @@ from sqlalchemy import Column, Select, func, select
 
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
-from fleetlife_server.alerts.tables import alerts
+from fleetlife_server.database.schema import alerts, entries, vehicles
 from fleetlife_server.fleet.ranking import NEEDS_ATTENTION, SHORT
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.schema import entries, vehicles
 
 
 class Overview(BaseModel):

@@ -5,22 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, Select, case, exists, select, tuple_
+from sqlalchemy import Connection, Row, Select, case, select, tuple_
 
 from fleetlife.errors import did_you_mean
+from fleetlife.life.status import Verdict
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
-from fleetlife_server.alerts.tables import alerts
+from fleetlife_server.database.schema import alerts, vehicles
 from fleetlife_server.fleet.rows import SpotRow, VehicleDetail, VehicleRow, vehicle_detail
 from fleetlife_server.ledger import Ledger, NotFoundError
-from fleetlife_server.ledger.schema import spots, vehicles
+from fleetlife_server.ledger.statuses import read_lives
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
-from fleetlife_server.risk.outlook import read_outlooks
-from fleetlife_server.risk.standings import CURRENT_LIVES, VERDICT, Verdict, read_standings
 
 _FIRING = select(alerts.c.vehicle).where(alerts.c.state == State.FIRING)
-# The verdict is short just where the risk is 1 or more, and the risk has an index.
-SHORT = vehicles.c.risk >= 1
+SHORT = vehicles.c.verdict == Verdict.SHORT.value
 NEEDS_ATTENTION = SHORT | vehicles.c.id.in_(_FIRING)
 _CALM = case((NEEDS_ATTENTION, 0), else_=1)
 _ORDER = (_CALM, -vehicles.c.risk, vehicles.c.id)
@@ -28,7 +26,7 @@ _ORDER = (_CALM, -vehicles.c.risk, vehicles.c.id)
 
 @dataclass(frozen=True)
 class VehicleFilter:
-    """What is left out matches everything. `search` is a part of an id or a group."""
+    """Which vehicles to list. What is left out matches all; `search` is part of an id or group."""
 
     search: str | None = None
     group: str | None = None
@@ -45,7 +43,7 @@ def rank_vehicles(
     cursor: str | None = None,
     limit: int = PAGE_SIZE,
 ) -> Page[VehicleRow]:
-    """By risk, but a vehicle with a firing alert comes before all that need no attention."""
+    """Vehicles by risk. One with a firing alert comes before all that need no attention."""
     query = _matching(wanted).add_columns(_CALM.label("calm")).order_by(*_ORDER).limit(limit + 1)
     if cursor:
         query = query.where(tuple_(*_ORDER) > read_cursor(cursor, int, float, str))
@@ -81,7 +79,7 @@ def check_group(ledger: Ledger, group: str) -> None:
 def vehicles_after(
     ledger: Ledger, wanted: VehicleFilter, now: float, last_id: str, limit: int
 ) -> list[VehicleDetail]:
-    """By id, which unlike risk holds still while a long export runs."""
+    """Vehicles by id, which unlike risk holds still while a long export runs."""
     query = _matching(wanted).where(vehicles.c.id > last_id).order_by(vehicles.c.id).limit(limit)
     with ledger.read() as connection:
         return _details(connection, connection.execute(query).all(), now)
@@ -96,7 +94,7 @@ def _matching(wanted: VehicleFilter) -> Select[Any]:
     if wanted.group:
         query = query.where(vehicles.c.group == wanted.group)
     if wanted.verdict:
-        query = query.where(_has_verdict(Verdict(wanted.verdict)))
+        query = query.where(vehicles.c.verdict == wanted.verdict)
 
     for asked, among in (
         (wanted.alerting, _FIRING),
@@ -108,19 +106,8 @@ def _matching(wanted: VehicleFilter) -> Select[Any]:
     return query
 
 
-def _has_verdict(verdict: Verdict) -> ColumnElement[bool]:
-    """The same rule as `rows.vehicle_detail`: one short spot decides, then one unknown spot."""
-    a_spot = exists().select_from(CURRENT_LIVES).where(spots.c.vehicle == vehicles.c.id)
-    short, unknown = (a_spot.where(VERDICT.in_([one])) for one in (Verdict.SHORT, Verdict.UNKNOWN))
-    if verdict is Verdict.SHORT:
-        return short
-    return ~short & (unknown | ~a_spot if verdict is Verdict.UNKNOWN else a_spot & ~unknown)
-
-
 def _details(connection: Connection, rows: Sequence[Row[Any]], now: float) -> list[VehicleDetail]:
     ids = [row.id for row in rows]
-    standings = read_standings(connection, ids)
-    outlooks = read_outlooks(connection, standings)
 
     of_these = select(*alerts.c["vehicle", "spot", "rule", "state"]).where(
         alerts.c.vehicle.in_(ids)
@@ -132,7 +119,7 @@ def _details(connection: Connection, rows: Sequence[Row[Any]], now: float) -> li
         rules[alert.vehicle].append(alert.rule)
 
     by_vehicle = defaultdict(list)
-    for life in standings:
-        spot = SpotRow.of(life, outlooks.get(life.id), (life.vehicle, life.spot) in faulty)
+    for life in read_lives(connection, ids):
+        spot = SpotRow.of(life, (life.vehicle, life.spot) in faulty)
         by_vehicle[life.vehicle].append(spot)
     return [vehicle_detail(row, by_vehicle[row.id], rules[row.id], now) for row in rows]

@@ -6,15 +6,27 @@ from typing import Any
 from pydantic import BaseModel, Field
 from sqlalchemy import Row
 
+from fleetlife.life.status import Verdict
 from fleetlife.units import YEAR_S
 from fleetlife_server.alerts.settings import Rule
-from fleetlife_server.ledger.reading import is_online
-from fleetlife_server.risk.outlook import Outlook
-from fleetlife_server.risk.standings import StoredStanding, Verdict
+from fleetlife_server.ledger.queries import is_online
+from fleetlife_server.ledger.statuses import CurrentLife
 from fleetlife_server.times import instant
 
 _FURTHEST_DATE_YEARS = 200
-_NOTHING_REMAINS = dict.fromkeys(["remaining_hours", "remaining_km", "remaining_years"], 0.0)
+
+
+class Outlook(BaseModel):
+    """A spot's prospects since its last inspection. All are null where that found a crack."""
+
+    inspected_at: datetime
+    cracked: bool = Field(description="Whether the inspection found a crack.")
+    p_now: float | None = Field(default=None, description="Of a crack by the end of the data.")
+    p_in_a_year: float | None = Field(default=None, description="Of one by a year after that.")
+    p_g: float | None = Field(default=None, description="Of one within the required life.")
+    remaining_hours: float | None = Field(default=None, description="Until P_a is reached.")
+    remaining_km: float | None = None
+    remaining_years: float | None = None
 
 
 class SpotRow(BaseModel):
@@ -43,21 +55,26 @@ class SpotRow(BaseModel):
     outlook: Outlook | None = Field(description="Null until this life has been inspected.")
 
     @classmethod
-    def of(cls, life: StoredStanding, outlook: Outlook | None, gauge_fault: bool) -> "SpotRow":
-        figures, years = life._asdict(), (outlook or life).remaining_years
-        due_at = None
-        if outlook and outlook.cracked:
-            figures, due_at = figures | _NOTHING_REMAINS, outlook.inspected_at
-        elif years is not None and years < _FURTHEST_DATE_YEARS:
+    def of(cls, life: CurrentLife, gauge_fault: bool) -> "SpotRow":
+        status, inspection, outlook, due_at = life.status, life.inspection, None, None
+        ahead = life.sound or status
+        years = ahead.remaining_years if ahead else None
+        if years is not None and years < _FURTHEST_DATE_YEARS:
             due_at = instant(round(life.as_of_s + years * YEAR_S))
-        return cls(
-            **figures,
-            as_of=instant(life.as_of_s) if life.hours else None,
-            life_used=life.damage,
+        if inspection:
+            found = {"inspected_at": instant(inspection.at_s), "cracked": inspection.cracked}
+            outlook = Outlook.model_validate(found | (life.sound._asdict() if life.sound else {}))
+            due_at = outlook.inspected_at if inspection.cracked else due_at
+        figures = {name: getattr(status, name, None) for name in cls.model_fields}
+        figures.update(
+            spot=life.spot,
+            verdict=status.verdict if status else Verdict.UNKNOWN,
+            as_of=instant(life.as_of_s) if status and status.hours else None,
             due_at=due_at,
             gauge_fault=gauge_fault,
             outlook=outlook,
         )
+        return cls.model_validate(figures)
 
 
 class VehicleRow(BaseModel):
@@ -86,13 +103,11 @@ def vehicle_detail(
     row: Row[Any], spots: list[SpotRow], firing: list[Rule], now: float
 ) -> VehicleDetail:
     spots = sorted(spots, key=lambda spot: (-(spot.risk or 0.0), spot.spot))
-    verdicts = {spot.verdict for spot in spots}
-    worst_first = Verdict.SHORT, Verdict.UNKNOWN, Verdict.RELIABLE
     return VehicleDetail(
         id=row.id,
         group=row.group,
         risk=row.risk,
-        verdict=next((verdict for verdict in worst_first if verdict in verdicts), Verdict.UNKNOWN),
+        verdict=row.verdict,
         online=is_online(row, now),
         last_contact=instant(row.last_contact_s),
         newest_data=instant(row.newest_s),

@@ -10,19 +10,19 @@ from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
 from fleetlife.settings.table import Table, validate
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.reading import read_spot, with_patch
+from fleetlife_server.ledger.snapshot import read_spot
 
 _CURVE_KEYS = {f"curve.{key}" for kind in get_args(get_args(Curve)[0]) for key in kind.model_fields}
 
 
 def what_if(ledger: Ledger, vehicle: str, spot: str, question: Mapping[str, Any]) -> Assessment:
-    """`question` holds keys of `Criteria`, as for a change of settings, and of `Questions`."""
-    account = read_spot(ledger, vehicle, spot)
+    """Assess a spot under `question`: keys of `Criteria`, as for a PATCH, and of `Questions`."""
+    snapshot = read_spot(ledger, vehicle, spot)
     check_keys(question, Criteria, Questions)
     asked = {key: value for key, value in question.items() if key in Questions.model_fields}
     questions = validate(Questions, {key: v for key, v in asked.items() if v is not None})
-    criteria = with_patch(account, {key: v for key, v in question.items() if key not in asked})
-    return account.assessment(criteria, questions)
+    criteria = snapshot.with_patch({key: v for key, v in question.items() if key not in asked})
+    return snapshot.assessment(criteria, questions)
 
 
 def check_keys(keys: Iterable[str], *tables: type[Table]) -> None:

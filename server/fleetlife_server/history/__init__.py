@@ -1,5 +1,5 @@
 """Each spot's figures over time: points in the ledger, and their copy in InfluxDB.
 
-A point is written in the transaction that changes the spot's total, and never changes. So a
-crash loses none, and copying one to InfluxDB twice does no harm.
+Start with `store`. It has `reading` answer queries, `copying` fill `influx`, and `thinning` keep
+the ledger small. The points themselves are made in `ledger.history_points`.
 """

@@ -5,10 +5,10 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select, update
 
+from fleetlife_server.database.ledger import Ledger
+from fleetlife_server.database.schema import points, spots
 from fleetlife_server.history.influx import Influx
-from fleetlife_server.ledger.figures import NUMBERS, unpack
-from fleetlife_server.ledger.ledger import Ledger
-from fleetlife_server.ledger.schema import points, spots
+from fleetlife_server.ledger.history_points import NUMBERS, unpack_figures
 
 MEASUREMENT = "fatigue"
 BATCH_POINTS = 2000  # About 1.5 MB, well under what any InfluxDB takes.
@@ -63,7 +63,7 @@ def count_uncopied(connection: Connection) -> int:
 
 
 def _take_turn(connection: Connection) -> bool:
-    """Of several workers, one copies at a time, until its transaction ends or it dies."""
+    """Whether this worker may copy. One at a time may, until its transaction ends."""
     if connection.dialect.name != "postgresql":
         return True
     return bool(connection.scalar(select(func.pg_try_advisory_xact_lock(_COPYING_LOCK))))
@@ -74,11 +74,8 @@ def _lines(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[str]:
 
 
 def _line(vehicle: str, spot: str, time_ms: int, packed: bytes) -> str:
-    """Line protocol. A valid name has nothing in it to escape.
-
-    The time is also a field, since a query by steps gives only each step's start as the time.
-    """
-    figures = unpack(packed)
+    """A point in line protocol. A valid name has nothing in it to escape."""
+    figures = unpack_figures(packed)
     numbers = ",".join(f"{name}={figures[name]!r}" for name in NUMBERS if figures[name] is not None)
     return (
         f"{MEASUREMENT},spot={spot},vehicle={vehicle} "

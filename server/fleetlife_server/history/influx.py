@@ -10,6 +10,7 @@ from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
 from fleetlife.errors import InputError
+from fleetlife_server.jobs import Unreachable
 
 _WRITE_TIMEOUT_MS = 15_000
 _QUERY_TIMEOUT_MS = 3_000  # Someone is waiting, and the ledger can answer instead.
@@ -19,7 +20,7 @@ _LINES = "text/plain; charset=utf-8"
 _FORM = "application/x-www-form-urlencoded"
 
 
-class InfluxError(Exception):
+class InfluxError(Unreachable):
     """A request that failed. The message holds no secret."""
 
     def __init__(self, message: str, retry_after_s: float = 0.0) -> None:

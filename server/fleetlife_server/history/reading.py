@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 from sqlalchemy import ColumnElement, Connection, func, select
 
+from fleetlife_server.database.schema import points, spots
 from fleetlife_server.history.copying import MEASUREMENT
 from fleetlife_server.history.influx import Influx
 from fleetlife_server.history.thinning import DAY_MS
-from fleetlife_server.ledger.figures import FIELDS, NUMBERS, Figures, unpack
-from fleetlife_server.ledger.schema import points, spots
+from fleetlife_server.ledger.history_points import FIELDS, NUMBERS, Figures, unpack_figures
 
 Point = tuple[int, Figures]  # With its time in ms.
 
@@ -19,7 +19,7 @@ _ROUND_STEPS_MS = (1_000, 10_000, 60_000, 300_000, 900_000, 3_600_000, 21_600_00
 
 @dataclass(frozen=True, slots=True)
 class Question:
-    """The last point of each step, both ends of the range included. Steps count from 1970."""
+    """A query for the last point of each step, both ends included. Steps count from 1970."""
 
     vehicle: str
     spot: str
@@ -49,7 +49,7 @@ def ask_ledger(connection: Connection, question: Question) -> list[Point]:
         .order_by(points.c.time_ms)
         .limit(question.limit)
     )
-    return [(time_ms, unpack(figures)) for time_ms, figures in rows]
+    return [(time_ms, unpack_figures(figures)) for time_ms, figures in rows]
 
 
 def ask_influx(influx: Influx, question: Question) -> list[Point]:
@@ -84,7 +84,7 @@ def within_limit(
 
 
 def covers(found: list[Point], step_ms: int, held_ms: tuple[int, int] | None) -> bool:
-    """False where InfluxDB lags behind, or has lost or dropped its old points."""
+    """Whether InfluxDB's answer is whole. It may lag behind, or have lost its old points."""
     if held_ms is None or not found:
         return bool(found)
     return found[0][0] // step_ms <= held_ms[0] // step_ms and found[-1][0] >= held_ms[1]

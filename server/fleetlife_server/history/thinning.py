@@ -2,8 +2,8 @@
 
 from sqlalchemy import delete, exists, select, update
 
-from fleetlife_server.ledger.ledger import Ledger
-from fleetlife_server.ledger.schema import points
+from fleetlife_server.database.ledger import Ledger
+from fleetlife_server.database.schema import points
 
 DAY_MS = 86_400_000
 BATCH_POINTS = 2000

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from sqlalchemy import delete, insert, select
+
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import (
@@ -16,7 +18,7 @@ from fleetlife.protocol.messages import (
     Goodbye,
     Hello,
     Outcome,
-    Overload,
+    OverloadReport,
     Report,
 )
 from fleetlife.protocol.rules import to_answer
@@ -26,19 +28,21 @@ from fleetlife.protocol.wire import (
     Sender,
     decode_up,
     encode_answer,
+    join_fragments,
 )
+from fleetlife_server.database.engine import UNAVAILABLE
+from fleetlife_server.database.schema import fragments
 from fleetlife_server.ingest import metrics
-from fleetlife_server.ingest.drives import Drives
-from fleetlife_server.ingest.fragments import take_fragment
-from fleetlife_server.ingest.hellos import take_goodbye, take_hello
+from fleetlife_server.ingest.announcements import store_goodbye, store_hello
+from fleetlife_server.ingest.dating import DriveIndex
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
-from fleetlife_server.ingest.overloads import take_overload
 from fleetlife_server.ingest.parts import read_parts
-from fleetlife_server.ingest.reports import take_report
+from fleetlife_server.ingest.reports import store_overload, store_report
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.book import Book
-from fleetlife_server.ledger.closing import open_book
-from fleetlife_server.ledger.database import UNAVAILABLE
+from fleetlife_server.ledger.totals import changing
+from fleetlife_server.ledger.transaction import Transaction
+
+MAX_WAITING_FRAGMENTS = 512
 
 log = logging.getLogger(__name__)
 
@@ -67,9 +71,9 @@ def handle(ledger: Ledger, packets: Iterable[Packet], now_s: float) -> list[Pack
 
 def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[Packet]:
     try:
-        with open_book(ledger, {sender.vehicle for sender, _ in messages}, now_s) as book:
-            batch = _Batch(book)
-            batch.take_all(messages)
+        with changing(ledger, {sender.vehicle for sender, _ in messages}, now_s) as transaction:
+            batch = _Batch(transaction)
+            batch.store_all(messages)
     except UNAVAILABLE:
         raise
     except Exception:
@@ -90,29 +94,29 @@ def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[P
 
 
 class _Batch:
-    def __init__(self, book: Book) -> None:
-        self._book = book
-        self._loggers = Loggers(book)
-        self._drives = Drives(book)
+    def __init__(self, transaction: Transaction) -> None:
+        self._book = transaction
+        self._loggers = Loggers(transaction)
+        self._drives = DriveIndex(transaction)
         self.answers: list[Packet] = []
         self.outcomes: Counter[tuple[str, Outcome]] = Counter()
         self.fates: Counter[Fate] = Counter()
 
-    def take_all(self, messages: Sequence[_Message]) -> None:
+    def store_all(self, messages: Sequence[_Message]) -> None:
         for are_reports, run in groupby(messages, lambda message: isinstance(message.body, Report)):
             if are_reports:
-                self._take_reports([(s, body) for s, body in run if isinstance(body, Report)])
+                self._store_reports([(s, body) for s, body in run if isinstance(body, Report)])
             else:
                 for sender, body in run:
-                    self._take(sender, body)
+                    self._store_message(sender, body)
 
-    def _take_reports(self, reports: Sequence[tuple[Sender, Report]]) -> None:
+    def _store_reports(self, reports: Sequence[tuple[Sender, Report]]) -> None:
         # All reading comes first, because a query would cut the batch's writes in pieces.
-        book, loggers, drives = self._book, self._loggers, self._drives
+        transaction, loggers, drives = self._book, self._loggers, self._drives
         for sender, report in reports:
             drives.look_up(sender.vehicle, report.drive.name)
         read = [
-            read_parts(book.vehicles[sender.vehicle], report)
+            read_parts(transaction.vehicles[sender.vehicle], report)
             if self._knows(sender, report.parts)
             else None
             for sender, report in reports
@@ -122,40 +126,42 @@ class _Batch:
             if parts is None:
                 self._answer(sender, "report", Outcome.ANNOUNCE)
                 continue
-            remarks = take_report(book, loggers, drives, sender, report, parts)
+            remarks = store_report(transaction, loggers, drives, sender, report, parts)
             self.fates[Fate.COUNTED] += len(parts) - len(remarks)
             self.fates.update(remark.fate for remark in remarks.values())
             self._answer(sender, "report", Outcome.STORED, remarks=remarks)
 
-    def _take(self, sender: Sender, body: Body | MalformedError) -> None:
-        book, loggers = self._book, self._loggers
+    def _store_message(self, sender: Sender, body: Body | MalformedError) -> None:
+        transaction, loggers = self._book, self._loggers
         match body:
             case MalformedError():
                 self._refuse(sender, "malformed", body)
             case Report():
-                self._take_reports([(sender, body)])
-            case Overload() if self._knows(sender, [body.spot]):
-                take_overload(book, book.vehicles[sender.vehicle].spots[body.spot], body)
+                self._store_reports([(sender, body)])
+            case OverloadReport() if self._knows(sender, [body.spot]):
+                store_overload(
+                    transaction, transaction.vehicles[sender.vehicle].spots[body.spot], body
+                )
                 loggers.receive(sender, body.sequence)
                 self._answer(sender, "overload", Outcome.STORED)
-            case Overload():
+            case OverloadReport():
                 self._answer(sender, "overload", Outcome.ANNOUNCE)
             case Hello():
                 try:
-                    self._answer(sender, "hello", take_hello(book, loggers, sender, body))
+                    self._answer(sender, "hello", store_hello(transaction, loggers, sender, body))
                 except InputError as error:
                     self._refuse(sender, "hello", error)
             case Goodbye():
-                take_goodbye(book, loggers, sender, body)
+                store_goodbye(transaction, loggers, sender, body)
                 self.outcomes["goodbye", Outcome.STORED] += 1
             case Fragment():
                 try:
-                    whole = take_fragment(book, sender, body)
+                    whole = _store_fragment(transaction, sender, body)
                 except MalformedError as error:
                     self._refuse(sender, "fragment", error)
                 else:
                     if whole is not None:
-                        self._take(sender, whole)
+                        self._store_message(sender, whole)
 
     def _knows(self, sender: Sender, spots: Iterable[str]) -> bool:
         vehicle = self._book.vehicles.get(sender.vehicle)
@@ -172,3 +178,35 @@ class _Batch:
         answer = Answer(sender.ticket, outcome, now_us, received, **details)
         self.answers.append(encode_answer(sender, answer))
         self.outcomes[kind, outcome] += 1
+
+
+def _store_fragment(transaction: Transaction, sender: Sender, fragment: Fragment) -> Body | None:
+    """Keep a piece of a large message, and give the whole if this was the last.
+
+    Pieces wait in the ledger, since they may reach different workers.
+    """
+    message = {"vehicle": sender.vehicle, "logger": sender.logger, "ticket": sender.ticket}
+    connection = transaction.connection
+    others = set(connection.scalars(select(fragments.c["index"]).filter_by(**message)))
+
+    if len(others | {fragment.index}) >= fragment.count:
+        pieces = (fragments.c[name] for name in Fragment.__struct_fields__)
+        rows = connection.execute(delete(fragments).filter_by(**message).returning(*pieces)).all()
+        return join_fragments(sender, [*(Fragment(*row) for row in rows), fragment])
+
+    if fragment.index not in others:
+        values = {name: getattr(fragment, name) for name in Fragment.__struct_fields__}
+        connection.execute(insert(fragments), message | values | {"received_s": transaction.now_s})
+        _drop_oldest(transaction, sender.vehicle)
+    return None
+
+
+def _drop_oldest(transaction: Transaction, vehicle: str) -> None:
+    surplus = (
+        select(*fragments.primary_key)
+        .filter_by(vehicle=vehicle)
+        .order_by(fragments.c.received_s.desc())
+        .offset(MAX_WAITING_FRAGMENTS)
+    )
+    for key in transaction.connection.execute(surplus).mappings().all():
+        transaction.connection.execute(delete(fragments).filter_by(**key))

@@ -10,8 +10,7 @@ from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Report
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import has_sound_compact_spectra, unpack
-from fleetlife_server.ledger.basis import Basis
-from fleetlife_server.ledger.rows import Vehicle
+from fleetlife_server.ledger.rows import ParsedCriteria, StoredVehicle
 
 # Far beyond anything measured, and a million times below what a total can hold.
 _MOST_USAGE = 1e11
@@ -23,28 +22,28 @@ _ABSURD = "the summary holds a number that is absurdly large"
 Parts: TypeAlias = dict[str, Summary | InputError]
 
 
-def read_parts(vehicle: Vehicle, report: Report) -> Parts:
+def read_parts(vehicle: StoredVehicle, report: Report) -> Parts:
     """Each spot's summary as its total is kept, or why it cannot be counted."""
     parts: Parts = {}
     for name, part in report.parts.items():
         spot = vehicle.spots[name]
-        basis = spot.basis(spot.current)
+        criteria = spot.criteria_of(spot.current)
         try:
-            parts[name] = _read(part.summary, basis)
+            parts[name] = _read(part.summary, criteria)
         except InputError as error:
             parts[name] = error
     return parts
 
 
-def _read(packed: bytes, basis: Basis) -> Summary:
-    if not basis.needs_spectrum and has_sound_compact_spectra(packed, basis.model):
-        return _within_limits(unpack(packed, basis.model, spectrum=False))
-    summary = unpack(packed, basis.model)
+def _read(packed: bytes, criteria: ParsedCriteria) -> Summary:
+    if not criteria.needs_spectrum and has_sound_compact_spectra(packed, criteria.model):
+        return _within_limits(unpack(packed, criteria.model, spectrum=False))
+    summary = unpack(packed, criteria.model)
     if not summary.has_spectrum:
         raise InputError("the summary has no spectrum")
     if any(p.spectrum.sums.max(initial=0.0) > _MOST_IN_CELL for p in summary.places.values()):
         raise InputError(_ABSURD)
-    return basis.as_kept(_within_limits(summary))
+    return criteria.for_total(_within_limits(summary))
 
 
 def _within_limits(summary: Summary) -> Summary:

@@ -10,10 +10,10 @@ from fleetlife.link.connection import Connection, connect, keep_connected
 from fleetlife.link.endpoint import Endpoint
 from fleetlife.protocol.topics import ALL_UP
 from fleetlife.protocol.wire import MAX_PAYLOAD_BYTES, Packet
+from fleetlife_server.database.engine import UNAVAILABLE, cause
 from fleetlife_server.ingest import metrics
 from fleetlife_server.ingest.batch import handle
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.database import UNAVAILABLE, cause
 
 # About five seconds of work. A message that waited longer would be sent again meanwhile.
 MAX_WAITING_MESSAGES = 2048
@@ -68,7 +68,7 @@ class Waiting:
 
 
 class IngestWorker:
-    """With a `group`, the broker shares the messages out among the workers of that group."""
+    """Takes messages from a broker, which shares them out among the workers of one `group`."""
 
     def __init__(self, ledger: Ledger, broker: Endpoint, group: str | None = None) -> None:
         self._ledger = ledger

@@ -1,6 +1,13 @@
-"""The reports and totals that the server holds. docs/server.md explains how they are kept."""
+"""The record of every spot: its reports, what people have entered, and the totals that follow.
 
-from fleetlife_server.ledger.ledger import Ledger
+Every change happens inside `totals.changing`, on a `transaction.Transaction`. Reports become
+`spans`, unless `conflicts` keeps them aside or out. People change `settings` and record
+`maintenance`, and each such step goes into the `audit_log`. When the transaction ends, `totals`
+brings each life that it touched up to date, from the running total or from the `sum_tree`, with its
+`drives` and `history_points`. `folding` shrinks old spans. `queries` and `snapshot` only read.
+"""
+
+from fleetlife_server.database.ledger import Ledger
 from fleetlife_server.ledger.records import NotFoundError, Signature
 
 __all__ = ["Ledger", "NotFoundError", "Signature"]

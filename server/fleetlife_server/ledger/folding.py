@@ -2,6 +2,7 @@
 
 A folded span is the exact sum of its parts and covers the same drive time, so totals, the refusal
 of duplicates and the exclusion of the drive stay as they were. Only resolution in time is lost.
+A drive that never ends is folded into one span for each day of it.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,35 +13,34 @@ from sqlalchemy import delete, insert, select, update
 from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.rules import CONFLICT_TOLERANCE_US
 from fleetlife.summary import Summary
-from fleetlife_server.ledger.basis import basis_of
-from fleetlife_server.ledger.book import Book
-from fleetlife_server.ledger.positions import start_us_of
-from fleetlife_server.ledger.posting import OVER_BY_S, end_drive, spans_of
-from fleetlife_server.ledger.rows import AnyRow, Life, Spot
-from fleetlife_server.ledger.schema import entries, holdings, spans
-from fleetlife_server.ledger.sums import deflate, span_summary
-
-# A drive that never ends is folded into one span for each day of it.
-_LONGEST_US = 86_400 * US_PER_S
+from fleetlife_server.database.schema import entries, holdings, spans
+from fleetlife_server.database.writes import AnyRow
+from fleetlife_server.ledger.positions import day_of, start_us_of
+from fleetlife_server.ledger.rows import StoredLife, StoredSpot, parse_criteria
+from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, of_drive
+from fleetlife_server.ledger.sum_tree import deflate, span_summary
+from fleetlife_server.ledger.transaction import Transaction
 
 _OUTLINE = select(
     *(column for column in spans.c if column is not spans.c.summary), OVER_BY_S.label("over_by_s")
 ).order_by(spans.c.position)
 
 
-def fold_drive(book: Book, spot: Spot, drive: str, received_by_s: float) -> None:
+def fold_drive(
+    transaction: Transaction, spot: StoredSpot, drive: str, received_by_s: float
+) -> None:
     """Fold each day of a drive whose reports had all arrived by a certain time."""
     key = {"spot_id": spot.id, "drive": drive}
-    prefix = book.connection.scalar(select(holdings.c.prefix).filter_by(**key))
+    prefix = transaction.connection.scalar(select(holdings.c.prefix).filter_by(**key))
     if prefix is None:
         return
-    rows = book.connection.execute(_OUTLINE.where(spans_of(spot, prefix))).all()
+    rows = transaction.connection.execute(_OUTLINE.where(of_drive(spans, spot, prefix))).all()
     inspected = select(entries.c.at_s).where(entries.c.life_id.in_(spot.life_ids))
-    inspections_s = book.connection.scalars(inspected).all()
+    inspections_s = transaction.connection.scalars(inspected).all()
 
     waiting_s = []
     folded_lives = set()
-    for _, group in groupby(rows, lambda row: start_us_of(row.position) // _LONGEST_US):
+    for _, group in groupby(rows, lambda row: day_of(row.position)):
         day = list(group)
         received_s = max(row.received_s for row in day)
         if received_s > received_by_s:
@@ -49,16 +49,16 @@ def fold_drive(book: Book, spot: Spot, drive: str, received_by_s: float) -> None
         for run in _runs(day, inspections_s):
             if len(run) > 1:
                 life = spot.life(run[0].life_id)
-                _fold(book, spot, life, run)
+                _fold(transaction, spot, life, run)
                 folded_lives.add(life)
 
     for life in folded_lives:
-        book.tree(spot, life).mend()
+        transaction.tree(spot, life).rebuild()
     for life in spot.lives:
         # Should another report come, it then opens the drive anew, and has it folded again.
         if life.open_drive == drive and not waiting_s:
-            end_drive(book, spot, life)
-    book.connection.execute(
+            end_drive(transaction, spot, life)
+    transaction.connection.execute(
         update(holdings).filter_by(**key).values(unfolded_s=min(waiting_s, default=None))
     )
 
@@ -85,18 +85,21 @@ def _belong_together(one: AnyRow, next_one: AnyRow, inspections_s: Sequence[floa
     )
 
 
-def _fold(book: Book, spot: Spot, life: Life, run: list[AnyRow]) -> None:
+def _fold(transaction: Transaction, spot: StoredSpot, life: StoredLife, run: list[AnyRow]) -> None:
     first, last = run[0], run[-1]
     these = (spans.c.life_id == life.id) & spans.c.position.between(first.position, last.position)
-    model = basis_of(spot.announced).model
+    model = parse_criteria(spot.announced).model
     stored = select(spans.c.summary, spans.c.folded).where(these).order_by(spans.c.position)
     total = Summary.sum(
         model,
-        (span_summary(data, folded, model) for data, folded in book.connection.execute(stored)),
+        (
+            span_summary(data, folded, model)
+            for data, folded in transaction.connection.execute(stored)
+        ),
     )
 
-    book.connection.execute(delete(spans).where(these))
-    book.connection.execute(
+    transaction.connection.execute(delete(spans).where(these))
+    transaction.connection.execute(
         insert(spans),
         {
             "life_id": life.id,
@@ -111,4 +114,4 @@ def _fold(book: Book, spot: Spot, life: Life, run: list[AnyRow]) -> None:
             "summary": deflate(total),
         },
     )
-    book.tree(spot, life).fuse(first.position, last.position)
+    transaction.tree(spot, life).merge(first.position, last.position)

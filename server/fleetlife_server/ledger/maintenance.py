@@ -1,20 +1,41 @@
-"""Repairs, which start a new life and keep the old, and inspections."""
+"""What people record: repairs, inspections, exclusions, and taking any of those back."""
 
 from sqlalchemy import delete, select, update
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
+from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.rules import plausible
-from fleetlife_server.ledger import drives
-from fleetlife_server.ledger.book import Book
-from fleetlife_server.ledger.closing import open_book
-from fleetlife_server.ledger.entries import enter
-from fleetlife_server.ledger.ledger import Ledger
+from fleetlife_server.database.ledger import Ledger
+from fleetlife_server.database.schema import (
+    conflicts,
+    drive_days,
+    drives,
+    entries,
+    holdings,
+    lives,
+    spans,
+    sums,
+)
+from fleetlife_server.database.writes import AnyRow
+from fleetlife_server.ledger.audit_log import AuditEntry, EntryKind, entry_of, log_entry
+from fleetlife_server.ledger.conflicts import (
+    WHOLE_DRIVE_US,
+    close_conflict,
+    reconsider,
+    review_conflicts,
+    span_us_of,
+    spans_of,
+    stored_drive,
+    touches,
+)
+from fleetlife_server.ledger.drives import store_figures
 from fleetlife_server.ledger.positions import prefix_of
-from fleetlife_server.ledger.posting import OVER_BY_S, end_drive, recount, restate
-from fleetlife_server.ledger.records import Entry, EntryKind, Signature
-from fleetlife_server.ledger.rows import Life, Spot
-from fleetlife_server.ledger.schema import entries, holdings, lives, spans, sums
+from fleetlife_server.ledger.records import Signature, SpanState
+from fleetlife_server.ledger.rows import StoredLife, StoredSpot
+from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, recount, restate
+from fleetlife_server.ledger.totals import changing
+from fleetlife_server.ledger.transaction import Transaction
 
 
 def record_repair(
@@ -25,23 +46,23 @@ def record_repair(
     *,
     at_s: float | None = None,
     replaced: bool = False,
-) -> Entry:
+) -> AuditEntry:
     """Start a new life. It gets each report that is not known to have ended by then."""
     at_s = _moment(at_s, by)
-    with open_book(ledger, [vehicle], by.now_s) as book:
-        held = book.vehicle(vehicle).spot(spot)
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        held = transaction.vehicle(vehicle).spot(spot)
         old = held.current
         if old.started_s is not None and at_s < old.started_s:
             raise InputError("this spot has a later repair; repairs are entered in their order")
 
-        end_drive(book, held, old)
+        end_drive(transaction, held, old)
         old.ended_s = at_s
-        new = book.start_life(held, at_s)
-        _hand_over(book, held, old, new, at_s)
+        new = transaction.start_life(held, at_s)
+        _move_spans(transaction, held, old, new, at_s)
 
         kind = EntryKind.REPLACEMENT if replaced else EntryKind.REPAIR
         details = {"ended_life": old.id, "new_life": new.id}
-        return enter(book, vehicle, kind, by, spot=spot, at_s=at_s, details=details)
+        return log_entry(transaction, vehicle, kind, by, spot=spot, at_s=at_s, details=details)
 
 
 def record_inspection(
@@ -52,55 +73,58 @@ def record_inspection(
     *,
     crack: bool,
     at_s: float | None = None,
-) -> Entry:
-    """Record what an inspection found. It is kept with the wear that the spot had then."""
+) -> AuditEntry:
+    """Record what an inspection found. It is kept with the damage that the spot had then."""
     at_s = _moment(at_s, by)
-    with open_book(ledger, [vehicle], by.now_s) as book:
-        held = book.vehicle(vehicle).spot(spot)
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        held = transaction.vehicle(vehicle).spot(spot)
         life = held.life_at(at_s)
-        restate(book, held, life)
+        restate(transaction, held, life)
         kind = EntryKind.CRACK if crack else EntryKind.NO_CRACK
-        return enter(book, vehicle, kind, by, spot=spot, at_s=at_s, life_id=life.id)
+        return log_entry(transaction, vehicle, kind, by, spot=spot, at_s=at_s, life_id=life.id)
 
 
-def undo_repair(book: Book, spot: Spot, repair: Entry) -> None:
+def _undo_repair(transaction: Transaction, spot: StoredSpot, repair: AuditEntry) -> None:
     """Join the life that a repair started to the one that it ended."""
     if spot.current.id != repair.details["new_life"]:
         raise InputError("this spot has a later repair; take that back first")
     *_, old, new = spot.lives
     old.ended_s = None
     old.clock_corrections += new.clock_corrections
-    _hand_over(book, spot, new, old, after_s=0.0)
+    _move_spans(transaction, spot, new, old, after_s=0.0)
 
     spot.lives.remove(new)
-    del book.touched[new]
-    book.connection.execute(delete(sums).filter_by(life_id=new.id))
-    book.connection.execute(delete(lives).filter_by(id=new.id))
+    del transaction.touched[new]
+    for table in (sums, drive_days):
+        transaction.connection.execute(delete(table).filter_by(life_id=new.id))
+    transaction.connection.execute(delete(lives).filter_by(id=new.id))
 
 
-def _hand_over(book: Book, spot: Spot, giver: Life, taker: Life, after_s: float) -> None:
+def _move_spans(
+    transaction: Transaction, spot: StoredSpot, giver: StoredLife, taker: StoredLife, after_s: float
+) -> None:
     """Move the spans and inspections after a time from one of a spot's lives to another."""
-    moved = book.connection.scalars(
+    moved = transaction.connection.scalars(
         update(spans)
         .where(spans.c.life_id == giver.id, after_s < OVER_BY_S)
         .values(life_id=taker.id)
         .returning(spans.c.position)
     ).all()
-    book.connection.execute(
+    transaction.connection.execute(
         update(entries)
         .where(entries.c.life_id == giver.id, entries.c.at_s > after_s)
         .values(life_id=taker.id)
     )
     for life in (giver, taker):
         if moved:
-            recount(book, spot, life, min(moved), max(moved))
+            recount(transaction, spot, life, min(moved), max(moved))
         else:
-            restate(book, spot, life)
+            restate(transaction, spot, life)
 
     prefixes = {prefix_of(position) for position in moved}
     held = select(holdings.c.drive, holdings.c.prefix).filter_by(spot_id=spot.id)
-    rows = book.connection.execute(held).all()
-    drives.settle(book, spot, [name for name, prefix in rows if prefix in prefixes])
+    rows = transaction.connection.execute(held).all()
+    store_figures(transaction, spot, [name for name, prefix in rows if prefix in prefixes])
 
 
 def _moment(at_s: float | None, by: Signature) -> float:
@@ -109,3 +133,108 @@ def _moment(at_s: float | None, by: Signature) -> float:
     if not plausible(round(at_s * US_PER_S), round(by.now_s * US_PER_S)):
         raise InputError("the date must lie between 2001 and now")
     return min(at_s, by.now_s)
+
+
+def exclude(
+    ledger: Ledger,
+    vehicle: str,
+    drive: str,
+    by: Signature,
+    *,
+    spot: str | None = None,
+    span_us: Range | None = None,
+) -> AuditEntry:
+    """Leave a drive out, at one spot or all, with any of its reports that are still to come.
+
+    With `span_us`, only the reports that touch that stretch of drive time are left out.
+    """
+    if span_us is not None and not 0 <= span_us[0] < span_us[1] <= WHOLE_DRIVE_US[1]:
+        raise InputError("the span must start at 0 or later, and end after it starts")
+
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        spots = _spots(transaction, vehicle, spot)
+        held = stored_drive(transaction, vehicle, drive)
+        if span_us is not None:
+            _check_span(
+                [row for each in spots for row in spans_of(transaction, each, drive)], span_us
+            )
+
+        held.has_exclusions = True
+        transaction.writes.change(drives, held)
+        details = {"span_us": span_us}
+        entry = log_entry(
+            transaction, vehicle, EntryKind.EXCLUSION, by, spot=spot, drive=drive, details=details
+        )
+        for each in spots:
+            reconsider(transaction, each, held, SpanState.COUNTED)
+            review_conflicts(transaction, each)
+        return entry
+
+
+def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> AuditEntry:
+    """Take back an exclusion, an inspection, or a spot's latest repair."""
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        old = entry_of(transaction.numbered(entries, vehicle, entry_id, "entry"))
+        if old.withdrawn_by is not None:
+            raise InputError(f"entry {old.id} has already been taken back")
+
+        about = {"spot": old.spot, "drive": old.drive, "details": {"entry": old.id}}
+        entry = log_entry(transaction, vehicle, EntryKind.WITHDRAWAL, by, **about)
+        transaction.connection.execute(
+            update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id)
+        )
+        match old.kind:
+            case EntryKind.EXCLUSION:
+                drive = stored_drive(transaction, vehicle, old.drive or "")
+                for spot in _spots(transaction, vehicle, old.spot):
+                    reconsider(transaction, spot, drive, SpanState.EXCLUDED)
+            case EntryKind.CRACK | EntryKind.NO_CRACK:
+                spot = transaction.vehicle(vehicle).spot(old.spot or "")
+                restate(transaction, spot, spot.life_at(old.at_s))
+            case EntryKind.REPAIR | EntryKind.REPLACEMENT:
+                _undo_repair(transaction, transaction.vehicle(vehicle).spot(old.spot or ""), old)
+            case _:
+                raise InputError("only an exclusion, an inspection or a repair can be taken back")
+        return entry
+
+
+def settle_conflict(
+    ledger: Ledger, vehicle: str, conflict_id: int, by: Signature, *, count: bool = False
+) -> AuditEntry:
+    """Close a conflict. With `count`, what was kept aside is added after all."""
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        conflict = transaction.numbered(conflicts, vehicle, conflict_id, "conflict")
+        spot = transaction.vehicle(vehicle).spot(conflict.spot)
+        if count:
+            drive = stored_drive(transaction, vehicle, conflict.drive)
+            reconsider(transaction, spot, drive, SpanState.ASIDE, despite_rivals=True)
+        close_conflict(transaction, spot, conflict.drive)
+        details = {"conflict": conflict.id, "counted": count}
+        return log_entry(
+            transaction,
+            vehicle,
+            EntryKind.CONFLICT,
+            by,
+            spot=spot.name,
+            drive=conflict.drive,
+            details=details,
+        )
+
+
+def _check_span(rows: list[AnyRow], span_us: Range) -> None:
+    """Refuse a span that would leave out nothing, or far more than was asked for."""
+    touched = [row for row in rows if touches(span_us_of(row), [span_us])]
+    if not touched:
+        raise InputError("no report of this drive touches that span; give it in drive time")
+    for start_us, end_us in (span_us_of(row) for row in touched if row.folded):
+        if start_us < span_us[0] or span_us[1] < end_us:
+            raise InputError(
+                f"this drive's reports from {start_us / US_PER_S:.15g} s to "
+                f"{end_us / US_PER_S:.15g} s have been folded into one; "
+                "exclude at least that span, or the whole drive"
+            )
+
+
+def _spots(transaction: Transaction, vehicle: str, spot: str | None) -> list[StoredSpot]:
+    held = transaction.vehicle(vehicle)
+    return list(held.spots.values()) if spot is None else [held.spot(spot)]

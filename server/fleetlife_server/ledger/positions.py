@@ -6,6 +6,8 @@ A position is the drive's place in time, its number, its name, and the span's st
 BEFORE_ALL = b""
 AFTER_ALL = b"\xff"
 
+DAY_US = 86_400 * 10**6
+
 _WORD = 8
 _SIGN = 2**63
 
@@ -31,3 +33,8 @@ def prefix_of(position: bytes) -> bytes:
 
 def start_us_of(position: bytes) -> int:
     return int.from_bytes(position[-_WORD:])
+
+
+def day_of(position: bytes) -> int:
+    """In which 24 hours of its drive a span starts, from 0."""
+    return start_us_of(position) // DAY_US

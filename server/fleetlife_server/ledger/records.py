@@ -1,8 +1,7 @@
-"""What the ledger tells its users. Moments are Unix seconds."""
+"""The records and states in which the ledger answers. Moments are Unix seconds."""
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import Any
 
 
 class NotFoundError(LookupError):
@@ -26,17 +25,6 @@ COUNTING = (DriveState.COUNTED, DriveState.PARTLY)
 """The states of a drive that adds to its life."""
 
 
-class EntryKind(StrEnum):
-    SETTINGS = "settings"
-    REPAIR = "repair"
-    REPLACEMENT = "replacement"
-    NO_CRACK = "no-crack"
-    CRACK = "crack"
-    EXCLUSION = "exclusion"
-    WITHDRAWAL = "withdrawal"
-    CONFLICT = "conflict"
-
-
 @dataclass(frozen=True, slots=True)
 class Signature:
     """Who makes a change, why, and when."""
@@ -47,29 +35,11 @@ class Signature:
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
-    """Something that a person did. `at_s` is when it happened, `recorded_s` when it was entered."""
-
-    id: int
-    vehicle: str
-    spot: str | None
-    kind: EntryKind
-    at_s: float
-    recorded_s: float
-    who: str
-    why: str
-    drive: str | None
-    details: dict[str, Any]
-    withdrawn_by: int | None
-
-
-@dataclass(frozen=True, slots=True)
 class DriveRecord:
     """A drive as one spot saw it.
 
     The figures are of what was counted, or, if nothing was, of what was left out. `damage` is the
     median, of the drive alone; it is None while it waits to be recomputed under new settings.
-    `damage_sum` and `largest_mpa` are the medians of its `DamageSums`.
     """
 
     name: str
@@ -83,9 +53,7 @@ class DriveRecord:
     duration_s: float
     distance_km: float | None
     damage: float | None
-    blind_s: float = 0.0
-    damage_sum: float = 0.0
-    largest_mpa: float = 0.0
+    blind_s: float
 
     @property
     def harshness(self) -> float:
@@ -94,7 +62,7 @@ class DriveRecord:
 
 
 @dataclass(frozen=True, slots=True)
-class Conflict:
+class ConflictRecord:
     """A drive that was kept aside, because `rival` had been counted for the same time."""
 
     id: int
@@ -110,7 +78,7 @@ class Conflict:
 
 @dataclass(frozen=True, slots=True)
 class OverloadRecord:
-    """`trace_mpa` is little-endian float32, and starts `lead_us` before the peak."""
+    """An overload. `trace_mpa` is little-endian float32, and starts `lead_us` before the peak."""
 
     id: int
     vehicle: str
@@ -126,7 +94,7 @@ class OverloadRecord:
 
 
 @dataclass(frozen=True, slots=True)
-class Refusal:
+class RefusalRecord:
     logger: str
     at_s: float
     reason: str

@@ -1,54 +1,60 @@
 """The rows that a transaction reads once, changes in memory and writes back once.
 
-The stored fields of each class are named as the columns of its table, in `schema`.
+The stored fields of each class are named as the columns of its table.
 """
 
-from dataclasses import dataclass, field, fields
-from functools import cache
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
+from functools import lru_cache
 
-from sqlalchemy import Column, Row, Table
-
-from fleetlife.life.standing import Standing
+from fleetlife.life.quantile_grid import needs_spectrum
+from fleetlife.life.status import Verdict
+from fleetlife.material.model import DamageModel, damage_model
+from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
 from fleetlife.units import DAY_S
-from fleetlife_server.ledger.basis import Basis, basis_of
-from fleetlife_server.ledger.positions import BEFORE_ALL
 from fleetlife_server.ledger.records import NotFoundError
 
-AnyRow: TypeAlias = Row[*tuple[Any, ...]]
+# A fleet has few designs, so nearly every report finds its settings here.
+_REMEMBERED = 8192
 
 
-@dataclass(slots=True)
-class Arrival:
-    """A span that this transaction has counted. Only one in order gets a total and a standing."""
+@dataclass(frozen=True, slots=True)
+class ParsedCriteria:
+    """What a life is judged by, read from the JSON in which the ledger keeps it."""
 
-    summary: Summary
-    ended_s: float
-    observed_days: float | None
-    in_order: bool
-    total: Summary | None = None
-    standing: Standing | None = None
+    criteria: Criteria
+    model: DamageModel
+    needs_spectrum: bool
+
+    def for_total(self, summary: Summary) -> Summary:
+        """Drop the spectrum where the verdict can do without it.
+
+        It is twenty times the size of the running total, which is rewritten for each report.
+        """
+        return summary if self.needs_spectrum else summary.without_spectrum()
 
 
-@dataclass(slots=True)
-class Pending:
-    """What has happened to a life in this transaction, and is still to be followed up."""
+@lru_cache(maxsize=_REMEMBERED)
+def parse_criteria(criteria_json: str, *, repaired: bool = False) -> ParsedCriteria:
+    """Read a spot's criteria. Prior use belongs to its first life, not to a `repaired` one."""
+    criteria = Criteria.model_validate_json(criteria_json)
+    if repaired:
+        criteria = criteria.model_copy(update={"prior_use": None})
+    return ParsedCriteria(criteria, damage_model(criteria), needs_spectrum(criteria))
 
-    arrivals: list[Arrival] = field(default_factory=list)
-    newest: bool = False
-    restated: bool = False
-    must_sum: bool = False
-    must_revisit_inspections: bool = False
-    wants_load_margin: bool = False
-    ended_drives: set[str] = field(default_factory=set)
+
+@lru_cache(maxsize=_REMEMBERED)
+def parse_operation(operation_json: str) -> Operation:
+    return Operation.model_validate_json(operation_json)
 
 
 @dataclass(slots=True, eq=False)
-class Life:
+class StoredLife:
     id: int
     started_s: float | None = None
     ended_s: float | None = None
+    verdict: str = Verdict.UNKNOWN.value
     risk: float | None = None
     load_margin: float | None = None
     place: str | None = None
@@ -61,7 +67,7 @@ class Life:
     clock_corrections: int = 0
     loose_spans: int = 0
     open_drive: str | None = None
-    frontier: bytes = BEFORE_ALL
+    frontier: bytes = b""
     total: bytes | None = None
 
     @property
@@ -73,37 +79,37 @@ class Life:
 
 
 @dataclass(slots=True, eq=False)
-class Spot:
+class StoredSpot:
     id: int
     vehicle: str
     name: str
     criteria: str
     announced: str
-    lives: list[Life] = field(default_factory=list)
+    lives: list[StoredLife] = field(default_factory=list)
 
     @property
-    def current(self) -> Life:
+    def current(self) -> StoredLife:
         return self.lives[-1]
 
     @property
     def life_ids(self) -> list[int]:
         return [life.id for life in self.lives]
 
-    def life(self, life_id: int) -> Life:
+    def life(self, life_id: int) -> StoredLife:
         for life in self.lives:
             if life.id == life_id:
                 return life
         raise NotFoundError(f"spot {self.name!r} has no life {life_id}")
 
-    def life_at(self, time_s: float) -> Life:
+    def life_at(self, time_s: float) -> StoredLife:
         return next(life for life in self.lives if life.ended_s is None or time_s <= life.ended_s)
 
-    def basis(self, life: Life) -> Basis:
-        return basis_of(self.criteria, repaired=life.started_s is not None)
+    def criteria_of(self, life: StoredLife) -> ParsedCriteria:
+        return parse_criteria(self.criteria, repaired=life.started_s is not None)
 
 
 @dataclass(slots=True, eq=False)
-class Vehicle:
+class StoredVehicle:
     id: str
     operation: str
     group: str | None
@@ -112,9 +118,10 @@ class Vehicle:
     connected: bool = False
     newest_s: float | None = None
     risk: float = 0.0
-    spots: dict[str, Spot] = field(default_factory=dict)
+    verdict: str = Verdict.UNKNOWN.value
+    spots: dict[str, StoredSpot] = field(default_factory=dict)
 
-    def spot(self, name: str) -> Spot:
+    def spot(self, name: str) -> StoredSpot:
         if name not in self.spots:
             known = ", ".join(sorted(self.spots)) or "none"
             raise NotFoundError(f"{self.id!r} has no spot {name[:80]!r}; its spots are {known}")
@@ -122,7 +129,7 @@ class Vehicle:
 
 
 @dataclass(slots=True, eq=False)
-class Logger:
+class StoredLogger:
     vehicle: str
     name: str
     last_contact_s: float
@@ -135,7 +142,7 @@ class Logger:
 
 
 @dataclass(slots=True, eq=False)
-class Drive:
+class StoredDrive:
     vehicle: str
     name: str
     logger: str
@@ -149,19 +156,3 @@ class Drive:
     dated_until_s: float | None = None
     clock_corrected: bool = False
     has_exclusions: bool = False
-
-
-@cache
-def stored_columns(kind: type, table: Table) -> list[Column[Any]]:
-    """The columns that, in this order, make an instance of a class of this file."""
-    return [table.c[each.name] for each in fields(kind) if each.name in table.c]
-
-
-def stored_values(row: object, table: Table) -> dict[str, Any]:
-    kind: type = type(row)
-    return {name: getattr(row, name) for name in _stored_names(kind, table)}
-
-
-@cache
-def _stored_names(kind: type, table: Table) -> list[str]:
-    return [column.name for column in stored_columns(kind, table)]

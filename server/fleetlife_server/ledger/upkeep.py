@@ -1,8 +1,5 @@
 """Work that can wait. It is done in short transactions, so that reports never wait long for it."""
 
-import logging
-import threading
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -11,40 +8,22 @@ from operator import itemgetter
 
 from sqlalchemy import Select, delete, select, true
 
-from fleetlife_server.ledger import drives
-from fleetlife_server.ledger.book import Book
-from fleetlife_server.ledger.closing import open_book
-from fleetlife_server.ledger.database import UNAVAILABLE, cause
+from fleetlife_server.database.engine import UNAVAILABLE, cause
+from fleetlife_server.database.ledger import Ledger
+from fleetlife_server.database.schema import fragments, holdings, spots
+from fleetlife_server.database.writes import AnyRow
+from fleetlife_server.ledger.drives import recompute_outdated
 from fleetlife_server.ledger.folding import fold_drive
-from fleetlife_server.ledger.ledger import Ledger
-from fleetlife_server.ledger.rows import AnyRow
-from fleetlife_server.ledger.schema import fragments, holdings, spots
-from fleetlife_server.logs import Trouble
+from fleetlife_server.ledger.totals import changing
+from fleetlife_server.ledger.transaction import Transaction
 
 FRAGMENTS_KEPT_S = 3600
 
 _DRIVES_AT_ONCE = 16
-_LOOK_EVERY_S = 5.0
-_PAUSE_S = 0.05
 # So many vehicles do not fail each for a cause of its own.
 _MOST_FAILURES = 100
 
 _DRIVES = select(spots.c.vehicle, spots.c.name, holdings.c.drive).join_from(holdings, spots)
-
-log = logging.getLogger(__name__)
-
-
-def keep_up(ledger: Ledger, stop: threading.Event, fold_after_s: float) -> None:
-    """Do the upkeep until told to stop. No failure ends it."""
-    trouble = Trouble(log, "The ledger's upkeep")
-    while not stop.wait(_LOOK_EVERY_S):
-        try:
-            for _ in upkeep(ledger, time.time(), fold_after_s):
-                if stop.wait(_PAUSE_S):
-                    return
-            trouble.clear()
-        except Exception as error:
-            trouble.note(cause(error), expected=isinstance(error, UNAVAILABLE))
 
 
 def upkeep(ledger: Ledger, now_s: float, fold_after_s: float) -> Iterator[None]:
@@ -76,25 +55,27 @@ class _Round:
     def recompute_drives(self) -> bool:
         due = self._find(_DRIVES.where(holdings.c.outdated == true()).limit(1))
         for vehicle, spot, _ in due:
-            with self._noting_failure(vehicle), self._open(vehicle) as book:
-                drives.settle_outdated(book, book.vehicle(vehicle).spot(spot))
+            with self._noting_failure(vehicle), self._open(vehicle) as transaction:
+                recompute_outdated(transaction, transaction.vehicle(vehicle).spot(spot))
         return bool(due)
 
     def fold_drives(self, received_by_s: float) -> bool:
         ripe = _DRIVES.where(holdings.c.unfolded_s <= received_by_s).order_by(holdings.c.unfolded_s)
         due = self._find(ripe.limit(_DRIVES_AT_ONCE))
         for vehicle, its_own in groupby(sorted(due), itemgetter(0)):
-            with self._noting_failure(vehicle), self._open(vehicle) as book:
+            with self._noting_failure(vehicle), self._open(vehicle) as transaction:
                 for _, spot, drive in its_own:
-                    fold_drive(book, book.vehicle(vehicle).spot(spot), drive, received_by_s)
+                    fold_drive(
+                        transaction, transaction.vehicle(vehicle).spot(spot), drive, received_by_s
+                    )
         return bool(due)
 
     def _find(self, query: Select[str, str, str]) -> Sequence[AnyRow]:
         with self.ledger.read() as connection:
             return connection.execute(query.where(spots.c.vehicle.not_in(self.failures))).all()
 
-    def _open(self, vehicle: str) -> AbstractContextManager[Book]:
-        return open_book(self.ledger, [vehicle], self.now_s)
+    def _open(self, vehicle: str) -> AbstractContextManager[Transaction]:
+        return changing(self.ledger, [vehicle], self.now_s)
 
     @contextmanager
     def _noting_failure(self, vehicle: str) -> Iterator[None]:

@@ -13,7 +13,7 @@ from fleetlife.presentation.html import new_environment
 from fleetlife_server.access.tokens import Caller, Role
 from fleetlife_server.fleet.overview import revision
 from fleetlife_server.pages import times
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 
 Context = Mapping[str, Any]
 
@@ -61,7 +61,7 @@ def render(request: Request, template: str, context: Context, status: int = 200)
 
 
 def page(
-    request: Request, service: Service, caller: Caller, template: str, context: Context
+    request: Request, service: WebService, caller: Caller, template: str, context: Context
 ) -> Response:
     """A page for a caller who has been admitted."""
     frame = {
@@ -76,7 +76,7 @@ def page(
 
 def live_page(
     request: Request,
-    service: Service,
+    service: WebService,
     caller: Caller,
     build: Callable[[], tuple[str, Context]],
     vehicle: str | None = None,

@@ -18,15 +18,14 @@ from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Reader, Served, SpotName, VehicleId
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
-from fleetlife_server.fleet.rows import SpotRow
 from fleetlife_server.fleet.what_if import what_if
-from fleetlife_server.ledger import NotFoundError, reading
-from fleetlife_server.ledger.account import SpotAccount
+from fleetlife_server.ledger import NotFoundError, queries
 from fleetlife_server.ledger.records import OverloadRecord
-from fleetlife_server.pages.drives import Order, ranked, usual_rate
+from fleetlife_server.ledger.snapshot import SpotSnapshot, read_spot
+from fleetlife_server.pages.drive_list import Order, ranked, usual_rate
 from fleetlife_server.pages.responses import Context, address, live_page
 from fleetlife_server.pages.what_if import filled_in, question_from, rule_choices
-from fleetlife_server.service import Service
+from fleetlife_server.service import WebService
 from fleetlife_server.times import instant
 
 router = APIRouter()
@@ -40,7 +39,7 @@ _ENTRIES_SHOWN = 50
 
 @router.get(VEHICLE)
 def vehicle_page(service: Served, _: Reader, vehicle: VehicleId) -> Response:
-    """Opens the worst spot at its own address, so that it stays in view if another overtakes it."""
+    """Redirect to the worst spot, which then stays in view if another overtakes it."""
     worst = describe_vehicle(service.ledger, vehicle, service.clock()).worst
     if worst is None:
         raise NotFoundError(f"{vehicle} has not announced any spot yet")
@@ -52,30 +51,29 @@ def spot_page(
     request: Request, service: Served, caller: Reader, vehicle: VehicleId, spot: SpotName
 ) -> Response:
     def build() -> tuple[str, Context]:
-        account = reading.read_spot(service.ledger, vehicle, spot)
+        snapshot = read_spot(service.ledger, vehicle, spot)
         row = describe_spot(service.ledger, vehicle, spot, service.clock())
-        case = case_of(row, account)
+        case = case_of(spot, snapshot)
         return "spot.html", {
             "case": case,
-            "charts": case.charts() | {"history": _history(service, vehicle, spot, account)},
+            "charts": case.charts() | {"history": _history(service, vehicle, spot, snapshot)},
             "row": row,
-            **_standing(service, vehicle),
-            **_records(service, vehicle, spot, account),
+            **_vehicle_and_alerts(service, vehicle),
+            **_records(service, vehicle, spot, snapshot),
             **_what_if(service, vehicle, case, filled_in(request.query_params)),
         }
 
     return live_page(request, service, caller, build, vehicle)
 
 
-def case_of(row: SpotRow, account: SpotAccount) -> Case:
+def case_of(name: str, snapshot: SpotSnapshot) -> Case:
     """The spot as it stands today, with all that its charts need."""
-    assessment = account.assessment(account.criteria, Questions(load_curve=True))
-    basis = account.summary, account.criteria, account.operation
-    cracked = bool(row.outlook and row.outlook.cracked)
-    return Case(row.spot, *basis, assessment, account.gauge or {}, cracked)
+    assessment = snapshot.assessment(snapshot.criteria, Questions(load_curve=True))
+    basis = snapshot.summary, snapshot.criteria, snapshot.operation
+    return Case(name, *basis, assessment, snapshot.gauge or {}, snapshot.cracked)
 
 
-def _standing(service: Service, vehicle: str) -> Context:
+def _vehicle_and_alerts(service: WebService, vehicle: str) -> Context:
     detail = describe_vehicle(service.ledger, vehicle, service.clock())
     wanted = AlertFilter(state=[State.FIRING], vehicle=vehicle)
     return {
@@ -84,22 +82,22 @@ def _standing(service: Service, vehicle: str) -> Context:
     }
 
 
-def _records(service: Service, vehicle: str, spot: str, account: SpotAccount) -> Context:
+def _records(service: WebService, vehicle: str, spot: str, snapshot: SpotSnapshot) -> Context:
     ledger = service.ledger
-    overloads = reading.list_overloads(ledger, vehicle, spot, _OVERLOADS_SHOWN)
-    entries = [one for one in reading.list_entries(ledger, vehicle) if one.spot in (None, spot)]
-    conflicts = reading.list_conflicts(ledger, vehicle)
+    overloads = queries.list_overloads(ledger, vehicle, spot, _OVERLOADS_SHOWN)
+    entries = [one for one in queries.list_entries(ledger, vehicle) if one.spot in (None, spot)]
+    conflicts = queries.list_conflicts(ledger, vehicle)
     return {
-        "drives": ranked(account.drives, Order.HARSHEST)[:_DRIVES_SHOWN],
-        "drive_count": len(account.drives),
-        "usual_rate": usual_rate(account.drives),
+        "drives": ranked(snapshot.drives, Order.HARSHEST)[:_DRIVES_SHOWN],
+        "drive_count": len(snapshot.drives),
+        "usual_rate": usual_rate(snapshot.drives),
         "overloads": [(one, _trace(one)) for one in overloads],
         "entries": entries[:_ENTRIES_SHOWN],
         "conflicts": [one for one in conflicts if one.open and one.spot == spot][:_ENTRIES_SHOWN],
     }
 
 
-def _what_if(service: Service, vehicle: str, today: Case, fields: Mapping[str, str]) -> Context:
+def _what_if(service: WebService, vehicle: str, today: Case, fields: Mapping[str, str]) -> Context:
     panel = {"fields": fields, "choices": rule_choices(today.criteria), "answer": None}
     if not fields:
         return panel
@@ -113,8 +111,8 @@ def _what_if(service: Service, vehicle: str, today: Case, fields: Mapping[str, s
     return panel | {"answer": answer, "compared": both}
 
 
-def _history(service: Service, vehicle: str, spot: str, account: SpotAccount) -> Figure | None:
-    series = service.history.read(vehicle, spot, account.started_s, limit=_HISTORY_POINTS)
+def _history(service: WebService, vehicle: str, spot: str, snapshot: SpotSnapshot) -> Figure | None:
+    series = service.history.read(vehicle, spot, snapshot.started_s, limit=_HISTORY_POINTS)
     return history_chart(
         [
             DamagePoint(

@@ -16,8 +16,7 @@ from fleetlife.presentation.case import Case
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_server.api.dependencies import SPOT, Operator, Served, SpotName, VehicleId, Word
-from fleetlife_server.ledger.account import SpotAccount
-from fleetlife_server.ledger.reading import read_spot
+from fleetlife_server.ledger.snapshot import SpotSnapshot, read_spot
 from fleetlife_server.pages.responses import page
 from fleetlife_server.service import Allowance
 
@@ -50,16 +49,16 @@ async def upload(
     unit: Word = "",
     rate: Word = "",
 ) -> Response:
-    """The body is the file. `channel`, `unit` and `rate` serve a file from another logger."""
-    account = await run_in_threadpool(read_spot, service.ledger, vehicle, spot)
-    settings = _settings(vehicle, spot, account, {"channel": channel, "unit": unit}, rate)
+    """Assess the file in the body. `channel`, `unit` and `rate` serve one from another logger."""
+    snapshot = await run_in_threadpool(read_spot, service.ledger, vehicle, spot)
+    settings = _settings(vehicle, spot, snapshot, {"channel": channel, "unit": unit}, rate)
 
     with _uploads(), tempfile.TemporaryDirectory(prefix="fleetlife-upload-") as folder:
         path = Path(folder, _file_name(name))
         with path.open("wb") as file:
             async for chunk in request.stream():
                 await run_in_threadpool(file.write, chunk)
-        context = await run_in_threadpool(_assess, path, settings, account)
+        context = await run_in_threadpool(_assess, path, settings, snapshot)
 
     context |= {"name": name}
     return await run_in_threadpool(page, request, service, caller, "uploaded.html", context)
@@ -71,20 +70,24 @@ def _file_name(name: str) -> str:
 
 
 def _settings(
-    vehicle: str, spot: str, account: SpotAccount, given: Mapping[str, str], rate: str
+    vehicle: str, spot: str, snapshot: SpotSnapshot, given: Mapping[str, str], rate: str
 ) -> Vehicle:
     """The spot as the server knows it, but new: the question is what this drive does to it."""
-    keys = {**(account.gauge or {}), **account.criteria.model_dump(mode="json"), "prior_use": None}
+    keys = {
+        **(snapshot.gauge or {}),
+        **snapshot.criteria.model_dump(mode="json"),
+        "prior_use": None,
+    }
     keys |= {key: text for key, text in given.items() if text}
     tables = {
-        "vehicle": {"id": vehicle, **account.operation.model_dump(mode="json")},
+        "vehicle": {"id": vehicle, **snapshot.operation.model_dump(mode="json")},
         "spots": {spot: keys},
         "recordings": {"rate": f"{rate} Hz" if rate[-1:].isdigit() else rate or None},
     }
     return validate(Vehicle, tables)
 
 
-def _assess(path: Path, settings: Vehicle, account: SpotAccount) -> dict[str, Any]:
+def _assess(path: Path, settings: Vehicle, snapshot: SpotSnapshot) -> dict[str, Any]:
     try:
         counted = summarise(path, settings)
     except InputError as error:
@@ -93,4 +96,4 @@ def _assess(path: Path, settings: Vehicle, account: SpotAccount) -> dict[str, An
     summary, criteria, operation = counted.summaries[name], spot.criteria(), settings.operation
     assessment = assess(summary, criteria, operation)
     case = Case(name, summary, criteria, operation, assessment, spot.gauge_keys())
-    return {"case": case, "notes": counted.notes, "in_service": account.assessment().safety}
+    return {"case": case, "notes": counted.notes, "in_service": snapshot.assessment().safety}

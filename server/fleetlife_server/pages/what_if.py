@@ -18,7 +18,7 @@ def filled_in(query: Mapping[str, str]) -> dict[str, str]:
 
 
 def question_from(fields: Mapping[str, str], unit: str) -> dict[str, Any]:
-    """A bare number is in the unit of its field: `unit` for the required life, else per cent."""
+    """The question that the fields ask. A bare number is in `unit` for a life, else per cent."""
     question: dict[str, Any] = {name: fields[name] for name in _RULES if name in fields}
     if text := fields.get("required_life"):
         question["required_life"] = _with_unit(text, unit)

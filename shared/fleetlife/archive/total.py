@@ -11,7 +11,7 @@ from fleetlife.archive.files import DriveFile, drive_labels, list_drives, read_o
 from fleetlife.archive.summaries import summarise
 from fleetlife.archive.workers import Skipped, Workers, file_state, open_journal
 from fleetlife.errors import InputError
-from fleetlife.life.drives import Drive
+from fleetlife.life.drive_figures import DriveFigures
 from fleetlife.material.model import damage_model
 from fleetlife.progress import show_progress
 from fleetlife.settings.vehicle import Vehicle
@@ -37,7 +37,7 @@ class Total:
     """For each spot its summary, and the drives that this is the sum of, oldest first."""
 
     summaries: dict[str, Summary]
-    drives: dict[str, list[Drive]]
+    drives: dict[str, list[DriveFigures]]
     files: list[CountedFile]
     skipped: list[Skipped]
 
@@ -113,9 +113,9 @@ def _count(vehicle: Vehicle, file: DriveFile) -> tuple[dict[str, bytes], float, 
     return packed, whole.duration_s, whole.notes
 
 
-def _drive(file: CountedFile, summary: Summary, whole: Summary) -> Drive:
+def _drive(file: CountedFile, summary: Summary, whole: Summary) -> DriveFigures:
     started_s = file.started_at.timestamp() if file.started_at else None
-    return Drive.of(summary, file.labels, started_s, whole.governing)
+    return DriveFigures.of(summary, file.labels, started_s, whole.governing)
 
 
 def _note_overlaps(files: list[CountedFile]) -> None:

@@ -4,11 +4,11 @@ import itertools
 import math
 import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import typer
+from msgspec.structs import replace
 
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
@@ -23,7 +23,6 @@ from fleetlife.commands.reading import (
 )
 from fleetlife.errors import InputError
 from fleetlife.life.assessment import assess
-from fleetlife.life.drives import median
 from fleetlife.life.results import Assessment
 from fleetlife.material.model import damage_model
 from fleetlife.presentation.terminal import print_comparison
@@ -132,10 +131,6 @@ def _asked(vary: list[str]) -> dict[str, dict[str, Any]]:
 
 def _applied(patch: Mapping[str, Any], criteria: Criteria, vehicle: Vehicle) -> Criteria:
     keys = {key: value for key, value in patch.items() if key != "load"}
-    if "youngs_modulus" in keys and criteria.youngs_modulus:
-        raise InputError(
-            "the modulus has already turned strain into stress; vary load for another stress"
-        )
     criteria = changed(criteria, keys, vehicle.curves)
     load = patch.get("load", 1)
     if type(load) not in (int, float) or not load > 0:
@@ -147,7 +142,7 @@ def _assess(total: Total, vehicle: Vehicle, spot: str, criteria: Criteria) -> As
     summary, drives = total.summaries[spot], total.drives[spot]
     if damage_model(criteria).digest != summary.model.digest:
         # Drives keep no spectrum. How they scatter carries over to another curve; labels do not.
-        drives = [replace(drive, total=median(drive.total), labels={}) for drive in drives]
+        drives = [replace(drive, labels={}) for drive in drives]
     return assess(summary, criteria, vehicle.operation, drives=drives)
 
 

@@ -25,12 +25,12 @@ def fill_factor(amplitudes: Floats, counts: Floats) -> float:
 
 
 def log_gassner_life(log_life: Floats, fill: float, r: float) -> Floats:
-    """From the log life at a constant amplitude as large as the spectrum's largest (eq. 7)."""
+    """The log life under the spectrum, from that at its largest amplitude alone (eq. 7)."""
     return math.pow(fill, -r) * log_life
 
 
 def fitted_r(life: float, spectrum_life: float, fill: float) -> float:
-    """From the lives at constant amplitude and under a spectrum of the same peak (eq. 9)."""
+    """The exponent r, from lives at one amplitude and under a spectrum of that peak (eq. 9)."""
     if not (1 < life < spectrum_life < math.inf and fill < 1):
         raise InputError(
             f"gassner: the tests' {spectrum_life:.3g} cycles must be more than the curve's "
@@ -41,7 +41,7 @@ def fitted_r(life: float, spectrum_life: float, fill: float) -> float:
 
 @dataclass(frozen=True, slots=True)
 class GassnerLives:
-    """`cycles` are the lives at a model's quantiles, and `counted` the cycles in the record."""
+    """Lives in `cycles` at a model's quantiles, and the cycles that the record has `counted`."""
 
     fill_factor: float
     r: float

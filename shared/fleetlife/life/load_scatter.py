@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from fleetlife.arrays import Floats
-from fleetlife.life.distribution import LifeDistribution
-from fleetlife.life.drives import Drive, median
+from fleetlife.life.drive_figures import DriveFigures, median
+from fleetlife.life.fldf import LifeDistribution
 from fleetlife.material.quantiles import normal_deviate
 from fleetlife.units import DAY_S
 
@@ -32,8 +32,8 @@ class RateScatter:
     resampled: Literal["drives", "days"]
 
     @classmethod
-    def of(cls, drives: Sequence[Drive]) -> "RateScatter | None":
-        """None where there are not two drives, or none does damage at the median."""
+    def of(cls, drives: Sequence[DriveFigures]) -> "RateScatter | None":
+        """Resample the drives. None where there are not two, or none does damage at the median."""
         hours = np.array([drive.measured_hours for drive in drives])
         damage = np.array([median(drive.total) for drive in drives])
         if len(drives) < 2 or not damage.sum() > 0:

@@ -51,8 +51,9 @@ class Simulation(Table):
 
 
 class Questions(Table):
-    """`future_load` and `mix` hold from now on; the damage so far stays as it is.
+    """The what-if questions of one assessment.
 
+    `future_load` and `mix` hold from now on; the damage so far stays as it is.
     `mix` gives labels such as "road=paving" their shares of the time or distance. `scatters` are
     values of s_N to put side by side.
     """

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from fleetlife.life.exposure import LifeUnit
+from fleetlife.life.usage import LifeUnit
 from fleetlife.settings.criteria import Hypothesis, MeanStressRule, Plasticity, ScatterRule
 
 
@@ -37,7 +37,7 @@ class Lives(Result):
     years: list[float | None]
 
 
-class Verdict(Result):
+class GuaranteedLife(Result):
     """A life distribution held against the requirement."""
 
     l_g: float | None
@@ -48,7 +48,7 @@ class Verdict(Result):
     """Whether the guaranteed life exceeds the required one."""
 
 
-class Safety(Verdict):
+class Safety(GuaranteedLife):
     """The requirement, the verdict and the margins."""
 
     unit: LifeUnit
@@ -100,7 +100,7 @@ class Method(Result):
     """The share of the median damage from amplitudes above or below all that were tested."""
 
 
-class Variant(Verdict):
+class Variant(GuaranteedLife):
     """Another life distribution of the same spot, in the unit of `safety`."""
 
     life: list[float | None]
@@ -125,7 +125,7 @@ class LoadScatter(Result):
     """With the scatter of load and material."""
 
 
-class Part(Verdict):
+class Part(GuaranteedLife):
     """Some of the drives, and the life from new of a spot that saw nothing else."""
 
     hours: float

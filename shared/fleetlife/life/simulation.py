@@ -7,12 +7,11 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
-from fleetlife.life.outlook import Outlook
+from fleetlife.life.projection import LifeProjection
 from fleetlife.life.questions import POPULATION, Simulation
 from fleetlife.life.results import Agreement, SimulatedTests
 from fleetlife.material.quantiles import normal_probability
 from fleetlife.material.threshold import ThresholdCurve
-from fleetlife.summary import Summary
 
 
 class Sample(NamedTuple):
@@ -49,17 +48,17 @@ def agreement(simulated: Sample, tested: Sample) -> Agreement:
     )
 
 
-def simulate(summary: Summary, outlook: Outlook, question: Simulation) -> SimulatedTests:
+def simulate(past: LifeProjection, question: Simulation) -> SimulatedTests:
     """Draw specimens from a population of curves, and run the measured load on each."""
-    exposure = outlook.exposure
+    exposure = past.exposure
     if not exposure.measured_hours:
         raise InputError("simulation: no load has been measured yet")
     unit = question.unit
-    per_hour = 1 / exposure.measured_hours if unit == "blocks" else exposure.pace.per_hour(unit)
+    per_hour = 1 / exposure.measured_hours if unit == "blocks" else exposure.rate.per_hour(unit)
     if per_hour is None:
         raise InputError(f"simulation: life in {unit} is not known; use blocks or hours")
 
-    lives = np.sort(per_hour * _lives_hours(summary, outlook, question))
+    lives = np.sort(per_hour * _lives_hours(past, question))
     failures = lives[np.isfinite(lives)]
     simulated = Sample.of(failures) if len(failures) > 1 else None
     if question.tested and (simulated is None or len(question.tested) < 2):
@@ -75,20 +74,18 @@ def simulate(summary: Summary, outlook: Outlook, question: Simulation) -> Simula
     )
 
 
-def _lives_hours(summary: Summary, outlook: Outlook, question: Simulation) -> Floats:
-    """Sorted draws of each constant are paired to make the population (steps 2 to 5)."""
+def _lives_hours(past: LifeProjection, question: Simulation) -> Floats:
+    """The specimens' lives. Sorted draws of each constant are paired (steps 2 to 5)."""
     random = np.random.default_rng(question.seed)
     population = np.sort(random.standard_normal((2, POPULATION)))
     drawn = population[:, random.choice(POPULATION, question.specimens, replace=False)]
     first, second = np.vectorize(normal_probability)(drawn)
 
-    if not isinstance(summary.model.curve, ThresholdCurve):
+    if not isinstance(past.summary.model.curve, ThresholdCurve):
         # One constant scatters, so a specimen is a quantile of the distribution.
-        distribution = outlook.distribution("hours")
-        assert distribution
-        return np.array([distribution.life(probability) for probability in first.tolist()])
+        return np.array([past.distribution.life(probability) for probability in first.tolist()])
 
-    model = summary.model.at(first, threshold_probabilities=second)
-    damage = model.damage_of(summary.cycles())
+    model = past.summary.model.at(first, threshold_probabilities=second)
+    damage = model.damage_of(past.summary.cycles())
     with np.errstate(divide="ignore", over="ignore"):
-        return outlook.critical_damage * outlook.exposure.measured_hours / damage
+        return past.criteria.critical_damage * past.exposure.measured_hours / damage

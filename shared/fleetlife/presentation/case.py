@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fleetlife.life.assessment import assess
+from fleetlife.life.projection import under
 from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
-from fleetlife.life.standing import under
 from fleetlife.presentation import wording
 from fleetlife.presentation.charts.cycles import curve_chart, damage_by_amplitude, rainflow_matrix
 from fleetlife.presentation.charts.figure import Figure

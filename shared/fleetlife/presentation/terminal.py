@@ -12,8 +12,8 @@ from fleetlife.formatting import (
     required_text,
     significant,
 )
-from fleetlife.life.exposure import LIFE_UNITS
-from fleetlife.life.results import Assessment, Caveat, Method, Verdict
+from fleetlife.life.results import Assessment, Caveat, GuaranteedLife, Method
+from fleetlife.life.usage import LIFE_UNITS
 from fleetlife.presentation.wording import verdict_sentence
 
 _WIDTH = 100
@@ -200,8 +200,8 @@ def _figures(assessment: Assessment) -> list[list[str]]:
     return rows
 
 
-def _variants(assessment: Assessment) -> dict[str, Verdict]:
-    variants: dict[str, Verdict] = {}
+def _variants(assessment: Assessment) -> dict[str, GuaranteedLife]:
+    variants: dict[str, GuaranteedLife] = {}
     if scatter := assessment.load_scatter:
         variants[f"load scatter ({percent(scatter.uncertainty)})"] = scatter.load
         variants["load and material scatter"] = scatter.both
@@ -219,7 +219,7 @@ def _verdict_titles(assessment: Assessment) -> list[str]:
     return [f"L_g, {assessment.safety.unit}", "P_g"]
 
 
-def _verdict_rows(verdicts: Mapping[str, Verdict]) -> list[list[str]]:
+def _verdict_rows(verdicts: Mapping[str, GuaranteedLife]) -> list[list[str]]:
     return [
         [
             name,
@@ -231,7 +231,7 @@ def _verdict_rows(verdicts: Mapping[str, Verdict]) -> list[list[str]]:
     ]
 
 
-def _never_fails(verdict: Verdict) -> bool:
+def _never_fails(verdict: GuaranteedLife) -> bool:
     """Whether a life is infinite: it is missing, though its distribution is known."""
     return verdict.l_g is None and verdict.p_g is not None
 

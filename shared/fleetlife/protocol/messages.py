@@ -80,7 +80,7 @@ class Drive(Message, frozen=True):
     revision: Number = 0
 
 
-class Part(Message, frozen=True):
+class SpotPart(Message, frozen=True):
     """One spot's share of a report: a packed summary, and a digest of how it was measured."""
 
     calibration: Token
@@ -96,7 +96,7 @@ class Report(Message, frozen=True):
     wall_us: tuple[_WallTime, _WallTime]
     dating: Dating
     last: bool
-    parts: Annotated[dict[_Text, Part], Meta(min_length=1, max_length=MAX_SPOTS)]
+    parts: Annotated[dict[_Text, SpotPart], Meta(min_length=1, max_length=MAX_SPOTS)]
 
     def __post_init__(self) -> None:
         _require_forward("sequence", self.sequence)
@@ -105,7 +105,7 @@ class Report(Message, frozen=True):
             raise ValueError("wall_us ends before it starts")
 
 
-class Overload(Message, frozen=True):
+class OverloadReport(Message, frozen=True):
     """A stress beyond a spot's limit, with the signal around it.
 
     `trace_mpa` is little-endian float32, NaN where a sample is missing. Its first sample lies
@@ -185,7 +185,7 @@ class Answer(Message, frozen=True):
     reason: str = ""
 
 
-Body: TypeAlias = Hello | Goodbye | Report | Overload | Fragment
+Body: TypeAlias = Hello | Goodbye | Report | OverloadReport | Fragment
 
 
 def _require_forward(name: str, bounds: Range) -> None:

@@ -17,7 +17,7 @@ CONFLICT_TOLERANCE_US = 10 * US_PER_S
 
 
 @dataclass(frozen=True, slots=True)
-class Holding:
+class HeldSpans:
     """What the ledger has of one spot's drive: counted, set aside and excluded spans alike."""
 
     calibration: str
@@ -26,7 +26,7 @@ class Holding:
 
 
 @dataclass(frozen=True, slots=True)
-class Account:
+class DriveTime:
     """A span of trusted wall time that some drive accounts for, at one spot.
 
     `drive_us` is the length of that whole drive, where it is known.
@@ -39,12 +39,12 @@ class Account:
     drive_us: int | None = None
 
 
-def supersedes(report: Report, holding: Holding) -> bool:
+def supersedes(report: Report, holding: HeldSpans) -> bool:
     """Whether all that is held of the spot's drive must go before the report is judged."""
     return report.drive.revision > holding.revision
 
 
-def objection(report: Report, spot: str, holding: Holding | None) -> Remark | None:
+def objection(report: Report, spot: str, holding: HeldSpans | None) -> Remark | None:
     """Why a part cannot join what is held of its drive, or None if its span is new."""
     if holding is None or supersedes(report, holding):
         return None
@@ -72,7 +72,7 @@ def trusted(dating: Dating, wall_us: Range, now_us: int) -> bool:
     return dating.trusted and all(plausible(time_us, now_us) for time_us in wall_us)
 
 
-def conflicts(new: Account, counted: Iterable[Account]) -> bool:
+def conflicts(new: DriveTime, counted: Iterable[DriveTime]) -> bool:
     """Whether other drives already account for most of this time, or it holds most of one of them.
 
     One logger cannot measure twice at once, so its drives conflict only where they bear the same
@@ -82,7 +82,7 @@ def conflicts(new: Account, counted: Iterable[Account]) -> bool:
         other for other in counted if other.drive != new.drive and not _in_succession(new, other)
     ]
 
-    def shares_most_of(length_us: int, others: Iterable[Account]) -> bool:
+    def shares_most_of(length_us: int, others: Iterable[DriveTime]) -> bool:
         shared_us = covered(new.wall_us, (other.wall_us for other in others))
         return shared_us > max(CONFLICT_TOLERANCE_US, length_us // 2)
 
@@ -118,6 +118,6 @@ def never_received(received: Sequence[Sequence[Range]]) -> int:
     return sum(end - start for start, end in missing)
 
 
-def _in_succession(one: Account, other: Account) -> bool:
+def _in_succession(one: DriveTime, other: DriveTime) -> bool:
     live = one.number is not None and other.number is not None
     return live and one.logger == other.logger and one.number != other.number

@@ -19,7 +19,7 @@ from fleetlife.protocol.messages import (
     Hello,
     Message,
     Number,
-    Overload,
+    OverloadReport,
     Report,
     Token,
 )
@@ -60,9 +60,15 @@ class _Envelope(Message, frozen=True):
     body: msgspec.Raw
 
 
+_KINDS = {
+    Hello: "hello",
+    Goodbye: "goodbye",
+    Report: "report",
+    OverloadReport: "overload",
+    Fragment: "fragment",
+}
 _BODIES: dict[str, msgspec.msgpack.Decoder[Body]] = {
-    kind.__name__.lower(): msgspec.msgpack.Decoder(kind)
-    for kind in (Hello, Goodbye, Report, Overload, Fragment)
+    kind: msgspec.msgpack.Decoder(body) for body, kind in _KINDS.items()
 }
 _ENVELOPE = msgspec.msgpack.Decoder(_Envelope)
 _ANSWER = msgspec.msgpack.Decoder(Answer)
@@ -73,7 +79,7 @@ encode = msgspec.msgpack.encode
 
 def kind_of(body: Body) -> str:
     """The last part of the topic under which a message travels."""
-    return type(body).__name__.lower()
+    return _KINDS[type(body)]
 
 
 def encode_up(sender: Sender, body: Body) -> list[Packet]:

@@ -20,6 +20,15 @@ _STRENGTH_OF_RULE = {
     "gerber": "ultimate_strength",
     "soderberg": "yield_strength",
 }
+# Keys of a curve that say the same in two ways. Setting one unsets the others.
+_INSTEAD_OF = {
+    "s_n": ["t_n"],
+    "t_n": ["s_n"],
+    "knee_cycles": ["fatigue_limit"],
+    "fatigue_limit": ["knee_cycles"],
+    "k": ["strength", "cycles"],
+    "strength": ["k"],
+}
 
 
 def _plausible(span: Span) -> Span:
@@ -115,6 +124,13 @@ def changed(criteria: Criteria, patch: Mapping[str, Any], curves: Mapping[str, C
     """
     data = criteria.model_dump(mode="json", include=set(Criteria.model_fields))
     given = {key: value for key, value in patch.items() if value is not None}
+    if "youngs_modulus" in given and criteria.youngs_modulus:
+        modulus = {"youngs_modulus": given["youngs_modulus"]}
+        if validate(Criteria, data | modulus).youngs_modulus != criteria.youngs_modulus:
+            raise InputError(
+                "youngs_modulus: the modulus has already turned strain into stress; vary the load "
+                "or stress_factor for another stress"
+            )
     data |= {key: value for key, value in given.items() if not key.startswith("curve.")}
 
     if isinstance(name := data["curve"], str):
@@ -126,6 +142,6 @@ def changed(criteria: Criteria, patch: Mapping[str, Any], curves: Mapping[str, C
     for key, value in given.items():
         if key.startswith("curve.") and isinstance(data["curve"], Mapping):
             key = key.removeprefix("curve.")
-            replaced = {"t_n": None} if key == "s_n" and data["curve"].get("t_n") else {}
-            data["curve"] = {**data["curve"], **replaced, key: value}
+            replaced = [other for other in _INSTEAD_OF.get(key, ()) if other in data["curve"]]
+            data["curve"] = {**data["curve"], **dict.fromkeys(replaced), key: value}
     return validate(Criteria, data)

@@ -1,7 +1,7 @@
 """How recordings are counted for a replay, with no server."""
 
 from fleetlife.archive import Workers, list_drives
-from fleetlife.protocol.messages import Overload, Report
+from fleetlife.protocol.messages import OverloadReport, Report
 from fleetlife_edge.replay.replayer import RecordingEncoder
 from support.gauges import make_vehicle
 
@@ -24,5 +24,5 @@ def test_an_overload_that_the_end_of_the_file_cuts_short_is_reported(tmp_path):
 
     recording = RecordingEncoder(vehicle)(file)
 
-    assert list(map(type, recording.messages)) == [Report, Overload, Report]
+    assert list(map(type, recording.messages)) == [Report, OverloadReport, Report]
     assert [capture.peak_mpa for capture in recording.captures] == [200]

@@ -4,12 +4,21 @@ import pytest
 from msgspec.structs import replace
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Dating, Fate, Goodbye, Hello, Overload, Part, Report
+from fleetlife.protocol.messages import (
+    Dating,
+    Fate,
+    Goodbye,
+    Hello,
+    OverloadReport,
+    Report,
+    SpotPart,
+)
 from fleetlife.protocol.wire import encode
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge.uplink.protocol import MAX_IN_FLIGHT
-from fleetlife_server.ledger.reading import list_conflicts, list_drives, list_overloads, read_spot
+from fleetlife_server.ledger.queries import list_conflicts, list_drives, list_overloads
+from fleetlife_server.ledger.snapshot import read_spot
 from support.simulation.judge import check_summary, check_totals
 from support.simulation.world import DAY_US, SPOT, START_US, VEHICLE, World, make_vehicle
 
@@ -91,7 +100,7 @@ def test_a_report_that_the_server_refuses_is_kept_and_blocks_nothing(world, capl
     logger = started(world)
     drive(world, logger, 60)
     outbox = logger.state.outbox
-    outbox.put(replace(outbox.get(0), parts={SPOT: Part("c", b"nonsense")}))
+    outbox.put(replace(outbox.get(0), parts={SPOT: SpotPart("c", b"nonsense")}))
     logger.connect()
     world.wait(600)
 
@@ -267,7 +276,7 @@ def test_an_overload_goes_ahead_of_the_backlog(world):
     logger.park()
     world.settle()
 
-    assert isinstance(sent(world, Report | Overload)[0], Overload)
+    assert isinstance(sent(world, Report | OverloadReport)[0], OverloadReport)
     [overload] = list_overloads(world.server.ledger, VEHICLE)
     assert (overload.peak_mpa, overload.at_us) == (250, 10 * US_PER_S)
 

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from fleetlife import Summary
-from fleetlife.life.standing import standing
+from fleetlife.life.status import life_status
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.operation import Operation
 from fleetlife.signal.road import simulated_drive
@@ -94,7 +94,7 @@ def test_beyond_the_grid_the_curve_itself_is_evaluated(name, percent):
     keys = METHODS[name] | {"allowed_probability": f"{percent} %", "required_life": "100 h"}
     hours = 1 / (100 * cycle_damage(20, probability=percent / 100, **METHODS[name]))
     result = assessed(SIGNAL, **keys)
-    quick = standing(an_hour_of(SIGNAL, **keys), weld_spot(**keys).criteria(), Operation())
+    quick = life_status(an_hour_of(SIGNAL, **keys), weld_spot(**keys).criteria(), Operation())
     assert [result.safety.l_g, quick.l_g, 1 / result.safety.damage] == approx([hours] * 3)
     assert "P_a" in warnings_of(result)["beyond-grid"]
 
@@ -104,7 +104,7 @@ def test_a_load_that_harms_only_the_weakest_tenth_of_a_per_cent_is_seen():
     summary = an_hour_of(swings(78, 1000), **keys)
     assert not summary.damage.any()
     hours = 1e6 * 10 ** (0.2 * NORMAL.inv_cdf(0.001)) / 0.78**5 / 1000
-    quick = standing(summary, weld_spot(**keys).criteria(), Operation())
+    quick = life_status(summary, weld_spot(**keys).criteria(), Operation())
     for found in (judged(summary, **keys).safety, quick):
         assert (found.l_g, found.reliable) == (approx(hours), False)
 

@@ -1,6 +1,5 @@
 """What many drives tell: the scatter of the load, the recent rate, labels and planned mixes."""
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +7,8 @@ import pytest
 from pytest import approx
 
 from fleetlife import InputError
-from fleetlife.life.drives import Drive
+from fleetlife.life.drive_figures import DriveFigures
+from fleetlife.summary import Usage
 from support.methods import METHODS, an_hour_of, cycle_damage, judged, swings, warnings_of
 
 IN_HOURS = {"required_life": "1000 h"}
@@ -20,7 +20,9 @@ def record(*drives, ask=None, **keys):
         an_hour_of(swings(amplitude), {"distance_km": km, "distance_s": 3600}, **keys)
         for amplitude, km, _ in drives
     ]
-    each = [Drive.of(summary, drive[2]) for summary, drive in zip(summaries, drives, strict=True)]
+    each = [
+        DriveFigures.of(summary, drive[2]) for summary, drive in zip(summaries, drives, strict=True)
+    ]
     return judged(sum(summaries), ask=ask, drives=each, **IN_HOURS | keys)
 
 
@@ -39,8 +41,10 @@ def scattered(drives, deviation, a_day=None):
     summary = an_hour_of(swings(20))
     shares = 1 + deviation * np.resize([-1, 1], drives)
     each = [
-        Drive(
-            3600 / drives, share * summary.damage / drives, started_s=a_day and 86400 * (i // a_day)
+        DriveFigures(
+            Usage(3600 / drives),
+            share * summary.damage / drives,
+            started_s=a_day and 86400 * (i // a_day),
         )
         for i, share in enumerate(shares)
     ]
@@ -144,8 +148,8 @@ def test_both_scatters_add_as_independent_variances():
 
 def test_a_drive_in_which_the_gauge_was_blind_is_no_sample():
     summary = an_hour_of(swings(20))
-    seen = Drive.of(summary)
-    blind = replace(seen, blind_s=3600, total=0 * seen.total, labels={"road": "unknown"})
+    seen = DriveFigures.of(summary)
+    blind = DriveFigures(Usage(3600, blind_s=3600), 0 * seen.total, labels={"road": "unknown"})
     result = judged(summary, drives=[seen, blind])
     assert (result.load_scatter, result.labels) == (None, {})
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from fleetlife.life.standing import standing
+from fleetlife.life.status import life_status
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.table import validate
 from support.methods import BUS, METHODS, an_hour_of, cycles_of, judged, model_of
@@ -68,7 +68,7 @@ def test_verdict_probability_and_margins_agree(name, signal, allowed, required):
     for margin in filter(None, [safety.life_margin, safety.load_margin]):
         assert safety.reliable == (margin > 1)
 
-    quick = standing(summary, weld_spot(**keys).criteria(), validate(Operation, BUS))
+    quick = life_status(summary, weld_spot(**keys).criteria(), validate(Operation, BUS))
     assert (quick.l_g, quick.reliable) == (approx(safety.l_g), safety.reliable)
     assert quick.reliable == (quick.p_g < quick.p_a)
 

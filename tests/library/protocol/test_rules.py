@@ -1,11 +1,18 @@
 import pytest
 
-from fleetlife.protocol.messages import Dating, Drive, Fate, Part, Remark, Report
-from fleetlife.protocol.rules import Account, Holding, conflicts, never_received, objection, trusted
+from fleetlife.protocol.messages import Dating, Drive, Fate, Remark, Report, SpotPart
+from fleetlife.protocol.rules import (
+    DriveTime,
+    HeldSpans,
+    conflicts,
+    never_received,
+    objection,
+    trusted,
+)
 
 S = 1_000_000
 NOW = 1_800_000_000 * S
-HELD = Holding("right", 5, [(0, 10), (10, 20), (40, 50), (90, 99)])
+HELD = HeldSpans("right", 5, [(0, 10), (10, 20), (40, 50), (90, 99)])
 
 
 @pytest.mark.parametrize(
@@ -19,7 +26,7 @@ HELD = Holding("right", 5, [(0, 10), (10, 20), (40, 50), (90, 99)])
     ],
 )
 def test_a_span_joins_only_where_nothing_is_held(span, calibration, revision, expected):
-    drive, parts = Drive("d", None, 0, {}, revision), {"weld": Part(calibration, b"")}
+    drive, parts = Drive("d", None, 0, {}, revision), {"weld": SpotPart(calibration, b"")}
     report = Report((0, 1), drive, span, (0, 0), Dating.STATED, False, parts)
 
     assert objection(report, "weld", HELD) == expected
@@ -28,18 +35,18 @@ def test_a_span_joins_only_where_nothing_is_held(span, calibration, revision, ex
 @pytest.mark.parametrize(
     ("new", "expected"),
     [
-        (Account("other", "second", 1, (0, 300 * S)), True),
-        (Account("recording", "first", None, (100 * S, 400 * S)), True),
-        (Account("of a copy", "first", 7, (0, 300 * S)), True),
-        (Account("the next", "first", 8, (0, 300 * S)), False),
-        (Account("live", "second", 7, (0, 300 * S)), False),
-        (Account("after a swap", "second", 0, (200 * S, 500 * S)), False),
-        (Account("piped in", "second", 0, (S, 3 * S)), False),
+        (DriveTime("other", "second", 1, (0, 300 * S)), True),
+        (DriveTime("recording", "first", None, (100 * S, 400 * S)), True),
+        (DriveTime("of a copy", "first", 7, (0, 300 * S)), True),
+        (DriveTime("the next", "first", 8, (0, 300 * S)), False),
+        (DriveTime("live", "second", 7, (0, 300 * S)), False),
+        (DriveTime("after a swap", "second", 0, (200 * S, 500 * S)), False),
+        (DriveTime("piped in", "second", 0, (S, 3 * S)), False),
     ],
     ids=lambda value: getattr(value, "drive", ""),
 )
 def test_only_a_second_account_of_most_of_the_time_conflicts(new, expected):
-    assert conflicts(new, [Account("live", "first", 7, (0, 300 * S))]) is expected
+    assert conflicts(new, [DriveTime("live", "first", 7, (0, 300 * S))]) is expected
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,15 @@ from random import Random
 import msgspec
 import pytest
 
-from fleetlife.protocol.messages import Dating, Drive, Fragment, Hello, Overload, Part, Report
+from fleetlife.protocol.messages import (
+    Dating,
+    Drive,
+    Fragment,
+    Hello,
+    OverloadReport,
+    Report,
+    SpotPart,
+)
 from fleetlife.protocol.wire import (
     MAX_PAYLOAD_BYTES,
     MalformedError,
@@ -21,7 +29,7 @@ AS_DOCUMENTED = [[4, 5], ["d", 3, 1000], [0, 60], [1000, 1060], 0, False, {"weld
 
 
 def report(summary=b"s"):
-    parts = {"weld": Part("c", summary)}
+    parts = {"weld": SpotPart("c", summary)}
     return Report((4, 5), DRIVE, (0, 60), (1000, 1060), Dating.CHECKED, False, parts)
 
 
@@ -63,7 +71,7 @@ def test_a_bad_body_can_still_be_answered(field, value):
 
 @pytest.mark.parametrize("peak", [math.nan, math.inf])
 def test_an_overload_must_be_a_number(peak):
-    overload = Overload((0, 1), DRIVE, "weld", 0, 0, Dating.CHECKED, peak, 1.0, 400.0, 0, b"")
+    overload = OverloadReport((0, 1), DRIVE, "weld", 0, 0, Dating.CHECKED, peak, 1.0, 400.0, 0, b"")
 
     with pytest.raises(MalformedError):
         decode_up(*encode_up(SENDER, overload)[0])

@@ -4,7 +4,7 @@ import io
 import pytest
 
 from fleetlife_server.api import exports
-from fleetlife_server.fleet.export import csv_text
+from fleetlife_server.api.exports import csv_text
 from support.service import SPOT
 
 

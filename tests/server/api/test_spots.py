@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fleetlife_server.times import instant
+from support.methods import KNEED, STRAIN
 from support.service import BUS, DAY, HOURS_A_YEAR, SPOT, on_both_databases
 from support.spots import WELD
 
@@ -179,3 +180,30 @@ def test_an_overload_comes_with_its_trace(fleet):
     (overload,) = fleet.get(f"{BUS}/overloads")["items"]
 
     assert (overload["trace_mpa"], overload["lead_s"]) == ([None, 200, 0], 0.0025)
+
+
+@pytest.mark.parametrize("curve", [STRAIN, WELD])
+def test_the_modulus_that_turned_strain_into_stress_cannot_be_changed_afterwards(fleet, curve):
+    fleet.vehicle(unit="um/m", youngs_modulus="70 GPa", curve=curve).drive(1)
+
+    for method, route in (("PATCH", SPOT), ("POST", f"{SPOT}/what-if")):
+        refusal = fleet.call(method, route, {"youngs_modulus": "210 GPa"}, status=422)
+        assert "already turned strain into stress" in refusal["detail"]
+    fleet.patch(SPOT, {"youngs_modulus": "70000 MPa"})
+
+
+def test_a_key_of_a_curve_replaces_the_one_that_says_the_same(fleet):
+    fleet.vehicle(curve=KNEED | {"below_knee": "haibach"}).drive(1)
+
+    for key, value, s_n in (("t_n", 4, 0.234895), ("s_n", 0.3, 0.3), ("t_n", 4, 0.234895)):
+        curve = fleet.patch(SPOT, {f"curve.{key}": value})["method"]["curve"]
+        assert curve["s_n"] == pytest.approx(s_n, rel=1e-5)
+    curve = fleet.patch(SPOT, {"curve.fatigue_limit": "80 MPa"})["method"]["curve"]
+    assert curve["fatigue_limit"] == "80 MPa" and "knee_cycles" not in curve
+
+
+def test_a_vehicle_that_announces_no_group_leaves_its_old_one(fleet):
+    fleet.vehicle(group="depot-north")
+    fleet.vehicle()
+
+    assert fleet.get("vehicles/bus")["group"] is None

@@ -1,19 +1,17 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.stats import norm
 
-from fleetlife_server.fleet.crack_count import crack_count
+from fleetlife.life.fldf import LifeDistribution
 from fleetlife_server.fleet.curve_shift import Trials, curve_shift
-from fleetlife_server.risk.survival import Survival, crack_probability
+from fleetlife_server.fleet.forecast import crack_count
 
-GRID = np.array([0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99])
 SCATTER = 0.25
 
 
-def wear(median_damage):
-    return Survival(GRID, np.outer(median_damage, 10 ** (-SCATTER * norm.ppf(GRID))))
+def multiples(median_damage):
+    z = np.linspace(-7, 7, 29)
+    return LifeDistribution(z, np.outer(1 / median_damage, 10 ** (SCATTER * z)))
 
 
 def exact_distribution(probabilities):
@@ -21,43 +19,6 @@ def exact_distribution(probabilities):
     for probability in probabilities:
         weights = np.convolve(weights, [1 - probability, probability])
     return weights
-
-
-@pytest.mark.parametrize("median", [1e-3, 0.1, 0.5, 1.0, 3.0, 30.0])
-def test_a_log_normal_life_is_recovered_on_and_beyond_the_grid(median):
-    survival = np.exp(wear([median]).log_survival())
-
-    assert survival[0] == pytest.approx(norm.sf(np.log10(median) / SCATTER), rel=1e-9)
-
-
-@given(st.floats(1e-3, 10), st.floats(0.1, 100))
-def test_the_multiple_for_a_survival_inverts_the_survival_at_a_multiple(median, multiple):
-    spots = wear([median])
-
-    assert spots.multiple_at(spots.log_survival(multiple))[0] == pytest.approx(multiple, rel=1e-6)
-
-
-def test_no_damage_never_cracks_and_damage_with_no_scatter_cracks_at_one():
-    spots = Survival(GRID, np.outer([0.0, 0.99, 1.01], np.ones(len(GRID))))
-
-    assert crack_probability(spots.log_survival(), np.zeros(3)) == pytest.approx([0, 0, 1])
-
-
-def test_quantiles_below_a_threshold_never_crack():
-    spots = Survival(GRID, np.array([[4.0, 3.0, 2.0, 1.5, 0, 0, 0, 0, 0]]))
-
-    probability = crack_probability(spots.log_survival(1e6), np.zeros(1))
-
-    assert 0.3 <= probability[0] < 0.5
-
-
-def test_the_probability_given_survival_agrees_with_simulated_parts():
-    strengths = 10 ** (SCATTER * np.random.default_rng(1).standard_normal(400_000))
-    survivors = strengths[strengths > 0.8]
-
-    predicted = crack_probability(wear([1.2]).log_survival(), wear([0.8]).log_survival())
-
-    assert predicted[0] == pytest.approx(np.mean(survivors <= 1.2), abs=0.004)
 
 
 @pytest.mark.parametrize(
@@ -87,7 +48,7 @@ def inspected_fleet(random, parts, true_factor):
     ages = np.c_[np.zeros(parts), np.outer(random.uniform(0.1, 0.4, parts), [1, 2, 3])]
     looked = ages[:, :-1] < strengths[:, None]
     cracked = ages[:, 1:] >= strengths[:, None]
-    return Trials(wear(ages[:, :-1][looked]), wear(ages[:, 1:][looked]), cracked[looked])
+    return Trials(multiples(ages[:, 1:][looked]), ages[:, :-1][looked] > 0, cracked[looked])
 
 
 def test_the_shift_finds_the_true_curve_and_its_interval_covers_nine_runs_in_ten():
@@ -100,7 +61,7 @@ def test_the_shift_finds_the_true_curve_and_its_interval_covers_nine_runs_in_ten
 
 
 def test_survivals_alone_give_a_lower_bound_and_no_factor():
-    trials = Trials(wear(np.zeros(20)), wear(np.full(20, 0.5)), np.zeros(20, dtype=bool))
+    trials = Trials(multiples(np.full(20, 0.5)), *np.zeros((2, 20), dtype=bool))
 
     shift = curve_shift(trials)
 

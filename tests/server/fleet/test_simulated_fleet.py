@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from fleetlife_server.ledger import Signature
 from fleetlife_server.ledger.maintenance import record_inspection
+from support.methods import KNEED, swings
 from support.service import HOURS_A_YEAR, SPOT, YEAR, on_both_databases
 from support.spots import WELD
 
@@ -133,3 +134,24 @@ def test_a_harsh_first_drive_does_not_make_the_prior_use_look_harsh_and_survived
     assert spot["outlook"]["remaining_years"] == pytest.approx(expected, rel=0.02)
     (evidence,) = fleet.get("fleet/calibration")["items"]
     assert evidence["predicted"]["expected"] == pytest.approx(np.mean(lives <= 3), rel=0.03)
+
+
+def test_under_a_fatigue_limit_outlook_forecast_and_calibration_follow_the_assessment(fleet):
+    """The load harms only the weakest 24 % or so, which lies between two of any few quantiles."""
+    bus = fleet.vehicle(curve=KNEED | {"below_knee": "ignore"}, mean_stress="none")
+    bus.drive(1 / 12, stress_mpa=swings(93.7, 200))
+    p_g = fleet.get(SPOT)["safety"]["p_g"]
+    assert 0.2 < p_g < 0.28
+
+    outlook = fleet.enter(f"{SPOT}/inspections", crack=False)["outlook"]
+    assert outlook["p_g"] == pytest.approx(p_g, abs=1e-3)
+    assert fleet.get("fleet/forecast")["months"][-1]["total"]["expected"] == pytest.approx(
+        p_g, 0.01
+    )
+
+    fleet.patch(SPOT, {"critical_damage": 0.001})
+    for _ in range(10):
+        bus.drive(1 / 12, stress_mpa=swings(93.7, 200))
+    fleet.enter(f"{SPOT}/inspections", crack=False)
+    (calibration,) = fleet.get("fleet/calibration")["items"]
+    assert calibration["predicted"]["expected"] == pytest.approx(p_g, abs=0.01)

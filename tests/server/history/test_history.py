@@ -1,23 +1,25 @@
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
 from sqlalchemy import func, insert, select
 
 from fleetlife.errors import InputError
-from fleetlife.life.standing import standing
+from fleetlife.life.margins import Margins
+from fleetlife.life.projection import LifeProjection
+from fleetlife.life.status import LifeStatus
+from fleetlife.life.usage import Exposure
 from fleetlife.monitoring import SpotMonitor
 from fleetlife.summary import Statistics
 from fleetlife.vehicle_file import load_vehicle
+from fleetlife_server.database import schema
+from fleetlife_server.database.ledger import Ledger
 from fleetlife_server.history import copying
 from fleetlife_server.history.influx import Influx, InfluxError
-from fleetlife_server.history.service import History
-from fleetlife_server.ledger import schema
-from fleetlife_server.ledger.figures import unpack
-from fleetlife_server.ledger.ledger import Ledger
-from fleetlife_server.ledger.points import Change, record
+from fleetlife_server.history.store import HistoryStore
+from fleetlife_server.jobs import running_jobs
+from fleetlife_server.ledger.history_points import NewPoint, add_points, figures_of, unpack_figures
 from support.processes import wait_for
 from support.shipped import EXAMPLES
 
@@ -28,12 +30,15 @@ SPOT = ("bus-1", "Träger")
 
 
 @pytest.fixture(scope="module")
-def a_standing():
+def figures():
     vehicle = load_vehicle(EXAMPLES / "vehicle.toml")
     (spot,) = vehicle.spots.values()
     monitor = SpotMonitor(spot.model_copy(update={"unit": "um/m"}), rate_hz=400)
     monitor.feed(np.random.default_rng(0).normal(0, 20, 4000))
-    return standing(monitor.summary(), spot.criteria(), vehicle.operation, load_margin=True)
+    exposure = Exposure.of(monitor.summary().usage, vehicle.operation, None, None)
+    projection = LifeProjection.of(monitor.summary(), spot.criteria(), exposure, exact=True)
+    margin = Margins.of(projection).load()
+    return partial(figures_of, LifeStatus.of(projection), projection, load_margin=margin)
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])
@@ -53,17 +58,17 @@ def ledger(request, tmp_path):
 
 
 @pytest.fixture
-def add(ledger, a_standing):
+def add(ledger, figures):
     """Record points at these times for `SPOT` and for a neighbour. Each peak tells its time."""
 
     def add(times_s, now_s=NOW_S):
         changes = [
-            Change(spot_id, at_s, a_standing, Statistics(1, max_mpa=spot_id * float(at_s)))
+            NewPoint(spot_id, at_s, figures(Statistics(1, max_mpa=spot_id * float(at_s))))
             for at_s in times_s
             for spot_id in (1, 2)
         ]
         with ledger.write() as connection:
-            record(connection, changes, now_s)
+            add_points(connection, changes, now_s)
 
     return add
 
@@ -81,16 +86,17 @@ def in_influx(influxdb):
     return sum(row["count"] for row in influxdb.query("SELECT count(hours) FROM fatigue"))
 
 
-def test_a_point_has_the_figures_of_its_standing(ledger, add, a_standing):
+def test_a_point_has_the_figures_of_its_status(ledger, add, figures):
+    status, projection = figures.args
     add([START_S])
-    (item,) = History(ledger).read(*SPOT).items
+    (item,) = HistoryStore(ledger).read(*SPOT).items
 
     damage = [item[f"damage_{name}"] for name in ("p05", "p50", "p95", "pa")]
-    assert damage == pytest.approx(a_standing.damage[[4, 49, 94, 4]], rel=1e-9, abs=0)
+    assert damage == pytest.approx(projection.summary.damage[[4, 49, 94, 4]], rel=1e-9, abs=0)
     assert item["hours"] == pytest.approx(10 / 3600)
-    assert item["remaining_pa"] == pytest.approx(a_standing.l_g - item["years"])
+    assert item["remaining_pa"] == pytest.approx(status.l_g - item["years"])
     assert item["remaining_p50"] == pytest.approx(item["years"] * (1 / damage[1] - 1))
-    assert (item["unit"], item["l_req"], item["p_g"]) == ("years", 5, a_standing.p_g)
+    assert (item["unit"], item["l_req"], item["p_g"]) == ("years", 5, status.p_g)
     assert None not in item.values()
 
 
@@ -98,7 +104,7 @@ def test_late_repeated_and_future_times_overwrite_nothing(ledger, add, influxdb)
     add([START_S + 10, START_S + 10, START_S, 0])
     add([START_S + 5, NOW_S + DAY_S])
     add([START_S], now_s=START_S)  # The server's own clock has stepped back.
-    history = History(ledger, influxdb.url)
+    history = HistoryStore(ledger, influxdb.url)
     history.copy()
 
     series = history.read(*SPOT)
@@ -110,7 +116,7 @@ def test_ledger_and_influxdb_give_the_last_point_of_each_step(ledger, add, influ
     rng = np.random.default_rng(1)
     times_s = (START_S + np.cumsum(rng.integers(1, 9000, 300))).tolist()
     add(times_s)
-    with_influx = History(ledger, influxdb.url)
+    with_influx = HistoryStore(ledger, influxdb.url)
     with_influx.copy()
 
     for step_s in (None, 1, 600, 3600, DAY_S, 7 * DAY_S, 1e30):
@@ -118,7 +124,7 @@ def test_ledger_and_influxdb_give_the_last_point_of_each_step(ledger, add, influ
             inside = [t for t in times_s if (start_s or 0) <= t <= (end_s or NOW_S)]
             expected = list({t // (step_s or 1): t for t in inside}.values())
 
-            plain = History(ledger).read(*SPOT, start_s, end_s, step_s)
+            plain = HistoryStore(ledger).read(*SPOT, start_s, end_s, step_s)
             copied = with_influx.read(*SPOT, start_s, end_s, step_s)
             assert times(plain) == [item["stress_max_mpa"] for item in plain.items] == expected
             assert (copied.source, copied.items) == ("influxdb", plain.items)
@@ -129,7 +135,7 @@ def test_too_many_points_widen_the_step_and_keep_the_latest(ledger, add, limit):
     times_s = [START_S + 1000 * n for n in range(100)]
     add(times_s)
 
-    series = History(ledger).read(*SPOT, limit=limit)
+    series = HistoryStore(ledger).read(*SPOT, limit=limit)
 
     assert limit / 6 <= len(series.items) <= limit
     assert times(series) == list({t // series.step_s: t for t in times_s}.values())
@@ -137,27 +143,23 @@ def test_too_many_points_widen_the_step_and_keep_the_latest(ledger, add, limit):
 
 def test_a_spot_or_range_with_no_points_is_empty(ledger, add, influxdb):
     add([START_S])
-    history = History(ledger, influxdb.url)
+    history = HistoryStore(ledger, influxdb.url)
     history.copy()
     assert history.read("bus-1", "other").items == history.read(*SPOT, START_S + 1).items == []
 
 
 def test_an_outage_hides_nothing_and_is_made_up_for(ledger, add, influxdb, caplog):
-    history, stop = History(ledger, influxdb.url), threading.Event()
-    with ThreadPoolExecutor() as threads:
-        threads.submit(history.run, stop, thin_after_s=time.time())
-        try:
-            add([START_S])
-            wait_for(lambda: history.backlog() == 0)
-            influxdb.kill()
-            add([START_S + 1, START_S + 2])
-            wait_for(lambda: "cannot be reached" in caplog.text)
-            assert history.backlog() == 4 and len(history.read(*SPOT).items) == 3
+    history = HistoryStore(ledger, influxdb.url)
+    with running_jobs(history.jobs(thin_after_s=time.time())):
+        add([START_S])
+        wait_for(lambda: history.backlog() == 0)
+        influxdb.kill()
+        add([START_S + 1, START_S + 2])
+        wait_for(lambda: "cannot be reached" in caplog.text)
+        assert history.backlog() == 4 and len(history.read(*SPOT).items) == 3
 
-            influxdb.start()
-            wait_for(lambda: history.read(*SPOT).source == "influxdb")
-        finally:
-            stop.set()
+        influxdb.start()
+        wait_for(lambda: history.read(*SPOT).source == "influxdb")
     assert in_influx(influxdb) == 6 and caplog.text.count("cannot be reached") == 1
 
 
@@ -171,7 +173,7 @@ def test_a_crash_after_the_write_neither_loses_nor_doubles_a_point(ledger, add, 
     with pytest.raises(InfluxError):
         copying.copy_new(ledger, AnswerLost(influxdb.url))
 
-    history = History(ledger, influxdb.url)
+    history = HistoryStore(ledger, influxdb.url)
     assert (history.copy(), history.copy(), in_influx(influxdb)) == (4, 0, 4)
 
 
@@ -179,7 +181,7 @@ def test_a_crash_after_the_write_neither_loses_nor_doubles_a_point(ledger, add, 
 def test_while_one_worker_copies_another_leaves_the_points_alone(ledger, add, influxdb):
     class Interrupted(Influx):
         def write(self, lines):
-            assert History(ledger, influxdb.url).copy() == 0
+            assert HistoryStore(ledger, influxdb.url).copy() == 0
             super().write(lines)
 
     add([START_S])
@@ -187,7 +189,7 @@ def test_while_one_worker_copies_another_leaves_the_points_alone(ledger, add, in
 
 
 def test_an_influxdb_that_has_lost_points_is_passed_over_until_rebuilt(ledger, add, influxdb):
-    history = History(ledger, influxdb.url)
+    history = HistoryStore(ledger, influxdb.url)
     add(range(START_S, START_S + 1200))
     while history.copy():
         pass
@@ -209,13 +211,13 @@ def test_old_points_are_thinned_to_one_a_day_once_influxdb_has_them(ledger, add,
     old = [START_S + 6 * 3600 * n for n in range(10)]
     add(old, now_s=NOW_S - 100)
     add([START_S + 5 * DAY_S, START_S + 5 * DAY_S + 1])
-    history = History(ledger, influxdb.url)
+    history = HistoryStore(ledger, influxdb.url)
 
     assert history.thin(NOW_S - 50) == 0
     history.copy()
     assert (history.thin(NOW_S - 50), history.thin(NOW_S - 50)) == (20, 0)
 
-    assert times(History(ledger).read(*SPOT))[:-2] == [old[3], old[7], old[9]]
+    assert times(HistoryStore(ledger).read(*SPOT))[:-2] == [old[3], old[7], old[9]]
     assert stored(ledger) == 10
     assert times(history.read(*SPOT))[:-2] == old
     assert times(history.read(*SPOT, old[1], old[2])) == old[1:3]
@@ -224,4 +226,4 @@ def test_old_points_are_thinned_to_one_a_day_once_influxdb_has_them(ledger, add,
 
 def test_a_point_of_a_newer_version_is_refused():
     with pytest.raises(InputError, match="newer fleetlife"):
-        unpack(bytes([2, 0]))
+        unpack_figures(bytes([2, 0]))

@@ -11,11 +11,12 @@ from prometheus_client import REGISTRY
 from sqlalchemy import func, select
 from sqlalchemy.exc import OperationalError
 
-from fleetlife.protocol.messages import Dating, Fate, Goodbye, Outcome, Overload, Part
+from fleetlife.protocol.messages import Dating, Fate, Goodbye, Outcome, OverloadReport, SpotPart
 from fleetlife.protocol.wire import MAX_PAYLOAD_BYTES, Packet, decode_answer
+from fleetlife_server.database import schema
 from fleetlife_server.ingest import handle, loggers
-from fleetlife_server.ledger import schema
-from fleetlife_server.ledger.reading import is_online, list_overloads, list_refusals, read_spot
+from fleetlife_server.ledger.queries import is_online, list_overloads, list_refusals
+from fleetlife_server.ledger.snapshot import read_spot
 from support.ledgers import CURVE, NOW_S, Logger, assert_holds, fates, noise, tidy
 
 PIECES = [noise(seed) for seed in range(3)]
@@ -96,7 +97,7 @@ def test_an_overload_is_kept_once_and_goes_with_its_revision(ledger):
     logger = Logger(ledger).announce()
     report = logger.report(PIECES[0])
     when = (10**6, round(NOW_S * 1e6), Dating.CHECKED)
-    overload = Overload((1, 2), report.drive, "weld", *when, 410.0, 400.0, 400.0, 0, bytes(8))
+    overload = OverloadReport((1, 2), report.drive, "weld", *when, 410.0, 400.0, 400.0, 0, bytes(8))
     assert outcomes(logger.send(report, overload, overload)) == [Outcome.STORED] * 3
     assert [kept.peak_mpa for kept in list_overloads(ledger, "bus")] == [410]
 
@@ -143,7 +144,7 @@ def test_a_bad_summary_is_refused_with_its_reason_and_blocks_nothing(ledger):
         "no spectrum": with_field(packed, [*place, 3], None),
     }
     for reason, summary in faults.items():
-        parts = good[0].parts | {"weld": Part("calibration", summary)}
+        parts = good[0].parts | {"weld": SpotPart("calibration", summary)}
         (answer,) = logger.send(replace(good[0], parts=parts))
         assert fates([answer]) == [Fate.REFUSED] and reason in answer.remarks["weld"].reason
         assert reason in list_refusals(ledger, "bus")[0].reason

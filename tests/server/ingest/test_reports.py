@@ -6,8 +6,9 @@ import pytest
 from sqlalchemy import event, func, select
 
 from fleetlife.protocol.messages import Dating, Fate, Outcome
-from fleetlife_server.ledger import schema
-from fleetlife_server.ledger.reading import list_drives, list_refusals, read_spot
+from fleetlife_server.database import schema
+from fleetlife_server.ledger.queries import list_drives, list_refusals
+from fleetlife_server.ledger.snapshot import read_spot
 from support.ledgers import DAY_S, NOW_S, Logger, assert_holds, fates, noise, warnings_of
 
 PIECES = [noise(seed) for seed in range(6)]

@@ -5,8 +5,9 @@ import pytest
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Fate
 from fleetlife_server.ledger import NotFoundError
-from fleetlife_server.ledger.exclusions import exclude, settle_conflict, withdraw
-from fleetlife_server.ledger.reading import list_conflicts, list_drives, list_entries, read_spot
+from fleetlife_server.ledger.maintenance import exclude, settle_conflict, withdraw
+from fleetlife_server.ledger.queries import list_conflicts, list_drives, list_entries
+from fleetlife_server.ledger.snapshot import read_spot
 from support.ledgers import SIGNED, Logger, assert_holds, fates, noise, warnings_of
 
 PIECES = [noise(seed) for seed in range(6)]
@@ -126,6 +127,19 @@ def test_excluding_what_was_kept_aside_ends_its_conflict(ledger, conflict):
     exclude(ledger, "bus", "recording", SIGNED)
     assert states(ledger) == {"live": "counted", "recording": "excluded"}
     assert "data-conflict" not in warnings_of(ledger)
+
+
+def test_the_next_report_of_an_excluded_clone_stays_excluded(ledger):
+    live, clone = Logger(ledger).announce(), Logger(ledger, name="clone").announce()
+    live.send(*live.drive(PIECES[:2], "live", number=0, dating=Dating.CHECKED))
+    first, second = clone.drive(PIECES[2:4], "cloned", number=0, dating=Dating.CHECKED)
+    clone.send(first)
+    exclude(ledger, "bus", "cloned", SIGNED)
+
+    clone.send(second)
+
+    assert states(ledger) == {"live": "counted", "cloned": "excluded"}
+    assert [conflict.open for conflict in list_conflicts(ledger, "bus")] == [False]
 
 
 @pytest.mark.parametrize(

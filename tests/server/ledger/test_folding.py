@@ -5,10 +5,10 @@ from sqlalchemy import select, update
 
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Fate
-from fleetlife_server.ledger.exclusions import exclude, withdraw
-from fleetlife_server.ledger.maintenance import record_inspection, record_repair
-from fleetlife_server.ledger.reading import list_drives, read_spot, with_patch
-from fleetlife_server.ledger.schema import spans
+from fleetlife_server.database.schema import spans
+from fleetlife_server.ledger.maintenance import exclude, record_inspection, record_repair, withdraw
+from fleetlife_server.ledger.queries import list_drives
+from fleetlife_server.ledger.snapshot import read_spot
 from support.ledgers import (
     DAY_S,
     NOW_S,
@@ -34,8 +34,8 @@ def span_ends_s(ledger):
 
 def test_totals_what_if_duplicates_late_drives_and_exclusions_stay_exact(ledger, small_nodes):
     def what_if():
-        account = read_spot(ledger, "bus", "weld")
-        return account.assessment(with_patch(account, {"mean_stress": "swt"})).damage
+        snapshot = read_spot(ledger, "bus", "weld")
+        return snapshot.assessment(snapshot.with_patch({"mean_stress": "swt"})).damage
 
     logger = Logger(ledger).announce()
     first, late, third = (

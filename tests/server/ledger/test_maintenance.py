@@ -5,10 +5,10 @@ from sqlalchemy import select
 
 from fleetlife.errors import InputError
 from fleetlife.protocol.messages import Dating, Fate
-from fleetlife_server.ledger import schema
-from fleetlife_server.ledger.exclusions import exclude, withdraw
-from fleetlife_server.ledger.maintenance import record_inspection, record_repair
-from fleetlife_server.ledger.reading import list_drives, read_spot
+from fleetlife_server.database import schema
+from fleetlife_server.ledger.maintenance import exclude, record_inspection, record_repair, withdraw
+from fleetlife_server.ledger.queries import list_drives
+from fleetlife_server.ledger.snapshot import read_spot
 from support import plain
 from support.ledgers import (
     DAY_S,

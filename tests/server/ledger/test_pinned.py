@@ -17,8 +17,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 
-from fleetlife.protocol.messages import Dating, Fate, Overload
-from fleetlife_server import transfer
+from fleetlife.protocol.messages import Dating, Fate, OverloadReport
 from fleetlife_server.access.tokens import Role, list_tokens, make_token
 from fleetlife_server.alerts.actions import change_rules
 from fleetlife_server.alerts.delivery.targets import NewTarget, add_target, list_targets
@@ -27,11 +26,12 @@ from fleetlife_server.alerts.events import events_after
 from fleetlife_server.alerts.judge import judge
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.rulebook import Rulebook
-from fleetlife_server.history.service import History
-from fleetlife_server.ledger import Ledger, reading
-from fleetlife_server.ledger.exclusions import exclude, withdraw
-from fleetlife_server.ledger.maintenance import record_inspection, record_repair
-from fleetlife_server.ledger.overrides import set_overrides
+from fleetlife_server.database import transfer
+from fleetlife_server.history.store import HistoryStore
+from fleetlife_server.ledger import Ledger, queries
+from fleetlife_server.ledger.maintenance import exclude, record_inspection, record_repair, withdraw
+from fleetlife_server.ledger.settings import set_overrides
+from fleetlife_server.ledger.snapshot import read_spot
 from support import plain
 from support.ledgers import DAY_S, NOW_S, SIGNED, Logger, assert_holds, fates, tidy, wear_at
 
@@ -75,7 +75,9 @@ def write(ledger):
 
     first, _ = reports_of(logger, "open")
     when = (10**6, first.wall_us[0], Dating.CHECKED)
-    logger.send(first, Overload((99, 100), first.drive, "weld", *when, 410, 400, 400, 0, bytes(8)))
+    logger.send(
+        first, OverloadReport((99, 100), first.drive, "weld", *when, 410, 400, 400, 0, bytes(8))
+    )
     logger.send(logger.report(pieces("open")[0], "open", calibration="another"))
 
 
@@ -104,7 +106,7 @@ def test_all_that_it_holds_can_be_read(pinned):
             "bus", "weld"
         ).life_used.warning == pytest.approx(0.7)
 
-    exclusion, _, inspection, repair = reading.list_entries(pinned, "bus")
+    exclusion, _, inspection, repair = queries.list_entries(pinned, "bus")
     counted = [*pieces("folded"), *pieces("faulty"), *pieces("long")[1:], pieces("open")[0]]
     assert_holds(pinned, counted)
     assert_holds(pinned, pieces("worn"), life_id=repair.details["ended_life"])
@@ -112,12 +114,12 @@ def test_all_that_it_holds_can_be_read(pinned):
     assert wear_at(pinned, inspection) == pytest.approx(seen, rel=1e-6)
     assert (exclusion.drive, exclusion.who) == ("long", "workshop")
 
-    assessment = reading.read_spot(pinned, "bus", "weld").assessment()
+    assessment = read_spot(pinned, "bus", "weld").assessment()
     assert (assessment.safety.l_req, list(assessment.labels)) == (8, ["road=paving"])
-    assert [conflict.drive for conflict in reading.list_conflicts(pinned, "bus")] == ["recording"]
-    assert [overload.peak_mpa for overload in reading.list_overloads(pinned, "bus")] == [410]
-    assert "another calibration" in reading.list_refusals(pinned, "bus")[0].reason
-    assert History(pinned).read("bus", "weld").items[-1]["hours"] == pytest.approx(
+    assert [conflict.drive for conflict in queries.list_conflicts(pinned, "bus")] == ["recording"]
+    assert [overload.peak_mpa for overload in queries.list_overloads(pinned, "bus")] == [410]
+    assert "another calibration" in queries.list_refusals(pinned, "bus")[0].reason
+    assert HistoryStore(pinned).read("bus", "weld").items[-1]["hours"] == pytest.approx(
         len(counted) / 12
     )
 
@@ -133,7 +135,7 @@ def test_it_refuses_duplicates_and_takes_more(pinned):
     before, after = [*pieces("folded"), *pieces("faulty")], [*pieces("long"), *pieces("open")]
     assert_holds(pinned, before + after[1:])
 
-    withdraw(pinned, "bus", reading.list_entries(pinned, "bus")[0].id, SIGNED)
+    withdraw(pinned, "bus", queries.list_entries(pinned, "bus")[0].id, SIGNED)
     tidy(pinned, NOW_S + 31 * DAY_S)
     assert_holds(pinned, before + after)
 

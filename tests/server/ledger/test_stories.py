@@ -9,10 +9,9 @@ import pytest
 from fleetlife.protocol.messages import Dating, Fate
 from fleetlife_server.alerts.judge import judge
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.exclusions import exclude, withdraw
-from fleetlife_server.ledger.maintenance import record_repair
-from fleetlife_server.ledger.overrides import set_overrides
-from fleetlife_server.ledger.reading import list_drives
+from fleetlife_server.ledger.maintenance import exclude, record_repair, withdraw
+from fleetlife_server.ledger.queries import list_drives
+from fleetlife_server.ledger.settings import set_overrides
 from support.ledgers import DAY_S, NOW_S, SIGNED, Logger, assert_holds, fates, noise, tidy, url_of
 
 DRIVES, REPORTS = 8, 6

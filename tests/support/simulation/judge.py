@@ -6,7 +6,8 @@ from random import Random
 import pytest
 
 from fleetlife_edge.state.store import LoggerState
-from fleetlife_server.ledger.reading import list_drives, read_spot
+from fleetlife_server.ledger.queries import list_drives
+from fleetlife_server.ledger.snapshot import read_spot
 from support import plain
 from support.simulation.world import SPOT, VEHICLE
 

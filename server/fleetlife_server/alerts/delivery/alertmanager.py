@@ -31,7 +31,10 @@ def firing_entry(alert: AlertView, now: float, public_url: str | None) -> Entry:
 
 
 def event_entries(event: Event, now: float, public_url: str | None) -> list[Entry]:
-    """Labels are an alert's identity there, so a new severity ends one alert and starts another."""
+    """The entries that tell an Alertmanager of an event.
+
+    Labels are an alert's identity there, so a new severity ends one alert and starts another.
+    """
     firing = event.type == "alert.firing"
     entries = [firing_entry(event.data, now, public_url)] if firing else []
     previous = event.previous_severity

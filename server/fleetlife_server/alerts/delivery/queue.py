@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, exists, func, select, update
 from fleetlife.units import DAY_S
 from fleetlife_server.alerts.delivery.targets import Target
 from fleetlife_server.alerts.delivery.transport import Undelivered
-from fleetlife_server.alerts.tables import alert_deliveries, alert_events, alert_targets
+from fleetlife_server.database.schema import alert_deliveries, alert_events, alert_targets
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.paging import Page, read_cursor, split_page
 from fleetlife_server.times import instant
@@ -97,7 +97,9 @@ def claim_next(ledger: Ledger, target: int, now: float) -> Claim | None:
     return claim if claimed else None
 
 
-def settle(ledger: Ledger, claim: Claim, failure: Undelivered | None, now: float) -> DeliveryState:
+def record_attempt(
+    ledger: Ledger, claim: Claim, failure: Undelivered | None, now: float
+) -> DeliveryState:
     """Record how an attempt ended."""
     state, attempt_at = DeliveryState.DELIVERED, None
     if failure and (failure.gone or now - claim.queued_at > GIVE_UP_AFTER_S):

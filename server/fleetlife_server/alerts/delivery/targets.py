@@ -14,7 +14,7 @@ from fleetlife.errors import InputError
 from fleetlife.settings.names import Name
 from fleetlife_server.alerts.delivery.signing import new_secret, signing_key
 from fleetlife_server.alerts.delivery.transport import Transport, apprise_host, apprise_service
-from fleetlife_server.alerts.tables import alert_deliveries, alert_targets
+from fleetlife_server.database.schema import alert_deliveries, alert_targets
 from fleetlife_server.ledger import Ledger, NotFoundError
 from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.times import instant

@@ -83,10 +83,10 @@ class NetworkTransport:
 
         import apprise
 
-        sender = apprise.Apprise()
-        sender.add(service)
+        notifier = apprise.Apprise()
+        notifier.add(service)
         # Saying that the body is text makes Apprise escape it for services that take HTML.
-        if not sender.notify(body=text, title=title, notify_type=tone, body_format="text"):
+        if not notifier.notify(body=text, title=title, notify_type=tone, body_format="text"):
             raise Undelivered(f"{service.service_name} did not take the message")
 
     def refusal(self, address: str) -> str | None:

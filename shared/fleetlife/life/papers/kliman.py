@@ -4,7 +4,7 @@ import numpy as np
 
 from fleetlife.counting import RainflowCounter, Spectrum
 from fleetlife.life.assessment import assess
-from fleetlife.life.margins import Margins, Sensitivity
+from fleetlife.life.margins import DamageResponse, Margins
 from fleetlife.life.papers import Figure, FigureTable
 from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
@@ -125,6 +125,8 @@ def _like_drive(criteria: Criteria) -> tuple[Summary, float]:
 
     unscaled = summary(1.0)
     drives = MEDIAN_YEARS * DAYS_PER_YEAR * _DRIVES_A_DAY
-    multiple = Margins([(Sensitivity.of(unscaled, 0.5, unscaled.damage[49]), drives)], 1.0).load()
+    multiple = Margins(
+        [(DamageResponse.of(unscaled, 0.5, unscaled.damage[49]), drives)], 1.0
+    ).load()
     assert multiple
     return summary(multiple), multiple

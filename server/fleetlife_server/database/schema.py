@@ -1,0 +1,419 @@
+"""Every table. A change here needs a migration.
+
+`spans` and `entries` are the record. `sums`, `drive_days`, the totals and statuses in `lives`, and
+the figures in `holdings` are derived from it. A column that names a moment is in Unix seconds.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    UniqueConstraint,
+    false,
+    true,
+)
+from sqlalchemy.sql import ColumnElement
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+    }
+)
+
+# SQLite numbers rows by itself only in a column of exactly this type.
+RowId = BigInteger().with_variant(Integer, "sqlite")
+
+
+def partial_index(name: str, column: Column[Any], where: ColumnElement[bool]) -> Index:
+    """An index of the few rows that wait for some work."""
+    return Index(name, column, sqlite_where=where, postgresql_where=where)
+
+
+vehicles = Table(
+    "vehicles",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("group", Text),
+    Column("first_contact_s", Double, nullable=False),
+    Column("last_contact_s", Double, nullable=False),
+    Column("last_report_s", Double),
+    Column("connected", Boolean, nullable=False),
+    Column("newest_s", Double),  # The end of the newest data.
+    Column("risk", Double, nullable=False),
+    Column("verdict", Text, nullable=False, server_default="unknown"),  # That of its worst spot.
+    Column("operation", Text, nullable=False),  # JSON, as announced.
+    Index(None, "risk", "id"),
+    Index(None, "verdict"),
+)
+
+loggers = Table(
+    "loggers",
+    metadata,
+    Column("vehicle", ForeignKey("vehicles.id"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("software", Text),
+    Column("settings", Text),  # The digest of its last announcement.
+    Column("connection", BigInteger),  # Of its latest hello; null after its goodbye.
+    Column("last_contact_s", Double, nullable=False),
+    Column("last_number", BigInteger),  # Its highest drive number, and that drive's order.
+    Column("last_order_us", BigInteger),
+    Column("received", LargeBinary, nullable=False),  # Ranges of sequence numbers; MessagePack.
+)
+
+spots = Table(
+    "spots",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("vehicle", ForeignKey("vehicles.id"), nullable=False),
+    Column("name", Text, nullable=False),
+    # All JSON, as in vehicle.toml. `criteria` is `announced` with `overrides` applied.
+    Column("criteria", Text, nullable=False),
+    Column("announced", Text, nullable=False),
+    Column("overrides", JSON, nullable=False),
+    Column("curves", JSON, nullable=False),
+    Column("gauge", JSON(none_as_null=True)),
+    UniqueConstraint("vehicle", "name"),
+)
+
+# A spot has one life from new and one more after each repair. The current one has not ended.
+lives = Table(
+    "lives",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("spot_id", ForeignKey("spots.id"), nullable=False, index=True),
+    Column("started_s", Double),
+    Column("ended_s", Double),
+    # The fields of `LifeStatus`. They are null until the first report.
+    Column("verdict", Text, nullable=False, server_default="unknown"),
+    Column("risk", Double),
+    Column("reliable", Boolean),
+    Column("unit", Text),
+    Column("p_a", Double),
+    Column("p_g", Double),
+    Column("l_req", Double),
+    Column("l_g", Double),
+    Column("life_margin", Double),
+    Column("load_margin", Double),  # It needs the spectrum, and may be a day old.
+    Column("damage", Double),  # `life_used`
+    Column("remaining_hours", Double),
+    Column("remaining_km", Double),
+    Column("remaining_years", Double),
+    Column("hours", Double),
+    Column("measured_hours", Double),  # Without prior use, or time when the gauge was blind.
+    Column("km", Double),
+    Column("years", Double),
+    Column("speed_kmh", Double),
+    Column("hours_per_day", Double),
+    Column("place", Text),  # The one that governs a section.
+    Column("wear", LargeBinary),  # `quantiles`
+    # What lets the next report be added without looking at the earlier ones.
+    Column("newest_s", Double),
+    Column("dated_from_s", Double),  # The stretch of trusted time that the reports cover.
+    Column("dated_until_s", Double),
+    Column("inspected_s", Double),
+    Column("cracked", Boolean, nullable=False),  # Whether an inspection has found a crack.
+    Column("summed_s", Double, nullable=False),
+    Column("clock_corrections", Integer, nullable=False),
+    Column("loose_spans", Integer, nullable=False),
+    Column("open_drive", Text),
+    Column("frontier", LargeBinary, nullable=False),
+    Column("total", LargeBinary),
+)
+
+drives = Table(
+    "drives",
+    metadata,
+    Column("vehicle", ForeignKey("vehicles.id"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("logger", Text, nullable=False),
+    Column("number", BigInteger),  # Null for a recording.
+    Column("revision", BigInteger, nullable=False),
+    Column("order_us", BigInteger, nullable=False),
+    Column("started_s", Double, nullable=False),
+    Column("ended_s", Double, nullable=False),
+    Column("dated_from_s", Double),
+    Column("dated_until_s", Double),
+    Column("clock_corrected", Boolean, nullable=False),
+    Column("has_exclusions", Boolean, nullable=False),
+    Column("labels", JSON, nullable=False),
+    Index(None, "vehicle", "logger", "number"),
+    Index(None, "vehicle", "dated_until_s", "dated_from_s"),
+)
+
+# What the ledger has of one drive at one spot.
+holdings = Table(
+    "holdings",
+    metadata,
+    Column("spot_id", ForeignKey("spots.id"), primary_key=True),
+    Column("drive", Text, primary_key=True),
+    Column("calibration", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("prefix", LargeBinary, nullable=False),  # Of the positions of its spans.
+    Column("unfolded_s", Double),  # Since when it has had spans that wait to be folded.
+    Column("outdated", Boolean, nullable=False),  # Its figures were made under other settings.
+    Column("life_id", ForeignKey("lives.id"), nullable=False),
+    Column("state", Text),
+    Column("duration_s", Double),
+    Column("blind_s", Double),
+    Column("distance_km", Double),
+    Column("damage", Double),  # At the median.
+    Column("damage_sum", Double),  # These two are empty: `drive_days` has them.
+    Column("largest_mpa", Double),
+)
+partial_index("ix_holdings_unfolded", holdings.c.unfolded_s, holdings.c.unfolded_s.is_not(None))
+partial_index("ix_holdings_outdated", holdings.c.spot_id, holdings.c.outdated == true())
+
+# The `DriveFigures` of what a life counts of a drive. A drive has one for each 24 hours of it.
+drive_days = Table(
+    "drive_days",
+    metadata,
+    Column("life_id", ForeignKey("lives.id"), primary_key=True),
+    Column("position", LargeBinary, primary_key=True),
+    Column("drive", Text, nullable=False),
+    Column("figures", LargeBinary, nullable=False),
+)
+
+# One spot's part of a report, or several of one drive that have been folded together.
+spans = Table(
+    "spans",
+    metadata,
+    Column("life_id", ForeignKey("lives.id"), primary_key=True),
+    Column("position", LargeBinary, primary_key=True),  # See `ledger.positions`.
+    Column("end_us", BigInteger, nullable=False),
+    Column("state", SmallInteger, nullable=False),  # A `SpanState`.
+    Column("started_s", Double, nullable=False),
+    Column("ended_s", Double, nullable=False),
+    Column("dated", Boolean, nullable=False),  # Whether those two times can be trusted.
+    Column("received_s", Double, nullable=False),
+    Column("folded", Boolean, nullable=False),
+    Column("summary", LargeBinary, nullable=False),
+)
+
+# The sum of a life's counted spans after one position, up to and including another.
+sums = Table(
+    "sums",
+    metadata,
+    Column("life_id", ForeignKey("lives.id"), primary_key=True),
+    Column("level", SmallInteger, primary_key=True),
+    Column("until", LargeBinary, primary_key=True),
+    Column("after", LargeBinary, nullable=False),
+    Column("summary", LargeBinary, nullable=False),
+)
+
+# What people have done and decided. Only the columns from `withdrawn_by` on ever change.
+entries = Table(
+    "entries",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("vehicle", ForeignKey("vehicles.id"), nullable=False, index=True),
+    Column("spot", Text),
+    Column("kind", Text, nullable=False),  # A `EntryKind`.
+    Column("at_s", Double, nullable=False),
+    Column("recorded_s", Double, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("why", Text, nullable=False),
+    Column("drive", Text),
+    Column("details", JSON, nullable=False),
+    Column("withdrawn_by", Integer),
+    Column("life_id", Integer, index=True),  # The life that an inspection saw, and its damage.
+    Column("wear", LargeBinary),
+    Column("hours", Double),  # As in `lives`, at the inspection.
+    Column("measured_hours", Double),
+)
+
+conflicts = Table(
+    "conflicts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("vehicle", ForeignKey("vehicles.id"), nullable=False),
+    Column("spot", Text, nullable=False),
+    Column("drive", Text, nullable=False),
+    Column("rival", Text, nullable=False),  # The drive that was counted for the same time.
+    Column("started_s", Double, nullable=False),
+    Column("ended_s", Double, nullable=False),
+    Column("received_s", Double, nullable=False),
+    Column("open", Boolean, nullable=False),
+    UniqueConstraint("vehicle", "spot", "drive"),
+)
+
+overloads = Table(
+    "overloads",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("vehicle", ForeignKey("vehicles.id"), nullable=False),
+    Column("spot", Text, nullable=False),
+    Column("drive", Text, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("at_us", BigInteger, nullable=False),  # In drive time.
+    Column("at_s", Double, nullable=False),
+    Column("over_by_s", Double, nullable=False),  # `at_s` if that is trusted, else its arrival.
+    Column("peak_mpa", Double, nullable=False),
+    Column("limit_mpa", Double, nullable=False),
+    Column("rate_hz", Double, nullable=False),
+    Column("lead_us", BigInteger, nullable=False),
+    Column("trace_mpa", LargeBinary, nullable=False),
+    UniqueConstraint("vehicle", "spot", "drive", "at_us"),
+)
+
+# A vehicle's newest refused messages, for whoever must find out why data is missing.
+refusals = Table(
+    "refusals",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("vehicle", ForeignKey("vehicles.id"), nullable=False, index=True),
+    Column("logger", Text, nullable=False),
+    Column("at_s", Double, nullable=False),
+    Column("reason", Text, nullable=False),
+)
+
+fragments = Table(
+    "fragments",
+    metadata,
+    Column("vehicle", Text, primary_key=True),
+    Column("logger", Text, primary_key=True),
+    Column("ticket", BigInteger, primary_key=True),
+    Column("index", Integer, primary_key=True),
+    Column("count", Integer, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("received_s", Double, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# History. InfluxDB holds a copy of it.
+points = Table(
+    "points",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("spot_id", ForeignKey("spots.id"), nullable=False),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("stored_ms", BigInteger, nullable=False),
+    Column("copied", Boolean, nullable=False, server_default=false()),
+    Column("thinned", Boolean, nullable=False, server_default=false()),
+    Column("figures", LargeBinary, nullable=False),
+    UniqueConstraint("spot_id", "time_ms"),
+)
+partial_index("ix_points_uncopied", points.c.id, ~points.c.copied)
+partial_index("ix_points_unthinned", points.c.stored_ms, ~points.c.thinned)
+
+# The keys set at one level. An empty name means all: every vehicle, or every spot of one.
+alert_rules = Table(
+    "alert_rules",
+    metadata,
+    Column("vehicle", Text, primary_key=True),
+    Column("spot", Text, primary_key=True),
+    Column("layer", JSON, nullable=False),
+    Column("revision", Integer, nullable=False),
+    Column("changed_at", Double, nullable=False),
+    Column("changed_by", Text, nullable=False),
+)
+
+# The fields of `states.Alert`. A row outlives its alert, and is used again by the next.
+alerts = Table(
+    "alerts",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("vehicle", Text, nullable=False),
+    Column("spot", Text, nullable=False),
+    Column("rule", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("severity", Text, nullable=False),
+    Column("since", Double, nullable=False),
+    Column("fired_at", Double),
+    Column("message", Text, nullable=False),
+    Column("value", Double),
+    Column("threshold", Double),
+    Column("drive", Text),
+    Column("calm_s", Double, nullable=False),
+    Column("acknowledged_at", Double),
+    Column("acknowledged_by", Text),
+    Column("acknowledged_reason", Text),
+    Column("silenced_until", Double),
+    Column("silenced_by", Text),
+    Column("silenced_reason", Text),
+    Column("told", Text),
+    Column("told_at", Double, nullable=False),
+    Column("happened_again", Boolean, nullable=False),
+    UniqueConstraint("vehicle", "spot", "rule"),
+    Index("ix_alerts_state", "state", "rule", "vehicle"),
+)
+
+# When the clock alone may next change a vehicle's alerts, or owe a message about one, and under
+# which revision of the fleet's rules the vehicle was last judged.
+alert_wakeups = Table(
+    "alert_wakeups",
+    metadata,
+    Column("vehicle", Text, primary_key=True),
+    Column("wake_at", Double, index=True),
+    Column("rules_revision", Integer, nullable=False, index=True),
+)
+
+# The news of alerts, numbered in the order of its commits.
+alert_events = Table(
+    "alert_events",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("message_id", Text, nullable=False),
+    Column("alert", Integer, nullable=False),
+    Column("time", Double, nullable=False, index=True),
+    Column("body", Text, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+alert_targets = Table(
+    "alert_targets",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("url", Text, nullable=False),
+    Column("secret", Text),
+    Column("enabled", Boolean, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("created_by", Text, nullable=False),
+    Column("repeat_at", Double),
+    sqlite_autoincrement=True,
+)
+
+# The queue, and afterwards the log. `attempt_at` is set for as long as a delivery is queued.
+alert_deliveries = Table(
+    "alert_deliveries",
+    metadata,
+    Column("target", Integer, primary_key=True),
+    Column("event", Integer, primary_key=True),
+    Column("alert", Integer, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("attempt_at", Double, index=True),
+    Column("attempted_at", Double),
+    Column("error", Text),
+    Index("ix_alert_deliveries_queue", "target", "state", "event"),
+    Index("ix_alert_deliveries_alert", "target", "alert", "event"),
+)
+
+
+# A revoked token keeps its row: its name stands in the record of changes, and a server whose last
+# token is revoked must stay closed.
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("name", Text, nullable=False, index=True),
+    Column("role", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("revoked_at", Double),
+)

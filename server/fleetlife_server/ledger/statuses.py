@@ -1,0 +1,118 @@
+"""The stored status of every spot's current life, and what inspections have seen of it."""
+
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, bindparam, case, func, select
+
+from fleetlife.life.fldf import DamageQuantiles
+from fleetlife.life.inspections import RiskAfterInspection, survived_damage
+from fleetlife.life.status import LifeStatus, Verdict
+from fleetlife_server.database.schema import entries, lives, spots, vehicles
+from fleetlife_server.database.writes import AnyRow
+from fleetlife_server.ledger.audit_log import EntryKind
+
+CURRENT_LIVES = spots.join(lives, (lives.c.spot_id == spots.c.id) & lives.c.ended_s.is_(None))
+
+# When a spot's figures were true: the end of its data, however late that arrived. Where the dates
+# cannot be trusted it is the last arrival, less the time by which the spot lags behind the others.
+_REPORTED_S = func.coalesce(vehicles.c.last_report_s, vehicles.c.first_contact_s)
+AS_OF_S = case(
+    (lives.c.dated_until_s >= lives.c.newest_s, lives.c.newest_s),
+    else_=_REPORTED_S - func.coalesce(vehicles.c.newest_s - lives.c.newest_s, 0.0),
+)
+
+INSPECTIONS = (
+    select(*entries.c["life_id", "kind", "at_s", "wear", "hours", "measured_hours"])
+    .add_columns(lives.c.wear.label("wear_now"))
+    .add_columns((lives.c.hours - lives.c.measured_hours).label("estimated_hours_now"))
+    .join(lives, lives.c.id == entries.c.life_id)
+    .where(entries.c.kind.in_([EntryKind.CRACK, EntryKind.NO_CRACK]))
+    .where(entries.c.withdrawn_by.is_(None))
+    .order_by(entries.c.life_id, entries.c.at_s, entries.c.id)
+)
+
+# The column of each field of a status. Two keep the names under which they were first stored.
+_COLUMNS = {name: name for name in LifeStatus.__struct_fields__}
+_COLUMNS |= {"life_used": "damage", "quantiles": "wear"}
+_OF_VEHICLES = (
+    select(spots.c.vehicle, spots.c.name, spots.c.id, lives.c.id, _REPORTED_S, AS_OF_S)
+    .add_columns(lives.c.inspected_s, *(lives.c[column] for column in _COLUMNS.values()))
+    .select_from(CURRENT_LIVES.join(vehicles))
+    .where(spots.c.vehicle.in_(bindparam("ids", expanding=True)))
+)
+
+
+class InspectionRecord(NamedTuple):
+    """What an inspection found, and the damage that the part had by then."""
+
+    at_s: float
+    cracked: bool
+    damage: DamageQuantiles
+
+    @classmethod
+    def of(cls, row: AnyRow) -> "InspectionRecord":
+        """Read a row of `INSPECTIONS`."""
+        damage = DamageQuantiles.unpack(row.wear)
+        if row.measured_hours:
+            estimated_hours = min(row.hours - row.measured_hours, row.estimated_hours_now)
+            damage = survived_damage(damage, estimated_hours, DamageQuantiles.unpack(row.wear_now))
+        return cls(row.at_s, row.kind == EntryKind.CRACK, damage)
+
+
+class CurrentLife(NamedTuple):
+    """A spot's current life as it is stored. It has no status until its first report.
+
+    `reported_s` is when the vehicle's last report arrived, and `as_of_s` when the status was true.
+    `sound` is the risk given its last `inspection`, if that found no crack.
+    """
+
+    vehicle: str
+    spot: str
+    spot_id: int
+    id: int
+    reported_s: float
+    as_of_s: float
+    status: LifeStatus | None
+    inspection: InspectionRecord | None
+    sound: RiskAfterInspection | None
+
+
+def status_columns(status: LifeStatus) -> dict[str, Any]:
+    """A status as columns of `lives`."""
+    columns = {column: getattr(status, name) for name, column in _COLUMNS.items()}
+    return columns | {"verdict": status.verdict.value, "wear": status.quantiles.pack()}
+
+
+def read_lives(connection: Connection, vehicle_ids: Collection[str]) -> list[CurrentLife]:
+    """The current lives of all spots of some vehicles."""
+    rows = connection.execute(_OF_VEHICLES, {"ids": list(vehicle_ids)}).all()
+    inspected = [row[3] for row in rows if row.inspected_s is not None]
+    inspections = latest_inspections(connection, inspected) if inspected else {}
+    found = []
+    for row in rows:
+        status, inspection, sound = _status(row), inspections.get(row[3]), None
+        if status and inspection and not inspection.cracked:
+            sound = RiskAfterInspection.of(status, inspection.damage)
+        found.append(CurrentLife._make((*row[:6], status, inspection, sound)))
+    return found
+
+
+def latest_inspections(
+    connection: Connection, life_ids: Collection[int] | None = None
+) -> dict[int, InspectionRecord]:
+    """The last inspection of these lives or of all. A crack stays found, whatever follows it."""
+    query = INSPECTIONS if life_ids is None else INSPECTIONS.where(entries.c.life_id.in_(life_ids))
+    latest: dict[int, AnyRow] = {}
+    for row in connection.execute(query):
+        if row.life_id not in latest or latest[row.life_id].kind != EntryKind.CRACK:
+            latest[row.life_id] = row
+    return {life_id: InspectionRecord.of(row) for life_id, row in latest.items()}
+
+
+def _status(row: AnyRow) -> LifeStatus | None:
+    if row.wear is None:
+        return None
+    fields: dict[str, Any] = dict(zip(_COLUMNS, row[-len(_COLUMNS) :], strict=True))
+    fields |= {"verdict": Verdict(row.verdict), "quantiles": DamageQuantiles.unpack(row.wear)}
+    return LifeStatus(**fields)

@@ -1,0 +1,161 @@
+"""A transaction on some vehicles: their rows in memory, the pending work, and the changes."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection, Table, bindparam, insert, select
+
+from fleetlife.life.projection import LifeProjection
+from fleetlife.settings.operation import Operation
+from fleetlife.summary import Summary, Usage
+from fleetlife_server.database import schema
+from fleetlife_server.database.writes import AnyRow, Writes, stored_columns, stored_values
+from fleetlife_server.ledger.records import (
+    ConflictRecord,
+    DriveRecord,
+    NotFoundError,
+    OverloadRecord,
+)
+from fleetlife_server.ledger.rows import (
+    StoredLife,
+    StoredSpot,
+    StoredVehicle,
+    parse_criteria,
+    parse_operation,
+)
+from fleetlife_server.ledger.sum_tree import SumTree
+from fleetlife_server.paging import MAX_ID
+
+_SPOT_COLUMNS = stored_columns(StoredSpot, schema.spots)
+_VEHICLES = select(*stored_columns(StoredVehicle, schema.vehicles)).where(
+    schema.vehicles.c.id.in_(bindparam("vehicles"))
+)
+_LIVES = (
+    select(*_SPOT_COLUMNS, *stored_columns(StoredLife, schema.lives))
+    .join_from(schema.spots, schema.lives)
+    .where(schema.spots.c.vehicle.in_(bindparam("vehicles")))
+)
+_NEW_LIFE = insert(schema.lives).returning(schema.lives.c.id)
+
+
+@dataclass(slots=True)
+class CountedSpan:
+    """A span that this transaction has counted. Only one in order gets a projection."""
+
+    summary: Summary
+    ended_s: float
+    observed_days: float | None
+    in_order: bool
+    projection: LifeProjection | None = None
+
+
+@dataclass(slots=True)
+class PendingWork:
+    """What has happened to a life in this transaction, and is still to be followed up."""
+
+    counted: list[CountedSpan] = field(default_factory=list)
+    newest: bool = False
+    restated: bool = False
+    must_sum: bool = False
+    must_revisit_inspections: bool = False
+    wants_load_margin: bool = False
+    ended_drives: set[str] = field(default_factory=set)
+
+
+@dataclass(slots=True)
+class SpotChange:
+    """A change to a spot's current life.
+
+    `median_damage` is all that it has counted.
+    `restated` means that settings, a repair or an exclusion changed it, and not only reports.
+    `findings` and `usage` are those of the new reports; `newest` says whether they reach past all
+    earlier data. `drives` are those that have ended.
+    """
+
+    vehicle: str
+    spot: str
+    median_damage: float
+    restated: bool = False
+    findings: Counter[str] = field(default_factory=Counter)
+    usage: Usage = field(default_factory=Usage)
+    newest: bool = False
+    drives: list[DriveRecord] = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Changes:
+    """What a transaction has changed, for the alerts to react to before it commits.
+
+    `heard` names the vehicles that sent anything. `conflicts` were opened, grew or closed.
+    """
+
+    heard: set[str] = field(default_factory=set)
+    spots: list[SpotChange] = field(default_factory=list)
+    overloads: list[OverloadRecord] = field(default_factory=list)
+    conflicts: list[ConflictRecord] = field(default_factory=list)
+
+
+class Transaction:
+    """Vehicles with their spots and lives, for the length of one database transaction.
+
+    `totals.changing` opens one for writing, and does all pending work before it commits.
+    """
+
+    def __init__(self, connection: Connection, vehicle_ids: Collection[str], now_s: float = 0.0):
+        self._connection = connection
+        self.now_s = now_s
+        self.writes = Writes(connection)
+        self.changes = Changes()
+        self.touched: dict[StoredLife, tuple[StoredSpot, PendingWork]] = {}
+
+        # PostgreSQL cannot even compare a text with a NUL in it.
+        wanted = {"vehicles": [name for name in vehicle_ids if name.isprintable()]}
+        self.vehicles = {
+            row[0]: StoredVehicle(*row) for row in connection.execute(_VEHICLES, wanted)
+        }
+        split = len(_SPOT_COLUMNS)
+        for row in connection.execute(_LIVES, wanted).all():
+            spot = StoredSpot(*row[:split])
+            spot = self.vehicles[spot.vehicle].spots.setdefault(spot.name, spot)
+            spot.lives.append(StoredLife(*row[split:]))
+            spot.lives.sort(key=lambda life: life.id)
+
+    @property
+    def connection(self) -> Connection:
+        """The transaction, with all that was held back written to it."""
+        self.writes.flush()
+        return self._connection
+
+    def vehicle(self, name: str) -> StoredVehicle:
+        if name not in self.vehicles:
+            raise NotFoundError(f"there is no vehicle {name[:80]!r}")
+        return self.vehicles[name]
+
+    def numbered(self, table: Table, vehicle: str, row_id: int, what: str) -> AnyRow:
+        """A vehicle's row in a table, by an id that a user gave."""
+        wanted = select(table).filter_by(vehicle=self.vehicle(vehicle).id, id=row_id)
+        row = self.connection.execute(wanted).first() if 0 <= row_id <= MAX_ID else None
+        if row is None:
+            raise NotFoundError(f"{vehicle!r} has no {what} {row_id}")
+        return row
+
+    def operation(self, spot: StoredSpot) -> Operation:
+        return parse_operation(self.vehicles[spot.vehicle].operation)
+
+    def tree(self, spot: StoredSpot, life: StoredLife) -> SumTree:
+        return SumTree(self.connection, life.id, parse_criteria(spot.announced).model)
+
+    def pending(self, spot: StoredSpot, life: StoredLife) -> PendingWork:
+        """The work that is pending for a life, which this marks as changed."""
+        if life not in self.touched:
+            self.touched[life] = spot, PendingWork()
+        return self.touched[life][1]
+
+    def start_life(self, spot: StoredSpot, started_s: float | None) -> StoredLife:
+        life = StoredLife(0, started_s, summed_s=self.now_s)
+        values = stored_values(life, schema.lives) | {"spot_id": spot.id}
+        del values["id"]
+        life.id = self.connection.execute(_NEW_LIFE, values).scalar_one()
+        spot.lives.append(life)
+        return life
