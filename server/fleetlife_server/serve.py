@@ -22,7 +22,7 @@ from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ingest.worker import IngestWorker
 from fleetlife_server.jobs import Job, running_jobs
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.upkeep import upkeep
+from fleetlife_server.ledger.folding import upkeep
 from fleetlife_server.pages import add_pages
 from fleetlife_server.service import WebService
 from fleetlife_server.settings import ServerSettings

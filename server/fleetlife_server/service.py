@@ -7,9 +7,8 @@ from threading import BoundedSemaphore, Lock
 
 from fleetlife_server.access.gate import Gate
 from fleetlife_server.access.tokens import Caller
-from fleetlife_server.alerts.delivery.addresses import parse_networks
 from fleetlife_server.alerts.delivery.notifier import Notifier
-from fleetlife_server.alerts.delivery.transport import NetworkTransport, Transport
+from fleetlife_server.alerts.delivery.transport import NetworkTransport, Transport, parse_networks
 from fleetlife_server.fleet.forecast import Forecast, forecast_cracks
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, Signature

@@ -13,8 +13,7 @@ from support.servers import Server
 
 RATE_HZ, DRIVE_S, DRIVES = 50, 90, 6
 START = datetime(2026, 3, 2, 6, tzinfo=UTC)
-QUESTIONS = {"mix": {"road=asphalt": "30 %", "road=paving": "70 %"}, "future_load": 0.95}
-ASK = ['mix={"road=asphalt"="30 %","road=paving"="70 %"}', "future_load=0.95"]
+MIX = {"road=asphalt": "30 %", "road=paving": "70 %"}
 
 # The peak stress of a rough drive, which puts its cycles on both sides of each knee and threshold.
 PEAKS_MPA = {
@@ -56,18 +55,18 @@ def write_drives(folder, random, peak_mpa):
         np.savetxt(path, rows, "%.4f", ",", header="time,SG [MPa],odometer [km]", comments="")
 
 
-def assert_same(served, offline, rel=5e-3, where=""):
+def assert_same(served, offline, where=""):
     """Reports carry damage to 7 digits, and a spectrum's cells to 1/255 of their width."""
     if isinstance(offline, dict):
         assert served.keys() == offline.keys(), where
         for key in offline.keys() - {"message"}:
-            assert_same(served[key], offline[key], rel, f"{where}.{key}")
+            assert_same(served[key], offline[key], f"{where}.{key}")
     elif isinstance(offline, list):
         assert len(served) == len(offline), where
         for one, other in zip(served, offline, strict=True):
-            assert_same(one, other, rel, where)
+            assert_same(one, other, where)
     elif isinstance(offline, float):
-        assert served == pytest.approx(offline, rel=rel, abs=1e-9), where
+        assert served == pytest.approx(offline, rel=5e-3, abs=1e-9), where
     else:
         assert served == offline, where
 
@@ -86,14 +85,18 @@ def test_replay_and_server_give_the_assessment_of_assess(server, run, tmp_path, 
 
     required = {"required_life": f"{assess()['life']['hours'][23]:.6g} h"}
     offline = assess(**required)
-    asked = assess(*(f"--ask={each}" for each in ASK), **required)
+    # Under another load, the rounding of a report can move a cell across a cut-off.
+    questions = {"mix": MIX, "future_load": 1.0 if "cut-off" in name else 0.95}
+    mix = ",".join(f'"{label}"="{share}"' for label, share in MIX.items())
+    asked = assess(
+        f"--ask=mix={{{mix}}}", f"--ask=future_load={questions['future_load']}", **required
+    )
     outcome = run("replay", tmp_path / "drives", "--config", config, "--broker", server.broker_url)
     assert outcome.code == 0, outcome.err
 
     assert_same(server.get(spot), offline)
-    answer = server.http.post(f"/api/v1/{spot}/what-if", json=QUESTIONS).json()
-    # Under another load, that rounding can move a cell across a cut-off.
-    assert_same(answer, asked, 0.03 if "cut-off" in name else 5e-3)
+    answer = server.http.post(f"/api/v1/{spot}/what-if", json=questions).json()
+    assert_same(answer, asked)
     assert offline["labels"].keys() == {"road=asphalt", "road=paving"} and offline["recent"]
     assert offline["usage"]["km"] > 1000 and 0.2 < offline["safety"]["p_g"] < 0.3
 

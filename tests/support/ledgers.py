@@ -21,8 +21,8 @@ from fleetlife.units import DAY_S
 from fleetlife_server.database.schema import entries, lives
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger, Signature
+from fleetlife_server.ledger.folding import upkeep
 from fleetlife_server.ledger.snapshot import read_spot
-from fleetlife_server.ledger.upkeep import upkeep
 from support import plain
 from support.spots import WELD as CURVE
 

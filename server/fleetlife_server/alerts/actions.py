@@ -6,12 +6,10 @@ from msgspec.structs import replace
 
 from fleetlife.errors import InputError
 from fleetlife_server.alerts.judge import judge_again, wake
-from fleetlife_server.alerts.queries import find_alert
-from fleetlife_server.alerts.rulebook import ALL, Rulebook, store_layer
+from fleetlife_server.alerts.queries import AlertView, find_alert
 from fleetlife_server.alerts.settings import VEHICLE_RULES, Patch, check_patch, patched
 from fleetlife_server.alerts.states import State
-from fleetlife_server.alerts.store import save_alerts
-from fleetlife_server.alerts.views import AlertView
+from fleetlife_server.alerts.store import ALL, Rulebook, save_alerts, store_layer
 from fleetlife_server.ledger import Ledger, Signature
 
 # No vehicle can have this name, so the lock is that of the fleet's limits alone.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from sqlalchemy import Connection, delete, func, insert, select
 
 from fleetlife.units import DAY_S
+from fleetlife_server.alerts.queries import AlertView, Event
 from fleetlife_server.alerts.states import Alert, State
-from fleetlife_server.alerts.views import AlertView, Event
 from fleetlife_server.database.schema import alert_deliveries, alert_events, alert_targets
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.times import instant

@@ -22,8 +22,8 @@ from fleetlife_server.alerts.facts import (
     VehicleFacts,
 )
 from fleetlife_server.alerts.review import Alerts
-from fleetlife_server.alerts.rulebook import Rulebook
 from fleetlife_server.alerts.settings import Rule
+from fleetlife_server.alerts.store import Rulebook
 from fleetlife_server.database.schema import conflicts, holdings, lives, overloads, spots
 from fleetlife_server.ledger.drives import stored_figures
 from fleetlife_server.ledger.records import COUNTING, DriveRecord, DriveState

@@ -15,9 +15,8 @@ from sqlalchemy import Connection, bindparam, insert, select, update
 from fleetlife_server.alerts.events import publish
 from fleetlife_server.alerts.gathering import gather_facts
 from fleetlife_server.alerts.review import Review
-from fleetlife_server.alerts.rulebook import Rulebook
 from fleetlife_server.alerts.states import Alert
-from fleetlife_server.alerts.store import load_alerts, save_alerts
+from fleetlife_server.alerts.store import Rulebook, load_alerts, save_alerts
 from fleetlife_server.database.schema import alert_wakeups
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.transaction import Changes

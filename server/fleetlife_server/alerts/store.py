@@ -1,15 +1,17 @@
-"""Reading and writing alerts, a whole batch to a statement."""
+"""Reading and writing alerts and their limits, a whole batch to a statement."""
 
+import json
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, insert, select
+from sqlalchemy import Connection, Row, bindparam, delete, insert, select
 
 from fleetlife_server.alerts.review import Alerts
-from fleetlife_server.alerts.settings import Rule
+from fleetlife_server.alerts.settings import Layer, Rule, Rules, combined
 from fleetlife_server.alerts.states import Alert, Severity, State
-from fleetlife_server.database.schema import alerts
+from fleetlife_server.database.schema import alert_rules, alerts
 from fleetlife_server.database.writes import update_rows
 
 _KEY = ("vehicle", "spot", "rule")
@@ -17,6 +19,12 @@ _CHANGING = tuple(name for name in Alert.__struct_fields__ if name not in (*_KEY
 
 _OF_VEHICLES = select(alerts).where(alerts.c.vehicle.in_(bindparam("vehicles", expanding=True)))
 _INSERT = insert(alerts).returning(alerts.c.id, *(alerts.c[name] for name in _KEY))
+
+ALL = ""
+
+_RULES_OF = select(*alert_rules.c["vehicle", "spot", "layer", "revision"]).where(
+    alert_rules.c.vehicle.in_(bindparam("vehicles", expanding=True))
+)
 
 
 def alert_of(row: Row[Any]) -> Alert:
@@ -49,3 +57,48 @@ def save_alerts(connection: Connection, changed: Sequence[Alert]) -> dict[tuple[
 
 def _values(alert: Alert, names: Sequence[str]) -> dict[str, Any]:
     return {name: getattr(alert, name) for name in names}
+
+
+class Rulebook:
+    """The fleet's limits and those of some vehicles, read in one statement."""
+
+    def __init__(self, connection: Connection, vehicles: Collection[str]) -> None:
+        rows = connection.execute(_RULES_OF, {"vehicles": [ALL, *vehicles]}).all()
+        self._layers = {(row.vehicle, row.spot): json.dumps(row.layer) for row in rows}
+        self._revisions = {(row.vehicle, row.spot): row.revision for row in rows}
+
+    def revision(self, vehicle: str = ALL, spot: str = ALL) -> int:
+        """How often the limits at one level have been changed."""
+        return int(self._revisions.get((vehicle, spot), 0))
+
+    def layer(self, vehicle: str, spot: str) -> Layer:
+        """What is set at exactly this level."""
+        layer: Layer = json.loads(self._layers.get((vehicle, spot), "{}"))
+        return layer
+
+    def rules(self, vehicle: str, spot: str) -> Rules:
+        """What is in force at this level."""
+        levels = (ALL, ALL), (vehicle, ALL), (vehicle, spot)
+        return _combined(*map(self._layers.get, levels))
+
+
+@lru_cache(maxsize=4096)
+def _combined(*layers: str | None) -> Rules:
+    return combined(*(json.loads(layer) for layer in layers if layer))
+
+
+def last_change(connection: Connection, vehicle: str, spot: str) -> tuple[float | None, str | None]:
+    """When the limits at one level were last changed, and by whom."""
+    query = select(*alert_rules.c["changed_at", "changed_by"]).filter_by(vehicle=vehicle, spot=spot)
+    row = connection.execute(query).first()
+    return (row.changed_at, row.changed_by) if row else (None, None)
+
+
+def store_layer(
+    connection: Connection, vehicle: str, spot: str, layer: Layer, who: str, now: float
+) -> None:
+    revision = Rulebook(connection, [vehicle]).revision(vehicle, spot) + 1
+    level = (alert_rules.c.vehicle == vehicle) & (alert_rules.c.spot == spot)
+    connection.execute(delete(alert_rules).where(level))
+    row = {"vehicle": vehicle, "spot": spot, "layer": layer, "revision": revision}
+    connection.execute(insert(alert_rules), row | {"changed_at": now, "changed_by": who})

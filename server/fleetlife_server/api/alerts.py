@@ -5,10 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from fleetlife_server.alerts import actions, queries
-from fleetlife_server.alerts.queries import AlertFilter
+from fleetlife_server.alerts.queries import AlertFilter, AlertView
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
-from fleetlife_server.alerts.views import AlertView
 from fleetlife_server.api.dependencies import (
     Cursor,
     Id,

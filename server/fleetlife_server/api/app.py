@@ -19,10 +19,9 @@ from fleetlife_server.api import (
     stream,
     targets,
 )
-from fleetlife_server.api.dependencies import READER
+from fleetlife_server.api.dependencies import READER, STRICT_QUERY
 from fleetlife_server.api.middleware import RequestLog, Screening, SizeRefusals
 from fleetlife_server.api.problems import answer_errors
-from fleetlife_server.api.query import STRICT_QUERY
 from fleetlife_server.service import WebService
 
 MAX_BODY_BYTES = 256_000

@@ -1,12 +1,13 @@
-"""What routes ask for: the service, a caller with a role, and the parameters that they share."""
+"""What routes ask for: the service, a caller with a role, and checked parameters."""
 
-from typing import Annotated
+from typing import Annotated, get_args, get_origin
 
-from fastapi import Depends, Path, Query, Request
+from fastapi import Depends, Path, Query, Request, params
+from fastapi.dependencies.utils import get_flat_params
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import Field
 
-from fleetlife.errors import InputError
+from fleetlife.errors import InputError, did_you_mean
 from fleetlife.settings.names import check_name
 from fleetlife_server.access.tokens import Caller, Role
 from fleetlife_server.ledger import NotFoundError
@@ -80,3 +81,24 @@ Reason = Annotated[
 Id = Annotated[int, Path(ge=1, le=MAX_ID, examples=[1])]
 Cursor = Annotated[str | None, Query(max_length=500, description="The `next` of the last page.")]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE_SIZE, description="The most items to give.")]
+
+
+async def _check_query(request: Request) -> None:
+    """Refuse a misspelt or repeated filter: ignored, it would give a list that only looks right."""
+    if not request.query_params:
+        return
+    known = {
+        field.alias: field.field_info.annotation
+        for field in get_flat_params(request.scope["route"].dependant)
+        if isinstance(field.field_info, params.Query)
+    }
+    for name in request.query_params:
+        if name not in known:
+            hint = did_you_mean(name, known) or f"; this route takes {', '.join(known) or 'none'}"
+            raise InputError(f"unknown parameter {name[:80]!r}{hint}")
+        takes_several = any(get_origin(kind) is list for kind in get_args(known[name]))
+        if len(request.query_params.getlist(name)) > 1 and not takes_several:
+            raise InputError(f"{name}: give it only once")
+
+
+STRICT_QUERY = Depends(_check_query)

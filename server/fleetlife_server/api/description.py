@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from fleetlife_server.alerts.views import Event, Probe
+from fleetlife_server.alerts.queries import Event, Probe
 from fleetlife_server.api.problems import REFUSED, Problem, documented
 
 INTRODUCTION = """\

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Body
 from pydantic import BaseModel, Field
 
 from fleetlife_server.alerts.actions import change_rules
-from fleetlife_server.alerts.rulebook import ALL, Rulebook, last_change
 from fleetlife_server.alerts.settings import Rules
+from fleetlife_server.alerts.store import ALL, Rulebook, last_change
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Operator, Served, SpotName, VehicleId
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
 from fleetlife_server.service import WebService

@@ -21,8 +21,8 @@ from rich.text import Text
 from fleetlife.formatting import life_text, percent, required_text
 from fleetlife.life.status import Verdict
 from fleetlife_server.alerts.actions import change_rules
-from fleetlife_server.alerts.rulebook import ALL
 from fleetlife_server.alerts.settings import Rule
+from fleetlife_server.alerts.store import ALL
 from fleetlife_server.demo.vehicles import FLEET, NOTICE, DemoVehicle, vehicle_file
 from fleetlife_server.fleet.ranking import VehicleFilter, rank_vehicles
 from fleetlife_server.ledger import Signature

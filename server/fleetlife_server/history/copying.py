@@ -1,9 +1,12 @@
-"""Copying the ledger's points to InfluxDB."""
+"""Copying the ledger's points to InfluxDB.
+
+Old points are then thinned, which keeps the ledger small. InfluxDB keeps all.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select, update
+from sqlalchemy import Connection, Row, delete, exists, func, select, update
 
 from fleetlife_server.database.ledger import Ledger
 from fleetlife_server.database.schema import points, spots
@@ -20,6 +23,16 @@ _BATCH = (
     .join_from(points, spots)
     .order_by(points.c.id)
     .limit(BATCH_POINTS)
+)
+
+DAY_MS = 86_400_000
+THINNED_AT_ONCE = 2000
+
+_later = points.alias("later")
+_HAS_LATER_THAT_DAY = exists().where(
+    _later.c.spot_id == points.c.spot_id,
+    _later.c.time_ms > points.c.time_ms,
+    _later.c.time_ms < (points.c.time_ms // DAY_MS + 1) * DAY_MS,
 )
 
 
@@ -81,3 +94,23 @@ def _line(vehicle: str, spot: str, time_ms: int, packed: bytes) -> str:
         f"{MEASUREMENT},spot={spot},vehicle={vehicle} "
         f'time_ms={time_ms}i,unit="{figures["unit"]}",{numbers} {time_ms}'
     )
+
+
+def thin(ledger: Ledger, stored_before_s: float, only_copied: bool) -> int:
+    """Of a batch of old points keep only each day's last, and say how many it had."""
+    due = (
+        select(points.c.id, _HAS_LATER_THAT_DAY)
+        .where(~points.c.thinned, points.c.stored_ms < round(stored_before_s * 1000))
+        .order_by(points.c.stored_ms)
+        .limit(THINNED_AT_ONCE)
+    )
+    if only_copied:
+        due = due.where(points.c.copied)
+
+    with ledger.write(["/history"]) as connection:  # No vehicle has this name.
+        rows = connection.execute(due).all()
+        dropped = points.c.id.in_([id_ for id_, has_later in rows if has_later])
+        kept = points.c.id.in_([id_ for id_, has_later in rows if not has_later])
+        connection.execute(delete(points).where(dropped))
+        connection.execute(update(points).where(kept).values(thinned=True))
+    return len(rows)

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from fleetlife_server.database.schema import points, spots
-from fleetlife_server.history.copying import MEASUREMENT
+from fleetlife_server.history.copying import DAY_MS, MEASUREMENT
 from fleetlife_server.history.influx import Influx
-from fleetlife_server.history.thinning import DAY_MS
 from fleetlife_server.ledger.history_points import FIELDS, NUMBERS, Figures, unpack_figures
 
 Point = tuple[int, Figures]  # With its time in ms.

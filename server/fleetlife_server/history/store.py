@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 from fleetlife.errors import InputError
 from fleetlife_server.database.ledger import Ledger
-from fleetlife_server.history import copying, thinning
+from fleetlife_server.history import copying
+from fleetlife_server.history.copying import DAY_MS
 from fleetlife_server.history.influx import Influx, InfluxError
 from fleetlife_server.history.reading import (
     Point,
@@ -20,7 +21,6 @@ from fleetlife_server.history.reading import (
     held_span_ms,
     within_limit,
 )
-from fleetlife_server.history.thinning import DAY_MS
 from fleetlife_server.jobs import Job
 
 log = logging.getLogger(__name__)
@@ -106,7 +106,7 @@ class HistoryStore:
 
     def thin(self, stored_before_s: float) -> int:
         """Thin one batch of old points, none of which InfluxDB still lacks."""
-        return thinning.thin(self._ledger, stored_before_s, only_copied=self._influx is not None)
+        return copying.thin(self._ledger, stored_before_s, only_copied=self._influx is not None)
 
     def rebuild(self, progress: Callable[[int, int], None] = lambda done, total: None) -> int:
         """Write all the ledger's points to InfluxDB, and say how many they are."""
@@ -125,7 +125,7 @@ class HistoryStore:
                 yield
 
         def thin_all() -> Iterator[None]:
-            while self.thin(time.time() - thin_after_s) == thinning.BATCH_POINTS:
+            while self.thin(time.time() - thin_after_s) == copying.THINNED_AT_ONCE:
                 yield
 
         return [

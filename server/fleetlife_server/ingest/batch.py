@@ -36,8 +36,7 @@ from fleetlife_server.ingest import metrics
 from fleetlife_server.ingest.announcements import store_goodbye, store_hello
 from fleetlife_server.ingest.dating import DriveIndex
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
-from fleetlife_server.ingest.parts import read_parts
-from fleetlife_server.ingest.reports import store_overload, store_report
+from fleetlife_server.ingest.reports import read_parts, store_overload, store_report
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.totals import changing
 from fleetlife_server.ledger.transaction import Transaction

@@ -1,5 +1,7 @@
 """Storing reports and overloads, so that every span of a drive counts once."""
 
+from typing import TypeAlias
+
 from sqlalchemy import bindparam, delete, func, insert, select
 
 from fleetlife.errors import InputError
@@ -7,15 +9,16 @@ from fleetlife.protocol import rules
 from fleetlife.protocol.messages import Drive, Fate, OverloadReport, Remark, Report
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import Sender
+from fleetlife.summary import Summary
+from fleetlife.summary.codec import has_sound_compact_spectra, unpack
 from fleetlife_server.database.schema import holdings, overloads, spans
 from fleetlife_server.database.writes import stored_columns
 from fleetlife_server.ingest.dating import DriveIndex, HeldDrive, KnownDrive, times_of
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
-from fleetlife_server.ingest.parts import Parts
 from fleetlife_server.ledger.conflicts import close_conflict, span_state
 from fleetlife_server.ledger.positions import drive_prefix, position_of, start_us_of
 from fleetlife_server.ledger.records import OverloadRecord, SpanState
-from fleetlife_server.ledger.rows import StoredDrive, StoredSpot
+from fleetlife_server.ledger.rows import ParsedCriteria, StoredDrive, StoredSpot, StoredVehicle
 from fleetlife_server.ledger.spans import (
     NewSpan,
     drop_drive,
@@ -40,6 +43,16 @@ _SPANS_NEAR = select(spans.c.position, spans.c.end_us).where(
     spans.c.position >= func.coalesce(_SPAN_BEFORE, bindparam("start")),
     spans.c.position < bindparam("end"),
 )
+
+# Far beyond anything measured, and a million times below what a total can hold. One part near that
+# would take the total past it, and no later report of its spot could be added.
+_MOST_USAGE = 1e11
+_MOST_COUNTED = 10**12
+_MOST_SUM = 1e250
+_MOST_IN_CELL = 1e90
+_ABSURD = "the summary holds a number that is absurdly large"
+
+Parts: TypeAlias = dict[str, Summary | InputError]
 
 
 def store_report(
@@ -207,3 +220,44 @@ def _drop_superseded_overloads(transaction: Transaction, spot: StoredSpot, drive
         .filter_by(vehicle=spot.vehicle, spot=spot.name, drive=drive.name)
         .where(overloads.c.revision < drive.revision)
     )
+
+
+def read_parts(vehicle: StoredVehicle, report: Report) -> Parts:
+    """Each spot's summary as its total is kept, or why it cannot be counted."""
+    parts: Parts = {}
+    for name, part in report.parts.items():
+        spot = vehicle.spots[name]
+        criteria = spot.criteria_of(spot.current)
+        try:
+            parts[name] = _read(part.summary, criteria)
+        except InputError as error:
+            parts[name] = error
+    return parts
+
+
+def _read(packed: bytes, criteria: ParsedCriteria) -> Summary:
+    if not criteria.needs_spectrum and has_sound_compact_spectra(packed, criteria.model):
+        return _within_limits(unpack(packed, criteria.model, spectrum=False))
+    summary = unpack(packed, criteria.model)
+    if not summary.has_spectrum:
+        raise InputError("the summary has no spectrum")
+    if any(p.spectrum.sums.max(initial=0.0) > _MOST_IN_CELL for p in summary.places.values()):
+        raise InputError(_ABSURD)
+    return criteria.for_total(_within_limits(summary))
+
+
+def _within_limits(summary: Summary) -> Summary:
+    usage, places = summary.usage, summary.places.values()
+    if usage.blind_s > usage.duration_s * 1.001:
+        raise InputError("the summary is blind for longer than it lasts")
+    if (
+        max(usage.duration_s, usage.distance_km, usage.distance_s, usage.unlogged_km) > _MOST_USAGE
+        or max(summary.findings.values(), default=0) > _MOST_COUNTED
+        or any(
+            max(place.statistics.samples, place.sums.static_failures) > _MOST_COUNTED
+            or place.sums.total.max(initial=0.0) > _MOST_SUM
+            for place in places
+        )
+    ):
+        raise InputError(_ABSURD)
+    return summary

@@ -1,4 +1,4 @@
-"""The fleet's page: what needs attention first."""
+"""The pages of the whole fleet: its vehicles, what needs attention first, and its alerts."""
 
 from enum import StrEnum
 from typing import Any
@@ -17,6 +17,8 @@ router = APIRouter()
 
 _PAGE_SIZE = 25
 _ALERTS_SHOWN = 4
+
+_ALERTS_A_PAGE = 50
 
 
 class Show(StrEnum):
@@ -76,5 +78,21 @@ def fleet_page(
             "shown": show,
             "shows": {choice: text for choice, (text, _) in _SHOWS.items()},
         }
+
+    return live_page(request, service, caller, build)
+
+
+@router.get("/alerts")
+def alerts_page(
+    request: Request,
+    service: Served,
+    caller: Reader,
+    state: State = State.FIRING,
+    cursor: Cursor = None,
+) -> Response:
+    def build() -> tuple[str, Context]:
+        alerts = list_alerts(service.ledger, AlertFilter(state=[state]), cursor, _ALERTS_A_PAGE)
+        pages = neighbours(request, alerts.next)
+        return "alerts.html", {"alerts": alerts.items, "shown": state, "pages": pages}
 
     return live_page(request, service, caller, build)

@@ -3,7 +3,7 @@
 import pytest
 
 from fleetlife.errors import InputError
-from fleetlife_server.alerts.delivery.addresses import is_allowed, parse_networks
+from fleetlife_server.alerts.delivery.transport import is_allowed, parse_networks
 
 
 @pytest.mark.parametrize("address", ["93.184.216.34", "2606:4700::1111", "::ffff:93.184.216.34"])

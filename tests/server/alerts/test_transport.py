@@ -2,8 +2,7 @@
 
 import pytest
 
-from fleetlife_server.alerts.delivery.addresses import parse_networks
-from fleetlife_server.alerts.delivery.transport import NetworkTransport
+from fleetlife_server.alerts.delivery.transport import NetworkTransport, parse_networks
 from support.receivers import MailReceiver, Receiver
 
 

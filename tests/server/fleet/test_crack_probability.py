@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from fleetlife.life.fldf import LifeDistribution
-from fleetlife_server.fleet.curve_shift import Trials, curve_shift
+from fleetlife_server.fleet.calibration import Trials, curve_shift
 from fleetlife_server.fleet.forecast import crack_count
 
 SCATTER = 0.25

@@ -25,7 +25,7 @@ from fleetlife_server.alerts.delivery.transport import NetworkTransport
 from fleetlife_server.alerts.events import events_after
 from fleetlife_server.alerts.judge import judge
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
-from fleetlife_server.alerts.rulebook import Rulebook
+from fleetlife_server.alerts.store import Rulebook
 from fleetlife_server.database import transfer
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, queries

@@ -6,7 +6,7 @@ from functools import cache
 
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.upkeep import upkeep
+from fleetlife_server.ledger.folding import upkeep
 
 
 class Crash(BaseException):

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from prometheus_client import Counter
 
 from fleetlife_server.alerts.delivery import queue
-from fleetlife_server.alerts.delivery.alertmanager import REPEAT_EVERY_S
-from fleetlife_server.alerts.delivery.notifier import Notifier
+from fleetlife_server.alerts.delivery.notifier import REPEAT_EVERY_S, Notifier
 from fleetlife_server.alerts.delivery.targets import MAX_TARGETS, Kind, Target
 from fleetlife_server.alerts.delivery.transport import Undelivered
 from fleetlife_server.alerts.queries import told_as_firing
