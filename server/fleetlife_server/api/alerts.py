@@ -8,15 +8,7 @@ from fleetlife_server.alerts import actions, queries
 from fleetlife_server.alerts.queries import AlertFilter, AlertView
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
-from fleetlife_server.api.dependencies import (
-    Cursor,
-    Id,
-    Limit,
-    Operator,
-    Reason,
-    Served,
-    Word,
-)
+from fleetlife_server.api.dependencies import Cursor, Id, Limit, Operator, Reason, Served, Word
 from fleetlife_server.paging import PAGE_SIZE, Page
 from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.times import GivenTime

@@ -135,7 +135,7 @@ def _add_vehicle(transaction: Transaction, name: str, checked: _Checked) -> Stor
         name, checked.operation, None, transaction.now_s
     )
     values = stored_values(vehicle, schema.vehicles) | {"first_contact_s": transaction.now_s}
-    transaction.connection.execute(insert(schema.vehicles), values)
+    transaction.execute(insert(schema.vehicles), values)
     return vehicle
 
 
@@ -148,7 +148,7 @@ def _add_spot(
     values["gauge"] = checked.gauges.get(name)
     del values["id"]
     adding = insert(schema.spots).returning(schema.spots.c.id)
-    spot.id = transaction.connection.execute(adding, values).scalar_one()
+    spot.id = transaction.execute(adding, values).scalar_one()
     transaction.start_life(spot, None)
 
 
@@ -159,16 +159,14 @@ def _update_spot(
     criteria, curves = checked.criteria[spot.name], checked.curves
     own = schema.spots.c.id == spot.id
     stored = select(*schema.spots.c["overrides", "curves", "gauge"]).where(own)
-    overrides, known_curves, known_gauge = transaction.connection.execute(stored).one()
+    overrides, known_curves, known_gauge = transaction.execute(stored).one()
 
     # A curve that was chosen on the server by its name outlives its table in vehicle.toml.
     chosen = overrides.get("curve")
     if isinstance(chosen, str):
         curves = {chosen: known_curves[chosen], **curves}
     gauge = checked.gauges.get(spot.name, known_gauge)
-    transaction.connection.execute(
-        update(schema.spots).where(own).values(curves=curves, gauge=gauge)
-    )
+    transaction.execute(update(schema.spots).where(own).values(curves=curves, gauge=gauge))
 
     try:
         in_force = criteria_in_force(criteria, overrides, curves).model_dump_json()

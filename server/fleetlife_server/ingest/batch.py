@@ -207,5 +207,5 @@ def _drop_oldest(transaction: Transaction, vehicle: str) -> None:
         .order_by(fragments.c.received_s.desc())
         .offset(MAX_WAITING_FRAGMENTS)
     )
-    for key in transaction.connection.execute(surplus).mappings().all():
-        transaction.connection.execute(delete(fragments).filter_by(**key))
+    for key in transaction.execute(surplus).mappings().all():
+        transaction.execute(delete(fragments).filter_by(**key))

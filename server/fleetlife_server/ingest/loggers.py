@@ -28,7 +28,7 @@ class Loggers:
     def __init__(self, transaction: Transaction) -> None:
         self._book = transaction
         self._known: dict[str, dict[str, StoredLogger]] = {}
-        for row in transaction.connection.execute(
+        for row in transaction.execute(
             _OF_VEHICLES, {"vehicles": list(transaction.vehicles)}
         ).all():
             logger = StoredLogger(*row)
@@ -68,8 +68,8 @@ def note_refusal(transaction: Transaction, sender: Sender, reason: str) -> None:
         return
     text = "".join(letter if letter.isprintable() else "?" for letter in reason)
     values = {"vehicle": sender.vehicle, "logger": sender.logger, "at_s": transaction.now_s}
-    transaction.connection.execute(insert(refusals), values | {"reason": text})
+    transaction.execute(insert(refusals), values | {"reason": text})
 
     own = refusals.c.vehicle == sender.vehicle
     newest = select(refusals.c.id).where(own).order_by(refusals.c.id.desc()).limit(REFUSALS_KEPT)
-    transaction.connection.execute(delete(refusals).where(own, refusals.c.id.not_in(newest)))
+    transaction.execute(delete(refusals).where(own, refusals.c.id.not_in(newest)))

@@ -137,7 +137,7 @@ def _held_near(
         (start_us_of(position), end_us)
         for life in spot.lives
         if start < life.frontier
-        for position, end_us in transaction.connection.execute(
+        for position, end_us in transaction.execute(
             _SPANS_NEAR, {"life": life.id, "prefix": prefix, "start": start, "end": end}
         )
     ]
@@ -209,13 +209,13 @@ def store_overload(transaction: Transaction, spot: StoredSpot, overload: Overloa
         "trace_mpa": overload.trace_mpa,
     }
     adding = insert(overloads).returning(*stored_columns(OverloadRecord, overloads))
-    row = transaction.connection.execute(adding, key | values).one()
+    row = transaction.execute(adding, key | values).one()
     transaction.changes.overloads.append(OverloadRecord(*row))
 
 
 def _drop_superseded_overloads(transaction: Transaction, spot: StoredSpot, drive: Drive) -> None:
     """Drop the overloads of an earlier revision, which were measured with a wrong calibration."""
-    transaction.connection.execute(
+    transaction.execute(
         delete(overloads)
         .filter_by(vehicle=spot.vehicle, spot=spot.name, drive=drive.name)
         .where(overloads.c.revision < drive.revision)

@@ -60,7 +60,7 @@ def log_entry(
         "details": {},
     }
     statement = insert(entries).values(values | columns).returning(*ENTRY_COLUMNS)
-    return entry_of(transaction.connection.execute(statement).one())
+    return entry_of(transaction.execute(statement).one())
 
 
 def entry_of(row: AnyRow) -> AuditEntry:

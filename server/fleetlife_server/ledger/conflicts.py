@@ -107,7 +107,7 @@ def _rival_of(
     new = rules.DriveTime(drive.name, drive.logger, drive.number, wall_us)
     when = {"vehicle": spot.vehicle, "spot": spot.id, "started_s": started_s, "ended_s": ended_s}
     counted = []
-    near = transaction.connection.execute(_DRIVES_AT_THE_TIME, when).all()
+    near = transaction.execute(_DRIVES_AT_THE_TIME, when).all()
     for name, logger, number, prefix, length_s in near:
         # Most drives that come near are this one and its neighbours, whose spans need no look.
         if rules.conflicts(new, [rules.DriveTime(name, logger, number, wall_us)]):
@@ -120,7 +120,7 @@ def _rival_of(
             )
             counted += [
                 rules.DriveTime(name, logger, number, _wall_us(*row), round(length_s * US_PER_S))
-                for row in transaction.connection.execute(times)
+                for row in transaction.execute(times)
             ]
     return counted[0].drive if rules.conflicts(new, counted) else None
 
@@ -135,7 +135,7 @@ def _open_conflict(
 ) -> None:
     """Show that part of a drive was kept aside. One conflict stands for all such parts."""
     key = {"vehicle": spot.vehicle, "spot": spot.name, "drive": drive}
-    known = transaction.connection.execute(select(conflicts).filter_by(**key)).first()
+    known = transaction.execute(select(conflicts).filter_by(**key)).first()
     values = {
         "rival": rival,
         "started_s": min(started_s, known.started_s) if known else started_s,
@@ -144,7 +144,7 @@ def _open_conflict(
         "open": True,
     }
     statement = update(conflicts).filter_by(**key) if known else insert(conflicts).values(key)
-    row = transaction.connection.execute(statement.values(values).returning(*conflicts.c)).one()
+    row = transaction.execute(statement.values(values).returning(*conflicts.c)).one()
     transaction.changes.conflicts.append(ConflictRecord(*row))
 
 
@@ -155,9 +155,7 @@ def close_conflict(transaction: Transaction, spot: StoredSpot, drive: str) -> No
         .values(open=False)
         .returning(*conflicts.c)
     )
-    transaction.changes.conflicts += [
-        ConflictRecord(*row) for row in transaction.connection.execute(closing)
-    ]
+    transaction.changes.conflicts += [ConflictRecord(*row) for row in transaction.execute(closing)]
 
 
 def _wall_us(started_s: float, ended_s: float) -> tuple[int, int]:
@@ -175,7 +173,7 @@ def _excluded_spans_us(
     )
     stretches = [
         details["span_us"] or WHOLE_DRIVE_US
-        for name, details in transaction.connection.execute(in_force)
+        for name, details in transaction.execute(in_force)
         if name in (None, spot.name)
     ]
     return [(start_us, end_us) for start_us, end_us in stretches]
@@ -187,7 +185,7 @@ def touches(span_us: Range, others: Iterable[Range]) -> bool:
 
 def stored_drive(transaction: Transaction, vehicle: str, name: str) -> StoredDrive:
     wanted = select(*stored_columns(StoredDrive, drives)).filter_by(vehicle=vehicle, name=name)
-    row = transaction.connection.execute(wanted).first() if name.isprintable() else None
+    row = transaction.execute(wanted).first() if name.isprintable() else None
     if row is None:
         raise NotFoundError(f"{vehicle!r} has no drive {name[:80]!r}")
     return StoredDrive(*row)
@@ -199,9 +197,7 @@ def spans_of(transaction: Transaction, spot: StoredSpot, drive: str) -> list[Any
     if prefix is None:
         return []
     columns = [column for column in spans.c if column is not spans.c.summary]
-    return list(
-        transaction.connection.execute(select(*columns).where(of_drive(spans, spot, prefix)))
-    )
+    return list(transaction.execute(select(*columns).where(of_drive(spans, spot, prefix))))
 
 
 def span_us_of(row: AnyRow) -> Range:

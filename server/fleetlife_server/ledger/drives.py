@@ -75,7 +75,7 @@ def drive_records(
     """The drives of a life, in the order of addition."""
     mine = _HELD.where((holdings.c.life_id == life.id) | (holdings.c.drive == life.open_drive))
     records = []
-    for row in transaction.connection.execute(mine, _of(spot)).all():
+    for row in transaction.execute(mine, _of(spot)).all():
         listed = _Listed(*row[: len(_Listed._fields)])
         if row.name == life.open_drive:
             listed, _ = _work_out(transaction, spot, row.prefix)
@@ -95,11 +95,11 @@ def drive_figures(
     """
     stored = defaultdict(list)
     days = select(*drive_days.c["drive", "figures"]).filter_by(life_id=life.id)
-    for name, packed in transaction.connection.execute(days.order_by(drive_days.c.position)):
+    for name, packed in transaction.execute(days.order_by(drive_days.c.position)):
         stored[name].append(_unpack(packed))
 
     found = []
-    for row in transaction.connection.execute(_HELD, _of(spot)).all():
+    for row in transaction.execute(_HELD, _of(spot)).all():
         figures = [] if row.outdated else stored[row.name]
         if row.name == life.open_drive or (model and figures):
             _, worked_out = _work_out(transaction, spot, row.prefix, model)
@@ -144,7 +144,7 @@ def store_figures(
 def outdate_figures(transaction: Transaction, spot: StoredSpot) -> None:
     """Have all of a spot's drives recomputed, now that its model or governing place has changed."""
     outdating = update(holdings).filter_by(spot_id=spot.id).values(outdated=True)
-    transaction.connection.execute(outdating)
+    transaction.execute(outdating)
     recompute_outdated(transaction, spot)
 
 
@@ -172,7 +172,7 @@ def _sum_drive(
     A drive that a repair has cut in two belongs to the later life, with that part of it.
     """
     bounds = {"first": prefix, "last": after_drive(prefix)}
-    rows = transaction.connection.execute(_OUTLINE, bounds | {"lives": spot.life_ids}).all()
+    rows = transaction.execute(_OUTLINE, bounds | {"lives": spot.life_ids}).all()
     life = spot.life(rows[-1].life_id)
     states = {row.state for row in rows if row.life_id == life.id}
     days = list(_days(transaction, spot, prefix, rows, spectrum))

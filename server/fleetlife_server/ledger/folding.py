@@ -113,7 +113,7 @@ def _fold_drive(
     prefix = transaction.connection.scalar(select(holdings.c.prefix).filter_by(**key))
     if prefix is None:
         return
-    rows = transaction.connection.execute(_OUTLINE.where(of_drive(spans, spot, prefix))).all()
+    rows = transaction.execute(_OUTLINE.where(of_drive(spans, spot, prefix))).all()
     inspected = select(entries.c.at_s).where(entries.c.life_id.in_(spot.life_ids))
     inspections_s = transaction.connection.scalars(inspected).all()
 
@@ -137,7 +137,7 @@ def _fold_drive(
         # Should another report come, it then opens the drive anew, and has it folded again.
         if life.open_drive == drive and not waiting_s:
             end_drive(transaction, spot, life)
-    transaction.connection.execute(
+    transaction.execute(
         update(holdings).filter_by(**key).values(unfolded_s=min(waiting_s, default=None))
     )
 
@@ -170,15 +170,11 @@ def _fold(transaction: Transaction, spot: StoredSpot, life: StoredLife, run: lis
     model = parse_criteria(spot.announced).model
     stored = select(spans.c.summary, spans.c.folded).where(these).order_by(spans.c.position)
     total = Summary.sum(
-        model,
-        (
-            span_summary(data, folded, model)
-            for data, folded in transaction.connection.execute(stored)
-        ),
+        model, (span_summary(data, folded, model) for data, folded in transaction.execute(stored))
     )
 
-    transaction.connection.execute(delete(spans).where(these))
-    transaction.connection.execute(
+    transaction.execute(delete(spans).where(these))
+    transaction.execute(
         insert(spans),
         {
             "life_id": life.id,

@@ -96,8 +96,8 @@ def _undo_repair(transaction: Transaction, spot: StoredSpot, repair: AuditEntry)
     spot.lives.remove(new)
     del transaction.touched[new]
     for table in (sums, drive_days):
-        transaction.connection.execute(delete(table).filter_by(life_id=new.id))
-    transaction.connection.execute(delete(lives).filter_by(id=new.id))
+        transaction.execute(delete(table).filter_by(life_id=new.id))
+    transaction.execute(delete(lives).filter_by(id=new.id))
 
 
 def _move_spans(
@@ -110,7 +110,7 @@ def _move_spans(
         .values(life_id=taker.id)
         .returning(spans.c.position)
     ).all()
-    transaction.connection.execute(
+    transaction.execute(
         update(entries)
         .where(entries.c.life_id == giver.id, entries.c.at_s > after_s)
         .values(life_id=taker.id)
@@ -123,7 +123,7 @@ def _move_spans(
 
     prefixes = {prefix_of(position) for position in moved}
     held = select(holdings.c.drive, holdings.c.prefix).filter_by(spot_id=spot.id)
-    rows = transaction.connection.execute(held).all()
+    rows = transaction.execute(held).all()
     store_figures(transaction, spot, [name for name, prefix in rows if prefix in prefixes])
 
 
@@ -180,9 +180,7 @@ def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Audi
 
         about = {"spot": old.spot, "drive": old.drive, "details": {"entry": old.id}}
         entry = log_entry(transaction, vehicle, EntryKind.WITHDRAWAL, by, **about)
-        transaction.connection.execute(
-            update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id)
-        )
+        transaction.execute(update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id))
         match old.kind:
             case EntryKind.EXCLUSION:
                 drive = stored_drive(transaction, vehicle, old.drive or "")

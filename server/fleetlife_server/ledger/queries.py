@@ -8,13 +8,7 @@ from sqlalchemy import Select, select
 
 from fleetlife.summary import Summary
 from fleetlife_server.database.ledger import Ledger
-from fleetlife_server.database.schema import (
-    conflicts,
-    entries,
-    holdings,
-    overloads,
-    refusals,
-)
+from fleetlife_server.database.schema import conflicts, entries, holdings, overloads, refusals
 from fleetlife_server.database.writes import AnyRow, stored_columns
 from fleetlife_server.ledger.audit_log import ENTRY_COLUMNS, AuditEntry, entry_of
 from fleetlife_server.ledger.drives import drive_records, drive_summary

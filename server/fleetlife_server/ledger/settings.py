@@ -29,13 +29,11 @@ def set_overrides(
     with changing(ledger, [vehicle], by.now_s) as transaction:
         held = transaction.vehicle(vehicle).spot(spot)
         stored = select(spots.c.overrides, spots.c.curves).filter_by(id=held.id)
-        before, curves = transaction.connection.execute(stored).one()
+        before, curves = transaction.execute(stored).one()
         overrides = merged(before, patch)
         criteria = criteria_in_force(parse_criteria(held.announced).criteria, overrides, curves)
 
-        transaction.connection.execute(
-            update(spots).filter_by(id=held.id).values(overrides=overrides)
-        )
+        transaction.execute(update(spots).filter_by(id=held.id).values(overrides=overrides))
         put_in_force(transaction, held, criteria.model_dump_json(), held.announced)
         details = {"patch": dict(patch), "before": before}
         return log_entry(transaction, vehicle, EntryKind.SETTINGS, by, spot=spot, details=details)
@@ -71,7 +69,7 @@ def put_in_force(transaction: Transaction, spot: StoredSpot, criteria: str, anno
         return
     before, after = parse_criteria(spot.criteria).model, parse_criteria(criteria).model
     spot.criteria, spot.announced = criteria, announced
-    transaction.connection.execute(
+    transaction.execute(
         update(spots).filter_by(id=spot.id).values(criteria=criteria, announced=announced)
     )
     restate_spot(transaction, spot)

@@ -145,8 +145,8 @@ def read_spot(ledger: Ledger, vehicle: str, spot: str, life_id: int | None = Non
     with reading_spot(ledger, vehicle, spot) as (transaction, held):
         life = held.current if life_id is None else held.life(life_id)
         parsed, logged = held.criteria_of(life), transaction.tree(held, life).total()
-        stored = transaction.connection.execute(select(spots).filter_by(id=held.id)).one()
-        open_conflicts = transaction.connection.execute(
+        stored = transaction.execute(select(spots).filter_by(id=held.id)).one()
+        open_conflicts = transaction.execute(
             select(func.count(conflicts.c.id)).filter_by(vehicle=vehicle, spot=spot, open=True)
         ).scalar_one()
         drives, figures = (

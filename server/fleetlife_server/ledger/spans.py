@@ -98,9 +98,7 @@ def turn_to_drive(
         pending.ended_drives.add(life.open_drive)
     life.open_drive = drive
     if not new:
-        transaction.connection.execute(
-            _REOPEN, {"spot": spot.id, "name": drive, "now_s": transaction.now_s}
-        )
+        transaction.execute(_REOPEN, {"spot": spot.id, "name": drive, "now_s": transaction.now_s})
 
 
 def end_drive(transaction: Transaction, spot: StoredSpot, life: StoredLife) -> None:
@@ -111,9 +109,9 @@ def end_drive(transaction: Transaction, spot: StoredSpot, life: StoredLife) -> N
 
 def drop_drive(transaction: Transaction, spot: StoredSpot, drive: str, prefix: bytes) -> None:
     """Forget all that is held of a drive at a spot."""
-    transaction.connection.execute(delete(spans).where(of_drive(spans, spot, prefix)))
-    transaction.connection.execute(delete(drive_days).where(of_drive(drive_days, spot, prefix)))
-    transaction.connection.execute(
+    transaction.execute(delete(spans).where(of_drive(spans, spot, prefix)))
+    transaction.execute(delete(drive_days).where(of_drive(drive_days, spot, prefix)))
+    transaction.execute(
         delete(holdings).where(holdings.c.spot_id == spot.id, holdings.c.drive == drive)
     )
     for life in spot.lives:
@@ -143,12 +141,10 @@ def recount(
         func.min(case((spans.c.dated, spans.c.started_s))),
         func.max(case((spans.c.dated, spans.c.ended_s))),
     ).where(mine, spans.c.state == SpanState.COUNTED)
-    life.newest_s, life.dated_from_s, life.dated_until_s = transaction.connection.execute(
-        times
-    ).one()
+    life.newest_s, life.dated_from_s, life.dated_until_s = transaction.execute(times).one()
 
     final = select(spans.c.position, spans.c.end_us).where(mine).order_by(spans.c.position.desc())
-    span = transaction.connection.execute(final.limit(1)).first()
+    span = transaction.execute(final.limit(1)).first()
     life.frontier = position_of(prefix_of(span.position), span.end_us) if span else BEFORE_ALL
     restate(transaction, spot, life)
 

@@ -153,14 +153,14 @@ def _revisit_inspections(transaction: Transaction, spot: StoredSpot, life: Store
         .filter_by(life_id=life.id, withdrawn_by=None)
         .order_by(entries.c.at_s, entries.c.id)
     )
-    inspections = transaction.connection.execute(in_force).all()
+    inspections = transaction.execute(in_force).all()
     life.inspected_s = inspections[-1].at_s if inspections else None
     life.cracked = any(inspection.kind == EntryKind.CRACK for inspection in inspections)
     if not inspections:
         return
 
     timeline = select(spans.c.position, OVER_BY_S).where(spans.c.life_id == life.id)
-    moments = transaction.connection.execute(timeline.order_by(spans.c.position)).all()
+    moments = transaction.execute(timeline.order_by(spans.c.position)).all()
     tree = transaction.tree(spot, life)
     for inspection in inspections:
         stretches = _stretches_over_by(moments, inspection.at_s)
@@ -168,7 +168,7 @@ def _revisit_inspections(transaction: Transaction, spot: StoredSpot, life: Store
         then = _project(transaction, spot, life, total, life.observed_days, exact=True)
         hours = {"hours": then.exposure.hours, "measured_hours": then.exposure.measured_hours}
         seen = update(entries).filter_by(id=inspection.id)
-        transaction.connection.execute(seen.values(hours | {"wear": then.quantiles.pack()}))
+        transaction.execute(seen.values(hours | {"wear": then.quantiles.pack()}))
 
 
 def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple[bytes, bytes]]:

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, insert, select
+from sqlalchemy import Connection, Executable, Result, Table, bindparam, insert, select
 
 from fleetlife.life.projection import LifeProjection
 from fleetlife.settings.operation import Operation
@@ -127,6 +128,9 @@ class Transaction:
         self.writes.flush()
         return self._connection
 
+    def execute(self, statement: Executable, values: Any = None) -> Result[*tuple[Any, ...]]:
+        return self.connection.execute(statement, values)
+
     def vehicle(self, name: str) -> StoredVehicle:
         if name not in self.vehicles:
             raise NotFoundError(f"there is no vehicle {name[:80]!r}")
@@ -135,7 +139,7 @@ class Transaction:
     def numbered(self, table: Table, vehicle: str, row_id: int, what: str) -> AnyRow:
         """A vehicle's row in a table, by an id that a user gave."""
         wanted = select(table).filter_by(vehicle=self.vehicle(vehicle).id, id=row_id)
-        row = self.connection.execute(wanted).first() if 0 <= row_id <= MAX_ID else None
+        row = self.execute(wanted).first() if 0 <= row_id <= MAX_ID else None
         if row is None:
             raise NotFoundError(f"{vehicle!r} has no {what} {row_id}")
         return row
@@ -156,6 +160,6 @@ class Transaction:
         life = StoredLife(0, started_s, summed_s=self.now_s)
         values = stored_values(life, schema.lives) | {"spot_id": spot.id}
         del values["id"]
-        life.id = self.connection.execute(_NEW_LIFE, values).scalar_one()
+        life.id = self.execute(_NEW_LIFE, values).scalar_one()
         spot.lives.append(life)
         return life
