@@ -55,6 +55,7 @@ class ServerSettings(BaseSettings):
     broker_ca_file: Path | None = None
     broker_cert_file: Path | None = None
     broker_key_file: Path | None = None
+    broker_client_id: str | None = None
     share_group: str = Field(default="fleetlife", pattern=r"^[\w-]{1,64}$")
 
     influx: str | None = Field(default=None, repr=False)
@@ -85,6 +86,7 @@ class ServerSettings(BaseSettings):
             ca_file=self.broker_ca_file,
             cert_file=self.broker_cert_file,
             key_file=self.broker_key_file,
+            client_id=self.broker_client_id,
         )
 
 

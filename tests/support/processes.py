@@ -17,6 +17,12 @@ _PORTS = range(15_000, 32_000)
 _reservations = []
 
 
+def fleetlife_after(code):
+    """The command line in a Python that first runs some code."""
+    main = "from fleetlife.commands import main; raise SystemExit(main())"
+    return [sys.executable, "-c", f"{code}\n{main}"]
+
+
 def free_port():
     """A TCP port that stays ours, even while nothing listens and other test runs look for one.
 

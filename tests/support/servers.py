@@ -47,7 +47,8 @@ class Mosquitto(Process):
         self.config.write_text(f"user {getpass.getuser()}\n{settings}\n")
 
     def ready(self):
-        return listening(self.port)
+        ports = re.findall(r"(?m)^listener (\d+)", self.config.read_text())
+        return all(listening(int(port)) for port in ports)
 
 
 class InfluxDB(Process):
@@ -149,7 +150,7 @@ class PostgreSQL(Process):
 class Server(Process):
     """`fleetlife serve`: its pages at `url`, a client for them in `http`, its broker's URL."""
 
-    def __init__(self, data_dir, *options, broker=None, env=None):
+    def __init__(self, data_dir, *options, broker=None, env=None, program=FLEETLIFE):
         port = free_port()
         self.data_dir = data_dir
         self.url = f"http://127.0.0.1:{port}"
@@ -161,7 +162,7 @@ class Server(Process):
             self.mqtt_port = free_port()
             self.broker_url = f"mqtt://127.0.0.1:{self.mqtt_port}"
             link = ["--mqtt-port", self.mqtt_port]
-        command = [*FLEETLIFE, "serve", "--data-dir", data_dir, "--port", port, *link, *options]
+        command = [*program, "serve", "--data-dir", data_dir, "--port", port, *link, *options]
         super().__init__(command, data_dir.parent / f"serve-{port}.log", env)
 
     def ready(self):

@@ -26,7 +26,7 @@ def certify(folder, kind, name):
 class ShippedMosquitto(Mosquitto):
     """Mosquitto with the settings of deploy/, but for their folder and ports.
 
-    It takes passwords at `url`, and client certificates at `certificate_url`.
+    It takes passwords at `url` and `websocket_url`, and client certificates at `certificate_url`.
     """
 
     def __init__(self, folder):
@@ -37,12 +37,14 @@ class ShippedMosquitto(Mosquitto):
         self.passwords = folder / "passwords"
         self.passwords.touch()
 
-        certificate_port = free_port()
+        certificate_port, websocket_port = free_port(), free_port()
         self.url = f"mqtts://127.0.0.1:{self.port}"
         self.certificate_url = f"mqtts://127.0.0.1:{certificate_port}"
+        self.websocket_url = f"wss://127.0.0.1:{websocket_port}"
         shipped = "\n".join(p.read_text() for p in sorted(DEPLOY.glob("mosquitto/*.conf")))
         self.configure(
             shipped.replace("/etc/mosquitto/fleetlife", str(folder))
             .replace("listener 8883", f"listener {self.port} 127.0.0.1")
             .replace("listener 8884", f"listener {certificate_port} 127.0.0.1")
+            .replace("listener 8443", f"listener {websocket_port} 127.0.0.1")
         )

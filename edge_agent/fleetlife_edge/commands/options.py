@@ -14,7 +14,9 @@ EXIT_UNDELIVERED = 1
 BrokerOption = Annotated[
     str | None,
     typer.Option(
-        "--broker", metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS. Overrides [uplink]."
+        "--broker",
+        metavar="URL",
+        help="mqtt://HOST:PORT, mqtts:// for TLS, or wss:// for WebSockets. Overrides [uplink].",
     ),
 ]
 StateDirOption = Annotated[

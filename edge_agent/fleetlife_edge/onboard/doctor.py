@@ -1,6 +1,5 @@
 """The checks of `fleetlife doctor`. Each says what it found and, if that is wrong, the cure."""
 
-import asyncio
 import os
 import shutil
 import tempfile
@@ -12,7 +11,7 @@ from typing import Literal, NamedTuple
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.formatting import counted, significant
-from fleetlife.link.connection import LinkError
+from fleetlife.link.connection import LinkError, run_on_selector_loop
 from fleetlife.monitoring import VehicleMonitor
 from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK, UNZEROED
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp
@@ -44,9 +43,10 @@ def run_checks(
     vehicle: Vehicle, folder: Path, broker: str | None, duration_s: float
 ) -> Iterator[Check]:
     yield from check_settings(vehicle)
-    yield from check_source(vehicle, duration_s, agent_runs=ReadOnlyStateFolder(folder).in_use())
+    agent_runs = ReadOnlyStateFolder(folder).in_use()
+    yield from check_source(vehicle, duration_s, agent_runs=agent_runs)
     yield check_disk(folder, vehicle.uplink.outbox_limit)
-    link, ahead_of_server_s = check_broker(vehicle, broker)
+    link, ahead_of_server_s = check_broker(vehicle, broker, agent_runs=agent_runs)
     yield link
     yield check_clock(datetime.now(UTC), ahead_of_server_s)
 
@@ -153,10 +153,16 @@ def check_disk(folder: Path, outbox_limit_bytes: float) -> Check:
     return Check("disk", "ok", free)
 
 
-def check_broker(vehicle: Vehicle, broker: str | None) -> tuple[Check, float | None]:
+def check_broker(
+    vehicle: Vehicle, broker: str | None, *, agent_runs: bool
+) -> tuple[Check, float | None]:
     """Check the way to the server. Also gives how far this clock is ahead, if it answered."""
+    if agent_runs and vehicle.uplink.client_id:
+        # A broker lets one client have an id, and would throw the agent off.
+        why = "not tried while the agent runs with the same client_id; see 'fleetlife status'"
+        return Check("broker", "warning", why), None
     try:
-        ahead_s = asyncio.run(probe(vehicle.id, endpoint_of(vehicle, broker)))
+        ahead_s = run_on_selector_loop(probe(vehicle.id, endpoint_of(vehicle, broker)))
     except (LinkError, InputError) as error:
         return Check("broker", "fault", str(error)), None
     if ahead_s is not None:

@@ -267,6 +267,7 @@ def endpoint_of(vehicle: Vehicle, broker: str | None = None) -> Endpoint:
         ca_file=uplink.ca_file,
         cert_file=uplink.cert_file,
         key_file=uplink.key_file,
+        client_id=uplink.client_id,
     )
 
 

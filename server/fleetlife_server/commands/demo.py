@@ -1,6 +1,5 @@
 """`fleetlife demo`: a server with a simulated fleet."""
 
-import asyncio
 import logging
 import sys
 from typing import Annotated
@@ -26,13 +25,14 @@ def demo(
     Everything listens on loopback only, and is deleted when the demo ends.
     """
     print("Starting a broker, a server and a simulated fleet.", flush=True)
+    from fleetlife.link.connection import run_on_selector_loop
     from fleetlife_server.demo.run import AgentFailed, run_demo
     from fleetlife_server.logs import configure_logs
 
     configure_logs(level=logging.ERROR)
     try:
         with stopped_by("SIGINT", "SIGTERM", "SIGHUP") as stop:
-            asyncio.run(run_demo(port, seconds, stop.is_set))
+            run_on_selector_loop(run_demo(port, seconds, stop.is_set))
     except AgentFailed as failure:
         print(f"fleetlife: {failure}", file=sys.stderr)
         raise typer.Exit(1) from None

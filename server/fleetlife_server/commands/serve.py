@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from fleetlife.commands.app import new_app
+from fleetlife.link.connection import run_on_selector_loop
 from fleetlife_server.commands.options import DatabaseOption, DataDirOption, InfluxOption
 from fleetlife_server.logs import configure_logs
 from fleetlife_server.settings import ServerSettings, load_settings
@@ -36,7 +37,7 @@ def serve(
     mqtt_port: Annotated[int | None, typer.Option(help="Its port. Default: 1883.")] = None,
     broker: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="Use this broker, mqtt://HOST:PORT or mqtts://HOST:PORT."),
+        typer.Option(metavar="URL", help="Use this broker: mqtt://, mqtts://, ws:// or wss://."),
     ] = None,
     influx: InfluxOption = None,
     database: DatabaseOption = None,
@@ -59,7 +60,7 @@ def serve(
     for chatty in ("alembic", "uvicorn"):
         logging.getLogger(chatty).setLevel(logging.WARNING)
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
-    asyncio.run(_serve_until_stopped(settings))
+    run_on_selector_loop(_serve_until_stopped(settings))
 
 
 async def _serve_until_stopped(settings: ServerSettings) -> None:

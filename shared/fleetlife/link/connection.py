@@ -6,11 +6,11 @@ import math
 import socket
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from random import Random
 from secrets import token_hex
-from typing import Any
+from typing import Any, TypeVar
 
 import aiomqtt
 
@@ -22,6 +22,7 @@ from fleetlife.protocol.wire import Packet
 _CAUSES = [
     (("bad user name", "bad username"), "the user name or password is wrong", True),
     (("not authorized",), "the user name, password or client certificate was refused", True),
+    (("identifier not valid",), "it refused the client id", True),
     (("certificate_required",), "it requires a client certificate", True),
     (
         ("unknown_ca", "bad_certificate", "alert_certificate", "decrypt_error"),
@@ -35,14 +36,21 @@ _CAUSES = [
         True,
     ),
     (("certificate_verify_failed",), "its certificate is not signed by the CA in use", True),
-    (("wrong_version_number",), "this port does not speak TLS; try mqtt://", True),
+    (("wrong_version_number",), "this port does not speak TLS; try {plain}://", True),
     (("connection refused",), "nothing listens there; check that it runs, and its port", False),
     (("name or service", "name resolution", "nodename"), "its name cannot be resolved", False),
-    (("disconnect", "not currently connected"), "the connection was lost", False),
+    (
+        ("websocket handshake",),
+        "it did not open a WebSocket; check the port and path, and whether it wants {other}://",
+        False,
+    ),
+    (("disconnect", "not currently connected"), "the connection was lost{rival}", False),
 ]
 
 # Longer than the usual time between reports, so that a working logger pays for no pings.
 KEEPALIVE_S = 330
+# Proxies and load balancers commonly close a WebSocket that is idle for a minute.
+WEBSOCKET_KEEPALIVE_S = 50
 CONNECT_TIMEOUT_S = 10.0
 STALLED_AFTER_S = 120.0
 FIRST_RETRY_S = 0.5
@@ -53,6 +61,8 @@ MAX_WAITING_PACKETS = 10_000
 _PUBLISHED_AT_ONCE = 20
 
 log = logging.getLogger(__name__)
+
+_T = TypeVar("_T")
 
 
 class LinkError(Exception):
@@ -66,15 +76,23 @@ class LinkError(Exception):
 def _explain(endpoint: Endpoint, error: Exception, socket_error: str) -> LinkError:
     """Name the cause, as far as the broker lets it be told."""
     said = f"{socket_error} {error}".lower()
+    words = {
+        "plain": endpoint.scheme.removesuffix("s") if endpoint.tls else endpoint.scheme,
+        "other": "mqtts" if endpoint.tls else "wss",
+        "rival": "; check that no other client has this client id" if endpoint.client_id else "",
+    }
     for signs, cause, refused in _CAUSES:
         if any(sign in said for sign in signs):
-            return LinkError(f"broker {endpoint}: {cause}", refused=refused)
+            return LinkError(f"broker {endpoint}: {cause.format_map(words)}", refused=refused)
 
     if "operation timed out" in said or "eof" in said or "reset" in said:
-        suspects = "the client certificate" if endpoint.tls else "whether it wants mqtts://"
+        suspects = ["the password"]
+        suspects += ["the client id"] if endpoint.client_id else []
+        suspects += ["the client certificate"] if endpoint.tls else []
+        schemes = [one for one in ("mqtts", "wss") if one != endpoint.scheme]
         return LinkError(
             f"broker {endpoint}: it does not answer. Some brokers hang up on a wrong login: "
-            f"check the password, and {suspects}"
+            f"check {', '.join(suspects)}, and whether it wants {':// or '.join(schemes)}://"
         )
     return LinkError(f"broker {endpoint}: {error}")
 
@@ -160,14 +178,18 @@ async def connect(
     errors = _SocketErrors()
     client_log = logging.Logger("mqtt", logging.ERROR)
     client_log.addHandler(errors)
+    if endpoint.websocket_path:
+        keepalive_s = min(keepalive_s, WEBSOCKET_KEEPALIVE_S)
     client = _Client(
         endpoint.host,
         endpoint.port,
         username=endpoint.username,
         password=endpoint.password,
         tls_context=endpoint.tls,
-        # A new name each time: copies of one logger must not throw each other off the broker.
-        identifier=f"fleetlife{token_hex(7)}",
+        transport="websockets" if endpoint.websocket_path else "tcp",
+        websocket_path=endpoint.websocket_path,
+        # By default a new id each time: copies of one logger must not throw each other off.
+        identifier=endpoint.client_id or f"fleetlife{token_hex(7)}",
         will=aiomqtt.Will(will.topic, will.payload, qos=1) if will else None,
         keepalive=keepalive_s,
         timeout=CONNECT_TIMEOUT_S,
@@ -208,6 +230,12 @@ async def _opened(client: aiomqtt.Client, errors: _SocketErrors) -> AsyncIterato
         finally:
             errors.deadline = None
         yield
+
+
+def run_on_selector_loop(main: Coroutine[Any, Any, _T]) -> _T:
+    """`asyncio.run` for whatever connects: aiomqtt cannot use the default loop of Windows."""
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(main)
 
 
 async def keep_connected(

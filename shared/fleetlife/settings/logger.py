@@ -20,6 +20,7 @@ class Uplink(Table):
     ca_file: RelativePath | None = None
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
+    client_id: str | None = None
 
     state_dir: RelativePath | None = None
     report_every: Duration = 300.0
