@@ -128,7 +128,11 @@ def streamed(signal):
 def other_methods():
     road = signals()["road"]
     knee = WELD | {"knee_cycles": 1e7, "below_knee": "haibach"}
+    weld_class = {"kind": "weld-class", "code": "EN 1993-1-9", "class": "71"}
     methods = {
+        "the default rules": {"curve": WELD},
+        "class 71 of EN 1993-1-9": {"curve": weld_class},
+        "class C of BS 7608": {"curve": weld_class | {"code": "BS 7608", "class": "C"}},
         "Goodman": {"mean_stress": "goodman", "curve": WELD | {"ultimate_strength": "520 MPa"}},
         "a knee, no mean-stress rule": {"mean_stress": "none", "curve": knee},
         "a knee and Morrow": {"curve": knee},

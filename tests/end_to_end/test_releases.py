@@ -10,11 +10,14 @@ import sys
 
 import numpy as np
 import pytest
+import tomlkit
 
 from fleetlife.signal.road import simulated_drive
-from support.gauges import write_vehicle
+from support.gauges import vehicle_keys, write_vehicle
+from support.methods import POINTS, weld_class
 from support.needs import missing
 from support.processes import FLEETLIFE
+from support.recordings import write
 from support.shipped import CHECKOUT
 
 RELEASE = "a6ce6df"
@@ -95,3 +98,37 @@ def test_replayed_and_live_drives_total_what_assess_finds(
         assert [each["peak_mpa"] for each in overloads] == [PEAK_MPA]
         assert server.get(f"vehicles/{vehicle}")["group"] == "buses"
     assert "Traceback" not in server.output
+
+
+def test_newer_curves_are_safe_on_the_old_server_and_exact_once_it_is_upgraded(
+    release, drive, serve, mosquitto, run, tmp_path
+):
+    gauges = [{"channel": "SG1", "distance": "4 mm"}, {"channel": "SG2", "distance": "10 mm"}]
+    spots = {
+        "eurocode": {"channel": "SG1", "curve": "toe"},
+        "british": {"hot_spot": {"gauges": gauges}, "curve": weld_class("BS 7608", "C")},
+        "points": {"channel": "SG1", "curve": POINTS},
+    }
+    keys = vehicle_keys(uplink={"broker": mosquitto.url, "state_dir": "state"})
+    keys["spots"] = {name: spot | {"unit": "MPa"} for name, spot in spots.items()}
+    keys["curves"] = {"toe": weld_class("EN 1993-1-9", "71", thickness="30 mm")}
+    config = write(tmp_path / "vehicle.toml", tomlkit.dumps(keys))
+    table = np.loadtxt(drive, delimiter=",", skiprows=1)[:, [0, 1, 1]] * [1, 1, 0.8] - [0, 30, 30]
+    np.savetxt(drive, table, "%.4f", ",", header="time [s],SG1,SG2", comments="")
+    offline = run("assess", drive, "--config", config, "--json").json["spots"]
+
+    def damage_ratios(server):
+        call(*FLEETLIFE, "replay", drive, "--config", config, env={})
+        served = {name: server.get(f"vehicles/bus-17/spots/{name}")["damage"] for name in spots}
+        return {name: np.divide(served[name], offline[name]["damage"]) for name in spots}
+
+    old = serve(broker=mosquitto.url, data_dir=tmp_path / "data", env=release)
+    ratios = damage_ratios(old)
+    assert ratios["eurocode"] == pytest.approx(1, rel=0.01)
+    assert min(ratios["british"]) > 1 and min(ratios["points"]) > 1
+    old.stop()
+
+    new = serve(broker=mosquitto.url, data_dir=tmp_path / "data")
+    for ratio in damage_ratios(new).values():
+        assert ratio == pytest.approx(1, rel=0.01)
+    assert new.get("vehicles/bus-17/spots/eurocode/settings")["curves"] == ["toe"]

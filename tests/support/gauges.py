@@ -14,7 +14,7 @@ from support.spots import WELD
 
 
 def spot_keys(**keys):
-    channel = {} if {"section", "rosette"} & keys.keys() else {"channel": "SG1"}
+    channel = {} if {"section", "rosette", "hot_spot"} & keys.keys() else {"channel": "SG1"}
     return {"curve": WELD, **channel, **keys}
 
 

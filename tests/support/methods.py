@@ -50,8 +50,30 @@ THRESHOLD = {
     "log_threshold_std": 0.0222,
     "hardening_exponent": 0.134,
 }
+# The slopes are 20, 3 and 7, and then a fatigue limit.
+POINTS = {
+    "kind": "points",
+    "points": [
+        {"cycles": cycles, "strength": f"{range_mpa} MPa"}
+        for cycles, range_mpa in [
+            (1e3, 400 * 10 ** (1 / 20)),
+            (1e4, 400),
+            (1e7, 40),
+            (1.28e9, 20),
+            (1e10, 20),
+        ]
+    ],
+    "measure": "range",
+    "probability": "10 %",
+    "s_n": 0.2,
+}
 STEEL = {"youngs_modulus": "210 GPa"}
 NEUBER = STEEL | {"plasticity": "neuber"}
+
+
+def weld_class(code, name, **keys):
+    return {"kind": "weld-class", "code": code, "class": name, **keys}
+
 
 METHODS = {
     **{
@@ -64,6 +86,9 @@ METHODS = {
     "gate": {"curve": WELD, "gate": "40 MPa"},
     "haibach": {"curve": KNEED | {"below_knee": "haibach", "omit_below": "50 %"}},
     "cut-off": {"curve": KNEED | {"below_knee": "ignore"}},
+    "weld-class": {"curve": weld_class("EN 1993-1-9", "71", thickness="30 mm")},
+    "points": {"curve": POINTS},
+    "scattered-limit": {"curve": KNEED | {"m2": 7, "s_limit": 0.06}},
     "energy-cut-off": {
         "curve": KNEED | {"below_knee": "ignore", "c": -0.6},
         "hypothesis": "energy",

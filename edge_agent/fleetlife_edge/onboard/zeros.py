@@ -43,7 +43,6 @@ def measure_zeros(
 ) -> Iterator[Zero]:
     """The zero of each of a spot's gauges, and the temperature at which they hold."""
     dummy = _level(spot.dummy_channel, readings, spot.valid_range)[0] if spot.dummy_channel else 0
-    arrangement = "section" if spot.section else "rosette"
 
     for index, grid in enumerate(spot.grids):
         level, deviation = _level(grid.channel, readings, spot.valid_range)
@@ -56,7 +55,7 @@ def measure_zeros(
             doubt = f"varies by {deviation_mpa:.2g} MPa, so the vehicle is not at rest"
         elif abs((zero - grid.zero) * mpa_per_unit) > impossible_mpa:
             doubt = f"reads {zero:.8g}, which looks like a broken gauge or a stuck converter"
-        keys = ("zero",) if spot.channel else (arrangement, "gauges", index, "zero")
+        keys = ("zero",) if spot.channel else (spot.arrangement, "gauges", index, "zero")
         yield Zero(name, keys, grid.channel, grid.zero, zero, doubt)
 
     if thermometer := spot.temperature_channel:

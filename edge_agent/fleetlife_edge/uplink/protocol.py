@@ -14,15 +14,18 @@ from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fleetlife import __version__
 from fleetlife.blocks import US_PER_S
 from fleetlife.formatting import counted
 from fleetlife.link.backoff import Backoff
+from fleetlife.material.fallback import fallback_curve, needs_fallback
 from fleetlife.protocol.messages import (
     Announcement,
     Answer,
     Body,
+    ExactSettings,
     Fate,
     Goodbye,
     Hello,
@@ -32,6 +35,8 @@ from fleetlife.protocol.messages import (
 from fleetlife.protocol.ranges import Range, gaps
 from fleetlife.protocol.topics import down_topic
 from fleetlife.protocol.wire import MalformedError, Packet, Sender, decode_answer, encode_up
+from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife_edge.clock import Instant, Timekeeper
 from fleetlife_edge.pipeline.messages import digest
@@ -106,7 +111,10 @@ class UplinkProtocol:
         self._on_receipt = on_receipt
         self._keep_us = round(vehicle.uplink.keep_acknowledged * US_PER_S)
         self._announcement = _announcement(vehicle, state)
-        self._settings = digest(msgspec.to_builtins(self._announcement))
+        self._settings = digest(msgspec.to_builtins(replace(self._announcement, exact=None)))
+        self._exact_settings = (
+            digest(msgspec.to_builtins(self._announcement)) if self._announcement.exact else None
+        )
         self._backoff = Backoff(FIRST_HELLO_RETRY_S, retry_cap_s, state.random)
 
         self._connection = 0
@@ -175,7 +183,8 @@ class UplinkProtocol:
 
         # An announcement is large, so it goes only in direct reply to the server's request.
         settings, self._announcing = self._announcement if self._announcing else None, False
-        hello = Hello(self._connection, f"fleetlife {__version__}", self._settings, settings)
+        software = f"fleetlife {__version__}"
+        hello = Hello(self._connection, software, self._settings, settings, self._exact_settings)
         return self._encode(ticket, hello)
 
     def _send_waiting(self, now_us: int) -> list[Packet]:
@@ -314,10 +323,30 @@ def _announcement(vehicle: Vehicle, state: LoggerState) -> Announcement:
         if spots != before:
             state.records.put(SPOTS, spots)
 
+    criteria = {name: known.criteria for name, known in spots.items()}
+    fallbacks = {name: keys for name in criteria if (keys := _fallback(criteria[name]))}
+    curves = {name: curve.model_dump(mode="json") for name, curve in vehicle.curves.items()}
+    gauges = {name: spot.gauge_keys() for name, spot in vehicle.spots.items()}
+    exact = ExactSettings(
+        {name: criteria[name] for name in fallbacks},
+        # A server of 1.0.0 would apply a spot's Morrow's rule to a class that was chosen by name.
+        {name: curves.pop(name) for name, curve in vehicle.curves.items() if needs_fallback(curve)},
+        {name: gauges.pop(name) for name, spot in vehicle.spots.items() if spot.hot_spot},
+    )
     return Announcement(
         vehicle.operation.model_dump(mode="json"),
-        {name: known.criteria for name, known in spots.items()},
-        {name: curve.model_dump(mode="json") for name, curve in vehicle.curves.items()},
+        criteria | fallbacks,
+        curves,
         vehicle.group,
-        {name: spot.gauge_keys() for name, spot in vehicle.spots.items()},
+        gauges,
+        exact if exact.spots or exact.curves or exact.gauges else None,
     )
+
+
+def _fallback(keys: dict[str, Any]) -> dict[str, Any] | None:
+    """A spot's criteria for a server of 1.0.0, if that would refuse them as they are."""
+    criteria = validate(Criteria, keys)
+    if not needs_fallback(criteria.curve):
+        return None
+    curve = fallback_curve(criteria.curve, criteria.youngs_modulus or 1.0)
+    return keys | {"curve": curve.model_dump(mode="json")}

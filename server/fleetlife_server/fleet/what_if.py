@@ -12,7 +12,11 @@ from fleetlife.settings.table import Table, validate
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.snapshot import read_spot
 
-_CURVE_KEYS = {f"curve.{key}" for kind in get_args(get_args(Curve)[0]) for key in kind.model_fields}
+_CURVE_KEYS = {
+    f"curve.{field.alias or key}"
+    for kind in get_args(get_args(Curve)[0])
+    for key, field in kind.model_fields.items()
+}
 
 
 def what_if(ledger: Ledger, vehicle: str, spot: str, question: Mapping[str, Any]) -> Assessment:

@@ -44,15 +44,16 @@ def store_hello(
 
     Raises InputError, before it has changed anything, if the announcement cannot be used.
     """
+    settings = hello.exact_settings or hello.settings
     if hello.announcement is not None:
-        _announce(transaction, loggers, sender, hello.announcement)
+        _announce(transaction, loggers, sender, hello.announcement.without_fallbacks())
     else:
         known = loggers.of(sender.vehicle).get(sender.logger)
-        if known is None or known.settings != hello.settings:
+        if known is None or known.settings != settings:
             return Outcome.ANNOUNCE
 
     logger = loggers.heard(sender)
-    logger.software, logger.settings = hello.software, hello.settings
+    logger.software, logger.settings = hello.software, settings
     logger.connection = hello.connection
     transaction.vehicles[sender.vehicle].connected = True
     return Outcome.STORED

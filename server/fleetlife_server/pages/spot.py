@@ -105,7 +105,7 @@ def _what_if(service: WebService, vehicle: str, today: Case, fields: Mapping[str
     if not fields:
         return panel
     try:
-        question = question_from(fields, today.assessment.safety.unit)
+        question = question_from(fields, today.criteria, today.assessment.safety.unit)
         with service.heavy():
             answer = what_if(service.ledger, vehicle, today.name, question)
     except InputError as error:

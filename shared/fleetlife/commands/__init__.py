@@ -33,6 +33,7 @@ COMMANDS = {
     "init": Command(_OFFLINE, "Write a vehicle.toml to start from"),
     "count": Command(_OFFLINE, "Count the rainflow cycles of one channel"),
     "fit": Command(_OFFLINE, "Fit a probabilistic curve to fatigue tests"),
+    "curves": Command(_OFFLINE, "List the weld classes of the design codes"),
     "assess": Command(_OFFLINE, "Life distribution and safety margins from recordings"),
     "compare": Command(_OFFLINE, "Materials, rules or loads side by side"),
     "papers": Command(_OFFLINE, "Recompute the figures of the source papers"),

@@ -137,8 +137,7 @@ def _figures(result: dict[str, Any]) -> dict[str, str]:
     """The constants under their keys in vehicle.toml, then how they were fitted."""
     figures = {}
     if result["a0"] is not None:
-        level = "eps_a" if result["kind"] == CurveKind.STRAIN else "Sa"
-        figures["line"] = f"log 2N = {result['a0']:.6g} - {-result['b0']:.6g} log {level}"
+        figures["line"] = _equation(result["kind"], result)
     if result["kind"] == CurveKind.WOEHLER:
         log_k = result["a0"] - math.log10(2)
         figures["k"] = f"{10 ** (log_k % 1):.5f}e{log_k // 1:.0f} (amplitude, 50 %)"
@@ -154,7 +153,22 @@ def _figures(result: dict[str, Any]) -> dict[str, str]:
         figures["specimens"] += f", with {counted(result['run_outs'], 'run-out')}"
     normality = result["shapiro_wilk_p"].items()
     figures["Shapiro-Wilk"] = ", ".join(f"p = {significant(p, 2)} ({of})" for of, p in normality)
+    if finite := result["finite_life"]:
+        limit, unit = result["fatigue_limit"], "m/m" if "eps_d" in finite else "MPa"
+        figures["finite-life line"] = (
+            f"{_equation(result['kind'], finite)}: m = {finite['m']:.4g}, s_n = "
+            f"{finite['s_n']:.3g}, from {counted(finite['specimens'], 'specimen')}"
+        )
+        figures["fatigue limit"] = (
+            f"{limit['amplitude']:.4g} {unit} (median amplitude), s_limit = "
+            f"{limit['s_limit']:.3g}, from {counted(limit['specimens'], 'specimen')}"
+        )
     return figures
+
+
+def _equation(kind: str, line: dict[str, Any]) -> str:
+    level = "eps_a" if kind == CurveKind.STRAIN else "Sa"
+    return f"log 2N = {line['a0']:.6g} - {-line['b0']:.6g} log {level}"
 
 
 def _method(result: dict[str, Any]) -> str:

@@ -22,7 +22,10 @@ from fleetlife.errors import InputError
 from fleetlife.progress import show_progress
 from fleetlife.recordings import open_recording
 from fleetlife.recordings.overview import ChannelOverview, RecordingOverview, inspect_recording
+from fleetlife.settings.curves import WeldClass
+from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import MAX_SPOTS
+from fleetlife.settings.weld_classes import PLACEHOLDER_CLASS, PLACEHOLDER_NAME
 from fleetlife.units import Dimension, dimension_of, find_unit
 
 app = new_app()
@@ -31,15 +34,9 @@ _COMMENT_COLUMN = 34
 # Channels in smaller units of stress, such as kPa and psi, are pressures.
 _LEAST_UNIT_OF_STRESS_MPA = 1.0
 
-_CURVE = """
-# AN EXAMPLE, NOT YOUR WELD: the welded joint of Kliman, Kepka and Vaclavik (2010).
-# Replace its three constants with yours, or with: tests = "my-tests.csv"
-[curves.example-weld]
-kind = "basquin"
-sigma_f = "787.34 MPa"
-b = -0.22921
-s_n = 0.213                       # the scatter of log10 life
-"""
+_PLACEHOLDER_NOTE = """
+# AN EXAMPLE, NOT YOUR WELD. Put in its class, which `fleetlife curves` lists, and rename it.
+# With tests of your own, write kind = "basquin" and tests = "my-tests.csv" instead."""
 
 
 @app.command()
@@ -48,12 +45,24 @@ def init(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")
     ] = Path("vehicle.toml"),
+    code: Annotated[
+        str | None,
+        typer.Option("--code", metavar="CODE", help="The welds' design code, such as IIW."),
+    ] = None,
+    weld_class: Annotated[
+        str | None, typer.Option("--class", metavar="CLASS", help="Their class in it, such as 71.")
+    ] = None,
     dbc: DbcOption = None,
     sets: SetOption = None,
 ) -> None:
     """Write a vehicle.toml to start from, with a spot for each gauge of a recording."""
     if output.exists():
         raise InputError(f"{output} is there already; name another file with --output")
+    if (code is None) != (weld_class is None):
+        raise InputError("--code and --class need each other; `fleetlife curves` lists both")
+    keys = PLACEHOLDER_CLASS if code is None else {"code": code, "class": weld_class}
+    curve = validate(WeldClass, {"kind": "weld-class", **keys})
+    name = PLACEHOLDER_NAME if code is None else "weld"
     with (
         open_recording(file, read_options(sets, dbc)) as recording,
         show_progress("Reading", "samples") as advance,
@@ -63,17 +72,19 @@ def init(
     if not channels:
         raise InputError(f"{file}: none of its channels has a sample")
 
-    keys = recording_keys(sets, dbc)
+    reading = recording_keys(sets, dbc)
     if dbc:
-        keys["dbc"] = [Path(os.path.relpath(path, output.parent)).as_posix() for path in dbc]
-    lines = [*_vehicle(channels), *_recordings(overview, keys), *_spots(channels), _CURVE]
+        reading["dbc"] = [Path(os.path.relpath(path, output.parent)).as_posix() for path in dbc]
+    lines = [*_vehicle(channels), *_recordings(overview, reading), *_spots(channels, name)]
+    lines += _curve(name, curve)
     try:
         with output.open("x", encoding="utf-8") as settings:
             settings.write("\n".join(lines))
     except OSError as error:
         raise InputError(f"{output} cannot be written: {error.strerror}") from None
     print_notes(file, overview.notes)
-    print(f"Wrote {output}. Check the lines marked CHECK and put in your own curve, then run:")
+    own_curve = " and put in your own curve" if code is None else ""
+    print(f"Wrote {output}. Check the lines marked CHECK{own_curve}, then run:")
     print(f"  fleetlife assess {file} --config {output}")
 
 
@@ -99,7 +110,7 @@ def _recordings(overview: RecordingOverview, keys: Mapping[str, Any]) -> Iterato
         yield "# " + _line("rate", "400 Hz")
 
 
-def _spots(channels: list[ChannelOverview]) -> Iterator[str]:
+def _spots(channels: list[ChannelOverview], curve: str) -> Iterator[str]:
     gauges = [channel for channel in channels if _is_gauge(channel)] or channels[:1]
     names = set()
     for channel in gauges[:MAX_SPOTS]:
@@ -114,10 +125,17 @@ def _spots(channels: list[ChannelOverview]) -> Iterator[str]:
         yield from _calibration(channel)
         yield _line("zero", 0.0, f"CHECK: the reading at no load; the mean is {channel.mean:.6g}")
         yield _line("stress_factor", 1.0, "CHECK: from the gauge to the spot")
-        yield _line("curve", "example-weld", "CHECK: see the end of this file")
-        yield _line("mean_stress", "morrow", "or none, goodman, soderberg, gerber, swt")
+        yield _line("curve", curve, "CHECK: see the end of this file")
+        yield _line("mean_stress", "none", "for a weld; or morrow, goodman, soderberg, gerber, swt")
         yield _line("required_life", "10 years", "CHECK: or in km, or h")
         yield _line("allowed_probability", "5 %", "CHECK: of a crack within that life")
+
+
+def _curve(name: str, curve: WeldClass) -> Iterator[str]:
+    yield _PLACEHOLDER_NOTE if name == PLACEHOLDER_NAME else ""
+    yield f"[curves.{name}]"
+    yield from (_line(*pair) for pair in curve.model_dump(exclude_none=True).items())
+    yield "# " + _line("thickness", "30 mm", "CHECK: a thick plate is weaker\n", indent=2)
 
 
 def _calibration(channel: ChannelOverview) -> Iterator[str]:

@@ -47,11 +47,11 @@ class Bend(NamedTuple):
 
 
 class Branch(NamedTuple):
-    """A part of a curve: `damage * (level / level_mpa[q])**exponent`, up to `level_mpa[q]`."""
+    """A part of a curve: `damage[q] * (level / level_mpa[q])**exponent`, up to `level_mpa[q]`."""
 
     exponent: float
     level_mpa: Floats
-    damage: float
+    damage: Floats
 
 
 class DamageSeries(NamedTuple):
@@ -67,7 +67,8 @@ class PowerLaw:
 
     The level is `Sa / (1 - max(Sm, least_mean) / strength[q])`. That is Morrow's, Goodman's or
     Soderberg's rule, or no mean-stress rule where the strength is infinite. The law holds while
-    the result is below 1 and the peak below `ultimate_mpa`.
+    the result is below 1 and the peak below `ultimate_mpa`. A curve that no `bend` describes has
+    only the series, on its `lowest_branch`.
     """
 
     exponent: float
@@ -75,20 +76,12 @@ class PowerLaw:
     strength_mpa: Floats
     least_mean_mpa: float
     ultimate_mpa: float
-    bend: Bend
-
-    @property
-    def lowest_branch(self) -> Branch:
-        """The branch of the smallest cycles."""
-        knee, stretch, omitted = self.bend
-        if omitted:
-            return Branch(self.exponent, omitted * self.fatal_mpa, 0.0)
-        top = knee or 1.0
-        return Branch(self.exponent * stretch, top * self.fatal_mpa, top**self.exponent)
+    lowest_branch: Branch
+    bend: Bend | None
 
     def damage(self, cycles: Cycles) -> Floats | None:
         """The damage at each quantile; None if the law fails for a cycle, or there is no kernel."""
-        if native.path == native.NUMPY:
+        if native.path == native.NUMPY or self.bend is None:
             return None
         columns = np.concatenate([cycles.amplitude, cycles.mean, cycles.count], dtype=np.float64)
         sums = native.kernel.damage(native.path, columns, self._packed)
@@ -102,6 +95,7 @@ class PowerLaw:
     @cached_property
     def _packed(self) -> Floats:
         """The law for the kernel: `Law` in c/scan.h, then two columns, filled to whole vectors."""
+        assert self.bend
         knee, stretch, omitted = self.bend
         numbers = [self.ultimate_mpa, self.least_mean_mpa, knee, knee**self.exponent, omitted]
         powers = np.frombuffer(power_tables(self.exponent) + power_tables(self.exponent * stretch))

@@ -29,6 +29,7 @@ from fleetlife.counting.rainflow import Cycles
 
 _WEIGHT_POWER = 5
 _NEGLIGIBLE_SPREAD = 1e-3
+_TOWERING = 4
 
 _SHIFT = 47
 _PER_OCTAVE = 32
@@ -122,6 +123,29 @@ class Spectrum:
     def coarse(self) -> Flags:
         """Which of `cycles()` come from the wide classes of small amplitudes."""
         return amplitude_class(self._stand_ins.amplitude) < FINE
+
+    @property
+    def amplitude_spread_mpa(self) -> Floats:
+        """How far either side of each of `cycles()` the counted amplitudes are likely to reach.
+
+        A cell's cycles fill as much of its class as their average allows. A single cycle has no
+        spread, nor has a class that towers over its neighbours, as a constant amplitude's does.
+        """
+        classes = split_keys(self.keys)[0]
+        low_mpa, high_mpa = amplitude_edges_mpa(classes)
+        count, amplitude_mpa, _, spread = self.cells
+        so_far: Floats = np.concatenate([[0.0], count.cumsum()])
+
+        def within(first: Integers, last: Integers) -> Floats:
+            ends, starts = classes.searchsorted(last, "right"), classes.searchsorted(first)
+            return np.subtract(so_far[ends], so_far[starts])
+
+        own = within(classes, classes)
+        beside = within(amplitude_class(0.999 * low_mpa), amplitude_class(high_mpa)) - own
+        room_mpa = np.minimum(amplitude_mpa - low_mpa, high_mpa - amplitude_mpa)
+        spread_mpa = np.maximum(room_mpa, 0.0) * np.sqrt(1 - 1 / np.maximum(count, 1))
+        spread_mpa[own > _TOWERING * (beside + 1)] = 0.0
+        return np.concatenate([spread_mpa, spread_mpa[spread > _NEGLIGIBLE_SPREAD]])
 
     @cached_property
     def _stand_ins(self) -> Cycles:

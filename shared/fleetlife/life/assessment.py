@@ -30,6 +30,8 @@ _KEYS_AS_GIVEN = {
     "fatigue_limit",
     "below_knee",
     "omit_below",
+    "m2",
+    "points",
     "ultimate_strength",
     "yield_strength",
     "cyclic_strength",
@@ -120,6 +122,7 @@ def _method(summary: Summary, criteria: Criteria) -> Method:
     return Method(
         curve={
             "kind": curve.kind,
+            **(curve.description if curve.kind == "weld-class" else {}),
             **model.curve.constants,
             **curve.model_dump(mode="json", include=_KEYS_AS_GIVEN, exclude_none=True),
         },

@@ -84,9 +84,7 @@ def _of_the_future(projection: LifeProjection, criteria: Criteria, questions: Qu
     if questions.future_load != 1:
         assumed.append(f"{questions.future_load:g} times the measured load")
     yield "assumed-future", f"Lives, margins and verdict assume {' at '.join(assumed)} from now on."
-    curve = criteria.curve
-    limited = curve.kind == "threshold" or getattr(curve, "below_knee", None) or criteria.gate
-    if questions.mix and limited:
+    if questions.mix and damage_model(criteria).has_knee:
         yield (
             "rough-mix",
             "Under another load, or beyond 1 % to 99 %, the mix's damage is scaled as that of the "
@@ -255,6 +253,18 @@ def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _
             "mean-stress-in-curve",
             f'The threshold curve has SWT built in, so "{criteria.mean_stress}" is not applied. '
             'Set mean_stress = "swt" to say so.',
+        )
+    if curve.kind == "weld-class" and method.mean_stress in ("morrow", "swt"):
+        yield (
+            "compressive-credit",
+            f'mean_stress = "{method.mean_stress}" lengthens life under a compressive mean, which '
+            'a weld\'s residual tension undoes. A weld class is meant for mean_stress = "none".',
+        )
+    if summary.model.passes_fatigue_limit:
+        yield (
+            "fatigue-limit",
+            "The tests seem to reach the fatigue limit, so the one line through them is too flat "
+            "and overstates life under small cycles. `fleetlife fit` says what to set.",
         )
     if method.scatter == "confidence":
         yield (

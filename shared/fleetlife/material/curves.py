@@ -29,8 +29,11 @@ def fatigue_curve(curve: Curve, modulus_mpa: float = 1.0, swt: bool = False) -> 
         fitted = ThresholdCurve.of(curve)
     elif curve.kind == "manson-coffin":
         fitted = MansonCoffinCurve.of(curve, modulus_mpa, swt)
+    elif curve.kind == "points":
+        fitted = WoehlerCurve.through(curve)
     else:
-        fitted = WoehlerCurve.of(curve, modulus_mpa)
+        straight = curve.as_woehler() if curve.kind == "weld-class" else curve
+        fitted = WoehlerCurve.of(straight, modulus_mpa)
     for line in fitted.lines:
         if not _LOG_COEFFICIENTS[0] < -line.a0 / line.b0 < _LOG_COEFFICIENTS[1] or line.s_n > 2:
             raise InputError("the curve is that of no material; check its constants and units")

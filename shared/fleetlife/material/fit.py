@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fleetlife.arrays import Floats
+from fleetlife.errors import InputError
 from fleetlife.material.curves import FatigueCurve, constant_amplitude_lives, fatigue_curve
+from fleetlife.material.fatigue_limit import finite_life_zone, fit_finite_life, reaches_limit
 from fleetlife.material.manson_coffin import MansonCoffinCurve
 from fleetlife.material.quantiles import Quantiles, probability_grid
 from fleetlife.material.regression import FatigueTests
 from fleetlife.material.threshold import ThresholdCurve, fit_constants
+from fleetlife.material.woehler import WoehlerCurve
 from fleetlife.settings.criteria import ScatterRule
 from fleetlife.settings.curves import Curve
 
@@ -46,9 +50,34 @@ def describe_fit(curve: Curve, modulus_mpa: float = 1.0) -> dict[str, Any]:
         "shapiro_wilk_p": dict(zip(names, map(_normality, scattered), strict=True)),
         "quantiles": _quantiles(fitted),
         "limits": _limits(tests, fitted, modulus_mpa),
+        **_fatigue_limit(tests, fitted),
     }
     warnings = [{"code": code, "message": message} for code, message in _warnings(result)]
     return result | {"warnings": warnings}
+
+
+def _fatigue_limit(tests: FatigueTests, fitted: FatigueCurve) -> dict[str, Any]:
+    """Whether the tests reach a fatigue limit; if so, the finite-life line and the limit."""
+    found: dict[str, Any] = {"reaches_limit": False, "finite_life": None, "fatigue_limit": None}
+    if not isinstance(fitted, WoehlerCurve) or not reaches_limit(tests, fitted.line):
+        return found
+    try:
+        line, limit = fit_finite_life(tests, fitted.line.given_slope)
+    except InputError:
+        return found | {"reaches_limit": True}
+    specimens = int(finite_life_zone(tests).sum())
+    constants = replace(fitted, line=line).constants
+    return {
+        "reaches_limit": True,
+        "finite_life": {"a0": line.a0, "b0": line.b0, "m": -line.b0, "specimens": specimens}
+        | constants,
+        "fatigue_limit": {
+            "amplitude": limit.level,
+            "s_limit": limit.s_limit,
+            "knee_cycles": math.pow(10, line.a0 + line.b0 * math.log10(limit.level)) / 2,
+            "specimens": len(tests.cycles) - specimens,
+        },
+    }
 
 
 def _normality(values: Floats) -> float | None:
@@ -97,6 +126,21 @@ def _limits(tests: FatigueTests, fitted: FatigueCurve, modulus_mpa: float) -> li
 
 
 def _warnings(result: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    if finite := result["finite_life"]:
+        yield (
+            "fatigue-limit",
+            f"The tests reach the fatigue limit, so one line through them is too flat (m = "
+            f"{-result['b0']:.3g}, against {finite['m']:.3g} for the finite lives) and overstates "
+            "life under small cycles. To use the finite-life line and the limit, give the curve "
+            'fit_fatigue_limit = true and below_knee = "haibach".',
+        )
+    elif result["reaches_limit"]:
+        yield (
+            "fatigue-limit",
+            "The tests may reach the fatigue limit, and a line through them would then be too "
+            "flat. Too few lie above the levels with run-outs to tell: test more specimens at "
+            "higher levels, or supply the slope.",
+        )
     if (failures := result["specimens"] - result["run_outs"]) < FEW_FAILURES:
         yield "few-specimens", f"The curve rests on only {failures} failures."
     for name, p in result["shapiro_wilk_p"].items():

@@ -45,6 +45,11 @@ class MedianLine:
         return self.statistics.degrees_of_freedom if self.statistics else 0
 
     @property
+    def given_slope(self) -> float | None:
+        """`b0`, unless it was fitted."""
+        return None if self.statistics and self.statistics.sxx < math.inf else self.b0
+
+    @property
     def coefficient(self) -> float:
         return math.pow(10, -self.a0 / self.b0)
 

@@ -14,15 +14,18 @@ import numpy as np
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.counting import Cycles
-from fleetlife.counting.power_law import Bend, PowerLaw
+from fleetlife.counting.power_law import PowerLaw
 from fleetlife.errors import InputError
 from fleetlife.material.curves import FatigueCurve, fatigue_curve
+from fleetlife.material.fatigue_limit import reaches_limit
 from fleetlife.material.gate import passing
 from fleetlife.material.hypotheses import DamageSums, Energy, Miner
 from fleetlife.material.manson_coffin import MansonCoffinCurve
 from fleetlife.material.mean_stress import LocalCycles, equivalent_amplitude
 from fleetlife.material.neuber import Neuber
 from fleetlife.material.quantiles import Quantiles, probability_grid
+from fleetlife.material.regression import FatigueTests
+from fleetlife.material.threshold import ThresholdCurve
 from fleetlife.material.woehler import WoehlerCurve, WoehlerFamily
 from fleetlife.settings.criteria import Criteria, MeanStressRule
 
@@ -33,6 +36,8 @@ _FEWEST_FOR_ONE_POWER = 200
 _GENTLEST, _STEEPEST = 0.5, 100
 _LEAST_MPA = 1e-30
 _MOST_MPA = 1e30
+# The middles of sixteen equal slices of -1 to 1.
+_SLICES = np.arange(-15, 16, 2) / 16
 _NOT_IN_THE_SUMS = {"required_life", "allowed_probability", "prior_use", "critical_damage"}
 
 
@@ -93,6 +98,22 @@ class DamageModel:
         total = family.summed_damage(level_mpa[damaging], cycles.count[damaging])
         return DamageSums(total) + self._direct_sums(cycles[~survived])
 
+    def split_at_cut_offs(self, cycles: Cycles, spread_mpa: Floats) -> Cycles:
+        """Spread out those of a spectrum's cycles that straddle a gate, cut-off or threshold.
+
+        They stand for amplitudes up to `spread_mpa` either side of their own. Kept whole, all of
+        them would fall on one side.
+        """
+        lowest, highest = (
+            self._extremes._is_damaging(Cycles(amplitude_mpa, cycles.mean, cycles.count))
+            for amplitude_mpa in (cycles.amplitude - spread_mpa, cycles.amplitude + spread_mpa)
+        )
+        split = (spread_mpa > 0) & highest.any(axis=1) & ~lowest.all(axis=1)
+        amplitude_mpa = cycles.amplitude[split, None] + spread_mpa[split, None] * _SLICES
+        mean_mpa, count = np.repeat([cycles.mean[split], cycles.count[split]], len(_SLICES), axis=1)
+        slices = Cycles(amplitude_mpa.ravel(), mean_mpa, count / len(_SLICES))
+        return Cycles.concatenate([cycles[~split], slices])
+
     def damage(self, sums: DamageSums) -> Floats:
         """One damage per quantile."""
         return self._hypothesis.damage(sums)
@@ -116,6 +137,29 @@ class DamageModel:
         with np.errstate(divide="ignore"):
             equivalent = equivalent_amplitude(self.mean_stress, amplitude, mean, self._strength_mpa)
         return LocalCycles(amplitude, mean, strain, equivalent)
+
+    @property
+    def has_cut_off(self) -> bool:
+        """Whether small cycles do no damage, because of a gate, a cut-off or a threshold."""
+        if self.gate_mpa or isinstance(self.curve, ThresholdCurve):
+            return True
+        return isinstance(self.curve, WoehlerCurve) and self.curve.has_cut_off
+
+    @property
+    def has_knee(self) -> bool:
+        """Whether the curve bends or ends."""
+        bends = isinstance(self.curve, WoehlerCurve) and len(self.curve.segments) > 1
+        return bends or self.has_cut_off
+
+    @cached_property
+    def passes_fatigue_limit(self) -> bool:
+        """Whether the curve is one line through tests that reach their fatigue limit."""
+        settings = self._criteria.curve
+        limit_is_fitted = getattr(settings, "fit_fatigue_limit", False)
+        if limit_is_fitted or not isinstance(self.curve, WoehlerCurve):
+            return False
+        tests = FatigueTests.of(settings, self.curve.modulus_mpa or 1.0)
+        return reaches_limit(tests, self.curve.line)
 
     @cached_property
     def no_damage(self) -> DamageSums:
@@ -148,16 +192,16 @@ class DamageModel:
     @cached_property
     def power_law(self) -> PowerLaw | None:
         """The model in the form that the kernel computes, if it has that form."""
-        criteria, curve = self._criteria, self.curve
+        criteria, family = self._criteria, self.family
         if (
-            not isinstance(curve, WoehlerCurve)
+            not isinstance(family, WoehlerFamily)
             or criteria.mean_stress not in ("morrow", "goodman", "soderberg", "none")
             or (criteria.hypothesis, criteria.scatter) != ("miner", "shift")
             or self._neuber
         ):
             return None
-        exponent, sigma_f_mpa = -curve.line.b0, curve.line.coefficients(self.quantiles.z)
-        if not _GENTLEST <= exponent <= _STEEPEST or (curve.knee and curve.knee.log_reversals <= 1):
+        exponent, sigma_f_mpa = -self.curve.lines[0].b0, family.sigma_f_mpa
+        if not _GENTLEST <= exponent <= _STEEPEST or (lowest := family.lowest_branch) is None:
             return None
         return PowerLaw(
             exponent,
@@ -165,7 +209,8 @@ class DamageModel:
             strength_mpa=np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy(),
             least_mean_mpa=-math.inf if criteria.mean_stress == "morrow" else 0.0,
             ultimate_mpa=self._ultimate_mpa,
-            bend=curve.knee.bend(exponent) if curve.knee else Bend(),
+            lowest_branch=lowest,
+            bend=family.bend,
         )
 
     @cached_property
@@ -174,6 +219,13 @@ class DamageModel:
         rules = (self._criteria.hypothesis, self._criteria.scatter)
         alike = rules == ("miner", "shift") and self.mean_stress != "morrow"
         return self.family if alike and isinstance(self.family, WoehlerFamily) else None
+
+    @cached_property
+    def _extremes(self) -> "DamageModel":
+        return self.at(self.probabilities[[0, -1]])
+
+    def _is_damaging(self, cycles: Cycles) -> Flags:
+        return (self._terms(cycles)[0] > 0) & passing(cycles, self.gate_mpa)[:, None]
 
     def _direct_sums(self, cycles: Cycles) -> DamageSums:
         """Sum each cycle's term at each quantile."""

@@ -125,16 +125,23 @@ def _each_code_once(cases: Mapping[str, Assessment]) -> list[Caveat]:
 
 def _method_text(method: Method) -> str:
     """The curve and rules in one line."""
+    curve = method.curve
+    name = (
+        f"{curve['code']} class {curve['class']}" if "class" in curve else f"{curve['kind']} curve"
+    )
     parts = [
-        f"{method.curve['kind']} curve"
-        + (f" of {counted(method.specimens, 'specimen')}" if method.specimens else ""),
+        name + (f" of {counted(method.specimens, 'specimen')}" if method.specimens else ""),
         f"mean stress {method.mean_stress}",
         method.hypothesis,
         f"scatter {method.scatter}",
         f"residue {method.residue}",
     ]
-    if below_knee := method.curve.get("below_knee"):
+    if below_knee := curve.get("below_knee"):
         parts.insert(1, f"below the knee {below_knee}")
+    if curve.get("s_n_assumed"):
+        parts.insert(1, f"s_N {plain(curve['s_n'])} assumed")
+    if thickness := curve.get("thickness"):
+        parts.insert(1, f"thickness {thickness}")
     if method.stress_factor != 1:
         parts.append(f"stress factor {plain(method.stress_factor)}")
     if method.plasticity != "none":

@@ -21,6 +21,8 @@ _NAMES = {
     "strain": "One-term strain curve",
     "manson-coffin": "Manson-Coffin",
     "threshold": "Threshold curve",
+    "points": "Curve of points",
+    "weld-class": "Weld class",
     "miner": "Miner's sum",
     "energy": "Kliman's energy hypothesis",
     "morrow": "Morrow",

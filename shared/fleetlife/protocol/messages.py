@@ -7,7 +7,7 @@ that it does not know. Times are whole microseconds; wall times count from 1970 
 from enum import IntEnum
 from typing import Annotated, Any, TypeAlias
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, structs
 
 from fleetlife.protocol.ranges import Range
 
@@ -25,6 +25,7 @@ _Text: TypeAlias = Annotated[
     str, Meta(max_length=MAX_LABEL_LENGTH, pattern=r"\A[^\x00-\x1f\x7f]+\Z")
 ]
 _Table: TypeAlias = dict[str, Any]
+_Tables: TypeAlias = Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
 
 
 class Message(Struct, array_like=True, frozen=True):
@@ -45,23 +46,47 @@ class Dating(IntEnum):
         return self <= Dating.STATED
 
 
+class ExactSettings(Message, frozen=True):
+    """The tables that a server of 1.0.0 would refuse. They replace those of the same name."""
+
+    spots: _Tables
+    curves: _Tables
+    gauges: _Tables
+
+
 class Announcement(Message, frozen=True):
-    """The settings that the server needs, as JSON values written as in vehicle.toml."""
+    """The settings that the server needs, as JSON values written as in vehicle.toml.
+
+    All but `exact` are in the terms of 1.0.0: a spot with a newer curve has a fallback there.
+    """
 
     operation: _Table
-    spots: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
-    curves: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)]
+    spots: _Tables
+    curves: _Tables
     group: _Text | None = None
-    gauges: Annotated[dict[_Text, _Table], Meta(max_length=MAX_SPOTS)] = {}
+    gauges: _Tables = {}
+    exact: ExactSettings | None = None
+
+    def without_fallbacks(self) -> "Announcement":
+        """The settings as the logger has them."""
+        if (exact := self.exact) is None:
+            return self
+        tables = {key: getattr(self, key) | value for key, value in structs.asdict(exact).items()}
+        return structs.replace(self, exact=None, **tables)
 
 
 class Hello(Message, frozen=True):
-    """The logger is online. `settings` is the digest of its announcement, sent or not."""
+    """The logger is online. `settings` is the digest of its announcement, sent or not.
+
+    `exact_settings` is the digest with the announcement's `exact` part, if it has one. It differs
+    from the digest that a server of 1.0.0 kept, so an upgraded server asks for the announcement.
+    """
 
     connection: Number
     software: _Text
     settings: Token
     announcement: Announcement | None = None
+    exact_settings: Token | None = None
 
 
 class Goodbye(Message, frozen=True):

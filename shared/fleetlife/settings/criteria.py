@@ -28,6 +28,8 @@ _INSTEAD_OF = {
     "fatigue_limit": ["knee_cycles"],
     "k": ["strength", "cycles"],
     "strength": ["k"],
+    "m2": ["below_knee"],
+    "below_knee": ["m2"],
 }
 
 
@@ -80,6 +82,13 @@ class Criteria(Table):
         """Whether damage depends on Young's modulus."""
         return self.plasticity == "neuber" or self.curve.kind in ("strain", "manson-coffin")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _weld_class_takes_no_rule_unless_asked(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping) and _is_weld_class(keys.get("curve")):
+            return {"mean_stress": "none", **keys}
+        return keys
+
     @model_validator(mode="after")
     def _rules_have_their_constants(self) -> Self:
         kind = self.curve.kind
@@ -117,12 +126,20 @@ class Criteria(Table):
                 raise InputError(f'{rule} = "{getattr(self, rule)}" needs {key!r} in the curve')
 
 
+def _is_weld_class(curve: object) -> bool:
+    kind = curve.get("kind") if isinstance(curve, Mapping) else getattr(curve, "kind", None)
+    return kind == "weld-class"
+
+
 def changed(criteria: Criteria, patch: Mapping[str, Any], curves: Mapping[str, Curve]) -> Criteria:
     """The criteria with some keys written anew, as in vehicle.toml. None leaves a key as it is.
 
     `curve` is a name among `curves` or a curve's keys, and `curve.KEY` changes one of those.
     """
     data = criteria.model_dump(mode="json", include=set(Criteria.model_fields))
+    # Morrow's rule may be there only as the default, so a change to a weld class does not keep it.
+    if criteria.mean_stress == "morrow" and not _is_weld_class(criteria.curve):
+        del data["mean_stress"]
     given = {key: value for key, value in patch.items() if value is not None}
     if "youngs_modulus" in given and criteria.youngs_modulus:
         modulus = {"youngs_modulus": given["youngs_modulus"]}

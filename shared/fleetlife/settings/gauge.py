@@ -1,23 +1,27 @@
-"""The keys of a spot that turn readings into stress: of one gauge, a section or a rosette.
+"""The keys of a spot that turn readings into stress: of one gauge, or of several.
 
 None of them can be applied to stored spectra.
 """
 
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fleetlife.errors import InputError
 from fleetlife.settings.names import ChannelName
-from fleetlife.settings.quantities import Duration, Rate, SignedStress, Stress
-from fleetlife.settings.table import Table
+from fleetlife.settings.quantities import Duration, Millimetres, Rate, SignedStress, Stress
+from fleetlife.settings.table import OMITTED_IF_UNSET, Table
 
 Bridge = Literal["quarter", "half", "half-poisson", "full", "full-poisson"]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 Load = Literal["axial", "vertical", "lateral", "torsion"]
 
 MAX_GRIDS = 32
+
+_LEAST_SPACING = 1.25
+_ARRANGEMENTS = ("channel", "section", "rosette", "hot_spot")
 
 # Each key, and another without which it would have no effect.
 _NEEDS = {
@@ -29,12 +33,17 @@ _NEEDS = {
 }
 
 
-class Grid(Table):
-    """One measuring grid. `direction` is its turn from the section's axis, in degrees."""
+class MeasuringGrid(Table):
+    """One measuring grid, and its reading at no load."""
 
     channel: ChannelName
-    direction: Degrees = 0.0
     zero: float = 0.0
+
+
+class Grid(MeasuringGrid):
+    """A grid that is turned by `direction` degrees from the section's or rosette's axis."""
+
+    direction: Degrees = 0.0
 
 
 class SectionGrid(Grid):
@@ -79,7 +88,30 @@ class Rosette(Table):
         return self
 
 
-def _refuse_repeats(grids: tuple[Grid, ...]) -> None:
+class HotSpotGrid(MeasuringGrid):
+    """A grid across a weld, with its centre `distance` from the toe."""
+
+    distance: Millimetres
+
+
+class HotSpot(Table):
+    """Two or three grids in a row, whose stresses are extrapolated to the weld toe."""
+
+    gauges: tuple[HotSpotGrid, ...] = Field(min_length=2, max_length=3)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        _refuse_repeats(self.gauges)
+        distances = sorted(grid.distance for grid in self.gauges)
+        if any(far < _LEAST_SPACING * near for near, far in pairwise(distances)):
+            raise InputError(
+                f"each gauge must be at least {_LEAST_SPACING} times as far from the toe as the "
+                "one before, or its noise is magnified; 0.4 and 1.0 plate thicknesses are usual"
+            )
+        return self
+
+
+def _refuse_repeats(grids: tuple[MeasuringGrid, ...]) -> None:
     names = [grid.channel for grid in grids]
     for name in names:
         if names.count(name) > 1:
@@ -92,6 +124,7 @@ class Gauge(Table):
     channel: ChannelName | None = None
     section: Section | None = None
     rosette: Rosette | None = None
+    hot_spot: Annotated[HotSpot | None, OMITTED_IF_UNSET] = None
 
     unit: str | None = None
     stress_per_unit: SignedStress | None = None
@@ -118,11 +151,16 @@ class Gauge(Table):
     overload_limit: Stress | None = None
 
     @property
-    def grids(self) -> tuple[Grid, ...]:
+    def arrangement(self) -> str:
+        """The key that holds the spot's gauges."""
+        return next(key for key in _ARRANGEMENTS if getattr(self, key))
+
+    @property
+    def grids(self) -> tuple[MeasuringGrid, ...]:
         """The gauges that measure the load; a plain spot has one."""
         if self.channel is not None:
             return (_plain_grid(self.channel, self.zero),)
-        arrangement = self.section or self.rosette
+        arrangement = self.section or self.rosette or self.hot_spot
         return arrangement.gauges if arrangement else ()
 
     def channels(self) -> list[str]:
@@ -133,14 +171,14 @@ class Gauge(Table):
 
     @model_validator(mode="after")
     def _check_arrangement(self) -> Self:
-        given = [key for key in ("channel", "section", "rosette") if getattr(self, key)]
+        given = [key for key in _ARRANGEMENTS if getattr(self, key)]
         if not given:
             raise InputError("the key 'channel' is missing")
         if len(given) > 1:
             raise InputError(f"give either {given[0]} or {given[1]}, not both")
         if self.channel is None and self.zero:
             raise InputError(f"give each gauge of the {given[0]} its own zero")
-        if self.channel is None and self.static_stress:
+        if (self.section or self.rosette) and self.static_stress:
             raise InputError(
                 f"one static_stress cannot hold all over a {given[0]}; "
                 "set each gauge's zero to what it would read with no stress"
@@ -165,5 +203,5 @@ class Gauge(Table):
 
 
 @lru_cache(maxsize=1024)
-def _plain_grid(channel: str, zero: float) -> Grid:
-    return Grid(channel=channel, zero=zero)
+def _plain_grid(channel: str, zero: float) -> MeasuringGrid:
+    return MeasuringGrid(channel=channel, zero=zero)

@@ -104,6 +104,15 @@ class _DutyText(_Text):
         return f"{_shortest(value.value)} {value.dimension.value}"
 
 
+class _LengthText(_Text):
+    def read(self, text: object) -> float:
+        length_km = _positive(text, Dimension.DISTANCE, examples='"30 mm"').value
+        return float(f"{1e6 * length_km:.12g}")
+
+    def write(self, value: float) -> str:
+        return f"{_shortest(value)} mm"
+
+
 def _typed(text: object, *dimensions: Dimension, examples: str = "") -> Quantity:
     """Nobody types decimals that end in 00, but many type "500.000 km" for half a million."""
     if number := _POINT_MARKS_THOUSANDS.match(str(text)):
@@ -135,6 +144,7 @@ Stress = Annotated[float, Measured(Dimension.STRESS)]
 SignedStress = Annotated[float, Measured(Dimension.STRESS, signed=True)]
 Duration = Annotated[float, Measured(Dimension.TIME)]
 Distance = Annotated[float, Measured(Dimension.DISTANCE)]
+Millimetres = Annotated[float, _LengthText()]
 Speed = Annotated[float, Measured(Dimension.SPEED)]
 Rate = Annotated[float, Measured(Dimension.RATE)]
 Size = Annotated[float, Measured(Dimension.SIZE)]

@@ -9,6 +9,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Field,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -16,6 +17,9 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 from fleetlife.errors import InputError, did_you_mean
+
+# Marks a key that 1.0.0 lacks. Its servers refuse a key that they do not know, even a null one.
+OMITTED_IF_UNSET = Field(exclude_if=lambda value: not value)
 
 
 class Table(BaseModel):

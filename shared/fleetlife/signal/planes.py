@@ -1,16 +1,17 @@
-"""From several gauges to the normal stress at a ring of points and on a fan of planes.
+"""From several gauges to the normal stress at a weld toe, or at points and on a fan of planes.
 
 The surface is in plane stress, with x along the section's axis or the rosette's zero direction.
 Every step is linear, so an arrangement comes down to one matrix. Method: Garan, Chmelko, Schafer.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
-from fleetlife.settings.gauge import Gauge, Load, Rosette, Section
+from fleetlife.settings.gauge import Gauge, HotSpot, Load, Rosette, Section
 
 # Past this, the noise of the gauges is magnified until it does the damage.
 MAX_CONDITION = 50.0
@@ -29,7 +30,18 @@ def project(gauge: Gauge) -> Projection:
         return _section(gauge.section, gauge.poisson_ratio)
     if gauge.rosette is not None:
         return _rosette(gauge.rosette, gauge.poisson_ratio)
+    if gauge.hot_spot is not None:
+        return _hot_spot(gauge.hot_spot)
     return Projection(("",), np.ones((1, 1)))
+
+
+def _hot_spot(hot_spot: HotSpot) -> Projection:
+    """Extrapolate to the toe, on the line through two gauges or the parabola through three."""
+    distances = [grid.distance for grid in hot_spot.gauges]
+    weights = [
+        math.prod(other / (other - own) for other in distances if other != own) for own in distances
+    ]
+    return Projection(("",), np.array([weights]))
 
 
 def _rosette(rosette: Rosette, poisson_ratio: float) -> Projection:

@@ -102,6 +102,9 @@ class Place(Struct, frozen=True):
     def recomputed(self, model: DamageModel, factor: float) -> "Place":
         """The count of this signal times a factor, its damage computed from the spectrum."""
         cycles = self.spectrum.cycles().scaled(factor)
+        if model.has_cut_off:
+            spread_mpa = abs(factor) * self.spectrum.amplitude_spread_mpa
+            cycles = model.split_at_cut_offs(cycles, spread_mpa)
         return Place(
             model.sums(cycles),
             self.spectrum if factor == 1 else Spectrum.of(cycles),

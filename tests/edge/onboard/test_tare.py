@@ -52,6 +52,16 @@ def test_each_gauge_of_a_rosette_is_zeroed_against_the_dummy_at_this_temperature
     assert spot.zero_temperature == pytest.approx(12.5, abs=0.03)
 
 
+def test_each_gauge_of_a_hot_spot_is_zeroed(run, tmp_path):
+    gauges = [{"channel": "A", "distance": "4 mm"}, {"channel": "B", "distance": "10 mm"}]
+    config = write_vehicle(tmp_path, STRAIN | {"hot_spot": {"gauges": gauges}})
+
+    run("tare", recording(tmp_path, A=10 + NOISE, B=20 + NOISE), "--config", config)
+
+    zeros = [grid.zero for grid in load_vehicle(config).spots["weld"].grids]
+    assert zeros == pytest.approx([10, 20], abs=0.01)
+
+
 def test_the_live_source_is_measured_unless_a_file_is_given(run, tmp_path):
     source = {"kind": "simulator", "roughness": 0, "speed": 100}
     config = write_vehicle(tmp_path, STRAIN | {"zero": 35}, source=source)

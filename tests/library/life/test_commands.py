@@ -41,6 +41,21 @@ def test_compare_gives_what_assess_gives_for_each_combination(run, drive):
         assert safety[key] == approx(alone["spots"]["weld"]["safety"][key], rel=0.005)
 
 
+def test_compare_varies_weld_classes_with_no_mean_stress_rule(run, drive):
+    file, option, config = drive("stress_factor = 2")
+    toe = '[curves.toe]\nkind = "weld-class"\ncode = "EN 1993-1-9"\nclass = "36"\n'
+    config.write_text(config.read_text() + toe)
+    vary = ("--vary", "curve=toe", "--vary", "curve.class=40,45")
+    cases = run("compare", file, option, config, *vary, "--json").json["spots"]["weld"]
+
+    config.write_text(config.read_text().replace('"36"', "45").replace('e = "weld"', 'e = "toe"'))
+    alone = run("assess", file, option, config, "--json").json["spots"]["weld"]
+    varied = cases["curve=toe, curve.class=45"]
+    assert varied["method"] == alone["method"] and alone["method"]["mean_stress"] == "none"
+    assert varied["safety"]["l_g"] == approx(alone["safety"]["l_g"], rel=0.01)
+    assert "EN 1993-1-9 class 45, s_N 0.2 assumed" in run("assess", file, option, config).out
+
+
 def test_compare_prints_a_row_for_each_case_and_says_the_method(run, drive):
     vary = ("--vary", "required_life=1 h,900 years", "--vary", "curve.s_n=0.1")
     out = run("compare", *drive(folder="road=paving"), *vary).out

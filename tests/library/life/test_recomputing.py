@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from fleetlife.counting import RainflowCounter
 from fleetlife.signal.road import simulated_drive
 from support.methods import (
     KNEED,
@@ -12,10 +13,11 @@ from support.methods import (
     model_of,
     swings,
     warnings_of,
+    weld_class,
 )
 from support.spots import WELD, summarise
 
-CUT_OFFS = ("gate", "haibach", "cut-off", "energy-cut-off", "threshold")
+CUT_OFFS = ("gate", "haibach", "cut-off", "energy-cut-off", "threshold", "weld-class", "points")
 
 
 @pytest.fixture(scope="module", params=["simulated bus", "loaded bus", "truck", "bridge"])
@@ -57,10 +59,33 @@ def test_curves_with_a_threshold_or_cut_off(signal, name):
     assert recomputed(signal, **keys) == approx(counted, 0.02, abs=0)
 
 
-@pytest.mark.parametrize(("limit", "allowed"), [(0.2, 0.02), (0.4, 0.02), (0.6, 0.2), (0.75, 0.2)])
+@pytest.mark.parametrize(("limit", "allowed"), [(0.2, 0.02), (0.4, 0.02), (0.6, 0.03), (0.75, 0.1)])
 def test_a_cut_off_is_less_exact_the_nearer_it_is_to_the_largest_amplitude(signal, limit, allowed):
     keys = METHODS["cut-off"] | {"stress_factor": 100 / (40 * limit)}
     assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, allowed, abs=0)
+
+
+@pytest.mark.parametrize("cut_off", [0.2, 0.4, 0.6])
+def test_a_weld_class_with_a_cut_off(signal, cut_off):
+    """The cut-off of class 71 is an amplitude of 14.4 MPa, and 26.4 MPa at 99 %."""
+    keys = {"curve": weld_class("EN 1993-1-9", 71), "stress_factor": 26.4 / (40 * cut_off)}
+    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, 0.03, abs=0)
+
+
+@pytest.mark.parametrize("name", ["weld-class", "gate"])
+def test_a_steady_vibration_whose_damage_is_all_near_the_cut_off(name):
+    """A hundred cycles pass the cut-off of the strongest quantile."""
+    signal = np.convolve(np.random.default_rng(1).normal(0, 1, 400_000), np.hanning(9), "same")
+    counted = np.sort(RainflowCounter().feed(signal).amplitude)
+    signal *= {"weld-class": 25.5, "gate": 20.2}[name] / counted[-100]
+    keys = METHODS[name]
+    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, 0.03, abs=0)
+
+
+@pytest.mark.parametrize("range_mpa", [28.7, 28.8])
+def test_a_constant_amplitude_stays_on_its_side_of_a_cut_off(range_mpa):
+    keys, signal = {"curve": weld_class("EN 1993-1-9", 71)}, swings(range_mpa / 2, 1000)
+    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, 1e-9, abs=0)
 
 
 def test_a_spectrum_of_tiny_cycles_says_that_it_is_coarse():

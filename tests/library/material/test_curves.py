@@ -10,6 +10,7 @@ from support.methods import (
     KNEED,
     MANSON_COFFIN,
     METHODS,
+    POINTS,
     STEEL,
     STRAIN,
     TESTED_WELD,
@@ -94,6 +95,36 @@ def test_a_eurocode_detail_class_can_be_typed_in():
     assert damage == approx([1 / 2e6, 1 / 5e6, 1 / 1e8, 0], rel=2e-3)
 
 
+@pytest.mark.parametrize("m2", [3, 5, 6.5, 22, 100])
+def test_a_second_slope_starts_at_the_knee(m2):
+    curve = KNEED | {"m2": m2}
+    lives = [life(amplitude, curve) for amplitude in (200, 100, 80)]
+    assert lives == approx([1e6 / 32, 1e6, 1e6 * 1.25**m2])
+
+
+@pytest.mark.parametrize("knee", [{"knee_cycles": 1e6}, {"fatigue_limit": "100 MPa"}])
+def test_a_limit_with_its_own_scatter_is_given_at_the_curves_probability(knee):
+    curve = WOEHLER | knee | {"probability": "5 %", "m2": 9, "s_limit": 0.1}
+    assert life(50, curve, probability=0.05) == approx(1e6 * 2**9)
+    limit = 100 * 10 ** (-Z_5 * 0.1)
+    at_limit = 1e6 * 10 ** (-Z_5 * 0.2) * (100 / limit) ** 5
+    assert [life(limit, curve), life(limit / 2, curve)] == approx([at_limit, at_limit * 2**9])
+
+
+def test_a_curve_of_points_is_straight_between_them_and_goes_on_above():
+    ranges = np.array([500, 420, 400, 100, 40, 30, 20])
+    expected = [1e4 * 0.8**20, 1e4 / 1.05**20, 1e4, 64e4, 1e7, 1e7 / 0.75**7, 1.28e9]
+    in_any_order = POINTS | {"points": POINTS["points"][::-1]}
+    assert [life(mpa / 2, in_any_order, probability=0.1) for mpa in ranges] == approx(expected)
+    assert cycle_damage(9.99, probability=0.1, curve=POINTS) == 0
+    no_limit = POINTS | {"points": POINTS["points"][:-1]}
+    assert life(5, no_limit, probability=0.1) == approx(1.28e9 * 2**7)
+
+
+def test_the_scatter_of_points_is_that_of_their_steepest_part():
+    assert life(50, POINTS, probability=0.05) / life(50, POINTS) == approx(10 ** (Z_5 * 0.2))
+
+
 @pytest.mark.parametrize("reversals", [10, 1e3, 1e5, 1e8, 1e12])
 @pytest.mark.parametrize("mean", [0, 200, -200])
 def test_manson_coffin_with_morrow_lowers_the_elastic_line(reversals, mean):
@@ -133,7 +164,10 @@ def test_the_threshold_curve_has_the_stress_ratio_inside_it():
     assert life(350, THRESHOLD, mean=mean) == approx(life(reversed_amplitude, THRESHOLD))
 
 
-@pytest.mark.parametrize("name", ["none", "prediction", "haibach", "threshold", "manson-coffin"])
+@pytest.mark.parametrize(
+    "name",
+    ["none", "prediction", "haibach", "threshold", "manson-coffin", "points", "scattered-limit"],
+)
 def test_the_drawn_curve_is_the_one_that_does_the_damage(name):
     spot = weld_spot(**METHODS[name])
     drawn = diagram(spot.curve, np.array([0.05]), spot.youngs_modulus, spot.scatter)
@@ -157,6 +191,16 @@ def test_the_grid_has_steps_of_one_per_cent_or_half():
         (WELD | {"tests": WELD_TESTS}, "either tests or sigma_f"),
         (WELD | {"knee_cycles": 1e6}, "a knee needs below_knee"),
         (WELD | {"below_knee": "haibach"}, "need knee_cycles or fatigue_limit"),
+        (WELD | {"m2": 9}, "need knee_cycles or fatigue_limit"),
+        (KNEED | {"m2": 9, "below_knee": "ignore"}, "either below_knee or m2"),
+        (WELD | {"fit_fatigue_limit": True, "m2": 9}, "needs tests"),
+        (without(POINTS, "measure"), "'measure' is missing .* 32-fold in life.$"),
+        (POINTS | {"points": POINTS["points"][3:]}, "the strength must fall"),
+        (POINTS | {"points": POINTS["points"][:2] * 2}, "the strength must fall"),
+        (
+            POINTS | {"points": [*POINTS["points"], {"cycles": 1e5, "strength": "1 GPa"}]},
+            "must fall",
+        ),
         (without(WOEHLER, "measure"), "'measure' is missing .* 32-fold"),
         (without(WOEHLER, "probability"), "'probability' is missing"),
         (WOEHLER | {"k": 1e16}, "either k or strength"),

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 from fleetlife.counting import Cycles
-from support.methods import KNEED, METHODS, STEEL, STRAIN, STRENGTHS, model_of
+from support.methods import KNEED, METHODS, POINTS, STEEL, STRAIN, STRENGTHS, model_of
 
 SHAPES = {
     "haibach": {"curve": KNEED | STRENGTHS | {"below_knee": "haibach"}},
     "omitted": {"curve": KNEED | STRENGTHS | {"below_knee": "haibach", "omit_below": "50 %"}},
     "cut-off": {"curve": KNEED | STRENGTHS | {"below_knee": "ignore"}, "gate": "210 MPa"},
+    "steeper-below": {"curve": KNEED | STRENGTHS | {"m2": 3}},
+    "nearly-flat-below": {"curve": KNEED | STRENGTHS | {"m": 1, "m2": 100, "s_n": 1.5}},
+    "scattered-cut-off": {"curve": KNEED | STRENGTHS | {"below_knee": "ignore", "s_limit": 0.1}},
+    "points": {"curve": POINTS | STRENGTHS},
     "strain": {"curve": STRAIN | STRENGTHS, **STEEL},
 }
 CASES = METHODS | {

@@ -120,9 +120,28 @@ def test_a_load_that_the_gauges_cannot_see_is_never_taken_for_zero():
     assert through(chain, {"A": [30], "B": [-10]})[0].ravel() == pytest.approx([30, 10, -10, 10])
 
 
+def hot_spot(*distances_mm):
+    return {"gauges": [{"channel": f"at {mm}", "distance": f"{mm} mm"} for mm in distances_mm]}
+
+
+@pytest.mark.parametrize(
+    "weights",
+    [{4: 1.67, 10: -0.67}, {15: -0.5, 5: 1.5}, {4: 2.52, 9: -2.24, 14: 0.72}, {4: 3, 8: -3, 12: 1}],
+)
+def test_the_hot_spot_stress_has_the_weights_of_the_iiw_recommendations(weights):
+    chain = make_chain(hot_spot=hot_spot(*weights), static_stress="7 MPa", unit="MPa")
+    readings = {f"at {mm}": row for mm, row in zip(weights, np.eye(len(weights)), strict=True)}
+    assert chain.places == ("",)
+    assert through(chain, readings)[0][0] - 7 == pytest.approx([*weights.values()], abs=0.004)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
+        ({"hot_spot": hot_spot(4)}, "at least 2 items"),
+        ({"hot_spot": hot_spot(9, 10)}, "1.25 times as far from the toe"),
+        ({"hot_spot": hot_spot(0, 10)}, "must be above zero"),
+        ({"hot_spot": hot_spot(4, 10), "channel": "SG1"}, "either channel or hot_spot"),
         ({"section": TUBE, "channel": "SG1"}, "either channel or section"),
         ({"section": TUBE, "zero": 3}, "its own zero"),
         ({"section": {"gauges": TUBE["gauges"][:1] * 3}}, "two gauges name the channel"),

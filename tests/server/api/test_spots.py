@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fleetlife_server.times import instant
-from support.methods import KNEED, STRAIN
+from support.methods import KNEED, STRAIN, weld_class
 from support.service import BUS, DAY, HOURS_A_YEAR, SPOT, on_both_databases
 from support.spots import WELD
 
@@ -200,6 +200,26 @@ def test_a_key_of_a_curve_replaces_the_one_that_says_the_same(fleet):
         assert curve["s_n"] == pytest.approx(s_n, rel=1e-5)
     curve = fleet.patch(SPOT, {"curve.fatigue_limit": "80 MPa"})["method"]["curve"]
     assert curve["fatigue_limit"] == "80 MPa" and "knee_cycles" not in curve
+
+
+def test_a_second_slope_replaces_the_treatment_below_the_knee(fleet):
+    fleet.vehicle(curve=KNEED | {"below_knee": "haibach"}).drive(1)
+
+    curve = fleet.patch(SPOT, {"curve.m2": 7})["method"]["curve"]
+    assert curve["m2"] == 7 and "below_knee" not in curve
+
+
+def test_a_weld_class_takes_no_rule_from_a_logger_that_announced_the_default(fleet):
+    fleet.vehicle(curves={"toe": weld_class("IIW", 36)}).drive(1)
+
+    def rule(patch):
+        foretold = fleet.call("POST", f"{SPOT}/what-if", patch)["method"]
+        assert fleet.patch(SPOT, patch)["method"] == foretold
+        return foretold["mean_stress"]
+
+    assert [rule({"curve": "toe"}), rule({"curve.class": 40})] == ["none", "none"]
+    assert [rule({"mean_stress": "morrow"}), rule({"mean_stress": None})] == ["morrow", "none"]
+    assert rule({"curve": None}) == "morrow"
 
 
 def test_a_vehicle_that_announces_no_group_leaves_its_old_one(fleet):

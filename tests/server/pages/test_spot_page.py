@@ -1,6 +1,7 @@
 import pytest
 
 from support.html import Document
+from support.methods import weld_class
 from support.service import DAY, SPOT
 
 PAGE = f"/{SPOT}"
@@ -82,6 +83,10 @@ def test_a_second_account_of_the_same_time_is_offered_for_settling(fleet, bus, r
         ({"s_n": "0,1", "future_load": ""}, {"curve.s_n": 0.1}),
         ({"future_load": "82,5"}, {"future_load": 0.825}),
         ({"mean_stress": "swt"}, {"mean_stress": "swt"}),
+        (
+            {"weld_class": "EN 1993-1-9 36", "thickness": "40,5", "s_n": "0.3"},
+            {"curve": weld_class("EN 1993-1-9", 36, thickness="40.5 mm", s_n=0.3)},
+        ),
     ],
 )
 def test_a_what_if_draws_the_apis_answer_beside_today(fleet, bus, read, fields, question):
@@ -97,6 +102,8 @@ def test_a_what_if_draws_the_apis_answer_beside_today(fleet, bus, read, fields, 
     [
         ({"s_n": "wide"}, "the scatter must be a number"),
         ({"s_n": "nan"}, "s_n"),
+        ({"thickness": "30"}, "a thickness needs a weld class"),
+        ({"weld_class": "IIW 70"}, "IIW has no class"),
         ({"allowed_probability": "250"}, "allowed_probability"),
         ({"future_load": "-5"}, "future_load"),
         ({"mean_stress": "goodman"}, "ultimate_strength"),
@@ -106,6 +113,16 @@ def test_a_what_if_that_cannot_be_answered_says_why(bus, read, fields, cause):
     page = read(PAGE, **fields)
     assert cause in page.text
     assert "Back to today" in page.text
+
+
+def test_a_spot_with_a_weld_class_keeps_its_thickness_under_another_class(fleet, bus, read):
+    fleet.patch(SPOT, {"curve": weld_class("IIW", 36, thickness="50 mm")})
+    answer = fleet.call("POST", f"{SPOT}/what-if", {"curve.code": "BS 7608", "curve.class": "W"})
+
+    page = read(PAGE, weld_class="BS 7608 W")
+    assert answer["method"]["curve"]["thickness"] == "50 mm"
+    assert page.chart("fldf")["data"][1]["x"] == pytest.approx(answer["life"]["years"], rel=1e-4)
+    assert "Weld class: code = IIW" in Document(fleet.client.get(f"{PAGE}/report").text).text
 
 
 def test_the_report_is_a_download_that_lists_what_people_changed(fleet, bus, read):
