@@ -1,9 +1,12 @@
 """Real sockets, to receivers that these tests start on loopback."""
 
+import time
+
 import pytest
 
 from fleetlife_server.alerts.delivery.transport import NetworkTransport, parse_networks
-from support.receivers import MailReceiver, Receiver
+from support.receivers import Alertmanager, MailReceiver, Receiver
+from support.service import DAY, HOUR, SPOT
 
 
 @pytest.fixture(autouse=True)
@@ -47,6 +50,27 @@ def test_a_redirect_is_not_followed(fleet, kind, scheme):
         assert not press()["delivered"]
 
     assert (len(first.received), second.received) == (1, [])
+
+
+@pytest.mark.parametrize("ahead_s", [3, HOUR, 30 * DAY, -30 * DAY])
+def test_alertmanager_follows_an_alert_whatever_the_clocks_say(fleet, tmp_path, ahead_s):
+    def severities():
+        fleet.wait()
+        alerts = [alert["labels"] for alert in alertmanager.alerts()]
+        return [labels["severity"] for labels in alerts if labels["alertname"] == "life-used"]
+
+    with Alertmanager(tmp_path) as alertmanager:
+        add_target(fleet, "alertmanager", alertmanager.url)
+        fleet.now = time.time() + ahead_s - HOUR
+        bus = fleet.vehicle()
+        bus.drive(1, uses=0.9)
+        assert severities() == ["warning"]
+
+        bus.drive(0.001, uses=0.2)
+        assert severities() == ["critical"]
+
+        fleet.enter(f"{SPOT}/repairs")
+        assert severities() == []
 
 
 def test_an_alert_is_mailed_through_apprise(fleet):

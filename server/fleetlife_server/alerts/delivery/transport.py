@@ -2,6 +2,7 @@
 
 import socket
 from collections.abc import Iterable, Mapping, Sequence
+from email.utils import mktime_tz, parsedate_tz
 from functools import cached_property
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network, ip_address, ip_network
 from ssl import SSLContext, create_default_context
@@ -30,8 +31,11 @@ class Undelivered(Exception):
 
 
 class Reply(NamedTuple):
+    """An answer. `time_s` is the target's own clock, cut to whole seconds, if it has told."""
+
     status: int
     retry_after_s: float = 0.0
+    time_s: float | None = None
 
 
 class Transport(Protocol):
@@ -110,11 +114,20 @@ class NetworkTransport:
             ) as response,
         ):
             wait = response.headers.get("retry-after", "")
-            return Reply(response.status_code, float(wait) if wait.isdecimal() else 0.0)
+            time_s = _http_date_s(response.headers.get("date", ""))
+            return Reply(response.status_code, float(wait) if wait.isdecimal() else 0.0, time_s)
 
     @cached_property
     def _tls(self) -> SSLContext:
         return create_default_context()
+
+
+def _http_date_s(text: str) -> float | None:
+    try:
+        parts = parsedate_tz(text)
+        return mktime_tz(parts) if parts and 1970 <= parts[0] < 3000 else None
+    except (ValueError, OverflowError):
+        return None
 
 
 def _resolve(name: str) -> list[str]:
