@@ -55,20 +55,23 @@ def copy_new(ledger: Ledger, influx: Influx) -> int:
 
 
 def copy_all(ledger: Ledger, influx: Influx, progress: Callable[[int, int], None]) -> int:
-    """Copy every point, marked or not. `progress` hears how many are done, and of how many."""
+    """Copy every point, marked or not, and say how many InfluxDB has kept.
+
+    `progress` hears how many are done, and of how many.
+    """
     with ledger.read() as connection:
         total = connection.scalar(select(func.count()).select_from(points)) or 0
 
-    done = after_id = 0
+    done = kept = after_id = 0
     while done < total:  # Later points are the running server's to copy.
         with ledger.read() as connection:
             rows = connection.execute(_BATCH.where(points.c.id > after_id)).all()
         if not rows:
             break
-        influx.write(_lines(rows))
+        kept += influx.write(_lines(rows))
         done, after_id = done + len(rows), rows[-1].id
         progress(min(done, total), total)
-    return done
+    return kept
 
 
 def count_uncopied(connection: Connection) -> int:

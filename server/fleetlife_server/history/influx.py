@@ -1,6 +1,8 @@
 """InfluxDB through /write and /query, the one pair of routes that all its versions have."""
 
 import json
+import logging
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -15,9 +17,18 @@ from fleetlife_server.jobs import Unreachable
 _WRITE_TIMEOUT_MS = 15_000
 _QUERY_TIMEOUT_MS = 3_000  # Someone is waiting, and the ledger can answer instead.
 _LONGEST_RETRY_AFTER_S = 600
+_LONGEST_REASON = 300
+
+# How 1.x, 2.x and Cloud word it. "retention policy" alone proves nothing: from 1.12 on, every
+# partial write ends in "for retention policy: NAME".
+_TOO_OLD = re.compile(r"(beyond|outside) retention policy|outside (of )?the retention period")
+_TOO_NEW = "Write Window Upper Bound"  # 1.12 says it with the words above, but time will cure it.
 
 _LINES = "text/plain; charset=utf-8"
 _FORM = "application/x-www-form-urlencoded"
+
+
+log = logging.getLogger(__name__)
 
 
 class InfluxError(Unreachable):
@@ -28,6 +39,18 @@ class InfluxError(Unreachable):
         self.retry_after_s = retry_after_s
 
 
+class _PastRetention(InfluxError):
+    """A write held a point that is older than the database keeps.
+
+    Versions 1 and 2 say how many they have `dropped`, and store the rest. Cloud may store none.
+    """
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason[:_LONGEST_REASON])
+        partial = re.search(r"partial write: .* dropped=(\d+)", reason)
+        self.dropped = int(partial[1]) if partial else None
+
+
 class Influx:
     """One database, at http://host:8086/DATABASE. `token` is `user:password` for version 1."""
 
@@ -36,27 +59,33 @@ class Influx:
         token = login or token or ""
         # Tokens are base64, which has no colon.
         self._client = InfluxDBClient(self._address, token=token, auth_basic=":" in token)
+        self._warned_of_retention = False
 
     def __str__(self) -> str:
         return f"{self._address}/{self._database}"
 
-    def write(self, lines: Sequence[str]) -> None:
-        """Store points given in line protocol, with times in ms, or raise."""
+    def write(self, lines: Sequence[str]) -> int:
+        """Store points given in line protocol, with times in ms, or raise.
+
+        Points that are older than the database keeps are left out. Gives the number stored.
+        """
         try:
-            self._write(lines)
+            return self._write_within_retention(lines)
         except InfluxError as error:
             if "database not found" not in str(error):
                 raise
-            # Only version 1 says this, and only it takes this statement.
-            name = self._database.replace("\\", "\\\\").replace('"', '\\"')
-            self.query(f'CREATE DATABASE "{name}"', method="POST")
-            self._write(lines)
+        # Only version 1 says this, and only it takes this statement.
+        name = _quoted(self._database, '"')
+        self.query(f"CREATE DATABASE {name}", method="POST")
+        return self._write_within_retention(lines)
 
     def query(
         self, statement: str, values: Mapping[str, str] | None = None, method: str = "GET"
     ) -> list[dict[str, Any]]:
         """The rows of an InfluxQL statement, in which `$name` stands for one of `values`."""
-        parameters = {"q": statement, "epoch": "ms", "params": json.dumps(values or {})}
+        if values:  # Versions 3.0 to 3.6 ignore the parameter `params`.
+            statement = re.sub(r"\$(\w+)", lambda name: _quoted(values[name[1]], "'"), statement)
+        parameters = {"q": statement, "epoch": "ms"}
         body = self._request(method, "/query", parameters, _QUERY_TIMEOUT_MS)
         try:
             (result,) = json.loads(body)["results"]
@@ -73,15 +102,34 @@ class Influx:
     def close(self) -> None:
         self._client.close()
 
+    def _write_within_retention(self, lines: Sequence[str]) -> int:
+        try:
+            self._write(lines)
+        except _PastRetention as refusal:
+            if not self._warned_of_retention:
+                self._warned_of_retention = True
+                log.warning("Points older than the retention of %s are not copied", self)
+            if refusal.dropped is None:
+                return self._write_newest(lines)
+            return len(lines) - refusal.dropped
+        return len(lines)
+
+    def _write_newest(self, lines: Sequence[str]) -> int:
+        """Store what is new enough of a refused batch. Bisection finds it in a dozen requests."""
+        lines = sorted(lines, key=lambda line: int(line.rpartition(" ")[2]))
+        too_old, stored_from = 0, len(lines)
+        while stored_from - too_old > 1:
+            middle = (too_old + stored_from) // 2
+            try:
+                self._write(lines[middle:stored_from])
+                stored_from = middle
+            except _PastRetention:
+                too_old = middle
+        return len(lines) - stored_from
+
     def _write(self, lines: Sequence[str]) -> None:
         body = "\n".join(lines).encode()
-        try:
-            answer = self._request("POST", "/write", {"precision": "ms"}, _WRITE_TIMEOUT_MS, body)
-        except InfluxError as error:
-            # It has stored the other lines, and its owner has chosen not to keep these.
-            if "partial write" in str(error) and "retention policy" in str(error):
-                return
-            raise
+        answer = self._request("POST", "/write", {"precision": "ms"}, _WRITE_TIMEOUT_MS, body)
         if answer:  # Such as a proxy's page for signing in.
             raise InfluxError(f"{self} does not answer as InfluxDB does")
 
@@ -116,13 +164,23 @@ class Influx:
             ) from None
 
     def _refusal(self, error: Any) -> InfluxError:
-        reason = " ".join(str(error.message or error.reason).split())[:300]
+        said = error.message or error.reason
+        reason = said.decode(errors="replace") if isinstance(said, bytes) else str(said)
+        reason = " ".join(reason.split())
+        if _TOO_OLD.search(reason) and _TOO_NEW not in reason:
+            return _PastRetention(reason)
         cure = "; check FLEETLIFE_INFLUX_TOKEN" if error.status in (401, 403) else ""
         wait = str(error.retry_after or "")
         return InfluxError(
-            f"InfluxDB at {self} answered {error.status}: {reason}{cure}",
+            f"InfluxDB at {self} answered {error.status}: {reason[:_LONGEST_REASON]}{cure}",
             min(int(wait), _LONGEST_RETRY_AFTER_S) if wait.isdecimal() else 0,
         )
+
+
+def _quoted(text: str, quote: str) -> str:
+    """Text as InfluxQL takes it: a string in single quotes, or a name in double ones."""
+    escaped = text.replace("\\", "\\\\").replace(quote, f"\\{quote}").replace("\n", "\\n")
+    return f"{quote}{escaped}{quote}"
 
 
 def _parse(url: str) -> tuple[str, str, str]:

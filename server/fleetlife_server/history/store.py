@@ -109,7 +109,7 @@ class HistoryStore:
         return copying.thin(self._ledger, stored_before_s, only_copied=self._influx is not None)
 
     def rebuild(self, progress: Callable[[int, int], None] = lambda done, total: None) -> int:
-        """Write all the ledger's points to InfluxDB, and say how many they are."""
+        """Write all the ledger's points to InfluxDB, and say how many it has kept."""
         if self._influx is None:
             raise InputError("name the InfluxDB to fill: --influx http://HOST:8086/DATABASE")
         try:
