@@ -15,7 +15,8 @@ from fleetlife_server.broker.passwords import (
     mosquitto_hash,
     new_password,
 )
-from fleetlife_server.settings import load_settings
+from fleetlife_server.commands.options import warn_of_new
+from fleetlife_server.settings import LEDGER_FILE, load_settings
 
 app = new_app()
 
@@ -47,7 +48,13 @@ def enroll(
         raise InputError("give --mosquitto or --data-dir, for the broker that you use; not both")
 
     passwords = mosquitto or load_settings(data_dir=data_dir).broker_passwords
+    option = "--mosquitto" if mosquitto else "--data-dir"
     try:
+        if revoke and not passwords.exists():
+            raise InputError(f"{vehicle} is not enrolled: there is no {passwords}; check {option}")
+        is_new = not passwords.exists() and (
+            mosquitto or not passwords.with_name(LEDGER_FILE).exists()
+        )
         if not mosquitto:
             passwords.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         if revoke:
@@ -57,6 +64,8 @@ def enroll(
     except OSError as error:
         raise InputError(f"{error.filename or passwords}: cannot write: {error.strerror}") from None
 
+    if is_new:
+        warn_of_new("password file", passwords.absolute(), option)
     if mosquitto:
         print("Then have Mosquitto read its passwords again: systemctl reload mosquitto")
 

@@ -8,10 +8,11 @@ from typing import Annotated
 import typer
 
 from fleetlife.commands.app import JsonFlag, new_app, print_json
+from fleetlife.settings.names import check_name
 from fleetlife_server.access.tokens import Role, list_tokens, make_token, revoke_token
-from fleetlife_server.commands.options import DatabaseOption, DataDirOption
+from fleetlife_server.commands.options import DatabaseOption, DataDirOption, warn_of_new
 from fleetlife_server.database.engine import describe
-from fleetlife_server.database.ledger import open_existing_ledger, open_ledger
+from fleetlife_server.database.ledger import ledger_exists, open_existing_ledger, open_ledger
 from fleetlife_server.settings import load_settings
 from fleetlife_server.times import instant
 
@@ -33,9 +34,14 @@ def create(
     database: DatabaseOption = None,
 ) -> None:
     """Make a token and print it. From the first one on, every request needs a token."""
-    with open_ledger(load_settings(data_dir=data_dir, database=database)) as ledger:
-        print(make_token(ledger, name, role, time.time()))
+    check_name(name)  # Before any ledger is made for it.
+    settings = load_settings(data_dir=data_dir, database=database)
+    is_new = not ledger_exists(settings)
+    with open_ledger(settings) as ledger:
         where = describe(ledger.engine.url)
+        if is_new:
+            warn_of_new("ledger", where, "--data-dir and --database")
+        print(make_token(ledger, name, role, time.time()))
     print(f"Made the {role} token of {name} in {where}. It cannot be shown again.", file=sys.stderr)
 
 

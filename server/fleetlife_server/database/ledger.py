@@ -1,7 +1,7 @@
 """Opening the ledger, and the transactions in which it is read and written."""
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self, TypeAlias
@@ -89,23 +89,25 @@ def open_ledger(settings: ServerSettings, hook: Hook | None = None) -> Ledger:
     return Ledger.open(settings.ledger_location, hook)
 
 
+def ledger_exists(settings: ServerSettings) -> bool:
+    """Whether there is a ledger where the settings point. Asking makes none."""
+    url = database_url(settings.ledger_location)
+    if url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file():
+        return False
+    _refuse_foreign_log(url)
+    with Ledger(open_engine(settings.ledger_location)) as ledger, explaining(url):
+        return holds_ledger(ledger.engine)
+
+
 def open_existing_ledger(settings: ServerSettings, *, upgrade: bool = True) -> Ledger:
     """Open a ledger that must be there already. A mistyped name must not pass for an empty one."""
-    _refuse_foreign_log(database_url(settings.ledger_location))
-    ledger = Ledger(open_engine(settings.ledger_location))
-    url = ledger.engine.url
-    with ExitStack() as on_failure, explaining(url):
-        on_failure.enter_context(ledger)
-        no_file = url.get_backend_name() == "sqlite" and not Path(url.database or "").is_file()
-        if no_file or not holds_ledger(ledger.engine):
-            raise InputError(
-                f"there is no ledger at {describe(url)}; "
-                "give the same --data-dir or --database as to 'fleetlife serve'"
-            )
-        if upgrade:
-            migrate(ledger.engine)
-        on_failure.pop_all()
-    return ledger
+    where = settings.ledger_location
+    if not ledger_exists(settings):
+        raise InputError(
+            f"there is no ledger at {describe(database_url(where))}; "
+            "give the same --data-dir or --database as to 'fleetlife serve'"
+        )
+    return Ledger.open(where) if upgrade else Ledger(open_engine(where))
 
 
 def _refuse_foreign_log(url: URL) -> None:

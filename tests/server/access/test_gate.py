@@ -105,6 +105,23 @@ def test_the_command_makes_lists_and_revokes_tokens_for_a_running_server(fleet, 
     )
 
 
+def test_a_token_that_starts_a_new_ledger_says_so_and_a_bad_name_starts_none(run, tmp_path):
+    folder = ("--data-dir", tmp_path / "fleetlfie")
+    assert run("token", "create", "no name", *folder).code == 2
+    assert not (tmp_path / "fleetlfie").exists()
+
+    first, second = (run("token", "create", name, *folder) for name in ("a", "b"))
+
+    assert first.code == 0 and first.out.startswith("flt_") and first.out.count("\n") == 1
+    assert f"warning: there was no ledger at {tmp_path / 'fleetlfie'}" in first.err
+    assert second.code == 0 and "warning" not in second.err
+
+
+def test_a_token_in_an_empty_postgresql_database_says_so_too(run, postgresql):
+    first, second = (run("token", "create", n, "--database", postgresql.url) for n in ("a", "b"))
+    assert "there was no ledger" in first.err and "warning" not in second.err
+
+
 @pytest.mark.parametrize("host", ["localhost", "LOCALHOST:8000", "127.0.0.1:80", "[::1]:8000"])
 def test_the_usual_spellings_of_this_machine_are_local(host):
     assert names_loopback(host)

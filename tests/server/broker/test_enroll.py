@@ -65,3 +65,18 @@ def test_two_changes_at_once_cannot_undo_each_other(run, tmp_path):
     outcome = run("enroll", "bus-1", "--mosquitto", "passwords")
     assert outcome.code == 2 and "under way" in outcome.err
     assert (tmp_path / "passwords.new").exists()
+
+
+@pytest.mark.parametrize("option", ["--data-dir", "--mosquitto"])
+def test_a_place_that_may_be_mistyped_is_never_taken_quietly(run, tmp_path, option):
+    revoked = run("enroll", "bus-1", "--revoke", option, "typo")
+    assert revoked.code == 2 and option in revoked.err and not (tmp_path / "typo").exists()
+
+    first, second = (run("enroll", name, option, "typo") for name in ("bus-1", "bus-2"))
+    assert first.code == 0 and "warning" in first.err and str(tmp_path / "typo") in first.err
+    assert (second.code, second.err) == (0, "")
+
+
+def test_the_first_password_in_a_server_s_folder_gets_no_warning(run):
+    run("token", "create", "admin", "--data-dir", "data")
+    assert run("enroll", "bus-1", "--data-dir", "data").err == ""
