@@ -17,6 +17,7 @@ from fleetlife_server.alerts.events import forget_old_events
 from fleetlife_server.alerts.judge import judge, wake
 from fleetlife_server.api.app import create_app
 from fleetlife_server.broker import embedded_broker
+from fleetlife_server.database.health import CHECK_EVERY_S
 from fleetlife_server.database.ledger import open_ledger
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ingest.worker import IngestWorker
@@ -66,7 +67,8 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
 
         # Workers can share their reports only where they also share the ledger.
         shared = outside_broker is not None and ledger.engine.dialect.name == "postgresql"
-        ingest = IngestWorker(ledger, broker, settings.share_group if shared else None)
+        group = settings.share_group if shared else None
+        ingest = IngestWorker(ledger, service.health, broker, group)
         deliver = stack.enter_context(Courier(ledger, service.notifier).delivering())
         stack.enter_context(running_jobs(_jobs(service, deliver, settings.fold_after)))
 
@@ -77,7 +79,7 @@ async def running(settings: ServerSettings) -> AsyncIterator[Server]:
             patience_s = _WAIT_FOR_BROKER_S if outside_broker else _WAIT_FOR_EMBEDDED_BROKER_S
             await asyncio.wait_for(ingest.subscribed.wait(), patience_s)
 
-        app = create_app(service, ingest.ready)
+        app = create_app(service, ingest.subscribed.is_set)
         add_pages(app)
         app.state.broker_address = str(broker)
         web = _WebServer(app)
@@ -99,6 +101,8 @@ def _jobs(service: WebService, deliver: Callable[[], None], fold_after_s: float)
         wake(ledger, clock(), _VEHICLES_PER_WAKE)
 
     return [
+        Job("Checking the ledger", service.health.check, CHECK_EVERY_S),
+        Job("Reading the tokens", service.gate.remember_tokens, CHECK_EVERY_S),
         *service.history.jobs(fold_after_s),
         Job("The ledger's upkeep", lambda: upkeep(ledger, clock(), fold_after_s), every_s=5.0),
         Job("Sending alerts", deliver, every_s=0.2),

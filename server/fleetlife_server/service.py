@@ -9,6 +9,7 @@ from fleetlife_server.access.gate import Gate
 from fleetlife_server.access.tokens import Caller
 from fleetlife_server.alerts.delivery.notifier import Notifier
 from fleetlife_server.alerts.delivery.transport import NetworkTransport, Transport, parse_networks
+from fleetlife_server.database.health import LedgerHealth
 from fleetlife_server.fleet.forecast import Forecast, forecast_cracks
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, Signature
@@ -56,6 +57,7 @@ class WebService:
         transport: Transport | None = None,
     ) -> None:
         self.ledger = ledger
+        self.health = LedgerHealth(ledger)
         self.history = history
         self.clock = clock
         self.gate = Gate(ledger, host, public_url)

@@ -13,7 +13,15 @@ from ipaddress import IPv6Address, ip_address
 from urllib.parse import urlsplit
 
 from fleetlife.errors import InputError
-from fleetlife_server.access.tokens import Caller, Role, any_token_made, holder_of, list_tokens
+from fleetlife_server.access.tokens import (
+    Caller,
+    Role,
+    any_token_made,
+    digest_of,
+    holder_of,
+    list_tokens,
+    valid_digests,
+)
 from fleetlife_server.ledger import Ledger
 
 _LOCAL_USER = Caller("local user", Role.ADMIN)
@@ -38,6 +46,7 @@ class Gate:
         self._ledger = ledger
         self._public_url = public_url
         self._closed = not is_loopback(host)
+        self._last_valid: set[str] = set()
 
     def tokens_on(self) -> bool:
         """Whether requests need a token. Once they do, they always will."""
@@ -68,8 +77,20 @@ class Gate:
     def verify(self, token: str) -> Caller:
         caller = holder_of(self._ledger, token.strip())
         if caller is None:
+            self._last_valid.discard(digest_of(token.strip()))
             raise Unauthenticated("the token is not known, or has been revoked")
+        self._last_valid.add(digest_of(token.strip()))
         return caller
+
+    def remember_tokens(self) -> None:
+        """Read which tokens are valid now, for `admit_from_memory`."""
+        if self.tokens_on():
+            self._last_valid = valid_digests(self._ledger)
+
+    def admit_from_memory(self, token: str | None) -> None:
+        """Admit a reader by what the ledger last said, for the metrics while it is down."""
+        if self._closed and digest_of((token or "").strip()) not in self._last_valid:
+            raise Unauthenticated("send a token that was valid when the database last answered")
 
 
 def refuse_open_server(ledger: Ledger, host: str) -> None:

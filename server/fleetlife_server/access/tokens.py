@@ -53,7 +53,7 @@ def make_token(ledger: Ledger, name: str, role: Role, now: float) -> str:
         if connection.scalar(select(tokens.c.name).where(tokens.c.name == name, _VALID)):
             raise InputError(f"there is a token named {name!r}; revoke it, or take another name")
         connection.execute(
-            insert(tokens).values(digest=_digest(token), name=name, role=role, created_at=now)
+            insert(tokens).values(digest=digest_of(token), name=name, role=role, created_at=now)
         )
     return token
 
@@ -78,9 +78,14 @@ def revoke_token(ledger: Ledger, name: str, now: float) -> None:
 def holder_of(ledger: Ledger, token: str) -> Caller | None:
     """The caller whose token this is, unless it is unknown or revoked."""
     with ledger.read() as connection:
-        query = select(tokens).where(tokens.c.digest == _digest(token), _VALID)
+        query = select(tokens).where(tokens.c.digest == digest_of(token), _VALID)
         row = connection.execute(query).first()
     return Caller(row.name, Role(row.role)) if row else None
+
+
+def valid_digests(ledger: Ledger) -> set[str]:
+    with ledger.read() as connection:
+        return set(connection.scalars(select(tokens.c.digest).where(_VALID)))
 
 
 def any_token_made(ledger: Ledger) -> bool:
@@ -88,6 +93,6 @@ def any_token_made(ledger: Ledger) -> bool:
         return connection.scalar(select(tokens.c.name).limit(1)) is not None
 
 
-def _digest(token: str) -> str:
+def digest_of(token: str) -> str:
     # A token is 256 random bits, so a slow or salted hash would add nothing.
     return hashlib.sha256(token.encode(errors="replace")).hexdigest()

@@ -27,8 +27,8 @@ from fleetlife_server.service import WebService
 MAX_BODY_BYTES = 256_000
 
 
-def create_app(service: WebService, ready: Callable[[], bool] = lambda: True) -> FastAPI:
-    """Make the web application. `ready` says whether reports can arrive."""
+def create_app(service: WebService, subscribed: Callable[[], bool] = lambda: True) -> FastAPI:
+    """Make the web application. `subscribed` says whether the broker can bring reports."""
 
     app = FastAPIOffline(
         title="fleetlife",
@@ -42,7 +42,7 @@ def create_app(service: WebService, ready: Callable[[], bool] = lambda: True) ->
         swagger_ui_parameters={"validatorUrl": None},
     )
     app.state.service = service
-    app.state.ready = ready
+    app.state.subscribed = subscribed
 
     # Every route needs at least a token to read, whatever else it asks for.
     api = APIRouter(

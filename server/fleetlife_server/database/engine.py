@@ -1,5 +1,7 @@
 """Connecting to SQLite or PostgreSQL, and all that differs between the two."""
 
+import os
+import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,19 +22,34 @@ from sqlalchemy import (
     select,
     text,
 )
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from fleetlife.errors import InputError, needs_extra
 
-# The database is out of reach, locked or full: no message or request is to blame, and it may pass.
+# The database is out of reach, locked, full or read-only. No message or request is to blame.
 UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError)
+
+OLDEST_SQLITE = (3, 35)  # The first with RETURNING.
 
 LOCK_TIMEOUT_S = 30
 CONNECT_TIMEOUT_S = 10
 
 # A worker that hangs in a transaction holds up its vehicles for no longer than this.
 _ABANDONED_AFTER_S = 120
+
+# New connections follow a failover, and see the settings that the database has now.
+_RECONNECT_AFTER_S = 30
+# Without these, a write to a host that has vanished would wait for a quarter of an hour or more.
+_POSTGRESQL_TIMEOUTS = {
+    "connect_timeout": CONNECT_TIMEOUT_S,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 4,
+    "tcp_user_timeout": 30_000,
+}
+_WRITES_FORBIDDEN = ("25006", "42501")  # read_only_sql_transaction, insufficient_privilege
 
 _SQLITE_SETTINGS = (
     "journal_mode = WAL",
@@ -78,6 +95,34 @@ def describe(url: URL) -> str:
 def cause(error: Exception) -> str:
     """What the database said, on one line."""
     return str(error.orig if isinstance(error, DBAPIError) else error).strip().partition("\n")[0]
+
+
+def file_fault(url: URL, needed_bytes: int) -> str | None:
+    """What is wrong with an SQLite ledger's file that a write may not show.
+
+    An open connection goes on writing to a file that was deleted or made read-only, and for a while
+    to the space that its log already has.
+    """
+    if url.get_backend_name() != "sqlite" or in_memory(url) or "uri" in url.query:
+        return None
+    file = Path(url.database or "")
+    if not file.exists():
+        return f"{file} is gone"
+    for part in (file, Path(f"{file}-wal"), Path(f"{file}-shm")):
+        if not os.access(part, os.W_OK) and part.exists():
+            return f"{part} is read-only"
+    disk = shutil.disk_usage(file.resolve().parent)
+    # Some network file systems give 0 for every size.
+    return f"the disk of {file} is full" if disk.total and disk.free < needed_bytes else None
+
+
+def reopen_if_read_only(engine: Engine, error: Exception) -> None:
+    """Close the idle connections, if SQLite has refused a write as read-only.
+
+    One that opened read-only files stays so for good, as does any that is opened beside it.
+    """
+    if isinstance(error, DBAPIError) and "READONLY" in getattr(error.orig, "sqlite_errorname", ""):
+        engine.pool.dispose()
 
 
 @contextmanager
@@ -150,6 +195,12 @@ def _lock_key(subject: str) -> int:
 
 
 def _sqlite(url: URL) -> Engine:
+    if sqlite3.sqlite_version_info < OLDEST_SQLITE:
+        raise InputError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and a ledger or backup in a file "
+            f"needs {OLDEST_SQLITE[0]}.{OLDEST_SQLITE[1]} or later; use a Python with a newer "
+            "SQLite, or keep the ledger in PostgreSQL with --database"
+        )
     pool = {"poolclass": StaticPool} if in_memory(url) else {"max_overflow": 64}
     engine = create_engine(
         url,
@@ -172,7 +223,8 @@ def _postgresql(url: URL) -> Engine:
             url,
             hide_parameters=True,
             pool_pre_ping=True,
-            connect_args={"connect_timeout": CONNECT_TIMEOUT_S},
+            pool_recycle=_RECONNECT_AFTER_S,
+            connect_args={k: v for k, v in _POSTGRESQL_TIMEOUTS.items() if k not in url.query},
         )
 
     @event.listens_for(engine, "connect")
@@ -180,5 +232,14 @@ def _postgresql(url: URL) -> Engine:
         connection.execute(f"SET lock_timeout = '{LOCK_TIMEOUT_S}s'")
         connection.execute(f"SET idle_in_transaction_session_timeout = '{_ABANDONED_AFTER_S}s'")
         connection.commit()
+
+    @event.listens_for(engine, "handle_error")
+    def count_as_unavailable(context: ExceptionContext) -> OperationalError | None:
+        # The driver classes these with faults of the statement, though every write would get them.
+        error = context.original_exception
+        if getattr(error, "sqlstate", None) not in _WRITES_FORBIDDEN:
+            return None
+        context.is_disconnect = True
+        return OperationalError(None, None, error)
 
     return engine

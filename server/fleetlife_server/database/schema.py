@@ -417,3 +417,11 @@ tokens = Table(
     Column("created_at", Double, nullable=False),
     Column("revoked_at", Double),
 )
+
+# Always empty: `health` writes a row and deletes it in one transaction.
+write_checks = Table(
+    "write_checks",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("padding", LargeBinary, nullable=False),
+)

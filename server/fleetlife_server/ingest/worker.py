@@ -11,6 +11,7 @@ from fleetlife.link.endpoint import Endpoint
 from fleetlife.protocol.topics import ALL_UP
 from fleetlife.protocol.wire import MAX_PAYLOAD_BYTES, Packet
 from fleetlife_server.database.engine import UNAVAILABLE, cause
+from fleetlife_server.database.health import LedgerHealth
 from fleetlife_server.ingest import metrics
 from fleetlife_server.ingest.batch import handle
 from fleetlife_server.ledger import Ledger
@@ -70,16 +71,15 @@ class Waiting:
 class IngestWorker:
     """Takes messages from a broker, which shares them out among the workers of one `group`."""
 
-    def __init__(self, ledger: Ledger, broker: Endpoint, group: str | None = None) -> None:
+    def __init__(
+        self, ledger: Ledger, health: LedgerHealth, broker: Endpoint, group: str | None = None
+    ) -> None:
         self._ledger = ledger
+        self._health = health
         self._broker = broker
         self._topic = f"$share/{group}/{ALL_UP}" if group else ALL_UP
         self._thread = ThreadPoolExecutor(1, "ingest")
-        self._ledger_works = True
         self.subscribed = asyncio.Event()
-
-    def ready(self) -> bool:
-        return self.subscribed.is_set() and self._ledger_works
 
     async def run(self) -> None:
         """Runs until it is cancelled, through any outage of the broker or the database."""
@@ -122,23 +122,10 @@ class IngestWorker:
                 )
         except UNAVAILABLE as error:
             metrics.DROPPED.labels("database").inc(len(packets))
-            log.error("The ledger cannot be written; loggers keep their reports: %s", cause(error))
-            self._ledger_works = False
-            try:
-                await self._wait_for_ledger()
-            finally:
-                # Should the link drop meanwhile, the next batch finds out anew.
-                self._ledger_works = True
-            return []
+            self._health.note_failure(cause(error))
 
-    async def _wait_for_ledger(self) -> None:
-        def probe() -> None:
-            with self._ledger.write() as connection:
-                connection.exec_driver_sql("SELECT 1")
-
-        while True:
+        # Further messages wait in the queue meanwhile, as far as they fit.
+        while not self._health.writable:
             await asyncio.sleep(_PAUSE_AFTER_FAILURE_S)
-            try:
-                return await asyncio.to_thread(probe)
-            except UNAVAILABLE:
-                continue
+            await loop.run_in_executor(self._thread, self._health.check)
+        return []

@@ -8,7 +8,9 @@ from fleetlife.link.connection import connect
 from fleetlife.link.endpoint import make_endpoint
 from fleetlife.protocol.topics import ROOT
 from fleetlife.protocol.wire import MAX_PAYLOAD_BYTES, Packet, decode_answer
+from fleetlife_server.database.health import LedgerHealth
 from fleetlife_server.ingest import worker
+from fleetlife_server.jobs import Job, running_jobs
 from fleetlife_server.ledger import Ledger
 from support.ledgers import Logger, assert_holds, noise
 
@@ -45,25 +47,29 @@ def test_large_messages_are_shed_sooner_until_there_is_room_again():
 
 
 def test_nothing_is_answered_in_an_outage_and_the_worker_comes_back(postgresql, mosquitto):
-    async def story(ledger):
+    async def story(ledger, health):
         broker, logger, piece = make_endpoint(mosquitto.url), Logger(ledger).announce(), noise(0)
-        ingest = worker.IngestWorker(ledger, broker)
+        ingest = worker.IngestWorker(ledger, health, broker)
+
+        def ready():
+            return ingest.subscribed.is_set() and health.writable
+
         running = asyncio.create_task(ingest.run())
-        await until(ingest.ready)
+        await until(ready)
         report, before = logger.report(piece), dropped("database")
 
         postgresql.kill()
         async with connect(broker, f"{ROOT}/bus/down/+") as link:
             await link.publish(logger.packets(report))
             await until(lambda: dropped("database") > before)
-        assert not ingest.ready()
+        assert not ready()
 
         # The broker fails too, while the worker waits for the database.
         mosquitto.kill()
         await until(lambda: not ingest.subscribed.is_set())
         for server in (postgresql, mosquitto):
             await asyncio.to_thread(server.start)
-        await until(ingest.ready)
+        await until(ready)
 
         async with asyncio.timeout(120), connect(broker, f"{ROOT}/bus/down/+") as link:
             await link.publish(logger.packets(report))
@@ -72,4 +78,6 @@ def test_nothing_is_answered_in_an_outage_and_the_worker_comes_back(postgresql, 
         running.cancel()
 
     with Ledger.open(postgresql.url) as ledger:
-        asyncio.run(story(ledger))
+        health = LedgerHealth(ledger)
+        with running_jobs([Job("Checking", health.check, every_s=0.5)]):
+            asyncio.run(story(ledger, health))
