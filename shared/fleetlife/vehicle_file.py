@@ -8,7 +8,9 @@ from pathlib import Path
 from fleetlife.errors import InputError
 from fleetlife.material.model import damage_model
 from fleetlife.recordings import read_text
+from fleetlife.recordings.content import naming
 from fleetlife.settings.table import validate
+from fleetlife.settings.toml import parse_toml
 from fleetlife.settings.vehicle import Vehicle
 
 _LINE = re.compile(r"at line (\d+)")
@@ -30,7 +32,8 @@ def load_vehicle(path: str | PathLike[str]) -> Vehicle:
     # Text pasted from a page or a word processor brings spaces that only look plain.
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ").replace("\N{ZERO WIDTH SPACE}", "")
     try:
-        data = tomllib.loads(text)
+        with naming(path):
+            data = parse_toml(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}{_hint(str(error), text)}") from None
     if not data:

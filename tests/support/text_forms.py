@@ -1,6 +1,8 @@
 """One drive as loggers and spreadsheets write it, for the tests of files and of live streams."""
 
-from support.recordings import TIMES_S, rows
+from itertools import zip_longest
+
+from support.recordings import STRAIN, TIMES_S, rows
 
 HEADER = "time [s],SG1 [um/m]\n"
 CLEAN = HEADER + rows()
@@ -103,6 +105,37 @@ SAME = {
     "an hour meter named like time": "Time [s],gear,Time (engine) [h],SG1 [um/m]\n"
     + "".join(line.replace(",", f",1,{1200 + n // 10 / 20},") for n, line in enumerate(LINES)),
     "one vehicle by its number": "vehicle," + HEADER + rows("17,{t:.2f},{x:.2f}"),
+    "names with spaces, apart": "Elapsed Time  SG1  Ram Travel\ns um/m mm\n"
+    + rows("{t:.2f} {x:.2f} 1"),
+    "names with spaces and units": "Elapsed Time [s] SG1 [um/m] Ram Travel [mm]\n"
+    + rows("{t:.2f} {x:.2f} 1"),
+    "names with spaces, lined up": "Run Time SG1 [um/m] Left Ram Travel\n"
+    + rows("{t:<8.2f} {x:<10.2f} 1"),
+    "names one to a line": "Channel : SG1\nUnit : um/m\nID : 1\nChannel : Road Speed\nID : 2\n"
+    + rows("10:00:{t:05.2f},{x:.2f},1"),
+    "numbered columns": "# Column 2: SG1 [um/m]\n# Column 1: time [s]\n" + rows("{t:.2f} {x:.2f}"),
+    "a list of channels and units": "Channel 1,Time,s\nChannel 2,SG1,um/m\n" + rows(),
+    "bare names one to a line": "Time [s]\nSG1 [um/m]\n" + rows(),
+    "tabs that align": "time\tSG1\ns\t\t\tum/m\n" + rows("{t:.2f}\t\t{x:.2f}"),
+    "tabs that align the names only": "time\t\tSG1 [um/m]\n" + rows("{t:.2f}\t{x:.2f}"),
+    "tabs to fill each cell": "SG1 [um/m]\ttime\n"
+    + "".join(f"{x}{chr(9) * (1 + (x > 0))}{t}\n" for t, x in zip(TIMES_S, STRAIN, strict=True)),
+    "a date and time in one number": HEADER.replace(" [s]", "")
+    + rows("202403041000{t:05.2f},{x:.2f}"),
+    "metadata to the left": ",,,time,SG1 [um/m]\n"
+    + "".join(
+        f"{left},{line}"
+        for left, line in zip_longest(
+            ["Record Length,40,", "Source,CH1,", ",,", "Scale,2.5,V"], LINES, fillvalue=",,"
+        )
+    ),
+    "pairs": "ready\n" + rows("time:{t:.2f},SG1:{x:.2f}um/m"),
+    "pairs with spaces": rows("t = {t:.2f} s  Rear Axle = 7 SG1 = {x:.2f} um/m"),
+    "pairs after a terminal's time": rows("10:00:{t:06.3f} -> SG1 [um/m]: {x:.2f}\tstate: ok"),
+    "pairs one to a line": "Sample rate: 100 Hz\n" + rows("SG2: 7\nSG1: {x:.2f} um/m"),
+    "pairs as JSON": rows('{{"time_s": {t:.2f}, "SG1 [um/m]": {x:.2f}}}'),
+    "catman's numbers of channels": "Time A CH=1\tSG1 CH=2\ns\tum/m\ndt =10 ms\tdt =10 ms\n"
+    + rows("{t:.2f}\t{x:.2f}"),
     "like catman": "HBM_CATMAN_DATAFILE_40\n\n04.03.2024\n10:00\n\nCHANNELS: 2\nSEPARATOR: 9\n\n"
     "Time  1 - default sample rate\tSG1\ns\tum/m\n04.03.24 10:00:00\t04.03.24 10:00:00\n"
     "dt = 10 ms\tdt = 10 ms\nSerial no. 1\tSerial no. 2\n\n" + german(rows(), "\t"),

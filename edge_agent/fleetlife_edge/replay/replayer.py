@@ -49,6 +49,7 @@ class EncodedRecording:
     """A recording's messages in order of time, and each spot's packed summary of all of it."""
 
     drive: Drive
+    calibrations: dict[str, str]
     duration_s: float
     messages: list[Report | OverloadReport]
     captures: list[Capture]
@@ -68,8 +69,12 @@ class RecordingEncoder:
     cuts_us: Iterable[int] = ()
     on_block: Callable[[], None] | None = None
 
+    def calibrations(self, *, has_source_rate: bool) -> dict[str, str]:
+        """Each spot's calibration. The rate of [source] is part of it only for files it times."""
+        return self._calibrations[has_source_rate]
+
     @cached_property
-    def calibrations(self) -> dict[str, str]:
+    def _calibrations(self) -> dict[bool, dict[str, str]]:
         options, defaults = read_options(self.vehicle), asdict(ReadOptions())
         given = {
             key: value
@@ -78,13 +83,15 @@ class RecordingEncoder:
         }
         if options.dbc:
             given["dbc"] = [digest(read_dbc(path).split()) for path in options.dbc]
-        return calibrations(self.vehicle, given)
+        own = {key: given[key] for key in given if key != "rate" or self.vehicle.recordings.rate}
+        return {True: calibrations(self.vehicle, given), False: calibrations(self.vehicle, own)}
 
     def __call__(self, file: DriveFile) -> EncodedRecording:
         started_us, labels = microseconds(file.started_at), checked_labels(file.labels)
         drive = Drive(file.name, None, started_us, labels, self.revision)
         dating = Dating.STATED if file.dated else Dating.GUESSED
-        builder = MessageBuilder(drive, dating, self.calibrations)
+        spots = self.calibrations(has_source_rate=file.has_source_rate)
+        builder = MessageBuilder(drive, dating, spots)
         messages: list[Report | OverloadReport] = []
         captures: list[Capture] = []
         overloads: OverloadWatch
@@ -123,7 +130,9 @@ class RecordingEncoder:
             on_window=on_window,
         )
         totals = {spot: pack(each, exact=True) for spot, each in whole.summaries.items()}
-        return EncodedRecording(drive, whole.duration_s, messages, captures, totals, whole.notes)
+        return EncodedRecording(
+            drive, spots, whole.duration_s, messages, captures, totals, whole.notes
+        )
 
 
 class _Objection(NamedTuple):
@@ -147,25 +156,40 @@ class Replayer:
     def __init__(self, state: LoggerState, encoder: RecordingEncoder) -> None:
         self._state = state
         self._encoder = encoder
-        self._calibrations = encoder.calibrations
+        self._with_source_rate = encoder.calibrations(has_source_rate=True)
         self._files: dict[str, DriveFile] = {}
         self._revisions: dict[str, int] = {}
         self._objections: deque[_Objection] = deque()
 
-    def register(self, file: DriveFile) -> None:
-        """Note where a drive can be read, should the server want it cut otherwise."""
+    def register(self, file: DriveFile) -> DriveFile:
+        """Note where a drive can be read, should the server want it cut otherwise.
+
+        Release 1.0.0 made the rate of [source] part of every file's calibration. The file that is
+        returned keeps such a calibration, if it has been sent with one.
+        """
+        kept = self._state.totals.calibrations(file.name, UploadState.ANSWERED)
+        if not self._encoder.revision and kept.items() & self._with_source_rate.items():
+            file = replace(file, has_source_rate=True)
         self._files[file.name] = file
+        return file
+
+    def _calibrations_of(self, name: str) -> dict[str, str]:
+        file = self._files.get(name)
+        return self._encoder.calibrations(has_source_rate=file is None or file.has_source_rate)
 
     def needs_counting(self, file: DriveFile) -> bool:
         """Whether a file must be counted, or an earlier run left all its reports in the outbox."""
         kept = self._state.totals.calibrations(file.name, UploadState.IN_OUTBOX)
-        return bool(self._encoder.revision) or not self._calibrations.items() <= kept.items()
+        return (
+            bool(self._encoder.revision)
+            or not self._calibrations_of(file.name).items() <= kept.items()
+        )
 
     def queue(self, recording: EncodedRecording, *, with_messages: bool = True) -> None:
         """Store a recording: all of it, or after a power cut none."""
         with self._state.transaction():
             for spot, packed in recording.totals.items():
-                calibration = self._calibrations[spot]
+                calibration = recording.calibrations[spot]
                 self._state.totals.put_recording(recording.drive, spot, calibration, packed)
             if with_messages:
                 self._state.post(recording.messages)
@@ -179,8 +203,7 @@ class Replayer:
         """
         vehicle, workers = self._encoder.vehicle, Workers(jobs=1)
         new = []
-        for file in list_drives([path], vehicle, workers):
-            self.register(file)
+        for file in map(self.register, list_drives([path], vehicle, workers)):
             known = self._state.totals.calibrations(file.name, UploadState.ANSWERED)
             if vehicle.spots.keys() - known:
                 new.append(file)
@@ -203,7 +226,7 @@ class Replayer:
             return {}
         fates: dict[str, Fate] = {}
         for spot, part in report.parts.items():
-            if part.calibration != self._calibrations.get(spot):
+            if part.calibration != self._calibrations_of(report.drive.name).get(spot):
                 continue  # An earlier run with other settings left it in the outbox.
             remark = receipt.answer.remarks.get(spot, Remark(Fate.COUNTED))
             objection = _Objection(report.drive, report.span_us, spot, remark)
@@ -247,10 +270,18 @@ class Replayer:
             self.queue(replace(self._encoder, revision=self._revisions[name])(file))
             return
 
+        differing = {each.spot for each in objections if each.remark.fate is Fate.DIFFERS}
+        differs_wholly = differing == self._with_source_rate.keys()
+        if differs_wholly and self._calibrations_of(name) != self._with_source_rate:
+            # The server may have it from release 1.0.0, and from another state folder.
+            self._files[name] = replace(file, has_source_rate=True)
+            self.queue(self._encoder(self._files[name]))
+            return
+
         overlaps = [each for each in objections if each.remark.fate is Fate.OVERLAP]
         if overlaps:
             self._fill_gaps(file, revision, overlaps)
-        if differing := {each.spot for each in objections if each.remark.fate is Fate.DIFFERS}:
+        if differing:
             raise InputError(
                 f"{file.path}: the server has this drive with another calibration of "
                 f"{', '.join(sorted(differing))}, and keeps that; use --replace to supersede it"

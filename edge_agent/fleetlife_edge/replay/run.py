@@ -87,8 +87,8 @@ class Replay:
 
     def count(self, files: Sequence[DriveFile], speed: float | None) -> None:
         """Put files into the outbox, at once or at a multiple of real time."""
+        files = list(map(self._replayer.register, files))
         for file in files:
-            self._replayer.register(file)
             self.uploader.files[file.name] = str(file.path)
         new = [file for file in files if self._replayer.needs_counting(file)]
         self.statistics.resumed += len(files) - len(new)

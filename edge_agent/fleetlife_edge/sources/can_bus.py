@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from fleetlife.arrays import Floats
 from fleetlife.errors import InputError, needs_extra
-from fleetlife.recordings import ReadOptions, find_channel
+from fleetlife.recordings import ReadOptions
 from fleetlife.recordings.can.signals import CanFrames, SignalDecoder, load_dbc
+from fleetlife.recordings.columns import ChannelFinder
+from fleetlife.recordings.content import naming
 from fleetlife.settings.source import Can
 from fleetlife_edge.sources.device import Device, Samples
 
@@ -31,21 +34,27 @@ class LiveSignals:
         database = load_dbc([settings.dbc])
         self._decoder = SignalDecoder(database, options)
         columns = self._decoder.columns
-        try:
-            self._indices = {name: find_channel(name, columns) for name in names}
-        except InputError as error:
-            raise InputError(f"{settings.dbc}: {error}") from None
-        self._units = {name: columns[index].unit for name, index in self._indices.items()}
+        self._finder, self._columns = ChannelFinder(columns), columns
+        with naming(settings.dbc):
+            # A name may fit several signals, of which the bus must carry only one.
+            self._twins = {
+                name: self._finder.fitting(name) or [self._finder.find(name)] for name in names
+            }
+            for name, twins in self._twins.items():
+                # A drive needs its units before any frame has come.
+                if len({columns[index].unit for index in twins}) > 1:
+                    self._finder.find(name)
+        self._heard: dict[str, int] = {}
 
+        self._indices = [index for twins in self._twins.values() for index in twins]
         carriers = [message for message in database.messages for _ in message.signals]
-        self._lengths = {
-            carriers[at].frame_id: carriers[at].length for at in self._indices.values()
-        }
+        self._lengths = {carriers[at].frame_id: carriers[at].length for at in self._indices}
 
     def samples(self, messages: list[can.Message]) -> Samples:
         """Make a row of every frame, so that a silent gauge on a busy bus is not parking."""
         frames = CanFrames.of(messages)
-        decoded = self._decoder.decode(frames, self._indices.values())
+        decoded = self._decoder.decode(frames, self._indices)
+        meant = {name: self._meant(name, decoded) for name in self._twins}
 
         empty = np.isnan(list(decoded.values())).all(axis=0)
         cut_short = sum(
@@ -55,13 +64,20 @@ class LiveSignals:
         errors = [message for message in messages if message.is_error_frame]
         overruns = sum(map(_is_overflow, errors))
         return Samples(
-            {name: decoded[index] for name, index in self._indices.items()},
+            {name: decoded[index] for name, index in meant.items()},
             frames.times_s,
             sparse=True,
-            units=self._units,
+            units={name: self._columns[index].unit for name, index in meant.items()},
             lost=int(cut_short) + len(errors) - overruns,
             overruns=overruns,
         )
+
+    def _meant(self, name: str, decoded: dict[int, Floats]) -> int:
+        """Find the signal of a name that has been heard, and refuse the name if two have."""
+        for index in self._twins[name]:
+            if not np.isnan(decoded[index]).all() and self._heard.setdefault(name, index) != index:
+                self._finder.find(name)
+        return self._heard.get(name, self._twins[name][0])
 
 
 class CanDevice:

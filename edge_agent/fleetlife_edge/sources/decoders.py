@@ -19,10 +19,11 @@ from numpy.typing import NDArray
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.recordings import Column, ReadOptions, find_channel
-from fleetlife.recordings.columns import find_readings, fold, split_unit
+from fleetlife.recordings.columns import ChannelFinder, fold, split_unit
 from fleetlife.recordings.sheet import Cells, Notes, Sheet, readings
 from fleetlife.recordings.text.cells import (
     SPACES,
+    TABS,
     CellKind,
     find_separator,
     kind_of,
@@ -31,6 +32,7 @@ from fleetlife.recordings.text.cells import (
 )
 from fleetlife.recordings.text.checks import check_table
 from fleetlife.recordings.text.decoding import decode, numbered_lines
+from fleetlife.recordings.text.labelled import LabelledLines
 from fleetlife.recordings.text.layout import Layout, LineKind, TextLine, find_layout
 from fleetlife.recordings.text.table import REMARKS, BadLineError, TextTable
 from fleetlife.recordings.time_columns import TimeColumns
@@ -87,6 +89,7 @@ class TextDecoder:
         self._joined_midway = joined_midway
         self._table: _LiveTable | None = None
         self._head: list[bytes] | None = []
+        self._labelled: LabelledLines | None = None
         self._rest = b""
         self._at_start = True
         self._overlong = False
@@ -127,6 +130,9 @@ class TextDecoder:
             lines = [line.decode(encoding, "replace").encode() for line in lines]
         lines = [line for line in lines if line.strip()]
 
+        if self._labelled:
+            lines = list(filter(None, self._labelled.rows(lines)))
+
         while True:
             if self._head is not None:
                 self._head += lines
@@ -142,8 +148,17 @@ class TextDecoder:
         """Learn the table's layout once there are lines enough, and return its rows so far."""
         if not lines or (len(lines) < _ROWS_ENOUGH and not final):
             return []
-        options = self._options
-        if self._titles and not options.separator:
+        options, titles = self._options, self._titles
+        labelled = None if options.separator else LabelledLines.find(lines[:_LINES_ENOUGH])
+        if labelled:
+            options, titles = labelled.options(options), self._with_units(labelled.titles)
+            finder = ChannelFinder([Column.titled(title) for title in titles])
+            # A slow channel's label may be yet to come.
+            if len(lines) < _LINES_ENOUGH and not (final or all(map(finder.fitting, self._names))):
+                return []
+            final = final or len(lines) >= _LINES_ENOUGH
+            lines = list(filter(None, labelled.rows(lines)))
+        elif self._titles and not options.separator:
             last = next(filterfalse(_NOISE.search, reversed(lines)), b"")
             options = replace(options, separator=separator_giving(len(self._titles), decode(last)))
         head, is_enough = _clean_head(lines[:_LINES_ENOUGH], options)
@@ -152,11 +167,16 @@ class TextDecoder:
         if not any(head):
             raise InputError("it is not text; check format, and for a serial port baud")
         layout = find_layout(b"\n".join([*head, b""]), options)
-        table = _LiveTable(layout, self._names, self._titles, options)
+        table = _LiveTable(layout, self._names, titles, options, is_labelled=bool(labelled))
         if self._table is not None and table.units != self._table.units:
             raise InputError("its header now gives other units; start the agent again")
-        self._table, self._head = table, None
-        return lines[layout.first_line - 1 :]
+        self._table, self._head, self._labelled = table, None, labelled
+        return layout.trimmed(lines[layout.first_line - 1 :])
+
+    def _with_units(self, labels: list[str]) -> list[str]:
+        """Replace each label by the title of its name, which may add a unit."""
+        titles = {fold(split_unit(title)[0]): title for title in self._titles}
+        return [titles.get(fold(label), label) for label in labels]
 
 
 def _clean_head(lines: list[bytes], options: ReadOptions) -> tuple[list[bytes], bool]:
@@ -184,16 +204,26 @@ class _LiveTable:
     """The named channels of a stream's table, and their time."""
 
     def __init__(
-        self, layout: Layout, names: list[str], titles: Sequence[str], options: ReadOptions
+        self,
+        layout: Layout,
+        names: list[str],
+        titles: Sequence[str],
+        options: ReadOptions,
+        *,
+        is_labelled: bool,
     ) -> None:
         notation = replace(layout.notation, or_comma=not layout.notation.certain)
-        self._table = table = TextTable(replace(layout, notation=notation), options, titles)
+        self._table = table = TextTable(
+            replace(layout, notation=notation), options, titles, is_labelled=is_labelled
+        )
         self._has_titles = bool(titles)
         if titles and not table.least_width <= len(titles) <= len(table.columns):
             raise InputError(f"it has {len(layout.kinds)} columns, but columns names {len(titles)}")
         check_table(table)
+        empty = {at for at in range(len(table.columns)) if np.isnan(layout.numbers(at)).all()}
+        finder = ChannelFinder(table.columns, empty.__contains__)
         try:
-            self._indices = {name: find_readings(name, table.columns) for name in names}
+            self._indices = {name: finder.find_readings(name) for name in names}
         except InputError as error:
             if titles or layout.preamble:
                 raise
@@ -201,7 +231,7 @@ class _LiveTable:
         self.units = {name: table.columns[index].unit for name, index in self._indices.items()}
 
         def read(indices: Sequence[int], notes: Notes) -> Iterator[Cells]:
-            yield self._by_line(layout.rows, indices)[0]
+            yield table.converted(self._by_line(layout.rows, indices)[0])
 
         first = next(iter(self._indices.values()))
         # Times such as 20:05, which are in doubt, give way to a rate.
@@ -212,7 +242,7 @@ class _LiveTable:
         self._time = TimeColumns(Sheet(columns, read), options).of(first)
         self._rate_hz = table.columns[first].rate_hz
         is_numbers = layout.kinds == [CellKind.NUMBER] * len(table.columns)
-        self._is_plain = is_numbers and table.key_index is None
+        self._is_plain = is_numbers and table.key_index is None and not layout.own_notations
 
     def parse(self, lines: list[bytes]) -> tuple[Samples, list[bytes]]:
         """Return the rows as samples, and the lines from where another header begins."""
@@ -225,7 +255,7 @@ class _LiveTable:
             split = [table.line(*each) for each in enumerate(lines)]
             end = next((line.number for line in split if self._is_new_header(line)), end)
             cells, lost = self._by_line(split[:end], indices)
-        cells = table.without_invalid(cells)
+        cells = table.converted(cells)
         values = {n: readings(cells[i], table.options.missing) for n, i in self._indices.items()}
         times_s = None if time.index is None else time.in_seconds(cells[time.index])
         samples = Samples(values, times_s, units=self.units, lost=lost, rate_hz=self._rate_hz)
@@ -250,7 +280,7 @@ class _LiveTable:
         if layout.notation.decimal == ",":
             # A point may group digits, so it must fail.
             lines = [line.replace(b".", b"?").replace(b",", b".") for line in lines]
-        delimiter = None if layout.separator == SPACES else layout.separator
+        delimiter = None if layout.separator in (SPACES, TABS) else layout.separator
         rows = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2, encoding="ascii")
         if rows.shape[1] != len(layout.kinds):
             raise ValueError("its rows are not of the table's width")

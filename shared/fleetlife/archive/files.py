@@ -13,9 +13,10 @@ from typing import Self
 
 from fleetlife.archive.workers import Workers
 from fleetlife.errors import InputError
+from fleetlife.protocol.messages import MAX_LABELS
 from fleetlife.recordings import ReadOptions, Recording, open_recording
-from fleetlife.recordings.content import naming
-from fleetlife.recordings.formats import open_content, same_bytes
+from fleetlife.recordings.content import Content, naming
+from fleetlife.recordings.formats import same_bytes
 from fleetlife.recordings.options import in_utc
 from fleetlife.settings.vehicle import Vehicle
 
@@ -28,7 +29,10 @@ _NOT_A_RECORDING = re.compile(
     re.IGNORECASE,
 )
 
-LABEL = re.compile(r"([^\W_][\w.-]{0,63}) *= *([^\s,=][^\x00-\x1f,=]{0,63})")
+LABEL_FORM = (
+    "write it as KEY=VALUE, such as road=paving, with up to 64 characters each and no comma"
+)
+_LABEL = re.compile(r"([^\W_][\w.-]{0,63}) *= *([^\s,=][^\x00-\x1f,=]{0,63})")
 
 _NAME_DIGITS = 32
 
@@ -86,13 +90,15 @@ def _refuse(error: OSError) -> None:
 class DriveFile:
     """A recording as a drive, whose `name` is a digest of its content.
 
-    `dated` is false where `started_at` is only when the file was last changed.
+    `dated` is false where `started_at` is only when the file was last changed. A drive
+    `has_source_rate` where it is timed by the rate of [source].
     """
 
     path: Path
     name: str
     started_at: datetime
     dated: bool
+    has_source_rate: bool
     labels: Mapping[str, str]
     notes: list[str] = field(default_factory=list)
 
@@ -114,16 +120,32 @@ def open_drive(path: Path, vehicle: Vehicle) -> Recording:
 def content_name(path: Path, options: ReadOptions) -> str:
     """A name that stays the same when a file is moved, packed, or given other line ends."""
     digest = hashlib.sha256()
-    with naming(path), open_content(path, options) as content:
+    with naming(path), Content(path, options) as content:
         for piece in same_bytes(content, options):
             digest.update(piece)
     return digest.hexdigest()[:_NAME_DIGITS]
 
 
-def drive_labels(path: Path, given: Mapping[str, str] | None) -> dict[str, str]:
-    """A drive's labels: those of its folders, named like road=paving, and the given ones."""
-    matches = filter(None, map(LABEL.fullmatch, path.parent.parts))
-    return {match[1]: match[2] for match in matches} | dict(given or {})
+def drive_labels(path: Path, given: Mapping[str, str] | None) -> tuple[dict[str, str], list[str]]:
+    """Label a drive by its folders, named like road=paving, and as given. Also give notes."""
+    labels, notes = dict[str, str](), []
+    for folder in (part for part in path.parent.parts if "=" in part):
+        pairs = [parse_label(each) for each in folder.split(",")]
+        if all(pairs):
+            labels |= dict(filter(None, pairs))
+        else:
+            notes.append(f"its folder {folder[:150]!r} gives no label: {LABEL_FORM}")
+    labels |= given or {}
+    of_folders = [key for key in labels if key not in (given or {})]
+    for key in of_folders[: max(len(labels) - MAX_LABELS, 0)]:
+        notes.append(f"it has over {MAX_LABELS} labels, so {key}={labels.pop(key)} was left out")
+    return labels, notes
+
+
+def parse_label(text: str) -> tuple[str, str] | None:
+    """Split a label into its key and value. None if it is not of the `LABEL_FORM`."""
+    match = _LABEL.fullmatch(text.lstrip())
+    return (match[1], match[2]) if match and match[2].isprintable() else None
 
 
 def list_drives(
@@ -136,8 +158,8 @@ def list_drives(
     """The drives by start and then by name, as the server adds them. Of copies, the earliest."""
     if start and len(paths) > 1:
         raise InputError(f"--start dates one drive, and there are {len(paths)}; give one file")
-    identities = workers.run("Sorting", partial(_identify, read_options(vehicle), start), paths)
-    drives = [DriveFile(path, *found, drive_labels(path, labels)) for path, found in identities]
+    identities = workers.run("Sorting", partial(_identify, vehicle, start), paths)
+    drives = [DriveFile(path, *found, *drive_labels(path, labels)) for path, found in identities]
     firsts: dict[str, DriveFile] = {}
     for drive in sorted(drives, key=lambda drive: (drive.started_at, drive.name, drive.path)):
         if (first := firsts.setdefault(drive.name, drive)) is not drive:
@@ -146,10 +168,12 @@ def list_drives(
 
 
 def _identify(
-    options: ReadOptions, start: datetime | None, path: Path
-) -> tuple[str, datetime, bool]:
-    if start:
-        return content_name(path, options), in_utc(start, options), True
+    vehicle: Vehicle, start: datetime | None, path: Path
+) -> tuple[str, datetime, bool, bool]:
+    options = read_options(vehicle)
+    has_source_rate = options.rate != vehicle.recordings.rate
     with open_recording(path, options) as recording:
-        started_at, dated = recording.started_at, recording.dated
-    return content_name(path, options), started_at, dated
+        started_at = in_utc(start, options) if start else recording.started_at
+        dated = bool(start) or recording.dated
+        has_source_rate = has_source_rate and recording.uses_set_rate(vehicle.channels())
+    return content_name(path, options), started_at, dated, has_source_rate

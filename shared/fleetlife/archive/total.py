@@ -101,8 +101,8 @@ def _total_of_one(
             start=start,
             on_block=lambda block: advance(len(block.traces[first].values)),
         )
-    labels = drive_labels(path, labels)
-    file = CountedFile(path, whole.started_at, whole.duration_s, labels, whole.notes)
+    labels, notes = drive_labels(path, labels)
+    file = CountedFile(path, whole.started_at, whole.duration_s, labels, whole.notes + notes)
     drives = {spot: [_drive(file, each, each)] for spot, each in whole.summaries.items()}
     return Total(whole.summaries, drives, [file], [])
 

@@ -17,7 +17,7 @@ from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print
 from fleetlife.counting import Cycles, RainflowCounter, ResidueRule, residue_cycles
 from fleetlife.errors import InputError
 from fleetlife.progress import show_progress
-from fleetlife.recordings import Recording, find_channel, open_recording
+from fleetlife.recordings import Recording, open_recording
 from fleetlife.recordings.content import naming
 from fleetlife.recordings.options import setting
 
@@ -52,7 +52,7 @@ def count(
     with tempfile.SpooledTemporaryFile(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE) as spool:
         with open_recording(file, read_options(sets, dbc)) as recording, naming(file):
             samples = _count(recording.values(channel), residue.value, spool)
-            position = find_channel(channel, recording.columns)
+            position = recording.position_of(channel)
             column = recording.columns[position]
             doubts = _doubts(recording, position, samples)
         print_notes(file, [*recording.notes, *doubts])
@@ -72,10 +72,10 @@ def _count(signal: Iterable[Floats], rule: ResidueRule, spool: IO[bytes]) -> int
     samples = 0
     with show_progress("Counting", "samples") as advance:
         for values in signal:
-            if np.any(np.abs(values) > _LARGEST_READING):
+            if len(huge := np.unique(values[np.abs(values) > _LARGEST_READING])):
                 raise InputError(
-                    f"it has the reading {values[np.nanargmax(np.abs(values))]}, too large to "
-                    f"count; if that means none, {setting('missing', '[that number]')}"
+                    f"it has the reading {huge[0]}, too large to count; if that means none, "
+                    + setting("missing", str(huge[:4].tolist()))
                 )
             samples += int(np.count_nonzero(~np.isnan(values)))
             keep(counter.feed(values))
@@ -86,6 +86,8 @@ def _count(signal: Iterable[Floats], rule: ResidueRule, spool: IO[bytes]) -> int
 
 def _doubts(recording: Recording, position: int, samples: int) -> list[str]:
     """Notes on why the counted channel may not be the one that was meant."""
+    if not samples:
+        return ["that channel has no samples"]
     if samples == 1 and len(recording.columns) > 1:
         return ["it has one sample; a channel's samples go down a column, not along a line"]
     # Counting needs no time, so a fault in the time does not matter here.

@@ -12,6 +12,7 @@ import typer
 
 from fleetlife.errors import InputError
 from fleetlife.recordings import ReadOptions
+from fleetlife.settings.toml import parse_toml
 
 if TYPE_CHECKING:
     from fleetlife.settings.recordings import RecordingOptions
@@ -55,12 +56,12 @@ def parse_keys(option: str, pairs: list[str] | None) -> dict[str, Any]:
         if not mark:
             raise InputError(f"{option} {pair}: write it as KEY=VALUE")
         try:
-            tomllib.loads(f"value = {text}")
+            parse_toml(f"value = {text}")
         except tomllib.TOMLDecodeError:
             text = json.dumps(text, ensure_ascii=False)
         lines.append(f"{key} = {text}")
     try:
-        return tomllib.loads("\n".join(lines))
+        return parse_toml("\n".join(lines))
     except tomllib.TOMLDecodeError:
         raise InputError(f"{option}: a key is given twice, or is not a plain word") from None
 
@@ -92,19 +93,15 @@ def _recordings_table(sets: list[str] | None, dbc: list[Path] | None) -> "Record
 
 
 def parse_labels(pairs: list[str] | None) -> dict[str, str]:
-    from fleetlife.archive.files import LABEL
+    from fleetlife.archive.files import LABEL_FORM, parse_label
     from fleetlife.protocol.messages import MAX_LABELS
 
     labels: dict[str, str] = {}
     for pair in pairs or []:
-        match = LABEL.fullmatch(pair.strip())
-        if match is None:
-            raise InputError(
-                f"--label {pair[:80]!r}: write it as KEY=VALUE, such as road=paving, "
-                "with up to 64 characters each and no comma"
-            )
-        if labels.setdefault(match[1], match[2]) != match[2]:
-            raise InputError(f"--label {match[1]} is given twice; a drive has one value for each")
+        if (label := parse_label(pair.strip())) is None:
+            raise InputError(f"--label {pair[:80]!r}: {LABEL_FORM}")
+        if labels.setdefault(*label) != label[1]:
+            raise InputError(f"--label {label[0]} is given twice; a drive has one value for each")
     if len(labels) > MAX_LABELS:
         raise InputError(f"a drive may have at most {MAX_LABELS} labels")
     return labels

@@ -6,22 +6,38 @@ columns are not signals, since each mixes several.
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.recordings.options import setting
 from fleetlife.units import find_unit
 
 _MOST_NAMES_LISTED = 40
+# A stated rate outside these comes from a damaged header.
+_RATES_HZ = (1e-7, 1e10)
 
 # Units that need no conversion here, but must be told from a name.
 _OTHER_UNITS = re.compile(
     r"[kmµμu]?(n|v|a|w|g|n[ .·*]?m|bar)|dan|hpa|lbf?|t|newtons?|volts?|[°º]?[cfk]|°|deg[cf]?|rad"
     r"|rpm|counts?|cycles|bits?|digits?|l|ts|rn|utc|[µμu]m|[-–1]"
-    r"|[^\W\d]{1,4}(/[^\W\d]{1,3}\^?[2-3²³]?){1,2}|1/min|[dmy./ -]*hh?:mm\S*",
+    r"|[^\W\d]{1,4}(/[^\W\d]{1,3}\^?[2-3²³]?){1,2}|1/min|[dmy./ -]*hh?:?mm\S*",
     re.IGNORECASE,
+)
+# catman numbers each title, as in "SG1 CH=2".
+CATMAN_NUMBER = re.compile(r"(?<=\S) +CH=\d+$")
+_CODE_PAGES = (
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "shift_jis",
+    "gbk",
+    "big5",
+    "cp949",
 )
 _NO_UNIT = {"", "-", "–", "--", "none", "n/a"}
 # A micro sign that has been through the wrong code page, or through ASCII.
@@ -75,7 +91,7 @@ class Column:
         stamps: bool = False,
     ) -> "Column":
         """Make a column from a title that may hold its unit."""
-        name, unit_in_title = split_unit(title)
+        name, unit_in_title = split_unit(CATMAN_NUMBER.sub("", title))
         unit = clean_unit(unit)
         if unit and unit_in_title and is_unit(unit) and not _is_same_unit(unit, unit_in_title):
             if find_unit(unit) and find_unit(unit_in_title):
@@ -83,6 +99,7 @@ class Column:
             else:
                 # The brackets hold a remark, as in "SG1 [rear]".
                 name, unit_in_title = " ".join(title.split()), None
+        rate_hz = rate_hz if rate_hz and _RATES_HZ[0] < rate_hz < _RATES_HZ[1] else None
         return cls(name, unit_in_title or unit, (*aliases, title), rate_hz, fault, stamps)
 
 
@@ -126,35 +143,88 @@ def fold(name: str) -> str:
     return re.sub(r"[\s_]+", "", parted).casefold()
 
 
-def find_channel(wanted: str, columns: Sequence[Column]) -> int:
-    """Find the index of the one column with this name, or else this number, counted from 1."""
-    bare, unit = split_unit(wanted)
+class ChannelFinder:
+    """Finds a column by its name, or else by its number, counted from 1.
 
-    def has_the_unit(column: Column) -> bool:
-        return not unit or (_is_same_unit(unit, column.unit) if column.unit else is_unit(unit))
+    Of the columns that a name fits, those for which `is_empty` holds give way to the others.
+    `doubts` are added to the message for a name that fits none.
+    """
 
-    for matches in (
-        lambda column: wanted == column.name,
-        lambda column: wanted in column.aliases and not wanted.isdecimal(),
-        lambda column: fold(wanted) == fold(column.name),
-        lambda column: fold(wanted) in map(fold, column.aliases) and not wanted.isdecimal(),
-        lambda column: fold(bare) == fold(column.name) and has_the_unit(column),
-        lambda column: fold(wanted) == fold(split_unit(column.name)[0]),
-    ):
-        found = [index for index, column in enumerate(columns) if matches(column)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            choices = [f"{index + 1} ({_long_name(columns[index])})" for index in found]
+    def __init__(
+        self,
+        columns: Sequence[Column],
+        is_empty: Callable[[int], bool] = lambda _: False,
+        doubts: Sequence[str] = (),
+    ) -> None:
+        self._columns, self._doubts = columns, doubts
+        self._is_empty = cache(is_empty)
+        self._indices: dict[tuple[str, str], dict[int, None]] = defaultdict(dict)
+        for index, column in enumerate(columns):
+            for key in (
+                ("name", column.name),
+                ("folded name", fold(column.name)),
+                ("bare name", fold(split_unit(column.name)[0])),
+                *(("alias", alias) for alias in column.aliases),
+                *(("folded alias", fold(alias)) for alias in column.aliases),
+            ):
+                self._indices[key][index] = None
+
+    def fitting(self, wanted: str) -> list[int]:
+        """List the columns that a name fits, by the strictest rule under which any does."""
+        bare, unit = split_unit(wanted)
+        alias = "" if wanted.isdecimal() else "alias"
+
+        def under(rule: str, text: str) -> list[int]:
+            return list(self._indices.get((rule, text), ()))
+
+        def has_the_unit(index: int) -> bool:
+            own = self._columns[index].unit
+            return not unit or (_is_same_unit(unit, own) if own else is_unit(unit))
+
+        return (
+            under("name", wanted)
+            or under(alias, wanted)
+            or under("folded name", fold(wanted))
+            or under(f"folded {alias}", fold(wanted))
+            or list(filter(has_the_unit, under("folded name", fold(bare))))
+            or under("bare name", fold(wanted))
+        )
+
+    def find(self, wanted: str) -> int:
+        """Find the index of the one column that is meant."""
+        found = self.fitting(wanted)
+        if len(found) > 1:
+            found = [index for index in found if not self._is_empty(index)] or found
+        if len(found) > 1:
+            choices = [f"{index + 1} ({_long_name(self._columns[index])})" for index in found]
             raise InputError(
                 f"{wanted!r} fits {len(found)} channels; give one by its number or its full name: "
                 + _listed(choices)
             )
-    if wanted.strip().isdecimal() and 1 <= int(wanted) <= len(columns):
-        return int(wanted) - 1
+        if found:
+            return found[0]
+        if re.fullmatch(r"\d{1,9}", wanted.strip()) and 1 <= int(wanted) <= len(self._columns):
+            return int(wanted) - 1
+        raise InputError("; ".join([_no_such_channel(wanted, self._columns), *self._doubts]))
+
+    def find_readings(self, wanted: str) -> int:
+        """Find a column, and refuse one that holds no readings."""
+        column = self._columns[index := self.find(wanted)]
+        if column.stamps or column.fault:
+            fault = "holds times and not readings" if column.stamps else column.fault
+            raise InputError(f"channel {column.name!r} {fault}")
+        return index
+
+
+def find_channel(wanted: str, columns: Sequence[Column]) -> int:
+    return ChannelFinder(columns).find(wanted)
+
+
+def _no_such_channel(wanted: str, columns: Sequence[Column]) -> str:
+    bare = fold(split_unit(wanted)[0])
     for column in columns:
-        if fold(bare) == fold(column.name):
-            raise InputError(
+        if bare == fold(column.name):
+            return (
                 f"there is no channel {wanted!r}, but there is {column.name!r}"
                 f"{f' in [{column.unit}]' if column.unit else ''}; if that is meant, name it so"
             )
@@ -165,18 +235,12 @@ def find_channel(wanted: str, columns: Sequence[Column]) -> int:
     )
     if wanted.strip().isdecimal():
         message += f". Their numbers run from 1 to {len(columns)}"
-    if not wanted.isascii() and not "".join(names).isascii():
-        message += ". If those are garbled, " + setting("encoding", '"cp1250"', '"cp1251"')
-    raise InputError(message)
-
-
-def find_readings(wanted: str, columns: Sequence[Column]) -> int:
-    """Find a channel as `find_channel` does, and refuse one that holds no readings."""
-    column = columns[index := find_channel(wanted, columns)]
-    if column.stamps or column.fault:
-        fault = "holds times and not readings" if column.stamps else column.fault
-        raise InputError(f"channel {column.name!r} {fault}")
-    return index
+    for encoding in _CODE_PAGES if not wanted.isascii() else ():
+        # The name as it would look if a file in that code page were read in the Western one.
+        garbled = split_unit(wanted)[0].encode(encoding, "replace").decode("cp1252", "replace")
+        if "?" not in garbled and fold(garbled) in map(fold, names):
+            return f"{message}. Those are garbled; " + setting("encoding", f'"{encoding}"')
+    return message
 
 
 def unique_names(columns: Sequence[Column]) -> list[str]:

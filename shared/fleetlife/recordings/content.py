@@ -1,9 +1,12 @@
 """A file's bytes, taken out of the gzip or zip around them, within a limit."""
 
 import gzip
+import logging
+import math
 import re
 import shutil
 import tempfile
+import threading
 import weakref
 import zipfile
 import zlib
@@ -12,6 +15,8 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Self
+
+import numpy as np
 
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import ReadOptions, setting
@@ -44,13 +49,18 @@ class Content:
             with path.open("rb") as file:
                 magic = file.read(4)
             self._gzipped = magic.startswith(_GZIP)
-            if magic in _ZIP:
+            if magic in _ZIP and not self.is_dewesoft:
                 self._look_into_zip()
 
     @cached_property
     def head(self) -> bytes:
         """The first bytes, which tell the format."""
         return next(self.pieces(_HEAD_BYTES), b"")
+
+    @property
+    def is_dewesoft(self) -> bool:
+        """Whether it is named as Dewesoft's, whose containers change and may be zips."""
+        return self.path.suffix.lower() in (".dxd", ".dxz", ".d7d", ".d7z", ".dsd")
 
     @property
     def is_workbook(self) -> bool:
@@ -131,9 +141,11 @@ class Content:
 
     def _check_expansion(self, expanded_bytes: int, packed_bytes: int) -> None:
         if expanded_bytes > max(ALWAYS_ALLOWED_BYTES, self._max_expansion * packed_bytes):
+            # No gzip expands more than 1,032 times, but its whole size is not known yet.
+            enough = max(2000, math.ceil(expanded_bytes / packed_bytes))
             raise InputError(
                 f"it expands past the limit of {self._max_expansion:g} times its packed size; "
-                f"if it is a real recording, {setting('max_expansion', '2000')}"
+                f"if it is a real recording, {setting('max_expansion', str(enough))}"
             )
 
     @contextmanager
@@ -160,12 +172,17 @@ def naming(path: Path) -> Iterator[None]:
     except InputError as error:
         if str(error).startswith(f"{path}:"):
             raise
-        raise InputError(f"{path}: {error}") from None
+        kind = UnreadableChannelError if isinstance(error, UnreadableChannelError) else InputError
+        raise kind(f"{path}: {error}") from None
 
 
 def without_name(error: InputError, path: Path) -> str:
     """The message of bad input, less the name that `naming` has put before it."""
     return str(error).removeprefix(f"{path}: ")
+
+
+class UnreadableChannelError(InputError):
+    """A fault that keeps one channel from being read, and perhaps not the file's others."""
 
 
 @contextmanager
@@ -180,3 +197,34 @@ def library_faults(kind: str) -> Iterator[None]:
         raise InputError(
             f"this {kind} is damaged or incomplete ({reason}); copy or export it again"
         ) from error
+
+
+@contextmanager
+def channel_faults(kind: str, name: str) -> Iterator[None]:
+    """Do as `library_faults` does, for the reading of one channel."""
+    try:
+        with library_faults(kind), np.errstate(all="ignore"):
+            yield
+    except InputError as error:
+        raise UnreadableChannelError(f"channel {name!r}: {error}") from error
+
+
+@contextmanager
+def library_warnings(logger_name: str) -> Iterator[list[str]]:
+    """Collect what a library logs on this thread: some only warn of what they leave out."""
+    warnings: list[str] = []
+    thread = threading.get_ident()
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                warnings.append(record.getMessage()[:200])
+
+    logger, collector = logging.getLogger(logger_name), Collector(logging.WARNING)
+    logger.setLevel(logging.WARNING)
+    logger.propagate = False
+    logger.addHandler(collector)
+    try:
+        yield warnings
+    finally:
+        logger.removeHandler(collector)

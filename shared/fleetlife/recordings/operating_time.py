@@ -1,5 +1,6 @@
 """Turns a file's times into operating time, which starts at 0, only rises and has no pauses."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from fleetlife.arrays import Integers
 from fleetlife.blocks import US_PER_S, Block, Trace
 from fleetlife.errors import InputError
-from fleetlife.recordings.options import setting
+from fleetlife.recordings.options import WITHOUT_TIME, setting
 from fleetlife.recordings.sampling import STEPS_IN_A_PAUSE, Rows, Sampling
 from fleetlife.recordings.sheet import Notes
 
@@ -27,7 +28,7 @@ def spread(pieces: Iterable[Rows], sampling: Sampling) -> Iterator[Rows]:
         rows = _joined([held, piece]) if held else piece
         last_start = int(_starts_of_runs(rows.times_us)[-1])
         if len(rows.times_us) - last_start > _MOST_ROWS_IN_A_TICK:
-            raise InputError("its time stands still; " + setting("time_column", '"none"'))
+            raise InputError("its time stands still; " + WITHOUT_TIME)
         whole, held = rows.split(last_start)
         if last_start:
             yield _spread(whole, sampling, is_first)
@@ -161,11 +162,12 @@ class OperatingTime:
         jumps = np.flatnonzero(pauses | restarts)
         run = _MOST_JUMPS_IN_A_ROW
         if np.any(jumps[run:] - jumps[:-run] == run):
-            raise InputError(
-                f"its time jumps in {run} rows in a row. If its rate drops part-way, "
-                + setting("pause", '"1 min"')
-                + "; if its rows are out of order, sort them"
-            )
+            fault = f"its time jumps in {run} rows in a row"
+            if restarts.sum() > pauses.sum() / 4:
+                raise InputError(f"{fault}; sort the rows by time")
+            minutes = math.ceil(1.5 * np.median(steps_us[pauses]) / (60 * US_PER_S))
+            cure = setting("pause", f'"{minutes} min"')
+            raise InputError(f"{fault}. If its rate drops part-way, {cure}")
         self._pauses += int(pauses.sum())
         self._paused_us += int(steps_us[pauses].sum())
         self._restarts += int(restarts.sum())

@@ -41,6 +41,13 @@ def setting(key: str, *values: str) -> str:
     return f"set {key} = {' or '.join(values)} under [recordings], or with --set"
 
 
+def damaged_lines_cure(damaged: int, lines: int) -> str:
+    """Word the advice for damaged lines. Where they are many, skipping them would leave garbage."""
+    if damaged > max(2, lines // 5):
+        return f"{damaged} of {lines} lines there are like it, so export the file in another form"
+    return "correct the line, or " + setting("skip_bad_lines", "true")
+
+
 def in_utc(moment: datetime, options: ReadOptions) -> datetime:
     """Convert to UTC. A moment with no zone is in that of the options, or else in UTC."""
     if moment.tzinfo is None:
@@ -48,4 +55,4 @@ def in_utc(moment: datetime, options: ReadOptions) -> datetime:
     return moment.astimezone(UTC)
 
 
-WITHOUT_TIME = setting("time_column", '"none" and a rate')
+WITHOUT_TIME = setting("time_column", '"none" and rate = "400 Hz"')

@@ -1,5 +1,6 @@
 """What a recording holds, channel by channel, for people who have yet to write its settings."""
 
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,11 +13,11 @@ from fleetlife.arrays import Floats
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import unique_names
-from fleetlife.recordings.content import without_name
+from fleetlife.recordings.content import UnreadableChannelError, without_name
 from fleetlife.recordings.recording import Recording
 
 # Bounds the memory for a CAN database with thousands of signals.
-_CHANNELS_AT_ONCE = 256
+_SIGNALS_AT_ONCE = 256
 
 
 @dataclass
@@ -32,6 +33,9 @@ class ChannelOverview:
     maximum: float | None = None
     mean: float | None = None
     remark: str | None = None
+
+    def clear(self) -> None:
+        self.samples, self.minimum, self.maximum, self.mean = 0, None, None, None
 
     def add(self, values: Floats) -> None:
         values = values[~np.isnan(values)]
@@ -67,11 +71,41 @@ def inspect_recording(recording: Recording, advance: Callable[[int], None]) -> R
     except InputError as error:
         overview.note(without_name(error, recording.path))
     readable = [channel for channel in overview.channels if channel.remark is None]
-    for _, group in groupby(readable, key=lambda each: recording.sheet_of(each.number - 1)):
+    batches: deque[list[ChannelOverview]] = deque()
+    for _, group in groupby(readable, key=lambda each: id(recording.sheet_of(each.number - 1))):
         channels = list(group)
-        for first in range(0, len(channels), _CHANNELS_AT_ONCE):
-            batch = channels[first : first + _CHANNELS_AT_ONCE]
-            _measure(recording, {channel.name: channel for channel in batch}, overview, advance)
+        is_bus = recording.sheet_of(channels[0].number - 1).interleaved
+        size = _SIGNALS_AT_ONCE if is_bus else len(channels)
+        batches.extend(channels[first : first + size] for first in range(0, len(channels), size))
+
+    most_samples = -1
+    while batches:
+        batch = batches.popleft()
+        try:
+            duration_s = _measure(recording, {each.name: each for each in batch}, overview, advance)
+        except UnreadableChannelError as error:
+            # Halving finds the channels that cannot be read, which must not stop the others.
+            for channel in batch:
+                channel.clear()
+            if len(batch) > 1:
+                batches.extend([batch[: len(batch) // 2], batch[len(batch) // 2 :]])
+                continue
+            batch[0].remark = without_name(error, recording.path).partition(": ")[2]
+            if not batches and most_samples < 0:
+                raise
+        else:
+            # The channel with the most samples knows best when the drive ends.
+            if (samples := max(each.samples for each in batch)) > most_samples:
+                most_samples, overview.duration_s = samples, duration_s
+
+    # A name that fits several channels means the only one with samples.
+    names = [column.name for column in recording.columns]
+    rivals = Counter(
+        names[each.number - 1] for each in overview.channels if each.samples or each.remark
+    )
+    for channel, name in zip(overview.channels, names, strict=True):
+        if channel.samples and rivals[name] == 1:
+            channel.name = name
     return overview
 
 
@@ -92,25 +126,27 @@ def _measure(
     channels: dict[str, ChannelOverview],
     overview: RecordingOverview,
     advance: Callable[[int], None],
-) -> None:
+) -> float | None:
+    """Fill in the figures of these channels, and return their duration if they have a time."""
     try:
         selected = recording.select(channels)
+    except UnreadableChannelError:
+        raise
     except InputError as error:
-        overview.note(without_name(error, recording.path))
-        for name, channel in channels.items():
-            for values in recording.values(name):
-                channel.add(values)
+        for piece in recording.columns_of(channels):
+            for name, values in piece.items():
+                channels[name].add(values)
                 advance(len(values))
-    else:
-        end_us = 0
-        for block in recording.blocks(channels):
-            end_us = block.end_us
-            for name, trace in block.traces.items():
-                channels[name].add(trace.values)
-                advance(len(trace.values))
-        for name, channel in channels.items():
-            channel.rate_hz = selected[name].rate_hz if channel.samples > 1 else None
-        # The channel with the most samples knows best when the drive ends.
-        if max(overview.channels, key=lambda channel: channel.samples).name in channels:
-            overview.duration_s = end_us / US_PER_S
+        overview.note(without_name(error, recording.path), *recording.notes)
+        return None
+
+    end_us = 0
+    for block in recording.blocks(channels):
+        end_us = block.end_us
+        for name, trace in block.traces.items():
+            channels[name].add(trace.values)
+            advance(len(trace.values))
+    for name, channel in channels.items():
+        channel.rate_hz = selected[name].rate_hz if channel.samples > 1 else None
     overview.note(*recording.notes)
+    return end_us / US_PER_S

@@ -4,16 +4,16 @@ Real times jitter, repeat and pause, and a slower channel leaves cells empty bet
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fleetlife.arrays import Floats, Integers
+from fleetlife.arrays import Flags, Floats, Integers
 from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
-from fleetlife.recordings.options import ReadOptions, setting
+from fleetlife.recordings.options import WITHOUT_TIME, ReadOptions, setting
 from fleetlife.recordings.sheet import Notes, Sheet, readings
 from fleetlife.recordings.time_columns import TimeBase, is_too_coarse
 
@@ -134,7 +134,7 @@ class ChannelReader:
         wanted = {*self._indices.values(), *([] if time_index is None else [time_index])}
         if self.clock.guess:
             notes[self.clock.guess] = 1
-        count = 0
+        count, rounding = 0, _RoundedTimes(self.clock.us_per_unit)
         for cells in self.sheet.read(sorted(wanted), notes):
             values = {
                 name: readings(cells[index], self._options.missing)
@@ -149,7 +149,14 @@ class ChannelReader:
             if len(times):
                 at = {name: np.flatnonzero(~np.isnan(values[name])) for name in self._slower}
                 values.update({name: values[name][rows] for name, rows in at.items()})
-                yield Rows(self._in_us(times), values, at)
+                times_us = self._in_us(times)
+                if (
+                    times.dtype.kind == "f"
+                    and time_index is not None
+                    and not self.sheet.interleaved
+                ):
+                    times_us = rounding.restore(times_us)
+                yield Rows(times_us, values, at)
 
     def _with_a_time(
         self, times: NDArray[Any], values: dict[str, Floats], rows_before: int, notes: Notes
@@ -182,13 +189,18 @@ class ChannelReader:
         row_times: list[Integers] = []
         row_count = 0
         for rows in self.rows(Notes()):
+            first_times_us = rows.times_us[:_SAMPLES_SURVEYED]
+            numbers = row_count + np.arange(len(first_times_us))
             if row_count < _SAMPLES_SURVEYED:
-                row_times.append(rows.times_us[:_SAMPLES_SURVEYED])
+                row_times.append(first_times_us)
             for name, values in rows.values.items():
-                filled = rows.at[name] if name in rows.at else np.flatnonzero(~np.isnan(values))
-                filled = filled[: _SAMPLES_SURVEYED - counts[name]]
-                seen[name].append((rows.times_us[filled], row_count + filled))
-                counts[name] += len(filled)
+                room = _SAMPLES_SURVEYED - counts[name]
+                if name in rows.at or np.isnan(values).any():
+                    filled = rows.at[name] if name in rows.at else np.flatnonzero(~np.isnan(values))
+                    seen[name].append((rows.times_us[filled[:room]], row_count + filled[:room]))
+                else:  # Views, so that thousands of full channels take no memory.
+                    seen[name].append((first_times_us[:room], numbers[:room]))
+                counts[name] += len(seen[name][-1][0])
             row_count += len(rows.times_us)
             if min(counts.values()) >= (2 if row_count > _ROWS_SURVEYED else _SAMPLES_SURVEYED):
                 break
@@ -210,9 +222,80 @@ class ChannelReader:
         if not is_too_coarse(times_us) and (sampling := find_sampling(times_us)):
             return sampling
         if len(times_us) > 1:
-            raise InputError(
-                "its time advances too seldom to show its rate; "
-                + setting("time_column", '"none" and a rate')
-            )
+            raise InputError("its time advances too seldom to show its rate; " + WITHOUT_TIME)
         # One sample has no rate, and needs none.
         return Sampling(1.0, 1.0)
+
+
+class _RoundedTimes:
+    """Restores times that are printed to a few digits, so that their tick grows tenfold at times.
+
+    Rows that share a rounded time lie evenly between the halfway points to its neighbours.
+    """
+
+    def __init__(self, us_per_unit: float) -> None:
+        self._us_per_unit = us_per_unit
+        self._first: Sampling | None = None
+        self._rows = 0
+        # The times and lengths of the last two runs of equal times.
+        self._last = np.empty((2, 0), np.int64)
+
+    def restore(self, times_us: Integers) -> Integers:
+        """Restore the next times of the column, which count from its first."""
+        self._first = self._first or _first_sampling(times_us)
+        first_row, self._rows = self._rows, self._rows + len(times_us)
+        changes = times_us[1:] != times_us[:-1]
+        if self._first is None or (changes.all() and not np.any(self._last[1] > 1)):
+            self._last = np.array([times_us[-1:], [1]])
+            return times_us
+
+        starts = np.flatnonzero(np.append(True, changes))
+        runs = np.array([times_us[starts], np.diff(starts, append=len(times_us))])
+        goes_on = self._last.size and self._last[0, -1] == runs[0, 0]
+        if goes_on:
+            runs[1, 0] += self._last[1, -1]
+        runs = np.hstack([self._last[:, :-1] if goes_on else self._last, runs])
+        self._last = runs[:, -2:]
+        restored_us, is_rounded = self._spread(runs[0], runs[1], len(times_us), self._first)
+        # Rounding leaves half a step open, which an even clock settles.
+        even_us = (first_row + np.arange(len(times_us))) * self._first.step_us
+        is_even = np.abs(restored_us - even_us) <= self._first.step_us
+        restored_us = np.rint(np.where(is_even, even_us, restored_us)).astype(np.int64)
+        return np.where(is_rounded, restored_us, times_us)
+
+    def _spread(
+        self, times_us: Integers, lengths: Integers, count: int, first: Sampling
+    ) -> tuple[Floats, Flags]:
+        """Time the last `count` rows of these runs, and tell which of them were rounded."""
+        ticks_us, longer = np.diff(times_us), np.maximum(lengths[1:], lengths[:-1])
+        exponents = np.log10(np.maximum(ticks_us, 1) / self._us_per_unit)
+        is_rounding = (np.abs(exponents - np.rint(exponents)) < 1e-3) & (longer > 1)
+        is_rounding &= (ticks_us > 1.5 * first.tick_us) & (ticks_us <= 3 * longer * first.step_us)
+        halfway_us = np.where(is_rounding, times_us[:-1] + ticks_us / 2, np.nan)
+        low_us, high_us = np.append(np.nan, halfway_us), np.append(halfway_us, np.nan)
+        # A run with one such neighbour goes on at the first rate, and the first may be half done.
+        has_both = ~np.isnan(high_us - low_us) & (
+            np.cumsum(lengths) - lengths >= lengths.sum() - count
+        )
+        steps_us = np.where(has_both, (high_us - low_us) / lengths, first.step_us)
+        begins_us = np.where(np.isnan(low_us), high_us - lengths * steps_us, low_us)
+
+        rows = np.arange(lengths.sum() - count, lengths.sum())
+        run = np.searchsorted(np.cumsum(lengths), rows, "right")
+        places = rows - (np.cumsum(lengths) - lengths)[run] + 0.5
+        restored_us = begins_us[run] + places * steps_us[run]
+        return np.nan_to_num(restored_us), ~np.isnan(restored_us)
+
+
+def _first_sampling(times_us: Integers) -> Sampling | None:
+    """Measure the sampling of the first times, up to where their tick has grown."""
+    steps_us = np.diff(times_us[:_SAMPLES_SURVEYED])
+    if not len(rising := np.flatnonzero(steps_us > 0)):
+        return None
+    grown = rising[steps_us[rising] > 3 * steps_us[rising[0]]]
+    repeats = np.flatnonzero(steps_us[rising[0] :] == 0) + rising[0]
+    # A time that begins with repeats is coarse from the start; any other, from its first repeat.
+    ends = grown if rising[0] or not len(repeats) or repeats[0] < 3 else repeats
+    end = int(ends[0]) + 1 if len(ends) else _SAMPLES_SURVEYED
+    sampling = find_sampling(times_us[:end])
+    return sampling and replace(sampling, tick_us=min(sampling.tick_us, steps_us[rising[0]]))

@@ -25,6 +25,10 @@ BAD_LINES = "damaged lines were left out"
 
 CELLS_PER_PIECE = 1 << 18
 
+CATMAN_INVALID = -1e6
+# Instruments give 9.9e37 for an overload (SCPI), or else the largest number of single precision.
+_OVERLOADS = (9.89e37, 3.41e38)
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -32,9 +36,10 @@ class Sheet:
 
     `read` gives the columns that are asked for, in pieces of bounded size, as often as it is
     called. `time_index` is set where the format itself says which column is time; `interleaved`
-    where each row belongs to only some columns, so that an empty cell never is a lost sample.
+    on a CAN bus, where each row belongs to only some columns, so no empty cell is a lost sample.
     `start` gives the time that the file states for its time zero; it may raise `InputError`.
-    A time without a zone is in the zone of the settings.
+    A time without a zone is in the zone of the settings. Rows that have only a rate begin
+    `offset_s` after time zero. `name_doubts` may explain why a name is not found.
     """
 
     columns: Sequence[Column]
@@ -42,6 +47,8 @@ class Sheet:
     time_index: int | None = None
     interleaved: bool = False
     start: Callable[[], datetime | None] = field(default=lambda: None)
+    offset_s: float = 0.0
+    name_doubts: Sequence[str] = ()
 
 
 def as_cells(values: NDArray[Any]) -> NDArray[Any]:
@@ -56,8 +63,10 @@ def as_times(times_us: Floats, *, dated: bool) -> NDArray[Any]:
 
 
 def readings(cells: NDArray[Any], missing: Sequence[str]) -> Floats:
-    """Make NaN of infinity, and of the numbers among the words that mean no reading."""
-    is_missing = np.isinf(cells)
+    """Make NaN of infinity, of overload codes, and of the numbers among the `missing` words."""
+    is_missing = np.abs(cells) > _OVERLOADS[0]
+    if is_missing.any():
+        is_missing &= np.isinf(cells) | (np.abs(cells) < _OVERLOADS[1])
     for word in missing:
         with suppress(ValueError):
             is_missing |= cells == float(word)

@@ -5,8 +5,10 @@ gives under "Time". The rules for titles follow it, then those for units.
 """
 
 import re
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -100,13 +102,13 @@ class TimeColumns:
         self._options = options
         self._head: dict[int, NDArray[Any]] = {}
         self._passed_over: list[int] = []
+        self._time_base = cache(self._clock)
         self.indices = self._find()
 
     def of(self, index: int) -> TimeBase:
         """The clock of a channel: the nearest time column to its left, or else the first."""
         if self.indices:
-            left = [each for each in self.indices if each < index]
-            return self._clock(left[-1] if left else self.indices[0])
+            return self._time_base(self.indices[max(bisect_left(self.indices, index) - 1, 0)])
         stated_hz = self._sheet.columns[index].rate_hz
         if self._options.time_column == NO_TIME_COLUMN:
             stated_hz = self._options.rate or stated_hz
@@ -152,8 +154,10 @@ class TimeColumns:
                     f"its time column {columns[index].name!r} {fault}. To do without it, "
                     + WITHOUT_TIME
                 )
-        if len(columns) == 1 or any(column.rate_hz for column in columns):
+        if len(columns) == 1:
             return []
+        if any(column.rate_hz for column in columns):
+            return [index for index in self._unnamed() if self._has_its_stated_rate(index)]
         unnamed = self._unnamed()
         if not self._options.rate:
             return unnamed
@@ -172,6 +176,11 @@ class TimeColumns:
         ]
         even = [i for i in self._load(possible) if _is_like_time(columns[i], self._head[i])]
         return [index for index in even if index - 1 not in even]
+
+    def _has_its_stated_rate(self, index: int) -> bool:
+        column = self._sheet.columns[index]
+        step_s = _usual_step(self._head[index]) * (_stated_unit_s(column) or 0)
+        return abs(step_s * (column.rate_hz or 0) - 1) < _RATE_TOLERANCE
 
     def _told(self, index: int) -> int:
         self._load([index])

@@ -24,15 +24,9 @@ _OneOrMore = BeforeValidator(_as_list)
 _Word = Annotated[str, BeforeValidator(str)]
 
 
-class RecordingOptions(Table):
-    """The keys of [recordings]. docs/recordings.md says what each settles."""
+class TableOptions(Table):
+    """The keys that say how to read a table, be it a recording or one of fatigue tests."""
 
-    rate: Rate | None = None
-    time_column: ChannelName | None = None
-    time_unit: str | None = None
-    date_order: DateOrder | None = None
-    timezone: str | None = None
-    pause: Duration | None = None
     encoding: str | None = None
     separator: str | None = None
     decimal: DecimalMark | None = None
@@ -41,14 +35,12 @@ class RecordingOptions(Table):
     missing: Annotated[tuple[_Word, ...], _OneOrMore] = ()
     skip_bad_lines: bool = False
     sheet: ChannelName | None = None
-    dbc: Annotated[tuple[RelativePath, ...], _OneOrMore] = ()
-    can_bus: ChannelName | None = None
-    j1939_sources: Annotated[tuple[Annotated[int, Field(ge=0, le=255)], ...], _OneOrMore] = ()
     max_expansion: float = Field(default=ReadOptions().max_expansion, ge=1)
 
     def for_reading(self, source_rate_hz: float | None = None) -> ReadOptions:
         """The options of the readers. The rate of [source] serves where none is set here."""
-        values: dict[str, Any] = dict(self) | {"rate": self.rate or source_rate_hz}
+        values: dict[str, Any] = {key: value for key, value in self if key in ReadOptions.__slots__}
+        values["rate"] = values.get("rate") or source_rate_hz
         values["separator"] = _SEPARATOR_NAMES.get(values["separator"], values["separator"])
         return ReadOptions(**values)
 
@@ -60,6 +52,28 @@ class RecordingOptions(Table):
         if separator not in (None, ",", ";", "|", ":", *_SEPARATOR_NAMES):
             raise InputError('it must be ",", ";", "|", ":", "tab" or "space"')
         return separator
+
+    @field_validator("encoding")
+    @classmethod
+    def _a_known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and "".encode(name).decode(name) + codecs.lookup(name).name
+        except (LookupError, UnicodeError):
+            raise InputError(f'{name!r} is not an encoding, such as "cp1250"') from None
+
+
+class RecordingOptions(TableOptions):
+    """The keys of [recordings]. docs/recordings.md says what each settles."""
+
+    rate: Rate | None = None
+    time_column: ChannelName | None = None
+    time_unit: str | None = None
+    date_order: DateOrder | None = None
+    timezone: str | None = None
+    pause: Duration | None = None
+    dbc: Annotated[tuple[RelativePath, ...], _OneOrMore] = ()
+    can_bus: ChannelName | None = None
+    j1939_sources: Annotated[tuple[Annotated[int, Field(ge=0, le=255)], ...], _OneOrMore] = ()
 
     @field_validator("time_unit")
     @classmethod
@@ -75,11 +89,3 @@ class RecordingOptions(Table):
             return name and ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise InputError(f'{name!r} is not a time zone, such as "Europe/Prague"') from None
-
-    @field_validator("encoding")
-    @classmethod
-    def _a_known_encoding(cls, name: str | None) -> str | None:
-        try:
-            return name and "".encode(name).decode(name) + codecs.lookup(name).name
-        except (LookupError, UnicodeError):
-            raise InputError(f'{name!r} is not an encoding, such as "cp1250"') from None

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from fleetlife.errors import InputError
 from fleetlife.recordings.specimens.table import MAX_SPECIMENS, SpecimenTable
 from fleetlife.settings.names import ChannelName
+from fleetlife.settings.recordings import TableOptions
 from fleetlife.settings.table import RelativePath, Table, validate
 
 _Column = Field(max_length=MAX_SPECIMENS)
@@ -42,7 +43,7 @@ class Specimens(Table):
         return tuple(not stopped for stopped in self.run_out) or (True,) * len(self.cycles)
 
 
-class SpecimenFile(Table):
+class SpecimenFile(TableOptions):
     """A table of tests, and whatever the table does not say itself."""
 
     file: RelativePath
@@ -57,7 +58,3 @@ class SpecimenFile(Table):
     run_out_column: ChannelName | None = None
     run_out_mark: ChannelName | None = None
     run_out_at: float | None = Field(default=None, gt=0)
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    header_line: int | None = Field(default=None, ge=0)

@@ -327,3 +327,61 @@ def test_several_processes_give_what_one_does(bus, run):
 
     assert said(run(*bus.command("--jobs", 2, files=[later, bus.file]))) == "added 8 spans."
     bus.check([*bus.samples, *second])
+
+
+def with_source(bus, rate):
+    bus.configure()
+    bus.config.write_text(bus.config.read_text() + f'\n[source]\nrate = "{rate} Hz"\n')
+
+
+def test_a_source_is_no_other_calibration_for_a_recording_with_its_own_time(bus, run):
+    said(run(*bus.command()))
+    for rate in (400, 500):
+        with_source(bus, rate)
+        assert said(run(*bus.command(state=f"state-{rate}"))) == "already had 4 spans."
+
+
+def test_the_rate_of_a_source_is_part_of_the_calibration_of_a_file_that_it_times(bus, run):
+    np.savetxt(bus.file, bus.samples, "%g", header="SG1", comments="")
+    with_source(bus, RATE_HZ)
+    said(run(*bus.command()))
+    with_source(bus, 2 * RATE_HZ)
+    assert "another calibration" in run(*bus.command()).err
+
+
+@pytest.mark.parametrize("state", ["state", "other"])
+def test_a_drive_that_was_sent_with_the_sources_rate_as_in_1_0_0_is_still_the_same(
+    bus, run, monkeypatch, state
+):
+    with_source(bus, 400)
+    with monkeypatch.context() as patch:
+        patch.setattr("fleetlife.recordings.Recording.uses_set_rate", lambda *_: True)
+        said(run(*bus.command()))
+
+    assert "added" not in said(run(*bus.command(state=state)))
+    bus.check(bus.samples)
+
+
+@pytest.mark.parametrize(
+    ("folders", "labels", "note"),
+    [
+        ("road=paving, payload=full", {"road": "paving", "payload": "full"}, ""),
+        ("road=paving, wet", {}, "gives no label: write it as KEY=VALUE"),
+        ("road=a\N{NO-BREAK SPACE}b", {}, "gives no label"),
+        (
+            "/".join(f"k{n}=v" for n in range(17)),
+            {f"k{n}": "v" for n in range(1, 17)},
+            "k0=v was left",
+        ),
+    ],
+    ids=range(4),
+)
+def test_assess_and_replay_take_the_same_labels_from_folders(folders, labels, note, bus, run):
+    (bus.folder / folders).mkdir(parents=True)
+    file = bus.file.rename(bus.folder / folders / "drive.csv")
+
+    replayed = run(*bus.command(files=[file]))
+    (assessed,) = run("assess", file, "--config", bus.config, "--json").json["recordings"]
+
+    assert bus.labels() == assessed["labels"] == labels
+    assert note in replayed.err and note in "".join(assessed["notes"])

@@ -10,7 +10,8 @@ def test_a_database_as_large_as_assess_reads_is_part_of_the_calibration(tmp_path
     def calibration(last_word):
         dbc = tmp_path / "large.dbc"
         dbc.write_text(f'CM_ "{"x" * 100_000}";\n' * 110 + f'CM_ "{last_word}";\n')
-        return RecordingEncoder(make_vehicle(recordings={"dbc": str(dbc)})).calibrations["weld"]
+        encoder = RecordingEncoder(make_vehicle(recordings={"dbc": str(dbc)}))
+        return encoder.calibrations(has_source_rate=False)["weld"]
 
     assert calibration("one") != calibration("another")
 

@@ -111,6 +111,13 @@ def test_rows_are_read_in_every_form_that_a_file_may_have(form):
         assert times_s - times_s[0] == pytest.approx(TIMES_S, abs=1e-6)
 
 
+@pytest.mark.parametrize("form", ["x:7,SG1:{}\r\n", "x = 7\nSG1 = {}\n"])
+@given(cuts=CUTS)
+def test_pairs_are_read_however_they_arrive_and_a_garbled_one_is_a_lost_frame(form, cuts):
+    data = "Logger 7\n" + rows(form, VALUES[:20]) + "x:7,SG\n" + rows(form, VALUES[20:])
+    assert decoded(text(["SG1 [MPa]"]), data.encode(), cuts) == (VALUES, None, 1, "MPa")
+
+
 def test_a_rate_serves_where_the_times_are_in_doubt():
     assert decoded(text(), ("time,SG1\n" + rows("20:05,{}\n")).encode())[:3] == (VALUES, None, 0)
 

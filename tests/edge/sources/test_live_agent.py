@@ -13,7 +13,10 @@ import pytest
 import serial
 
 from fleetlife import load_vehicle
+from fleetlife.errors import InputError
+from fleetlife.recordings import ReadOptions
 from fleetlife.signal.road import simulated_drive
+from fleetlife_edge.sources.can_bus import LiveSignals
 from fleetlife_edge.state.store import read_state
 from support.gauges import write_vehicle
 from support.live import dead_broker, running_agent
@@ -220,3 +223,17 @@ def test_a_watched_folder(agent_on, assessed, tmp_path, caplog):
         logger.wait_for_samples(2400)
 
     assert logger.total.damage == assessed
+
+
+def test_a_name_of_two_signals_means_the_one_that_a_live_bus_carries(tmp_path):
+    (tmp_path / "strain.dbc").write_text(DBC + DBC[DBC.index("BO_") :].replace("256", "300"))
+    config = write_vehicle(tmp_path, SPOT, source={"kind": "can", "dbc": "strain.dbc"})
+    signals = LiveSignals(load_vehicle(config).source, ["SG1"], ReadOptions())
+
+    def heard(identifier):
+        message = can.Message(arbitration_id=identifier, is_extended_id=False, data=b"\x07\0")
+        return signals.samples([message]).values["SG1"].tolist()
+
+    assert heard(300) == [7]
+    with pytest.raises(InputError, match="fits 2 channels"):
+        heard(256)

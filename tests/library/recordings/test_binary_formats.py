@@ -1,12 +1,14 @@
 """Each binary format, in a small file that its usual library writes here."""
 
 import gzip
+import time
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 
 from fleetlife.errors import InputError
+from support import vendor_files
 from support.recordings import STRAIN, TIMES_S, assert_is_the_drive, read, read_all, start_of, write
 
 START = datetime(2024, 3, 4, 10, tzinfo=UTC)
@@ -22,46 +24,31 @@ def mdf(path, version="4.10", groups=None):
         return file.save(path)
 
 
-def tdms(path, values=STRAIN):
+def tdms(path, values=STRAIN, **more):
     from nptdms import ChannelObject, TdmsWriter
 
     start = START.replace(tzinfo=None)
     properties = {"unit_string": "um/m", "wf_increment": 0.01, "wf_start_time": start}
     with TdmsWriter(path) as file:
         for part in np.array_split(values, 4):
-            file.write_segment([ChannelObject("axle", "SG1", part, properties)])
+            file.write_segment(
+                [
+                    ChannelObject("axle", "SG1", part, properties | more),
+                    ChannelObject("axle", "SG2", part, properties),
+                ][: 1 + bool(more)]
+            )
     return path
 
 
-def rpc(path, data_type="FLOATING_POINT", order="<", values=STRAIN):
-    """Two channels in groups of 16 points, so that the last group is half padding."""
-    pairs = {
-        "FORMAT": "BINARY_IEEE_BIG_END" if order == ">" else "BINARY",
-        "NUM_HEADER_BLOCKS": 5,
-        "NUM_PARAMS": 17,
-        "FILE_TYPE": "TIME_HISTORY",
-        "DATA_TYPE": data_type,
-        "DELTA_T": 0.01,
-        "CHANNELS": 2,
-        "PTS_PER_FRAME": 8,
-        "PTS_PER_GROUP": 16,
-        "FRAMES": 5,
-    }
-    for number, name in enumerate(["other", "SG1"], start=1):
-        for key, value in {"DESC": name, "UNITS": "um/m", "SCALE": 0.25}.items():
-            pairs[f"{key}.CHAN_{number}"] = value
-    header = "".join(f"{key:\0<32}{value!s:\0<96}" for key, value in pairs.items())
-    data = np.zeros((3, 2, 16))
-    data[:, 1] = np.append(values, np.zeros(8)).reshape(3, 16)
-    stored = data.astype(order + ("f4" if data_type == "FLOATING_POINT" else "i2"))
-    return write(path, header.ljust(5 * 512, "\0").encode() + stored.tobytes())
+def rpc(path, *arguments, **header):
+    return write(path, vendor_files.rpc(*arguments, **header))
 
 
 def parquet(path):
     import pyarrow as pa
     from pyarrow import parquet
 
-    times = [START + timedelta(seconds=time) for time in TIMES_S]
+    times = [START + timedelta(seconds=time_s) for time_s in TIMES_S]
     table = pa.table({"at": times, "road": ["paving"] * 40, "SG1 [um/m]": STRAIN})
     parquet.write_table(table, path, row_group_size=16)
     return path
@@ -76,8 +63,8 @@ def workbook(path, sheets=("Drive",)):
         sheet = book.create_sheet(title)
         for row in (["Bus 17"], [], [None, "time", "SG1\n[um/m]"]):
             sheet.append(row)
-        for time, value in zip(TIMES_S, STRAIN, strict=True):
-            sheet.append([None, START.replace(tzinfo=None) + timedelta(seconds=time), value])
+        for time_s, value in zip(TIMES_S, STRAIN, strict=True):
+            sheet.append([None, START.replace(tzinfo=None) + timedelta(seconds=time_s), value])
     book.save(path)
     return path
 
@@ -245,7 +232,7 @@ def parquet_of(path, **columns):
 
 
 def test_parquet_may_hold_its_times_as_text(tmp_path):
-    times = [(START + timedelta(seconds=time)).isoformat() for time in TIMES_S]
+    times = [(START + timedelta(seconds=time_s)).isoformat() for time_s in TIMES_S]
     path = parquet_of(tmp_path / "drive", time=times, SG1=STRAIN)
     assert_is_the_drive(read(path), None)
     assert start_of(path) == START.isoformat()
@@ -275,3 +262,121 @@ def test_a_matlab_vector_takes_the_time_of_its_own_structure(variables, tmp_path
 
     savemat(tmp_path / "drive.mat", variables)
     assert_is_the_drive(read(tmp_path / "drive.mat"), None)
+
+
+@pytest.mark.parametrize(
+    "scale",
+    [
+        {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "PieceWise"},
+        {"NI_Number_Of_Scales": 1, "NI_Scale[0]_Scale_Type": "Linear"},
+        {"NI_Number_Of_Scales": 1},
+        {"NI_Scaling_Status": "unscaled"},
+    ],
+    ids=["unknown", "incomplete", "missing", "none"],
+)
+def test_raw_counts_in_tdms_are_refused_and_do_not_stop_the_others(scale, tmp_path, run):
+    path = tdms(tmp_path / "drive", np.arange(40, dtype="i2"), **scale)
+    with pytest.raises(InputError, match="only raw counts"):
+        read(path)
+    outcome = run("inspect", path, "--json")
+    assert ([each["samples"] for each in outcome.json["channels"]], outcome.err) == ([0, 40], "")
+
+
+def test_a_known_tdms_scale_is_applied(tmp_path):
+    scale = {"Scale_Type": "Linear", "Linear_Slope": 0.5, "Linear_Y_Intercept": 1.0}
+    scale = {f"NI_Scale[0]_{key}": value for key, value in scale.items()}
+    path = tdms(
+        tmp_path / "drive", np.arange(40, dtype="i2"), NI_Scaling_Status="unscaled", **scale
+    )
+    assert read(path).values.tolist() == (np.arange(40) / 2 + 1).tolist()
+
+
+NAN, HALF = np.nan, {"a": 0.5, "b": 1.0}
+RANGE = {"lower_0": 4000, "upper_0": 4095}
+
+
+@pytest.mark.parametrize(
+    ("unit", "conversion", "expected"),
+    [
+        ("", {"val_0": 4095, "text_0": "Fault", "default_addr": HALF}, [1, 2, 51, NAN]),
+        ("", {**RANGE, "text_0": "Open", "default_addr": HALF}, [1, 2, 51, NAN]),
+        ("", {"lower_0": 0, "upper_0": 100, "text_0": HALF, "default_addr": b"?"}, [1, 2, 51, NAN]),
+        ("km/h", {"val_0": 0, "text_0": "Standstill", "default_addr": HALF}, [1, 2, 51, 2048.5]),
+        ("um/m", {"val_0": 4095, "text_0": "Kabelbruch"}, [0, 2, 100, NAN]),
+        ("", {"val_0": 0, "text_0": "Invalid", "val_1": 2, "text_1": "Valid"}, [0, 2, 100, 4095]),
+        ("", {"lower_0": 0, "upper_0": 100, "phys_0": 7.0, "default": 9.0}, [7, 7, 7, 9]),
+        ("", {"formula": "X / 2 + 1"}, [1, 2, 51, 2048.5]),
+    ],
+    ids=["value", "range", "no scale", "a reading", "unscaled", "states", "table", "formula"],
+)
+def test_a_code_in_mdf_is_no_sample(unit, conversion, expected, tmp_path):
+    from asammdf import Signal
+
+    raw = np.array([0, 2, 100, 4095], "u2")
+    signal = Signal(raw, TIMES_S[:4], unit, "SG1", conversion=conversion)
+    drive = read(mdf(tmp_path / "drive", groups=[[signal]]))
+    np.testing.assert_array_equal(drive.values, expected)
+    assert any("codes" in note for note in drive.notes) == np.isnan(expected).any()
+
+
+def test_mdf_3_may_give_its_scale_as_the_default_of_its_codes(tmp_path):
+    from asammdf import Signal
+    from asammdf.blocks.v2_v3_blocks import ChannelConversion
+
+    table = {**RANGE, "text_0": b"Fault", "default_addr": b'{X} "0.5*{X}+1"'}
+    conversion = ChannelConversion(conversion_type=12, ref_param_nr=2, **table)
+    signal = Signal(np.array([0, 2, 4095], "u2"), TIMES_S[:3], name="SG1", conversion=conversion)
+    np.testing.assert_array_equal(
+        read(mdf(tmp_path / "drive", "3.30", [[signal]])).values, [1, 2, NAN]
+    )
+
+
+def test_an_mdf_formula_that_cannot_be_applied_gives_no_raw_values(tmp_path):
+    from asammdf import Signal
+
+    odd = Signal(STRAIN, TIMES_S, name="SG2", conversion={"formula": "spline(X)"})
+    path = mdf(tmp_path / "drive", groups=[[Signal(STRAIN, TIMES_S, "um/m", "SG1"), odd]])
+    assert_is_the_drive(read(path))
+    with pytest.raises(InputError, match=r"formula 'spline\(X\)'"):
+        read(path, "SG2")
+
+
+@pytest.fixture(params=["UTC", "EST5", "JST-9"])
+def any_zone(request, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("TZ", request.param)
+        time.tzset()
+        yield
+    time.tzset()
+
+
+@pytest.mark.parametrize(
+    ("version", "offset_h", "hour"), [("3.00", 0, 10), ("3.30", 0, 10), ("3.30", 2, 8)]
+)
+def test_the_start_of_mdf_3_is_local_time_on_any_machine(
+    version, offset_h, hour, tmp_path, any_zone
+):
+    data = bytearray(mdf(tmp_path / "drive", version).read_bytes())
+    if offset_h:
+        data[64 + 172] = offset_h
+    assert start_of(write(tmp_path / "drive", bytes(data))) == START.replace(hour=hour).isoformat()
+
+
+def test_the_start_of_a_blf_log_is_the_same_on_any_machine(tmp_path, any_zone):
+    import can
+
+    with can.Logger(tmp_path / "a.blf") as logger:
+        logger(can.Message(timestamp=START.timestamp()))
+    dbc = write(tmp_path / "a.dbc", 'VERSION ""\n')
+    assert start_of(tmp_path / "a.blf", dbc=(dbc,)) == START.isoformat()
+
+
+@pytest.mark.parametrize(("frames", "halves"), [(4, 1), (4, "YES"), (6, 1)])
+def test_rpc_has_a_frame_more_with_half_frames_if_the_file_holds_it(frames, halves, tmp_path):
+    drive = read(rpc(tmp_path / "drive.rsp", FRAMES=frames, HALF_FRAMES=halves))
+    assert len(drive.values) == (40 if frames == 4 else 48)
+    np.testing.assert_allclose(drive.values[:40], STRAIN, rtol=1e-7)
+
+
+def test_rpc_says_that_its_repeats_were_not_counted(tmp_path):
+    assert "played 20 times" in read(rpc(tmp_path / "drive.rsp", REPEATS=20)).notes[0]

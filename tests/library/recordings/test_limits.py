@@ -1,6 +1,8 @@
 """Files past the stated limits are refused before they are read whole."""
 
 import gzip
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 
@@ -9,6 +11,7 @@ import pytest
 from fleetlife.errors import InputError
 from fleetlife.recordings import read_table, read_text
 from support.recordings import read, rows, write
+from support.shipped import CHECKOUT
 
 MEGABYTE = 10**6
 
@@ -60,3 +63,10 @@ def test_a_zip_of_several_recordings_is_not_read_as_one(tmp_path):
 def test_a_recording_given_for_a_small_file_is_refused(reader, tmp_path):
     with pytest.raises(InputError, match="limit of 10 MB"):
         reader(write(tmp_path / "drive.csv", "1.5,2.5\n" * (2 * MEGABYTE)))
+
+
+def test_damaged_binary_files_are_read_or_refused_within_a_cap_on_time_and_memory():
+    command = [sys.executable, "-m", "support.fuzz", "400"]
+    result = subprocess.run(command, cwd=CHECKOUT / "tests", capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert result.stdout.count(" read: ") == result.stdout.count(" refused: ") == 3

@@ -4,9 +4,10 @@ import json
 
 import pytest
 
-from support.recordings import read, start_of
+from fleetlife.errors import InputError
+from support.recordings import read, start_of, write
 
-FILES_EXPECTED = 15
+FILES_EXPECTED, CASES_EXPECTED = 15, 19
 
 
 @pytest.mark.parametrize("number", range(FILES_EXPECTED))
@@ -56,13 +57,79 @@ def test_labview_gives_its_start_in_its_second_header(shared):
 
 
 @pytest.mark.parametrize(
-    ("file", "maker"),
-    [("catman-mx840-16bit.bin", "catman"), ("imc-vehicle-acceleration.raw", "imc FAMOS")],
+    ("file", "unit", "rate_hz", "start"),
+    [
+        ("catman-mx840-16bit.bin", "V", 300, "2022-04-12T13:32:09"),
+        ("imc-vehicle-acceleration.raw", "G", 200, "2019-05-08T18:00:00"),
+        ("dewesoft-bridge-mv-per-v.dxd", "mV/V", 500, "2017-09-21T07:45:26"),
+        ("uff58-microphone.uff", "Pa", 65536, "2016-04-18T13:49:58"),
+    ],
 )
-def test_a_vendor_binary_is_told_what_to_export(file, maker, shared, run):
-    outcome = run("count", shared / "recordings" / file, "--channel", "1")
-    assert outcome.code == 2
-    assert f"In {maker}, export it as" in outcome.err
+def test_a_vendors_file_gives_the_count_of_its_usual_reader(
+    file, unit, rate_hz, start, shared, run
+):
+    folder = shared / "recordings"
+    entries = json.loads((folder / "expected-vendors.json").read_text())
+    (entry,) = (entry for entry in entries if entry["file"] == file)
+
+    assert_counted(run("count", folder / file, "--channel", entry["channel"], "--json").json, entry)
+    found = run("inspect", folder / file, "--json").json
+    (channel,) = (each for each in found["channels"] if each["name"] == entry["channel"])
+    assert (channel["unit"], channel["samples"]) == (unit, entry["samples"])
+    assert channel["rate_hz"] == pytest.approx(rate_hz, rel=1e-4)
+    assert found["started_at"].startswith(start)
+
+
+def assert_counted(counted, entry):
+    assert counted["samples"] == entry["samples"]
+    assert sum(cycle["count"] for cycle in counted["cycles"]) == entry["cycles"]
+    largest = max(cycle["range"] for cycle in counted["cycles"])
+    assert largest == pytest.approx(entry["max_range"], rel=1e-8)
+
+
+@pytest.mark.parametrize("number", range(CASES_EXPECTED))
+def test_a_small_file_with_a_known_trap_is_read_right_or_refused(number, shared, run):
+    folder = shared / "cases" / "files"
+    entries = json.loads((folder / "expected.json").read_text())
+    assert len(entries) == CASES_EXPECTED
+    file, entry = list(entries.items())[number]
+    arguments = [
+        folder / file,
+        "--json",
+        *(["--dbc", folder / entry["dbc"]] if "dbc" in entry else []),
+    ]
+    if "fit" in entry:
+        assert run("fit", *arguments, *entry["fit"]).json["b0"] == pytest.approx(
+            entry["b0"], abs=1e-6
+        )
+        return
+
+    counted = run("count", *arguments, "--channel", entry.get("channel", 1))
+    if entry.get("refused"):
+        assert counted.code == 2 and "export it" in counted.err
+        return
+    assert_counted(counted.json, entry)
+    found = run("inspect", *arguments).json
+    (channel,) = (each for each in found["channels"] if each["name"] == entry["channel"])
+    facts = channel | found | {"start": (found["started_at"] or "")[:19].replace("T", " ")}
+    for key in entry.keys() & {"unit", "rate_hz", "duration_s", "start"}:
+        expected = entry[key].removesuffix(" UTC") if key == "start" else entry[key]
+        assert facts[key] == pytest.approx(expected), key
+
+
+def test_a_dewesoft_file_that_crashes_its_library_is_only_refused(shared, tmp_path):
+    whole = (shared / "recordings" / "dewesoft-bridge-mv-per-v.dxd").read_bytes()
+    with pytest.raises(InputError, match="damaged or incomplete"):
+        read(write(tmp_path / "cut.dxd", whole[: len(whole) // 2]), "Scale_1")
+
+
+def test_a_dewesoft_file_is_read_in_pieces_as_its_library_reads_it_whole(shared, monkeypatch):
+    import dwdatareader
+
+    path = shared / "recordings" / "dewesoft-bridge-mv-per-v.dxd"
+    monkeypatch.setattr("fleetlife.recordings.sheet.CELLS_PER_PIECE", 1)
+    with dwdatareader.DWFile(str(path)) as file:
+        assert read(path, "U_weight1").values.tolist() == file["U_weight1"].scaled()[1].tolist()
 
 
 @pytest.mark.parametrize(

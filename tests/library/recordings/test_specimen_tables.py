@@ -156,3 +156,13 @@ def test_vehicle_toml_names_a_table_beside_it_with_what_that_leaves_open(tmp_pat
     )
     tests = load_vehicle(tmp_path / "vehicle.toml").spots["weld"].curve.tests
     assert tests.stress_amplitude_mpa == (90, 75, 60, 45)
+
+
+@pytest.mark.parametrize("title", ["stress group", "stress_group_number", "Stress level", "S no."])
+def test_the_number_of_a_group_is_never_the_stress(read, title):
+    lines = [f"R,{title},stress_max,cycles", "-1,1,60,20000", "-1,2,50,70000"]
+    assert read(*lines, stress_unit="MPa").stress_amplitude_mpa == (60, 50)
+    with pytest.raises(
+        InputError, match='titled as the stress; set stress_column = "stress_max" in'
+    ):
+        read(*(line.replace("-1", "0.1") for line in lines), stress_unit="MPa", measure="range")

@@ -93,3 +93,22 @@ def test_a_choice_is_read_whatever_its_case_and_a_name_keeps_its_own(saved):
     typed = CLEAN.replace("stress_factor = 1.0", 'mean_stress = "SWT"')
     spot = load_vehicle(saved(typed)).spots["rear-weld"]
     assert (spot.mean_stress, spot.channel) == ("swt", "SG1")
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "a = " + 900 * "[" + 900 * "]",
+        "a = " + 900 * "{b = " + "1" + 900 * "}",
+        "a" + 100_000 * ".a" + " = 1",
+        "[a" + 900 * '."a"' + "]",
+        "a = " + 30 * ("{b" + 30 * ".b" + " = ") + "1" + 30 * "}",
+    ],
+    ids=range(5),
+)
+def test_settings_that_are_nested_too_deep_are_refused_unparsed(line, tmp_path):
+    (tmp_path / "deep.toml").write_text(
+        f"# {99 * '[.'}\nb = '{99 * '[.'}'\nc = [{99 * '1.5, '}]\n{line}\n"
+    )
+    with pytest.raises(InputError, match=r"deep\.toml: line 4: .* nested deeper than the limit"):
+        load_vehicle(tmp_path / "deep.toml")

@@ -5,7 +5,7 @@ groups, in each of which every channel in turn has the same number of points.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from fleetlife.recordings.text.decoding import decode
 _KIND = "RPC III file"
 _KEY_BYTES, _PAIR_BYTES, _BLOCK_BYTES = 32, 128, 512
 _MAX_HEADER_BLOCKS = 1 << 15
+_MAX_CHANNELS = 1 << 15
 _BYTE_ORDERS = {"BINARY": "<", "BINARY_IEEE_LITTLE_END": "<", "BINARY_IEEE_BIG_END": ">"}
 _TYPES = {"SHORT_INTEGER": "i2", "FLOATING_POINT": "f4"}
 
@@ -35,12 +36,19 @@ class _History:
     scales: list[float]
     group_points: int
     points: int
+    notes: list[str]
+
+    @property
+    def is_whole(self) -> bool:
+        size = self.offset_bytes + -(-self.points // self.group_points) * self.group_bytes
+        return self.offset_bytes > 0 and size <= self.path.stat().st_size
 
     @property
     def group_bytes(self) -> int:
         return len(self.scales) * self.group_points * np.dtype(self.dtype).itemsize
 
     def read(self, indices: Sequence[int], notes: Notes) -> Iterator[Cells]:
+        notes.update(self.notes)
         groups_at_once = max(rows_per_piece(len(self.scales)) // self.group_points, 1)
         with library_faults(_KIND), self.path.open("rb") as file:
             file.seek(self.offset_bytes)
@@ -53,7 +61,8 @@ class _History:
 
     def _scaled(self, stored: NDArray[Any], index: int) -> Floats:
         # Scales have seven digits. Rounding to single precision gives what other readers give.
-        return np.array(stored.ravel() * self.scales[index], np.float32).astype(np.float64)
+        with np.errstate(all="ignore"):
+            return np.array(stored.ravel() * self.scales[index], np.float32).astype(np.float64)
 
 
 def open_rpc(content: Content, options: ReadOptions) -> list[Sheet]:
@@ -62,28 +71,44 @@ def open_rpc(content: Content, options: ReadOptions) -> list[Sheet]:
         if header["FORMAT"] not in _BYTE_ORDERS or header["FILE_TYPE"] != "TIME_HISTORY":
             raise InputError("of RPC III files, only binary time histories can be read")
         dtype = _TYPES[header.get("DATA_TYPE", "SHORT_INTEGER")]
+        if not 0 < int(header["CHANNELS"]) <= _MAX_CHANNELS or int(header["PTS_PER_GROUP"]) < 1:
+            raise ValueError("its header has an impossible number of channels or points")
         keys = [f"CHAN_{number + 1}" for number in range(int(header["CHANNELS"]))]
-        # The last frame is padded; some writers say where the samples end.
-        points = int(header["FRAMES"]) * int(header["PTS_PER_FRAME"])
+        # Half a frame before and after the others is not among the FRAMES.
+        has_halves = header.get("HALF_FRAMES", "0").upper() in ("1", "YES")
+        points = (int(header["FRAMES"]) + has_halves) * int(header["PTS_PER_FRAME"])
         history = _History(
             content.plain_path,
             int(header["NUM_HEADER_BLOCKS"]) * _BLOCK_BYTES,
             _BYTE_ORDERS[header["FORMAT"]] + dtype,
             [float(header[f"SCALE.{key}"]) if dtype == "i2" else 1.0 for key in keys],
             int(header["PTS_PER_GROUP"]),
+            # The last frame is padded; some writers say where the samples end.
             min(points, int(header.get("SAMPLES", points))),
+            _notes(header),
         )
-        groups = -(-history.points // history.group_points)
-        if history.offset_bytes + groups * history.group_bytes > history.path.stat().st_size:
+        if has_halves and not history.is_whole:  # Some writers count them among the FRAMES.
+            history = replace(history, points=points - int(header["PTS_PER_FRAME"]))
+        if not history.is_whole:
             raise EOFError("it is shorter than its header says")
         rate_hz = 1 / float(header["DELTA_T"])
-        if not 0 < rate_hz < np.inf or history.group_points < 1:
-            raise ValueError("its header has an impossible step or group")
+        if not 0 < rate_hz < np.inf:
+            raise ValueError("its header has an impossible step")
     columns = [
         Column.titled(header.get(f"DESC.{key}") or key, header.get(f"UNITS.{key}"), (), rate_hz)
         for key in keys
     ]
     return [Sheet(columns, history.read)]
+
+
+def _notes(header: dict[str, str]) -> list[str]:
+    """Word what the header says that makes the file other than the load in its own time."""
+    notes = []
+    if header.get("REPEATS", "0") not in ("", "0", "1"):
+        notes.append(f"it is meant to be played {header['REPEATS']} times, and was counted once")
+    if header.get("TIME_TYPE", "").startswith("PEAK"):
+        notes.append("it holds only peaks and valleys, so its duration is not that of the drive")
+    return notes
 
 
 def _header(path: Path) -> dict[str, str]:

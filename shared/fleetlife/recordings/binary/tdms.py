@@ -1,23 +1,22 @@
 """NI TDMS, through npTDMS. The channels of a group that have one length and rate are a sheet."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fleetlife.errors import needs_extra
+from fleetlife.recordings.binary.channels import StoredChannel, as_sheets
 from fleetlife.recordings.columns import Column
-from fleetlife.recordings.content import Content, library_faults
+from fleetlife.recordings.content import Content, library_faults, library_warnings
 from fleetlife.recordings.options import ReadOptions
-from fleetlife.recordings.sheet import Cells, Notes, Sheet, as_cells, rows_per_piece
+from fleetlife.recordings.sheet import Sheet
 from fleetlife.units import Dimension, find_unit
 
 _KIND = "TDMS file"
 _CUT = "it ends part-way, as after a power cut; what is whole was read"
+_EXPORT = "export it with its scaling applied"
 
 
 def open_tdms(content: Content, options: ReadOptions) -> list[Sheet]:
@@ -25,39 +24,52 @@ def open_tdms(content: Content, options: ReadOptions) -> list[Sheet]:
         from nptdms import TdmsFile
         from nptdms.log import log_manager
 
-    log_manager.set_level(logging.ERROR)
+    log_manager.console_handler.setLevel(logging.CRITICAL)
     with library_faults(_KIND):
         # Given an open file, npTDMS does not trust an index beside it that may be stale.
         stream = content.plain_path.open("rb")
         content.on_close(stream.close)
-        file = TdmsFile.open(stream)
-        alike = defaultdict(list)
-        for group in file.groups():
-            for channel in group.channels():
-                if len(channel):
-                    alike[group.name, len(channel), _rate_hz(channel)].append(channel)
-        is_cut = file.file_status.incomplete_final_segment
-        return [
-            Sheet(
-                [_column(channel) for channel in channels],
-                partial(_read, channels, is_cut),
-                start=partial(_start, channels),
-            )
-            for channels in alike.values()
-        ]
+        with library_warnings("nptdms") as warnings:
+            file = TdmsFile.open(stream)
+        if file.file_status.incomplete_final_segment or any("incomplete" in w for w in warnings):
+            notes = [_CUT]
+        else:
+            # Names in another encoding than UTF-8 harm no sample.
+            doubts = [each for each in warnings if not each.startswith("Error decoding")]
+            notes = [f"it may be damaged, for npTDMS warns: {each}" for each in doubts[:1]]
+        channels = [channel for group in file.groups() for channel in group.channels()]
+        return as_sheets([_channel(each, notes) for each in channels if len(each)], _KIND)
 
 
-def _column(channel: Any) -> Column:
-    properties = channel.properties
-    unit = properties.get("unit_string") or properties.get("NI_UnitDescription")
-    return Column.titled(
-        channel.name,
-        str(unit or ""),
-        [f"{channel.group_name}/{channel.name}"],
-        _rate_hz(channel),
-        None if channel.dtype.kind in "fiubM" else "holds text, and not plain numbers",
-        stamps=channel.dtype.kind == "M",
+def _channel(channel: Any, notes: list[str]) -> StoredChannel:
+    properties, fault, rate_hz = channel.properties, _fault(channel), _rate_hz(channel)
+    unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")
+    stamps = not fault and channel.dtype.kind == "M"
+    start = (_in_utc(channel[0]) if stamps else None) or _waveform_start(channel)
+    aliases = [f"{channel.group_name}/{channel.name}"]
+    return StoredChannel(
+        Column.titled(channel.name, unit, aliases, rate_hz, fault, stamps=stamps),
+        len(channel),
+        channel.read_data,
+        group=(channel.group_name, rate_hz, rate_hz and _waveform_start(channel)),
+        start=start,
+        notes=notes,
     )
+
+
+def _fault(channel: Any) -> str | None:
+    """Say why a channel gives no readings. For an unknown scale, npTDMS only warns."""
+    try:
+        with library_warnings("nptdms") as warnings:
+            kind = channel.dtype.kind
+    except Exception:
+        return f"has a scale that cannot be applied, so it holds only raw counts; {_EXPORT}"
+    if warnings:
+        scale = warnings[0].rpartition(" ")[2][:40]
+        return f"has a scale of the unknown type {scale!r}, so it holds only raw counts; {_EXPORT}"
+    if kind in "iu" and channel.properties.get("NI_Scaling_Status") == "unscaled":
+        return f"is marked as unscaled but has no scale, so it holds only raw counts; {_EXPORT}"
+    return None if kind in "fiubM" else "holds text or complex numbers, and not plain numbers"
 
 
 def _rate_hz(channel: Any) -> float | None:
@@ -68,14 +80,6 @@ def _rate_hz(channel: Any) -> float | None:
     if not step > 0 or (step == 1 and _waveform_start(channel) is None):
         return None
     return 1 / (step * unit.factor) if unit and unit.dimension is Dimension.TIME else None
-
-
-def _start(channels: list[Any]) -> datetime | None:
-    with library_faults(_KIND):
-        for channel in channels:
-            if start := _in_utc(channel[0]) if channel.dtype.kind == "M" else None:
-                return start
-    return _waveform_start(channels[0])
 
 
 def _waveform_start(channel: Any) -> datetime | None:
@@ -92,13 +96,3 @@ def _in_utc(stamp: np.datetime64) -> datetime | None:
     return (
         moment.replace(tzinfo=UTC) if isinstance(moment, datetime) and moment.year > 1970 else None
     )
-
-
-def _read(
-    channels: list[Any], is_cut: bool, indices: Sequence[int], notes: Notes
-) -> Iterator[Cells]:
-    notes[_CUT] = is_cut
-    step = 4 * rows_per_piece(len(indices))
-    with library_faults(_KIND):
-        for first in range(0, len(channels[0]), step):
-            yield {index: as_cells(channels[index].read_data(first, step)) for index in indices}

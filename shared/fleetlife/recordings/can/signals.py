@@ -1,5 +1,7 @@
 """Decodes the signals of many CAN frames at once: cantools reads the DBC, NumPy the bits."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -11,17 +13,22 @@ from numpy.typing import NDArray
 from fleetlife.arrays import Flags, Floats, Integers
 from fleetlife.errors import InputError, needs_extra
 from fleetlife.recordings.columns import Column, clean_unit
-from fleetlife.recordings.content import library_faults, naming
+from fleetlife.recordings.content import library_faults, library_warnings, naming
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.sheet import Cells, Notes, Sheet
 from fleetlife.recordings.text.decoding import read_text
+from fleetlife.recordings.value_tables import CODES, is_code
 
 if TYPE_CHECKING:
     from cantools.database.can import Database, Message, Signal
 
 MAX_DBC_BYTES = 50_000_000
 
+_UNDESCRIBED = "the DBC describes none of its frames"
+_TOO_SHORT = "frames that are shorter than the DBC says were left out"
+
 _FIRST_BROADCAST_FORMAT = 240
+_PROPRIETARY_FORMATS = (0xEF, 0xFF)
 _LAST_VALID_J1939_BYTE = 0xFA
 
 FRAMES_PER_PIECE = 20_000
@@ -100,11 +107,27 @@ def load_dbc(paths: Sequence[Path]) -> "Database":
         from cantools.database.can import Database
 
     # Real databases often have overlapping signals somewhere; that must not stop the others.
-    database = Database(strict=False)
-    for path in paths:
-        with naming(path), library_faults("DBC file"):
-            database.add_dbc_string(read_dbc(path))
-    return database
+    # cantools warns of messages that share a name or an identifier, but keeps them all.
+    messages = []
+    with library_warnings("cantools"):
+        for path in paths:
+            database = Database(strict=False)
+            with naming(path), library_faults("DBC file"):
+                database.add_dbc_string(read_dbc(path))
+            _mark_j1939(database)
+            messages += database.messages
+        return Database(messages, strict=False)
+
+
+def _mark_j1939(database: Any) -> None:
+    """Apply a ProtocolType of J1939 to the messages that state no frame format of their own."""
+    stated = database.dbc.attributes.get("ProtocolType")
+    defined = database.dbc.attribute_definitions.get("ProtocolType")
+    protocol = stated.value if stated else defined and defined.default_value
+    if re.search("(?i)j1939|nmea ?2000|iso ?11783|isobus", str(protocol)):
+        for message in database.messages:
+            if "VFrameFormat" not in (message.dbc.attributes or {}):
+                message.protocol = "j1939"
 
 
 class SignalDecoder:
@@ -119,46 +142,62 @@ class SignalDecoder:
             for message, signal in self._signals
         ]
         self._options = options
-        self._senders: dict[str, tuple[str, int]] = {}
-        groups = [_parameter_group(each.frame_id) for each in database.messages if _is_j1939(each)]
-        # A database that lists a group once for each sender means each of them exactly.
-        self._per_sender = {group for group in groups if groups.count(group) > 1}
+        self._senders: dict[int, tuple[str, int]] = {}
+        self._messages = database.messages
+        ids = [each.frame_id for each in database.messages if _is_j1939(each)]
+        self._listed = Counter((_parameter_group(each), each & 0xFF) for each in ids)
+        groups = Counter(group for group, _ in self._listed)
+        # A database that lists a group for several senders or receivers means each of them exactly.
+        self._per_sender = {group for group in groups if groups[group] > 1}
 
-    def decode(self, frames: CanFrames, indices: Iterable[int]) -> dict[int, Floats]:
+    def describes(self, frames: CanFrames) -> bool:
+        """Whether the database has the message of any of these frames."""
+        return any(self._fits(message, frames).any() for message in self._messages)
+
+    def decode(
+        self, frames: CanFrames, indices: Iterable[int], notes: Notes | None = None
+    ) -> dict[int, Floats]:
         """Decode these columns: a value for each frame, NaN where it carries none."""
-        decoded = {}
+        decoded, notes = {}, Notes() if notes is None else notes
         rows_of: dict[int, Integers] = {}
         for index in indices:
             message, signal = self._signals[index]
             if id(message) not in rows_of:
                 rows_of[id(message)] = self._rows(message, frames)
             rows = rows_of[id(message)]
+            notes[_TOO_SHORT] += int(np.sum(frames.lengths[rows] < _bytes_needed(signal)))
             rows = rows[_carry(message, signal, frames.data[rows], frames.lengths[rows])]
             decoded[index] = np.full(len(frames.ids), np.nan)
             if len(rows):
                 decoded[index][rows] = _physical(message, signal, frames.data[rows])
+                notes[CODES] += int(np.isnan(decoded[index][rows]).sum())
         return decoded
 
+    def _fits(self, message: "Message", frames: CanFrames) -> Flags:
+        fits: Flags = frames.extended == message.is_extended_frame
+        group = _parameter_group(message.frame_id)
+        if not _is_j1939(message) or self._listed[group, message.frame_id & 0xFF] > 1:
+            return np.asarray(fits & (frames.ids == message.frame_id))
+        fits &= _parameter_groups(frames.ids) == group
+        if group in self._per_sender:
+            fits &= frames.ids & 0xFF == message.frame_id & 0xFF
+        elif self._options.j1939_sources:
+            fits &= np.isin(frames.ids & 0xFF, self._options.j1939_sources)
+        return fits
+
     def _rows(self, message: "Message", frames: CanFrames) -> Integers:
-        fits = frames.extended == message.is_extended_frame
-        if _is_j1939(message):
-            group = _parameter_group(message.frame_id)
-            fits &= _parameter_groups(frames.ids) == group
-            if group in self._per_sender:
-                fits &= frames.ids & 0xFF == message.frame_id & 0xFF
-            elif self._options.j1939_sources:
-                fits &= np.isin(frames.ids & 0xFF, self._options.j1939_sources)
-        else:
-            fits &= frames.ids == message.frame_id
-        rows = np.flatnonzero(fits)
+        rows = np.flatnonzero(self._fits(message, frames))
         if self._options.can_bus:
             rows = rows[frames.buses[rows] == self._options.can_bus]
         if len(rows):
-            self._refuse_two_senders(message.name, frames.buses[rows], frames.ids[rows] & 0xFF)
+            self._refuse_two_senders(message, frames.buses[rows], frames.ids[rows] & 0xFF)
         return rows
 
-    def _refuse_two_senders(self, name: str, buses: NDArray[np.str_], sources: Integers) -> None:
-        bus, source = self._senders.setdefault(name, (str(buses[0]), int(sources[0])))
+    def _refuse_two_senders(
+        self, message: "Message", buses: NDArray[np.str_], sources: Integers
+    ) -> None:
+        name = message.name
+        bus, source = self._senders.setdefault(id(message), (str(buses[0]), int(sources[0])))
         if len(others := buses[buses != bus]):
             cure = setting("can_bus", f'"{bus}"', f'"{others[0]}"')
             raise InputError(f"the message {name} comes on more than one bus; {cure}")
@@ -198,6 +237,11 @@ def _raw(signal: "Signal", data: NDArray[np.uint8]) -> NDArray[np.uint64]:
     return raw & np.uint64((1 << signal.length) - 1)
 
 
+def _bytes_needed(signal: "Signal") -> int:
+    """The length of a frame that holds a signal. One that is multiplexed may be absent."""
+    return 0 if signal.multiplexer_signal else int(_bits(signal).max()) // 8 + 1
+
+
 def _carry(
     message: "Message", signal: "Signal", data: NDArray[np.uint8], lengths: Integers
 ) -> Flags:
@@ -224,12 +268,35 @@ def _physical(message: "Message", signal: "Signal", data: NDArray[np.uint8]) -> 
         else:
             values = raw.astype(float)
         values = values * signal.scale + signal.offset
-    if _is_j1939(message) and not (signal.is_signed or signal.is_float or signal.length % 8):
-        # SAE J1939-71 keeps the top of each range for "error" and "not available", but
-        # proprietary signals may use all of it, and then say so in their maximum.
-        is_reserved = raw >> np.uint64(signal.length - 8) > _LAST_VALID_J1939_BYTE
-        values[is_reserved & (values > (signal.maximum or -np.inf))] = np.nan
+    if not signal.is_float:
+        values[_are_codes(message, signal, raw, values)] = np.nan
     return values
+
+
+def _are_codes(
+    message: "Message", signal: "Signal", raw: NDArray[np.uint64], values: Floats
+) -> Flags:
+    """Find the raw values that stand for "error" or "not available", and not for a reading."""
+    top, is_quantity = (1 << signal.length) - 1, bool(signal.unit) or signal.scale != 1
+    texts = {key: str(signal.choices[key]) for key in signal.choices} if signal.choices else {}
+    codes = [key & top for key in texts if is_code(key, texts[key], is_quantity=is_quantity)]
+    are_codes: Flags = np.isin(raw, np.array(codes, np.uint64))
+    if signal.is_signed:
+        return are_codes
+    # A stated maximum may have been rounded down.
+    is_beyond: Flags = values > (
+        signal.maximum + 0.005 * top * signal.scale if signal.maximum else np.inf
+    )
+    if not _is_j1939(message):
+        return np.asarray(are_codes | (is_beyond & (raw == top) & (signal.length >= 8)))
+    if signal.length % 8:
+        return are_codes | (is_beyond & (raw >= top - 1))
+    # SAE J1939-71 keeps the top of each range for them. A proprietary signal may use all of it,
+    # and then says so in its maximum.
+    is_reserved = raw >> np.uint64(signal.length - 8) > _LAST_VALID_J1939_BYTE
+    if signal.maximum and (message.frame_id >> 16) & 0xFF in _PROPRIETARY_FORMATS:
+        is_reserved &= values > signal.maximum
+    return are_codes | is_reserved
 
 
 def bus_sheet(
@@ -242,9 +309,12 @@ def bus_sheet(
 
     def read(indices: Sequence[int], notes: Notes) -> Iterator[Cells]:
         decoder = SignalDecoder(database, options)
+        is_described = False
         for frames in read_frames(notes):
-            signals = decoder.decode(frames, [index - 1 for index in indices if index])
+            is_described = is_described or decoder.describes(frames)
+            signals = decoder.decode(frames, [index - 1 for index in indices if index], notes)
             yield {0: frames.times_s} | {index + 1: values for index, values in signals.items()}
+        notes[_UNDESCRIBED] = not is_described
 
     columns = [Column("frame time", "s"), *SignalDecoder(database, options).columns]
     return Sheet(columns, read, time_index=0, interleaved=True, start=lambda: start)

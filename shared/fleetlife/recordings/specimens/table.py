@@ -1,5 +1,6 @@
 """Reads a table of fatigue tests. What its titles leave open is asked, never guessed."""
 
+import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,10 +10,11 @@ import numpy as np
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.errors import InputError
-from fleetlife.recordings import Column, ReadOptions, TableColumn, find_channel, read_table
+from fleetlife.recordings import Column, TableColumn, find_channel, read_table
+from fleetlife.recordings.columns import unique_names
 from fleetlife.recordings.specimens import titles
 from fleetlife.recordings.specimens.titles import title_of, words
-from fleetlife.units import Dimension, find_unit
+from fleetlife.units import Dimension, dimension_of, find_unit
 
 if TYPE_CHECKING:
     from fleetlife.settings.specimens import SpecimenFile
@@ -21,6 +23,12 @@ MAX_SPECIMENS = 2000
 
 _CYCLES_PER = {"cycles": 1.0, "thousands": 1e3, "millions": 1e6, "reversals": 0.5}
 _WHERE = 'in tests = { file = "...", ... }, or with --set'
+_DIMENSIONS = {
+    "stress": (Dimension.STRESS,),
+    "strain": (Dimension.STRAIN, Dimension.FRACTION),
+    "life": (Dimension.TIME, Dimension.DISTANCE),
+}
+_STRAIN_UNITS = {"%": 1e-2, "m/m": 1.0, "um/m": 1e-6}
 _NO_COLUMN = "none"
 # No fatigue test reaches 5 % of strain, and hardly any set of them stays below 0.05 %.
 _MOST_PLAIN_STRAIN = 0.05
@@ -36,14 +44,8 @@ class SpecimenTable:
     def __init__(self, settings: "SpecimenFile") -> None:
         self.path = settings.file
         self._settings = settings
-        options = ReadOptions(
-            encoding=settings.encoding,
-            separator=settings.separator,
-            decimal=settings.decimal,
-            header_line=settings.header_line,
-        )
         try:
-            self._table = read_table(settings.file, options)
+            self._table = read_table(settings.file, settings.for_reading())
         except InputError as error:
             raise InputError(
                 str(error).replace("under [recordings], or with --set", _WHERE)
@@ -102,7 +104,7 @@ class SpecimenTable:
 
     def _stress_mpa(self) -> Floats:
         column = self._column("stress", titles.stress_columns)
-        factor = self._unit(column, "stress", (Dimension.STRESS,))
+        factor = self._unit(column, "stress")
         if factor is None:
             units = _ask("stress_unit", '"MPa"', '"ksi"')
             raise self._fault(f"{column.name!r} has no unit; {units}")
@@ -110,19 +112,19 @@ class SpecimenTable:
 
     def _strain(self) -> Floats:
         column = self._column("strain", titles.strain_columns)
-        factor = self._unit(column, "strain", (Dimension.STRAIN, Dimension.FRACTION))
+        factor = self._unit(column, "strain")
         if factor is None and self._positive(column).max() >= _MOST_PLAIN_STRAIN:
-            units = _ask("strain_unit", '"%"', '"m/m"', '"um/m"')
+            largest = self._positive(column).max()
+            fitting = [f'"{unit}"' for unit, size in _STRAIN_UNITS.items() if largest * size <= 1]
+            units = _ask("strain_unit", *fitting or ['"um/m"'])
             raise self._fault(f"{column.name!r} has no unit; {units}")
         return self._amplitudes(column) * (factor or 1.0)
 
-    def _unit(
-        self, column: TableColumn, quantity: str, dimensions: Sequence[Dimension]
-    ) -> float | None:
+    def _unit(self, column: TableColumn, quantity: str) -> float | None:
         factors = set()
         for spelling in filter(None, [column.unit, getattr(self._settings, f"{quantity}_unit")]):
             unit = find_unit(spelling)
-            if unit is None or unit.dimension not in dimensions:
+            if unit is None or unit.dimension not in _DIMENSIONS[quantity]:
                 raise self._fault(f"{column.name!r}: {spelling!r} is not a unit of {quantity}")
             factors.add(unit.factor)
         if len(factors) > 1:
@@ -131,6 +133,9 @@ class SpecimenTable:
 
     def _amplitudes(self, column: TableColumn) -> Floats:
         stated, given = titles.stated_measure(column), self._settings.measure
+        is_chosen = self._settings.stress_column or self._settings.strain_column
+        if titles.is_maximum(column) and not is_chosen:  # It was taken as fully reversed.
+            stated = "amplitude"
         if stated and given and stated != given:
             raise self._fault(f'{column.name!r} contradicts measure = "{given}"; leave that out')
         if not stated and not given:
@@ -152,7 +157,9 @@ class SpecimenTable:
             columns = titles.status_columns(others)
 
         if settings.run_out_mark is not None and len(columns) != 1:
-            names = [f'"{column.name[:60]}"' for column in (columns or self._table.columns)[:20]]
+            mark = words(settings.run_out_mark)
+            marking = [each for each in self._table.columns if mark in map(words, each.cells)]
+            names = self._choices(marking or columns or self._table.columns)
             raise self._fault(f"run_out_mark needs its column; {_ask('run_out_column', *names)}")
 
         run_out = marked | (cycles >= (settings.run_out_at or np.inf))
@@ -182,9 +189,11 @@ class SpecimenTable:
         cell = column.cells[row]
         answer = titles.ran_out(column, cell)
         if answer is None:
+            cells = list(dict.fromkeys(filter(None, column.cells)))[:8]
+            marks = [json.dumps(each, ensure_ascii=False) for each in cells]
             raise self._fault(
                 f"{cell[:40]!r} under {column.name!r} may be a failure or a run-out; "
-                f"{_ask('run_out_mark', 'what run-outs have there')}",
+                f"to name the run-outs' mark, {_ask('run_out_mark', *marks)}",
                 row,
             )
         return answer
@@ -210,9 +219,26 @@ class SpecimenTable:
         found = find(self._table.columns)
         if len(found) == 1:
             return found[0]
-        names = [f'"{column.name[:60]}"' for column in (found or self._table.columns)[:20]]
         fault = "several columns may be" if found else "no column is titled as"
-        raise self._fault(f"{fault} the {quantity}; {_ask(key, *names)}")
+        lives = [] if quantity == "life" else titles.life_columns(self._table.columns)
+        possible = found or [
+            column
+            for column in self._table.columns
+            if (column.numbers > 0).any()
+            and not (titles.is_no_level(column) or any(column is life for life in lives))
+            and dimension_of(column.unit) in (None, *_DIMENSIONS[quantity])
+        ]
+        cure = _ask(key, *self._choices(possible)) if possible else "add one"
+        raise self._fault(f"{fault} the {quantity}; {cure}")
+
+    def _choices(self, columns: Sequence[TableColumn]) -> list[str]:
+        """Spell columns as values of a setting: by name, or by number where that is not unique."""
+        table = self._table.columns
+        names = unique_names([Column(each.name) for each in table])
+        wanted = (
+            name for name, each in zip(names, table, strict=True) if any(each is c for c in columns)
+        )
+        return [json.dumps(name, ensure_ascii=False) for name in wanted][:20]
 
     def _named(self, name: str) -> TableColumn:
         columns = self._table.columns
@@ -226,7 +252,10 @@ class SpecimenTable:
         if not len(numbers):
             raise self._fault("it has no tests")
         if numbers.min() <= 0:
-            raise self._fault(f"{column.name!r} must be above zero", int(numbers.argmin()))
+            row = int(numbers.argmin())
+            raise self._fault(
+                f"{column.name!r} holds {column.cells[row]}, and must be above zero", row
+            )
         return numbers
 
     def _fault(self, message: str, row: int | None = None) -> InputError:

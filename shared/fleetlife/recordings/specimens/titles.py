@@ -23,6 +23,10 @@ _OTHER_LEVEL = (
     r"mean|mittel|\bmax|\bmin|(max|min)\b|\b(s|σ|sigma) ?m\b|ratio|\brate\b|yield|ultimate|modul"
     r"|strength|plast|elast|factor|\b(ε|eps) ?a? ?[pe]l?\b|^e\b"
 )
+_NUMBERING = r"\b(group|gruppe|number|no|nr|num|id|index|class|step|series|set|batch|code|block)\b"
+_MAXIMUM = (
+    r"(max(imum)?|peak) (stress|strain)|(stress|strain|s|σ|sigma|ε|eps) ?max(imum)?|oberspannung"
+)
 _RATIO = r"r|(stress |strain |load |r )?ratio( r)?|spannungsverh.*"
 _MEAN = r"mean( stress| strain)?|(s|σ|sigma) ?m(ean)?|mittelspannung"
 _AMPLITUDE = r"ampl|alternating|\b(s|σ|sigma|ε|eps|epsilon) ?at?\b|half range|semi range"
@@ -65,7 +69,7 @@ def title_of(column: TableColumn) -> str:
 
 def life_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
     return _best(
-        [column for column in columns if not _says(column, _LOGARITHM)],
+        [column for column in columns if not _says(column, rf"{_LOGARITHM}|\b(group|id|index)\b")],
         lambda column: _says(column, _LIFE),
         lambda column: bool(re.fullmatch(_LIFE_SYMBOL, words(column.name))),
     )
@@ -73,23 +77,25 @@ def life_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
 
 def stress_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
     return _levels(
+        columns,
         [
             column
             for column in columns
             if dimension_of(column.unit) is Dimension.STRESS
             or re.search(_STRESS, words(column.name))
             or (_says(column, _ANY_LEVEL) and not column.unit and not _says(column, _STRAIN))
-        ]
+        ],
     )
 
 
 def strain_columns(columns: Sequence[TableColumn]) -> list[TableColumn]:
     return _levels(
+        columns,
         [
             column
             for column in columns
             if dimension_of(column.unit) is Dimension.STRAIN or _says(column, _STRAIN)
-        ]
+        ],
     )
 
 
@@ -132,7 +138,11 @@ def cycles_per_number(column: TableColumn) -> float | None:
     return factor * (multiples[0] if multiples else 1.0)
 
 
-def _levels(columns: Sequence[TableColumn]) -> list[TableColumn]:
+def _levels(table: Sequence[TableColumn], columns: Sequence[TableColumn]) -> list[TableColumn]:
+    """Pick the columns that give the tests' levels. A fully reversed test's maximum is one."""
+    columns = [column for column in columns if not _is_numbering(column)]
+    ratios = [column for column in table if re.fullmatch(_RATIO, words(column.name))]
+    is_reversed = bool(ratios) and all((column.numbers == -1).all() for column in ratios)
     return _best(
         [
             column
@@ -142,7 +152,24 @@ def _levels(columns: Sequence[TableColumn]) -> list[TableColumn]:
         lambda column: stated_measure(column) == "amplitude",
         lambda column: stated_measure(column) == "range",
         lambda column: True,
-    )
+    ) or [column for column in columns if is_reversed and is_maximum(column)]
+
+
+def is_maximum(column: TableColumn) -> bool:
+    return bool(re.fullmatch(_MAXIMUM, words(column.name)))
+
+
+def is_no_level(column: TableColumn) -> bool:
+    """Whether a column is surely neither the level of a test nor its life."""
+    return _is_numbering(column) or bool(re.fullmatch(f"{_RATIO}|{_MEAN}", words(column.name)))
+
+
+def _is_numbering(column: TableColumn) -> bool:
+    """Whether a column with no unit numbers groups or levels, by its title or as 1, 2, 3 do."""
+    numbers = np.unique(column.numbers)
+    counts_up = len(numbers) > 1 and numbers[0] in (0, 1) and np.all(np.diff(numbers) == 1)
+    is_named = re.search(_NUMBERING, words(column.name)) or "#" in column.name
+    return not column.unit and bool(counts_up or is_named)
 
 
 def _best(

@@ -14,7 +14,8 @@ from fleetlife.errors import InputError
 from fleetlife.recordings.options import DecimalMark, ReadOptions, setting
 from fleetlife.recordings.text.stamps import is_stamp
 
-SPACES = " "
+# Separators of which any number in a row count as one, since they only line the columns up.
+SPACES, TABS = " ", "\t\t"
 
 _MISSING = (
     "nan -nan +nan nan(ind) -nan(ind) 1.#qnan -1.#qnan -1.#ind na n/a n.a. null none nat - -- --- "
@@ -28,6 +29,7 @@ _COMMENT = re.compile(r"\s*(#|//|%|!|```)+\s*")
 # What a spreadsheet shows for a number that is too wide for its column.
 _TOO_WIDE = re.compile(r"\s*#{3,}(?:[,;\t|]| +[-+.\d][-+.,\deE ]*$)")
 _WORD_OR_BRACKET = re.compile(r'"[^"]*"|\S+(?: +[\[({][^\])}]*[\])}])?')
+_COMPACT_STAMP = re.compile(r"20[0-6]\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d[0-5]\d[0-5]\d([.,]\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 ONE_COLUMN = "\t"
@@ -84,15 +86,18 @@ class Notation:
         return float(digits.replace(",", ".").lower().replace("d", "e"))
 
     def cure(self, cell: str) -> str | None:
-        """The setting under which a cell that is no number would be one."""
+        """The setting under which a cell that is no number would be one, if no other forbids it."""
         other = "," if self.decimal == "." else "."
-        return setting("decimal", f'"{other}"') if _PLAIN[other].fullmatch(_plain(cell)) else None
+        fits = not self.certain and _PLAIN[other].fullmatch(_plain(cell))
+        return setting("decimal", f'"{other}"') if fits else None
 
 
 def split_cells(line: str, separator: str) -> list[str]:
     """Split a line into cells, without their quotes and the spaces around them."""
     if separator == SPACES:
         return [cell.strip('"') for cell in _WORD_OR_BRACKET.findall(line)]
+    if separator == TABS:
+        line, separator = re.sub(r"\t[\t ]*", "\t", line.strip()), "\t"
     if '"' not in line:
         return [cell.strip() for cell in line.split(separator)]
     try:
@@ -116,7 +121,8 @@ def without_comment_mark(line: str) -> str | None:
 def kind_of(cell: str) -> CellKind:
     if is_missing(text := _plain(cell)):
         return CellKind.EMPTY
-    if _GROUPED["."].fullmatch(text) or _GROUPED[","].fullmatch(text):
+    is_number = _GROUPED["."].fullmatch(text) or _GROUPED[","].fullmatch(text)
+    if is_number and not _COMPACT_STAMP.fullmatch(text):
         return CellKind.NUMBER
     return CellKind.STAMP if is_stamp(text) else CellKind.TEXT
 
@@ -131,17 +137,27 @@ def ending(cell: str) -> str:
     return re.sub(r"\d", "0", match[0]).replace("+", "-") if match else ""
 
 
+def proved_marks(column: Sequence[str]) -> dict[DecimalMark, list[str]]:
+    """Sort the cells of a column that are numbers under only one decimal mark by that mark."""
+    proofs: dict[DecimalMark, list[str]] = {}
+    for cell in column:
+        with_point, with_comma = (bool(_GROUPED[mark].fullmatch(_plain(cell))) for mark in ".,")
+        if with_point != with_comma:
+            proofs.setdefault("." if with_point else ",", []).append(cell)
+    return proofs
+
+
 def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> DecimalMark | None:
     """Find the decimal mark that these columns of numbers prove. None if they prove neither."""
     proofs: dict[DecimalMark, str] = {}
     doubts = []
     for column in columns:
-        cells = [_plain(cell) for cell in column if kind_of(cell) is CellKind.NUMBER]
-        for cell in cells:
-            with_point, with_comma = (bool(_GROUPED[mark].fullmatch(cell)) for mark in ".,")
-            if with_point != with_comma:
-                proofs.setdefault("." if with_point else ",", cell)
-        doubts += _doubtful(cells, separator)
+        # In a column with both marks the rarer is a bad cell, which is named when it is read.
+        if marks := proved_marks(column):
+            usual = max(marks, key=lambda mark: len(marks[mark]))
+            proofs.setdefault(usual, marks[usual][0])
+        numbers = [_plain(cell) for cell in column if kind_of(cell) is CellKind.NUMBER]
+        doubts += _doubtful(numbers, separator)
     cure = setting("decimal", '"."', '","')
     if len(proofs) == 2:
         raise InputError(f"it has numbers both like {proofs['.']} and like {proofs[',']}; {cure}")

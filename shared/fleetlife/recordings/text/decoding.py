@@ -139,7 +139,7 @@ def _narrow_pieces(content: Content, options: ReadOptions, size: int) -> Iterato
         for piece in content.pieces(size):
             yield decoder.decode(piece).encode()
     except UnicodeError as error:
-        cure = setting("encoding", '"utf-16-le"', '"cp1252"')
+        cure = setting("encoding", f'"{_wide_encoding(content.head) or "utf-8"}"')
         raise InputError(f"it is not text in {encoding} ({error}); {cure}") from None
 
 

@@ -4,9 +4,10 @@ A workbook's sheet is written out as text first, so that one parser finds every 
 """
 
 import csv
+import json
 import math
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
@@ -23,11 +24,13 @@ from fleetlife.recordings.content import PIECE_BYTES, Content, library_faults, n
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.sheet import CUT_LINE, Notes, note_texts
 from fleetlife.recordings.text.cells import CellKind, ending, kind_of
+from fleetlife.recordings.text.checks import refuse_can_trace
 from fleetlife.recordings.text.decoding import (
     count_lines,
     line_pieces,
     whole,
 )
+from fleetlife.recordings.text.labelled import LabelledLines
 from fleetlife.recordings.text.layout import (
     MAX_PREAMBLE_LINES,
     Layout,
@@ -41,6 +44,8 @@ _HEAD_STEP_BYTES = 1 << 14
 _SHORT_HEAD_LINES = 400
 _MAX_HEAD_BYTES = 4 * PIECE_BYTES
 _TAIL_BYTES = 1 << 14
+_ROWS_IN_A_PIECE = 256
+_MAX_PIECE_BYTES = 16 * PIECE_BYTES
 _ROWS_THAT_SHOW_A_FORMAT = 5
 _ROWS_THAT_SHOW_A_SIZE = 20
 
@@ -52,23 +57,40 @@ _ROWS_LOOKED_AT = 200
 class TextFile:
     """A text file or workbook, opened as far as knowing its `table`."""
 
-    def __init__(self, content: Content, options: ReadOptions) -> None:
+    def __init__(self, content: Content, options: ReadOptions, titles: Sequence[str] = ()) -> None:
         if content.is_workbook:
             options = replace(options, separator=_WORKBOOK_SEPARATOR, encoding=None)
             content = Content(_workbook_as_text(content, options), options)
         self._content = content
-        self.table = TextTable(_layout(content, options), options)
+        head = _head(content, options, _SHORT_HEAD_LINES)
+        first_lines = head.splitlines()[:_SHORT_HEAD_LINES]
+        self._labelled = None if options.separator else LabelledLines.find(first_lines)
+        if self._labelled:
+            options, titles = self._labelled.options(options), self._labelled.titles
+            layout = find_layout(b"\n".join(self._labelled.rows(first_lines)), options)
+        else:
+            refuse_can_trace(first_lines, options)
+            layout = _layout(head, content, options)
+        self.table = TextTable(layout, options, titles, is_labelled=bool(self._labelled))
 
     def pieces(self, notes: Notes, *, may_be_cut: bool = True) -> Iterator[bytes]:
         """Yield the text from the first row on, without a last line that is cut off."""
-        to_skip = self.table.layout.first_line - 1
-        previous = b""
-        for piece in line_pieces(self._content, self.table.options):
+        layout, labelled = self.table.layout, self._labelled and self._labelled.restarted()
+        to_skip, previous = layout.first_line - 1, b""
+        # Each piece costs some time for each column, so a wide table needs larger ones.
+        size = min(max(PIECE_BYTES, _ROWS_IN_A_PIECE * len(layout.rows[-1].text)), _MAX_PIECE_BYTES)
+        for piece in line_pieces(self._content, self.table.options, size):
+            is_ended = piece[-1:] in b"\r\n"
+            if labelled:
+                piece = b"\n".join(labelled.rows(piece.splitlines())) + b"\n" * is_ended
             if to_skip:
                 piece, to_skip = _without_lines(piece, to_skip)
+            if piece and not previous and layout.trimmed_rows:
+                piece = b"\n".join(layout.trimmed(piece.splitlines())) + b"\n" * is_ended
             if may_be_cut and piece[-1:] not in b"\r\n":
                 *before, last = self.table.lines(previous[-_TAIL_BYTES:] + piece)
-                if _is_cut_off(last, before[len(previous) > _TAIL_BYTES :]):
+                is_part = labelled and last.kind is not LineKind.VALUES
+                if is_part or _is_cut_off(last, before[len(previous) > _TAIL_BYTES :]):
                     notes[CUT_LINE] += 1
                     piece = piece[: max(piece.rfind(b"\n"), piece.rfind(b"\r")) + 1]
             if piece:
@@ -76,10 +98,10 @@ class TextFile:
             previous = piece
 
 
-def _layout(content: Content, options: ReadOptions) -> Layout:
+def _layout(short_head: bytes, content: Content, options: ReadOptions) -> Layout:
     """Find the layout, by a short look first: most tables start at once."""
     with suppress(InputError):
-        if (layout := find_layout(_head(content, options, _SHORT_HEAD_LINES), options)).is_sure:
+        if (layout := find_layout(short_head, options)).is_sure:
             return layout
     return find_layout(_head(content, options, MAX_PREAMBLE_LINES), options)
 
@@ -175,10 +197,13 @@ def read_table(path: Path, options: ReadOptions | None = None) -> SmallTable:
     columns = []
     for index, column in enumerate(table.columns):
         cells = [row.cells[index] if index < len(row.cells) else "" for row in rows]
-        numbers = np.array([table.layout.notation.number(cell) for cell in cells], dtype=float)
+        notation = table.layout.own_notations.get(index, table.layout.notation)
+        numbers = np.array([notation.number(cell) for cell in cells], dtype=float)
         if any(cells) or column.name != str(index + 1):
             columns.append(TableColumn(column.name, column.unit, cells, numbers))
-    return SmallTable(path, columns, [lines_above + row.number for row in rows], note_texts(notes))
+    return SmallTable(
+        path, columns, [lines_above + row.number for row in rows], table.notes + note_texts(notes)
+    )
 
 
 def _workbook_as_text(content: Content, options: ReadOptions) -> Path:
@@ -212,7 +237,8 @@ def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
         fitting = [sheet for sheet in sheets if _holds_a_table(sheet)] or sheets[:1]
         fault = "several of its sheets hold numbers"
     if len(fitting) != 1:
-        titles = (f'"{sheet.title}"' for sheet in fitting or sheets)
+        choices = fitting or list(filter(_holds_a_table, sheets)) or sheets
+        titles = (json.dumps(sheet.title, ensure_ascii=False) for sheet in choices)
         raise InputError(f"{fault}; {setting('sheet', *titles)}")
     return fitting[0]
 

@@ -1,12 +1,8 @@
-"""Reads the lines above a table: the names and units of its columns, then its metadata.
-
-Metadata is a key and its values. Rates, units and the start are taken from their usual keys.
-"""
+"""Finds the names and units of a table's columns in the lines above it."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import isclose
 
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import Column, fold, is_unit, split_unit
@@ -14,39 +10,25 @@ from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.text.cells import (
     SPACES,
     CellKind,
-    Notation,
     kind_of,
     separator_giving,
     split_cells,
 )
 from fleetlife.recordings.text.layout import Layout, LineKind, TextLine
-from fleetlife.recordings.text.stamps import date_of, has_clock, is_stamp
-from fleetlife.units import Dimension, dimension_of, find_unit
+from fleetlife.recordings.text.metadata import (
+    UNITS_KEY,
+    Metadata,
+    is_metadata,
+    is_time_title,
+    listed_titles,
+    read_metadata,
+)
+from fleetlife.units import Dimension, dimension_of
 
 _MOST_HEADER_LINES = 60
 _IN_BRACKETS = re.compile(r"\[(?!\d+\]).*\]|\(.*\)")
 # No channel is called so: one such cell makes a line of units, whatever else stands in it.
 _UNIT_OF_A_GAUGE = re.compile(r"[µμum]m/m|[µμ][eε]|mpa|n/mm[2²]|[mµμu]v/v", re.IGNORECASE)
-
-_RATE = re.compile(r"(sampl(e|ing)|scan)(rate|freq(uency)?)|rate|fs|abtastrate|messrate")
-_STEP = re.compile(r"delta[xt]|dt|(sampl(e|ing)|time)(interval|period|step)")
-_UNITS_KEY = re.compile(r"([yv]|channel)?units?(label)?|einheit(en)?|単位|单位")
-_START = re.compile(
-    r"(start|recording|test|log|trigger)?(date|time|datetime|datum|zeit)?(ed)?(at)?|t0"
-)
-_KEY_AND_VALUE = re.compile(r"([^\d:=][^:=]*?)\s*[:=]\s*(.+)")
-_NUMBER_AND_UNIT = re.compile(r"([\d.,]+(?:[eE][-+]?\d+)?)\s*(\D*)")
-
-
-@dataclass
-class Metadata:
-    """Units and rates by column, the lines that gave them, and the start as it is written."""
-
-    units: dict[int, str] = field(default_factory=dict)
-    rates_hz: dict[int, float] = field(default_factory=dict)
-    date: str = ""
-    clock: str = ""
-    lines: list[TextLine] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -57,39 +39,71 @@ class Header:
     names: TextLine | None
     lines: list[TextLine]
     metadata: Metadata
+    notes: list[str]
 
 
 def read_header(layout: Layout, options: ReadOptions) -> Header:
     needed = [index for index, kind in enumerate(layout.kinds) if kind.is_value]
     block = _header_block(layout, needed)
     names, units = _names_and_units(block, needed, layout, options)
+    listed, listing = listed_titles(layout) if options.header_line is None else ({}, [])
+    if listed and (names is None or names.number in [line.number for line in listing]):
+        names, units = None, None
+    else:
+        listed, listing = {}, listing if names is None else []
     width = max(len(layout.kinds), names.width if names else 0)
-    metadata = _read_metadata(
-        [line for line in layout.preamble if line is not names], layout, width
-    )
+    metadata = read_metadata([line for line in layout.preamble if line is not names], layout, width)
     others = [line for line in block if names and _names_all(line, needed)]
     columns = []
     for index in range(width):
         kind = layout.kinds[index] if index < len(layout.kinds) else CellKind.EMPTY
         unit = _cell(units, index)
-        unit = "" if _UNITS_KEY.fullmatch(fold(unit).rstrip(":")) else unit
-        title = _cell(names, index) or ("time" if _is_time(unit) else "")
+        unit = "" if UNITS_KEY.fullmatch(fold(unit).rstrip(":")) else unit
+        title = _cell(names, index) or listed.get(index) or ("time" if _is_time(unit) else "")
         aliases = [_cell(line, index) for line in others if line not in (names, units)]
         # A line above the names may hold groups, or the first half of each name.
         aliases = [f"{alias} {split_unit(title)[0]}" for alias in aliases] + aliases
-        example = layout.cells(index)[0] if kind is CellKind.TEXT else None
         columns.append(
             Column.titled(
                 title or str(index + 1),
                 unit or metadata.units.get(index),
                 aliases,
                 metadata.rates_hz.get(index),
-                example and f"holds text, such as {example[:40]!r}, and not plain numbers",
+                _text_fault(layout, index) if kind is CellKind.TEXT else None,
                 stamps=kind is CellKind.STAMP,
             )
         )
     lines = [line for line in (names, units) if line] + metadata.lines
-    return Header(columns, names, lines, metadata)
+    notes = (
+        _doubts(names, listing if not listed else [], layout) if options.header_line is None else []
+    )
+    return Header(columns, names, lines + (listing if listed else []), metadata, notes)
+
+
+def _text_fault(layout: Layout, index: int) -> str:
+    cells = ((row.number, _cell(row, index)) for row in layout.rows)
+    number, cell = next(each for each in cells if kind_of(each[1]) is CellKind.TEXT)
+    return f"holds text, such as {cell[:40]!r} on line {number}, and not plain numbers"
+
+
+def _doubts(names: TextLine | None, unused: list[TextLine], layout: Layout) -> list[str]:
+    """Word what was guessed about the names, or why the columns go by number after all."""
+    if unused:
+        return [
+            f"the names from line {unused[0].number} on do not fit its columns, which go by number"
+        ]
+    width = len(layout.kinds)
+    for line in layout.preamble[-3:] if layout.separator == SPACES else ():
+        if len(line.cells) <= width or line.kind is LineKind.VALUES or is_metadata(line, layout):
+            continue
+        if names is None and width > 1:
+            return [
+                f"line {line.number} cannot be parted into {width} names, so its columns go by "
+                "number; put two spaces between names"
+            ]
+        if names and names.number == line.number and width > 2 and not _parted_surely(line, layout):
+            return [f"the words of line {line.number} were shared out as: {', '.join(names.cells)}"]
+    return []
 
 
 def _header_block(layout: Layout, needed: list[int]) -> list[TextLine]:
@@ -99,7 +113,10 @@ def _header_block(layout: Layout, needed: list[int]) -> list[TextLine]:
         is_divider = line.width == 1 < len(needed) and line.kind is LineKind.WORDS
         if is_divider and any(_names_all(each, needed) for each in block):
             break
-        block.insert(0, _lined_up(line, layout))
+        if is_metadata(line, layout) and not _is_units(line):
+            # It keeps its place between the names and the units, but has no cells to give.
+            line = replace(line, cells=[])
+        block.insert(0, _lined_up(line, layout) if line.cells else line)
     return block
 
 
@@ -108,6 +125,10 @@ def _names_and_units(
 ) -> tuple[TextLine | None, TextLine | None]:
     if options.header_line is not None:
         return _as_told(layout, options.header_line)
+    if unparted := _unparted(layout):
+        return None, next(
+            (e for e in block if e.number == unparted.number + 1 and _is_units(e)), None
+        )
     candidates = [line for line in block if _names_all(line, needed)]
     for units in reversed([line for line in block if _is_units(line)]):
         # A column whose unit is one of time needs no name.
@@ -133,6 +154,34 @@ def _names_and_units(
                 return fitting[-1], None
         return (distinct or candidates)[-1], None
     return _partial_names(block, needed, layout), None
+
+
+def _unparted(layout: Layout) -> TextLine | None:
+    """Find a line that is surely the names, above a table parted by spaces, but fits no columns."""
+    for line in reversed(layout.preamble[-3:]) if layout.separator == SPACES else ():
+        if len(line.cells) > len(layout.kinds) > 1 and not is_metadata(line, layout):
+            is_names = (
+                _time_words(line, layout) or _has_units_below(line, layout) or _has_units([line])
+            )
+            return line if is_names and not _lined_up(line, layout).cells else None
+        if len(line.cells) == len(layout.kinds) and not _is_units(line):
+            break
+    return None
+
+
+def _time_words(line: TextLine, layout: Layout) -> int:
+    """Count the words at the start of a line that name a time, if the first column may be one."""
+    counts = (count for count in (2, 1) if is_time_title(" ".join(line.cells[:count])))
+    return next(counts, 0) if layout.rises(0) else 0
+
+
+def _has_units_below(line: TextLine, layout: Layout) -> bool:
+    return any(
+        below.number == line.number + 1
+        and len(below.cells) == len(layout.kinds)
+        and _is_units(below)
+        for below in layout.preamble[-2:]
+    )
 
 
 def _as_told(layout: Layout, number: int) -> tuple[TextLine | None, TextLine | None]:
@@ -241,88 +290,44 @@ def _reparted(line: TextLine, layout: Layout) -> TextLine:
 def _respaced(line: TextLine, layout: Layout) -> TextLine:
     """Split names that hold spaces, above a table parted by spaces. A title gets no cells."""
     width = len(layout.kinds)
-    for pattern in (r"\s{2,}|\t", r"\s*[,;]\s*"):
-        cells = re.split(pattern, line.text.lstrip("#%!/ \t").rstrip())
-        if len(cells) == width:
-            return replace(line, cells=cells)
+    if cells := _parted_surely(line, layout):
+        return replace(line, cells=cells)
     if len(line.cells) == width - 1 and layout.kinds[:2] == [CellKind.STAMP, CellKind.STAMP]:
         return replace(line, cells=["date", *line.cells])
-    return replace(line, cells=[])
+    return replace(line, cells=_shared_out(line, layout))
+
+
+def _parted_surely(line: TextLine, layout: Layout) -> list[str]:
+    """Split names by wider gaps, by marks, after their units, or where the columns lie."""
+    width, text = len(layout.kinds), re.sub(r"^\s*[#%!/]+", lambda m: " " * len(m[0]), line.text)
+    for pattern in (r"\s{2,}|\t", r"\s*[,;]\s*", r"(?<=[\])])\s+"):
+        if len(cells := re.split(pattern, text.strip())) == width:
+            return cells
+    spans = [[word.span() for word in re.finditer(r"\S+", row.text)] for row in layout.rows[:20]]
+    for side, is_edge in ((0, r"(?<!\S)\S"), (1, r"(?<=\S)(?!\S)")):
+        edges = {tuple(span[side] for span in row) for row in spans}
+        cuts = edges.pop() if len(edges) == 1 else ()
+        if len(cuts) == width > 1 and all(re.compile(is_edge).match(text, at) for at in cuts):
+            inner = cuts[:-1] if side else cuts[1:]
+            return [text[a:b].strip() for a, b in pairwise([0, *inner, len(text)])]
+    return []
+
+
+def _shared_out(line: TextLine, layout: Layout) -> list[str]:
+    """Give each name equally many words, where a time's name or units show that it is names."""
+    width, time_words = len(layout.kinds), _time_words(line, layout)
+    if len(line.cells) <= width or not (time_words or _has_units_below(line, layout)):
+        return []
+    first = [" ".join(line.cells[:time_words])] if time_words and width > 1 else []
+    rest = line.cells[time_words:] if first else line.cells
+    # A number belongs to the word before it, as in "DMS 3".
+    numbered = re.sub(r"\0(?=\d+(\0|$))", " ", "\0".join(rest)).split("\0")
+    for words in (numbered, rest):
+        each, left = divmod(len(words), width - len(first))
+        if each and not left:
+            return first + [" ".join(words[at : at + each]) for at in range(0, len(words), each)]
+    return []
 
 
 def _cell(line: TextLine | None, index: int) -> str:
     return line.cells[index] if line and index < len(line.cells) else ""
-
-
-def _read_metadata(lines: list[TextLine], layout: Layout, width: int) -> Metadata:
-    metadata = Metadata()
-    stated_rates: list[dict[int, float]] = []
-    for line in lines:
-        title, values = _key_and_values(line, layout.separator)
-        name, unit = split_unit(title.rstrip(":= "))
-        key = fold(name)
-        if _UNITS_KEY.fullmatch(key) and len(values) > 0 and all(map(_is_unit_or_name, values)):
-            # One unit for a table of several channels does not say which it is for.
-            if len(line.cells) >= len(layout.kinds) > 1 and layout.separator != SPACES:
-                metadata.units = dict(enumerate(line.cells[1:], start=int(line.width <= width)))
-                metadata.lines.append(line)
-            elif width == 1:
-                metadata.units = {0: values[0]}
-        elif rates := [rate for value in values if (rate := _rate_hz(key, unit, value))]:
-            if len(set(rates)) == 1:
-                stated_rates.append(dict.fromkeys(range(width), rates[0]))
-            else:
-                stated_rates.append(dict(enumerate(rates, start=1)))
-            metadata.lines.append(line)
-        elif _START.fullmatch(key) and values and is_stamp(values[0]):
-            _note_start(metadata, values[0])
-            if values[1:] and not has_clock(values[0]) and has_clock(values[1]):
-                _note_start(metadata, values[1])
-    # Of rates that disagree, none is taken: the user is then asked for it.
-    for index, rate_hz in (stated_rates[0] if stated_rates else {}).items():
-        if all(isclose(each.get(index, rate_hz), rate_hz, rel_tol=0.01) for each in stated_rates):
-            metadata.rates_hz[index] = rate_hz
-    return metadata
-
-
-def _key_and_values(line: TextLine, separator: str) -> tuple[str, list[str]]:
-    cells = [cell for cell in line.cells if cell]
-    if not cells:
-        return "", []
-    if is_stamp(cells[0]):
-        return "", cells
-    text = line.text.lstrip("#%!/ ").strip(f'{separator}" ')
-    is_one_phrase = separator == SPACES or len(cells) == 1 or _KEY_AND_VALUE.fullmatch(cells[0])
-    if is_one_phrase and (match := _KEY_AND_VALUE.fullmatch(text)):
-        return match[1], [match[2].split(separator)[0] if separator in ";\t" else match[2]]
-    if len(cells) == 3 and is_unit(cells[2]) and cells[1][0].isdigit() and len(cells[2]) > 1:
-        return cells[0], [f"{cells[1]} {cells[2]}"]
-    return cells[0], cells[1:]
-
-
-def _is_unit_or_name(text: str) -> bool:
-    return not text[0].isdigit() or is_unit(text)
-
-
-def _rate_hz(key: str, unit_of_key: str | None, text: str) -> float | None:
-    is_rate = bool(_RATE.fullmatch(key))
-    match = _NUMBER_AND_UNIT.fullmatch(text)
-    if match is None or not (is_rate or _STEP.fullmatch(key)):
-        return None
-    # A rate of 1,000 or 1.000 is left alone: the user is then asked for it.
-    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", match[1]):
-        return None
-    value = Notation("," if "," in match[1] else ".").number(match[1])
-    # Only LabVIEW's Delta_X is known to be in seconds; a bare "dt" may be in milliseconds.
-    default = "Hz" if is_rate else "s" if key == "deltax" else ""
-    unit = find_unit(match[2] or unit_of_key or default)
-    if not value or unit is None or unit.dimension not in (Dimension.RATE, Dimension.TIME):
-        return None
-    return value * unit.factor if unit.dimension is Dimension.RATE else 1 / (value * unit.factor)
-
-
-def _note_start(metadata: Metadata, stamp: str) -> None:
-    if date_of(stamp):
-        metadata.date, metadata.clock = stamp, "" if has_clock(stamp) else metadata.clock
-    elif not has_clock(metadata.date):
-        metadata.clock = stamp

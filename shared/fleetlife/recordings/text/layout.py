@@ -5,21 +5,28 @@ that have the same header or are parted from it only by remarks. Whatever lies a
 titles, metadata, and the lines that name the columns.
 """
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from itertools import groupby
+from itertools import groupby, pairwise
 
+import numpy as np
+
+from fleetlife.arrays import Floats
 from fleetlife.errors import InputError
 from fleetlife.recordings.options import ReadOptions, setting
 from fleetlife.recordings.text.cells import (
     MISSING_WORDS,
+    TABS,
     CellKind,
     Notation,
+    ending,
     find_decimal,
     find_separator,
     kind_of,
+    proved_marks,
     split_cells,
     without_comment_mark,
 )
@@ -31,6 +38,8 @@ MAX_PREAMBLE_LINES = 5000
 _ROWS_OF_A_SURE_TABLE = 300
 _CELLS_OF_A_SURE_TABLE = 6000
 _ROWS_OF_A_SECOND_TABLE = 10
+_MOST_ROWS_BESIDE_METADATA = 100
+_MOST_ROWS_OF_CHANNEL_NUMBERS = 3
 
 
 class LineKind(Enum):
@@ -61,6 +70,8 @@ class Layout:
     """A table's first rows, the lines above them, and how both are written.
 
     `is_sure` is set where further lines of the file could not have shown another table.
+    `own_notations` are those of columns with another decimal mark than the one that is set. The
+    first `trimmed_rows` had metadata to their left, which is not in their cells.
     """
 
     separator: str
@@ -69,6 +80,9 @@ class Layout:
     rows: list[TextLine]
     kinds: list[CellKind]
     is_sure: bool
+    own_notations: Mapping[int, Notation] = field(default_factory=dict)
+    trimmed_rows: int = 0
+    notes: Sequence[str] = ()
 
     @property
     def first_line(self) -> int:
@@ -77,6 +91,22 @@ class Layout:
     def cells(self, index: int) -> list[str]:
         """The filled cells of a column in the first rows."""
         return _column(self.rows, index)
+
+    def numbers(self, index: int) -> Floats:
+        """A column's values in the first rows, with NaN for any cell that is no number."""
+        notation = self.own_notations.get(index, self.notation)
+        cells = ("".join(row.cells[index : index + 1]) for row in self.rows)
+        return np.array([notation.number(cell) for cell in cells], dtype=np.float64)
+
+    def rises(self, index: int) -> bool:
+        """Whether a column may be a time: it holds stamps, or numbers that never fall."""
+        return self.kinds[index] is CellKind.STAMP or _rises(self.cells(index))
+
+    def trimmed(self, lines: list[bytes]) -> list[bytes]:
+        """Take the metadata out of the file's lines from the first row on."""
+        for row in self.rows[: self.trimmed_rows]:
+            lines[row.number - self.first_line] = row.text.encode()
+        return lines
 
 
 def read_line(number: int, text: str, separator: str) -> TextLine:
@@ -103,6 +133,23 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     separator = find_separator([text for _, text in texts], options)
     lines = _lines_up_to_a_sure_table(texts, separator, _lines_above(options))
     rows = _table_rows(lines, options)
+    if separator == "\t" and not options.separator and _tabs_only_align(rows, lines):
+        separator = TABS
+        lines = _lines_up_to_a_sure_table(texts, separator, _lines_above(options))
+        rows = _table_rows(lines, options)
+    notes: list[str] = []
+    margins: list[TextLine] = []
+    if not options.data_line:
+        rows, margins = _without_margin(rows, lines[_lines_above(options) :], separator)
+        if margins:
+            notes.append("what stands to the left of its first rows was taken as metadata")
+        if count := _rows_of_channel_numbers(rows):
+            notes += [
+                f"line {row.number}, {row.text[:40]!r}, seems to describe the channels, and was "
+                "left out"
+                for row in rows[:count]
+            ]
+            rows = rows[count:]
     # A row or two with cells to spare are damaged; they do not widen the table.
     widths = sorted(len(row.cells) for row in rows)
     width = widths[-3] if len(rows) > _ROWS_OF_A_SECOND_TABLE else widths[-1]
@@ -113,7 +160,103 @@ def find_layout(head: bytes, options: ReadOptions) -> Layout:
     missing = MISSING_WORDS | {word.lower() for word in options.missing}
     notation = Notation(decimal or ("," if has_commas else "."), decimal is not None, missing)
     preamble = [line for line in lines if line.number < rows[0].number and any(line.cells)]
-    return Layout(separator, notation, preamble, rows, kinds, len(lines) < len(texts))
+    own_notations = {}
+    for index in range(width) if options.decimal else ():
+        marks = proved_marks(_column(rows, index))
+        if len(marks) == 1 and decimal not in marks:
+            own_notations[index] = replace(notation, decimal=next(iter(marks)))
+    trimmed = sum(row.number <= margins[-1].number for row in rows) if margins else 0
+    is_sure = len(lines) < len(texts)
+    return Layout(
+        separator, notation, preamble + margins, rows, kinds, is_sure, own_notations, trimmed, notes
+    )
+
+
+def _tabs_only_align(rows: list[TextLine], lines: list[TextLine]) -> bool:
+    """Whether the empty cells between tabs are no columns, since all lines fill equally many."""
+    places = Counter(_filled_places(row) for row in rows)
+    count, usual = Counter(map(len, places.elements())).most_common(1)[0]
+    if count < 2 or usual < 0.95 * len(rows):
+        return False
+    places = Counter(each for each in places if len(each) == count)
+    above = [line for line in lines if line.number < rows[0].number and line.width > 1][-2:]
+    names = [_filled_places(line) for line in above if line.kind is not LineKind.KEYED]
+    if names:
+        fitting = [each for each in names if len(each) == count]
+        has_more = any(len(each) > count for each in names)
+        return bool(fitting) and not has_more and len({*fitting, *places}) > 1
+    # With no names to count, the cells must begin at the same places on a screen.
+    return len(places) > 1 and any(
+        len({_starts(row.text.expandtabs(size)) for row in rows}) == 1 for size in (4, 8)
+    )
+
+
+def _filled_places(line: TextLine) -> tuple[int, ...]:
+    return tuple(place for place, cell in enumerate(line.cells) if cell)
+
+
+def _starts(text: str) -> tuple[int, ...]:
+    return tuple(word.start() for word in re.finditer(r"\S+", text))
+
+
+def _without_margin(
+    rows: list[TextLine], lines: list[TextLine], separator: str
+) -> tuple[list[TextLine], list[TextLine]]:
+    """Part the first rows from metadata in the columns to their left, as oscilloscopes write it."""
+    places = _filled_places(rows[-1])
+    margin = min(_filled_places(row)[0] for row in rows[-3:] if any(row.cells)) if places else 0
+    if not margin or rows[-1].kind is not LineKind.VALUES:
+        return rows, []
+    found, margins = {row.number: row for row in rows}, list[TextLine]()
+    kinds = [kind_of(rows[-1].cells[place]) for place in places]
+    for line in reversed([line for line in lines if line.number < rows[-1].number]):
+        cells = [""] * margin + line.cells[margin:]
+        fits = [kind_of(cell) for cell in cells if cell] == kinds and len(cells) > places[-1]
+        if not fits and line.number < rows[0].number:
+            break
+        if fits and line.number < rows[0].number + _MOST_ROWS_BESIDE_METADATA:
+            text = separator.join(f'"{c}"' if separator in c else c for c in cells)
+            found[line.number] = TextLine(line.number, text, cells, LineKind.VALUES)
+            if any(left := line.cells[:margin]):
+                margins.insert(0, TextLine(line.number, separator.join(left), left, LineKind.KEYED))
+    whole = [found[number] for number in sorted(found)]
+    # A time must run on through them. With none, a key and its value must show the metadata.
+    times = [place for place in places if _rises(_column(rows[-20:], place))]
+    if times:
+        is_sure = _rises(_column(whole[: len(whole) - len(rows) + len(margins) + 2], times[0]), 1)
+    else:
+        is_sure = any(len(_filled_places(line)) > 1 for line in margins)
+    is_above = margins and margins[0].number <= rows[0].number
+    return (whole, margins) if is_above and is_sure else (rows, [])
+
+
+def _rows_of_channel_numbers(rows: list[TextLine]) -> int:
+    """Count the rows at the top that hold no samples: they lack the time, or count 1, 2, 3."""
+    if len(rows) <= _ROWS_OF_A_SECOND_TABLE:
+        return 0
+    rest = rows[_MOST_ROWS_OF_CHANNEL_NUMBERS:]
+    times = _column(rest, 0)
+    if len(times) == len(rest) and (kind_of(times[0]) is CellKind.STAMP or _rises(times)):
+        timed = (place for place, row in enumerate(rows) if not row.cells or row.cells[0])
+        if count := next(timed):
+            return count
+    places = _filled_places(rows[0])
+    has_fractions = all(all(map(ending, _column(rows[1:], place))) for place in places[1:])
+    return int(len(places) > 2 and counts_up(rows[0].cells) and has_fractions)
+
+
+def counts_up(cells: list[str]) -> bool:
+    """Whether the filled cells are whole numbers such as 1, 2, 3."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and len(cell) < 10]
+    is_all_whole = len(numbers) == sum(map(bool, cells)) > 1
+    return is_all_whole and all(after == before + 1 for before, after in pairwise(numbers))
+
+
+def _rises(cells: list[str], share: float = 0.0) -> bool:
+    """Whether these are numbers that never fall, and that rise in at least this share of steps."""
+    numbers = np.array([Notation(or_comma=True).number(cell) for cell in cells], np.float64)
+    steps = np.diff(numbers)
+    return bool(np.all(steps >= 0) and np.any(steps > 0) and np.mean(steps > 0) >= share)
 
 
 def _lines_above(options: ReadOptions) -> int:

@@ -25,11 +25,12 @@ _DATE_ALONE = re.compile(_DATE)
 # Other spellings, and how each becomes one that the pattern reads.
 _RESPELLINGS = (
     (r"""^(?:'|="|\[|0 days )([^\]"']+)[\]"']?$""", r"\1"),
+    (r"(?i)(\d ?[ap])\. ?m\.", r"\1m"),
     (r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +", ""),
     (r"(:\d\d(?:[.,]\d+)?(?: ?[-+][\d:]+)?) [A-Z]{2,3}[CT]$", r"\1"),  # A zone's name
     (r"^(\d\d?:[\d:.,]+(?: ?[AP]M)?) +(\d+[-/.]\d+[-/.]\d+)$", r"\2 \1"),  # LabVIEW
     (r"^([A-Z][a-z]{2}) +(\d\d?) ([\d:.]{8,}) (\d{4})$", r"\1 \2 \4 \3"),  # C's ctime
-    (r"^(\d{4})(\d\d)(\d\d)[T_ ](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
+    (r"^(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d+[-/.]\d+[-/.]\d+)[-T_ ](\d\d?)[-.:](\d\d)[-.:](\d\d)", r"\1 \2:\3:\4"),
 )
 
@@ -62,9 +63,9 @@ class StampFormat:
 
     @classmethod
     def of(cls, cells: Sequence[str], options: ReadOptions) -> Self:
-        """Find the format of a column that starts with these stamps."""
+        """Find the format of a column that starts with these stamps, of which a few may be bad."""
         return cls(
-            dated=bool(date_of(cells[0])),
+            dated=2 * sum(map(bool, map(date_of, cells))) > len(cells),
             order=options.date_order or _find_date_order(cells),
             short_is_minutes=find_unit(options.time_unit or "") == Unit(Dimension.TIME, 1.0),
             fraction_digits=_unpadded_digits(cells),
@@ -115,9 +116,9 @@ def has_clock(text: str) -> bool:
 def _find_date_order(stamps: Iterable[str]) -> DateOrder | None:
     """Find the only order under which these are dates, or follow day by day."""
     dates = dict.fromkeys(filter(None, map(date_of, stamps)))
-    readings = [_days_by_order(date) for date in dates]
+    readings = list(filter(None, map(_days_by_order, dates)))
     possible = [order for order in _ORDERS if all(order in each for each in readings)]
-    if len(possible) > 1 and len(dates) > 1:
+    if len(possible) > 1 and len(readings) > 1:
         possible = [
             order for order in possible if (readings[1][order] - readings[0][order]).days == 1
         ]
@@ -139,6 +140,20 @@ def read_moment(text: str, order: DateOrder | None) -> datetime | None:
     moment = days.pop() + timedelta(microseconds=StampFormat(dated=True).clock_us(match))
     zone = timezone(timedelta(microseconds=_zone_us(match["zone"]))) if match["zone"] else None
     return moment.replace(tzinfo=zone)
+
+
+def spreadsheet_date(days: float) -> datetime | None:
+    """The moment of a count of days from 30 December 1899, if it is within living memory."""
+    if not 25_600 < days < 80_000:
+        return None
+    return datetime.fromisoformat("1899-12-30") + timedelta(milliseconds=round(days * 86_400_000))
+
+
+def as_clock(hhmmss: str) -> str:
+    """Spell a time such as 091459.1 as 09:14:59.1."""
+    whole, _, fraction = hhmmss.replace(",", ".").lstrip("+").partition(".")
+    whole = whole.zfill(6)
+    return f"{whole[:2]}:{whole[2:4]}:{whole[4:]}.{fraction or 0}"
 
 
 def _zone_us(zone: str) -> int:

@@ -4,6 +4,7 @@ A line below the header is a row, or harmless and passed over, or else raises `B
 This needs no Arrow, which a logger may lack.
 """
 
+import json
 import math
 import re
 from collections.abc import Sequence
@@ -12,23 +13,43 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fleetlife.arrays import Floats
+from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import ONE_COLUMN_EACH, Column, fold, is_key
-from fleetlife.recordings.options import ReadOptions, setting
-from fleetlife.recordings.sheet import BAD_LINES, Cells, Notes, as_times, readings
+from fleetlife.recordings.options import ReadOptions, damaged_lines_cure, setting
+from fleetlife.recordings.sheet import BAD_LINES, CATMAN_INVALID, Cells, Notes, as_times, readings
 from fleetlife.recordings.text.cells import (
     SPACES,
+    TABS,
     CellKind,
     is_missing,
     without_comment_mark,
 )
 from fleetlife.recordings.text.decoding import decode, numbered_lines
 from fleetlife.recordings.text.header import read_header
-from fleetlife.recordings.text.layout import Layout, LineKind, TextLine, read_line
-from fleetlife.recordings.text.stamps import StampFormat, lacks_seconds
+from fleetlife.recordings.text.layout import (
+    MAX_PREAMBLE_LINES,
+    Layout,
+    LineKind,
+    TextLine,
+    read_line,
+)
+from fleetlife.recordings.text.stamps import (
+    StampFormat,
+    as_clock,
+    has_clock,
+    is_stamp,
+    lacks_seconds,
+)
+from fleetlife.recordings.time_columns import is_named_as_time
 
 REMARKS = "lines of text among its rows were passed over"
-_SUMS = "rows of totals or statistics were passed over"
+SUMS = "rows of totals or statistics were passed over"
+
+_WRAPPED = (
+    "if its samples run along its lines, put each on a line of its own, or else correct the line"
+)
 
 _SUM_WORDS = re.compile(
     r"(grand|sub)?totals?|sum(me)?|gesamt|mean|average|avg|mittelwert|median|min(imum)?"
@@ -37,42 +58,65 @@ _SUM_WORDS = re.compile(
 _END_WORDS = re.compile(r"\W*(eof|ende?|endof(file|data|test))\W*")
 # More than this is no remark, but may be many rows in another encoding.
 _LONGEST_REMARK = 300
-_CATMAN_INVALID = "-1000000"
+_MOST_CLOCK_ERROR_S = 120
 
 
 class BadLineError(InputError):
-    """A line that cannot be read. Whoever knows where its piece starts gives it its number."""
+    """A line that cannot be read, by its number in its piece. With no `cure`, it may be skipped."""
 
     def __init__(self, number: int, fault: str, cure: str | None = None) -> None:
-        skip = setting("skip_bad_lines", "true")
-        super().__init__(f"{fault}; {cure or f'correct the line, or {skip}'}")
-        self.number = number
+        super().__init__(fault)
+        self.number, self.cure = number, cure
 
-    def located(self, lines_before: int = 0) -> InputError:
-        return InputError(f"line {lines_before + self.number}: {self}")
+    def located(self, lines_before: int, usual_cure: str = damaged_lines_cure(1, 1)) -> InputError:
+        return InputError(f"line {lines_before + self.number}: {self}; {self.cure or usual_cure}")
+
+
+class _OtherHeaderError(BadLineError):
+    def located(self, lines_before: int, usual_cure: str = "") -> InputError:
+        self.cure = "split the file there"
+        if (number := lines_before + self.number) < MAX_PREAMBLE_LINES:
+            self.cure += ", or if the table only starts there, " + setting(
+                "header_line", str(number)
+            )
+        return super().located(lines_before)
 
 
 class TextTable:
     """A table's columns, and the rules for its lines. Threads may share it.
 
     `titles` stand in for a header. `label_index` is set where rows start with words, and
-    `key_index` where a column says which channel or vehicle each row belongs to.
+    `key_index` where a column says which channel or vehicle each row belongs to. A table
+    `is_labelled` where its rows were rewritten from pairs of a label and a value.
     """
 
-    def __init__(self, layout: Layout, options: ReadOptions, titles: Sequence[str] = ()) -> None:
-        self.layout, self.options = layout, options
+    def __init__(
+        self,
+        layout: Layout,
+        options: ReadOptions,
+        titles: Sequence[str] = (),
+        *,
+        is_labelled: bool = False,
+    ) -> None:
+        self.layout, self.options, self.is_labelled = layout, options, is_labelled
         self.header = header = read_header(layout, options)
         self.columns = list(header.columns)
         for index, (title, column) in enumerate(zip(titles, self.columns, strict=False)):
-            self.columns[index] = Column.titled(title, fault=column.fault, stamps=column.stamps)
+            self.columns[index] = Column.titled(
+                title, None, (), column.rate_hz, column.fault, stamps=column.stamps
+            )
         self.formats = {
             index: self._stamp_format(index)
             for index, column in enumerate(self.columns)
             if column.stamps
         }
+        self._hhmmss = set(filter(self._is_hhmmss, range(len(layout.kinds))))
+        for index in self._hhmmss:
+            self.columns[index] = replace(self.columns[index], unit=None, stamps=True)
+        self.notes = [*layout.notes, *header.notes]
         self.key_index = next(filter(self._is_key, range(len(layout.kinds))), None)
         is_catman = any("catman" in line.text.lower() for line in layout.preamble)
-        self._missing = [_CATMAN_INVALID] if is_catman else []
+        self._missing = [str(CATMAN_INVALID)] if is_catman else []
         self._preamble = {_squeezed(line.text) for line in layout.preamble}
         self._keys = {
             _key(line) for line in layout.preamble if line.kind is not LineKind.VALUES
@@ -83,7 +127,7 @@ class TextTable:
         self.least_width = self._full_width
         # Some writers leave out the empty cells at the end of a row. A lone short row is damage,
         # and with no header, or only spaces between cells, it is unknown which cell is missing.
-        if header.lines and layout.separator != SPACES:
+        if header.lines and layout.separator not in (SPACES, TABS) and not is_labelled:
             widths = sorted(len(row.cells) for row in layout.rows)
             self.least_width = min(self._full_width, widths[min(2, len(widths) - 1)])
 
@@ -98,13 +142,19 @@ class TextTable:
         """Whether a line is a row. One that is neither a row nor harmless raises."""
         if line.kind is LineKind.COMMENT or not any(line.cells):
             return False
+        if self.is_labelled and len(line.cells) == 1 and line.kind is not LineKind.VALUES:
+            if re.search(r"\d", line.text):
+                self._refuse(line, f"{line.text[:60]!r} lacks the labels of the other lines", notes)
+            else:
+                notes[REMARKS] += not self.repeats_preamble(line)
+            return False
         if line.kind in (LineKind.WORDS, LineKind.KEYED, LineKind.BLANK) and self._is_no_row(
             line, notes
         ):
             return False
         if line.width > (width := len(self.columns)) or len(line.cells) < self.least_width:
             fault = f"{line.text[:60]!r} has {line.width} cells, where the table has {width}"
-            self._refuse(line, fault, notes)
+            self._refuse(line, fault, notes, _WRAPPED if self._may_be_wrapped(line) else None)
             return False
         return True
 
@@ -148,13 +198,63 @@ class TextTable:
             for index, values in zip(indices, columns, strict=True)
         }
 
-    def without_invalid(self, cells: Cells) -> Cells:
-        """Make NaN of the number that the file's writer uses for no reading."""
-        numbers = cells.keys() - self.formats.keys() if self._missing else ()
-        return cells | {index: readings(cells[index], self._missing) for index in numbers}
+    def converted(self, cells: Cells) -> Cells:
+        """Turn HHMMSS into times, and the writer's own number for no reading into NaN."""
+        for index in cells.keys() & self._hhmmss:
+            cells[index] = as_times(np.rint(_seconds_of_day(cells[index]) * US_PER_S), dated=False)
+        for index in cells.keys() - self.formats.keys() - self._hhmmss if self._missing else ():
+            cells[index] = readings(cells[index], self._missing)
+        return cells
+
+    def stamps(self, index: int) -> list[str]:
+        """The dates or times of a column in the first rows."""
+        if self.layout.kinds[index] is CellKind.NUMBER:
+            return list(map(as_clock, self.layout.cells(index)))
+        return list(filter(is_stamp, self.layout.cells(index)))
+
+    def first_stamps(self) -> list[tuple[str, StampFormat]]:
+        """The first stamp of each column of times. One that never moves comes last."""
+        stamps = {index: self.stamps(index) for index in sorted({*self.formats, *self._hhmmss})}
+        moving_first = sorted(stamps, key=lambda index: len(set(stamps[index])) == 1)
+        return [(stamps[at][0], self.formats.get(at, StampFormat(False))) for at in moving_first]
+
+    def _is_hhmmss(self, index: int) -> bool:
+        """Whether a column of numbers holds times of day, as its title, digits or steps show."""
+        column, metadata = self.columns[index], self.header.metadata
+        is_told = bool(re.search("(?i)hh?mmss", f"{column.name} {column.unit}"))
+        may_be_time = index == 0 or is_named_as_time(column)
+        if self.layout.kinds[index] is not CellKind.NUMBER or not (is_told or may_be_time):
+            return False
+        values = self.layout.numbers(index)
+        values = values[np.isfinite(values)]
+        is_valid = (values >= 0) & (values < 240_000) & (values % 100 < 60) & (values % 1e4 < 6000)
+        if is_told or self.options.time_unit or len(values) < 3 or not is_valid.all():
+            return is_told and bool(is_valid.any())
+
+        steps, true_steps = np.diff(values), np.diff(_seconds_of_day(values))
+        # At each full minute the digits leap by 40 more than the time.
+        leaps = steps.max() > max(true_steps.max(), np.median(steps)) + 39
+        if leaps and np.mean(true_steps >= 0) > 0.9 and column.unit in (None, "s", "UTC"):
+            return bool(true_steps.max() <= 2 * np.median(true_steps[true_steps > 0]))
+        if not is_named_as_time(column) or column.unit or values[0] < 10_000:
+            return False
+        stated = metadata.clock or metadata.date
+        stated_us = StampFormat(not metadata.clock).time_us(stated) if has_clock(stated) else None
+        error_s = (stated_us / US_PER_S - _seconds_of_day(values)[0]) if stated_us else None
+        is_stated = (
+            error_s is not None
+            and (error_s + _MOST_CLOCK_ERROR_S) % 43_200 < 2 * _MOST_CLOCK_ERROR_S
+        )
+        return is_stated or bool(re.match(r"0\d{5}(?!\d)", self.layout.cells(index)[0]))
+
+    def _may_be_wrapped(self, short: TextLine) -> bool:
+        """Whether a short line may end a signal that has several samples on each line."""
+        kinds, is_named = self.layout.kinds, self.columns[0].name != "1"
+        is_plain = len(kinds) > 2 and set(kinds) == {CellKind.NUMBER}
+        return is_plain and short.width < len(kinds) and not (is_named or self.layout.rises(0))
 
     def _stamp_format(self, index: int) -> StampFormat:
-        cells = self.layout.cells(index)
+        cells = self.stamps(index)
         if lacks_seconds(cells) and not self.options.time_unit:
             cure = setting("time_unit", '"min" (hours and minutes)', '"s" (minutes and seconds)')
             fault = f"has times like {cells[0]}, which can be read in two ways; {cure}"
@@ -168,17 +268,20 @@ class TextTable:
 
     def _value(self, index: int, cell: str) -> float | None:
         if index not in self.formats:
-            return self.layout.notation.number(cell)
+            return self.layout.own_notations.get(index, self.layout.notation).number(cell)
         return math.nan if is_missing(cell) else self.formats[index].time_us(cell)
 
     def _refuse_cell(self, row: TextLine, index: int, notes: Notes) -> None:
         cell = row.cells[index]
         if index in self.formats:
             fault, cure = "is not a time like those above it", None
+            if is_stamp(cell) and self.options.date_order:
+                fault = f"is not a date in the order {self.options.date_order}"
         else:
             fault, cure = "is not a number", self.layout.notation.cure(cell)
-            if cure is None and cell.isalpha():
-                cure = "if that means no reading, " + setting("missing", f'["{cell[:40]}"]')
+            if cure is None and re.fullmatch(r"[^\d\x00-\x1f\ufffd]{1,40}", cell):
+                words = json.dumps([*self.options.missing, cell], ensure_ascii=False)
+                cure = "if that means no reading, " + setting("missing", words)
         name = self.columns[index].name
         self._refuse(row, f"{cell[:40]!r} in column {name!r} {fault}", notes, cure)
 
@@ -199,7 +302,7 @@ class TextTable:
         if line.kind is LineKind.WORDS and _END_WORDS.fullmatch(key):
             return True
         if _SUM_WORDS.fullmatch(key):
-            notes[_SUMS] += 1
+            notes[SUMS] += 1
             return True
         if self.label_index is not None and line.kind is LineKind.KEYED:
             return False
@@ -208,12 +311,8 @@ class TextTable:
             (_key(each), each.kind) == (key, line.kind) for each in self.header.lines
         )
         if is_like_header or (is_full and key not in self._keys):
-            raise BadLineError(
-                line.number,
-                f"{line.text[:60]!r} is a header unlike the first",
-                "split the file there, or if the table only starts there, "
-                + setting("header_line", "that line's number"),
-            )
+            fault = f"{line.text[:60]!r} is a header unlike the first"
+            raise _OtherHeaderError(line.number, fault, "split the file there")
         if key in self._keys:
             return True
         is_remark = len(line.text) <= _LONGEST_REMARK and not re.match(r"[-+.]?\d", key)
@@ -230,3 +329,7 @@ def _squeezed(text: str) -> str:
 def _key(line: TextLine) -> str:
     first = next((cell for cell in line.cells if cell), "")
     return fold(re.split("[:=]", first.lstrip("\ufeff"))[0])
+
+
+def _seconds_of_day(hhmmss: Floats) -> Floats:
+    return np.asarray(hhmmss // 10_000 * 3600 + hhmmss // 100 % 100 * 60 + hhmmss % 100)
