@@ -13,10 +13,11 @@ import pytest
 import tomlkit
 
 from fleetlife.signal.road import simulated_drive
+from support import plain
 from support.gauges import vehicle_keys, write_vehicle
 from support.methods import POINTS, weld_class
 from support.needs import missing
-from support.processes import FLEETLIFE
+from support.processes import FLEETLIFE, wait_for
 from support.recordings import write
 from support.shipped import CHECKOUT
 
@@ -132,3 +133,30 @@ def test_newer_curves_are_safe_on_the_old_server_and_exact_once_it_is_upgraded(
     for ratio in damage_ratios(new).values():
         assert ratio == pytest.approx(1, rel=0.01)
     assert new.get("vehicles/bus-17/spots/eurocode/settings")["curves"] == ["toe"]
+
+
+def test_the_released_server_charges_and_reports_the_faults_that_only_today_s_logger_finds(
+    release, serve, mosquitto, run, tmp_path
+):
+    server = serve(broker=mosquitto.url, env=release, wait=False)
+    time_s = np.arange(DRIVE_S * RATE_HZ) / RATE_HZ
+    road = 3 * simulated_drive(DRIVE_S, seed=1)
+    frozen = road[np.maximum.accumulate(np.arange(len(road)) * (time_s % 5 < 2))]
+    np.savetxt(
+        drive := tmp_path / "drive.csv",
+        np.column_stack([time_s, frozen]),
+        "%.4f",
+        ",",
+        header="time [s],SG1",
+        comments="",
+    )
+    config = write_vehicle(tmp_path, SPOT, uplink={"broker": mosquitto.url, "state_dir": "state"})
+    server.await_ready()
+
+    call(*FLEETLIFE, "replay", drive, "--config", config, env={})
+
+    served = server.get("vehicles/bus-17/spots/weld")
+    counted = plain.morrow_damage(plain.count(frozen.tolist()), 0.5)
+    assert served["damage"][49] == pytest.approx(counted * 5 / 2, rel=0.25)
+    assert "stuck-gauge" in {warning["code"] for warning in served["warnings"]}
+    wait_for(lambda: "sensor-fault" in {one["rule"] for one in server.get("alerts")["items"]})

@@ -4,9 +4,11 @@ The signal checks work on these. The kernel measures frames as it counts; this i
 Samples that are left out take up their place in a frame, and are then skipped.
 """
 
+import math
 import struct
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,23 +17,43 @@ from fleetlife.counting import native
 
 FRAME_SAMPLES = 1024
 
-# A step this many times the frame's smallest is too abrupt for a rounded peak to have made it.
-_ABRUPT = 8
-# A rounded peak that stays level for so long stays on the level before it for 3 samples or more.
-_LONG_PLATEAU = 16
-_STEADY_STEPS = 4
-_FIGURES = 9
+# A hold is this many repeats in a row, or more.
+SHORTEST_HOLD = 5
+_LONG_HOLD = 256
+# A step this many times the converter's own is too large to have crept across a level.
+ABRUPT = 3.5
 
-Lead: TypeAlias = tuple[float, float]
-NO_LEAD: Lead = (np.nan, np.nan)
+# Crowding is sought at depths of a frame's range / 2**n.
+_DEEPEST, _SHALLOWEST = 2, 12
+_NEAR_THE_RECORD = 1 / 128
+_FIGURES = 13
+
+
+class Lead(NamedTuple):
+    """What a frame needs to know of the signal before it.
+
+    `repeats` is how many the signal ends in. `highest` and `deepest` are the recent records of the
+    stress and of its negative. Each frame lets them sink towards its own by the share `sinking`.
+    """
+
+    before_last: float = math.nan
+    last: float = math.nan
+    repeats: float = 0.0
+    deepest: float = -math.inf
+    highest: float = -math.inf
+    sinking: float = 0.0
 
 
 class FrameTable:
     """The statistics of frames: a row for each figure, a column for each frame (all 0 if empty).
 
-    `lone_jump` is the furthest that one sample stands out: the geometric mean of its steps out and
-    back. `clipped_low` and `clipped_high` count the plateaus at the extremes that were reached
-    abruptly, in a frame that has no others.
+    A step is the change from one sample to the next, a repeat is a step of zero, and a release is
+    a step that follows a repeat. `least_step` is the smallest that is not zero; it shows the
+    converter's resolution, and is measured only where there are repeats.
+
+    `crowding` has a row for the lowest stress and one for the highest. It is zero unless some
+    samples lie so close to that extreme that 8 times their depth takes in few more, and grows with
+    their number and with that factor. It is measured only near the recent record.
     """
 
     def __init__(self, table: Floats) -> None:
@@ -42,9 +64,16 @@ class FrameTable:
         self.low: Floats = table[3]
         self.high: Floats = table[4]
         self.mean_square_step: Floats = table[5]
-        self.lone_jump: Floats = table[6]
-        self.clipped_low: Floats = table[7]
-        self.clipped_high: Floats = table[8]
+        self.largest_step: Floats = table[6]
+        self.repeats: Floats = table[7]
+        self.releases: Floats = table[8]
+        self.release_squares: Floats = table[9]
+        self.least_step: Floats = table[10]
+        self.crowding: Floats = table[11:]
+
+    @cached_property
+    def range(self) -> Floats:
+        return self.high - self.low
 
     @classmethod
     def from_bytes(cls, table: bytes) -> "FrameTable":
@@ -64,52 +93,61 @@ class FrameTable:
         return FrameTable(self.table.compress(wanted != 0, axis=1))
 
 
-def measure_frames(stress: Floats, lead: Lead) -> tuple[FrameTable, Lead]:
-    """The frames of a signal that follows the two samples `lead`, and its own last two."""
+def measure_frames(stress: Floats, lead: Lead) -> tuple[FrameTable, Floats, Lead]:
+    """The frames of a signal, the holds that end in them, and the lead for the next frame.
+
+    A hold's row has the index of the sample that ends it, its repeats, its stress, and the size of
+    the step that ends it. Only those are listed that are long, or end abruptly.
+    """
     starts = range(0, len(stress), FRAME_SAMPLES)
-    table = np.zeros((_FIGURES, len(starts)))
+    table, holds = np.zeros((_FIGURES, len(starts))), [np.empty((0, 4))]
     for index, start in enumerate(starts):
         values = stress[start : start + FRAME_SAMPLES]
         values = values[~np.isnan(values)]
         if len(values):
-            joined = np.concatenate([values[[0, 0]] if np.isnan(lead[0]) else lead, values])
-            table[:, index] = _measure(values, np.diff(joined))
-            lead = (float(joined[-2]), float(joined[-1]))
-    return FrameTable(table), lead
+            table[:, index], ended, lead = _measure(values, lead)
+            holds.append(ended + np.array([start, 0, 0, 0]))
+    return FrameTable(table), np.concatenate(holds), lead
 
 
-def _measure(values: Floats, steps: Floats) -> tuple[float, ...]:
-    before, after = steps[:-1], steps[1:]
-    lone_jump = np.sqrt((-before * after).max(initial=0))
-    low, high = values.min(), values.max()
-    clipped = _clipped(values, np.abs(after), low, high) if low < high else (0, 0)
-    step = float(after @ after) / len(values)
-    return len(values), values.mean(), values.var(), low, high, step, lone_jump, *clipped
+def _measure(values: Floats, lead: Lead) -> tuple[Floats, Floats, Lead]:
+    count, low, high = len(values), values.min(), values.max()
+    joined = np.concatenate([values[[0, 0]] if math.isnan(lead.last) else lead[:2], values])
+    steps = np.abs(np.diff(joined))[1:]
+    moves = np.flatnonzero(steps)
+    sizes = steps[moves]
+    *before, ending = np.diff(moves, prepend=-1 - lead.repeats, append=count) - 1
+    repeats = np.array(before)
+    least = sizes.min() if len(moves) and (len(moves) < count or lead.repeats) else 0.0
+    listed = (repeats >= SHORTEST_HOLD) & ((sizes > ABRUPT * least) | (repeats >= _LONG_HOLD))
+    released = sizes[repeats > 0]
+
+    records, crowding = [lead.deepest, lead.highest], [0.0, 0.0]
+    for side, upright in enumerate((-values, values) if low < high else ()):
+        shortfall = records[side] - upright.max()
+        if shortfall <= _NEAR_THE_RECORD * (high - low):
+            crowding[side] = _crowding(upright.max() - upright, least)
+        records[side] = records[side] - lead.sinking * shortfall if shortfall > 0 else upright.max()
+
+    figures = (
+        *(count, values.mean(), values.var(), low, high, steps @ steps / count, steps.max()),
+        *(count - len(moves), len(released), released @ released, least, *crowding),
+    )
+    holds = np.column_stack([moves, repeats, joined[moves + 1], sizes])[listed]
+    return (
+        np.array(figures),
+        holds,
+        Lead._make(map(float, (*joined[-2:], ending, *records, lead.sinking))),
+    )
 
 
-def _clipped(values: Floats, steps: Floats, low: float, high: float) -> tuple[int, int]:
-    if steps.all():
-        return 0, 0
-    abrupt = steps[:-2] > _ABRUPT * steps[steps > 0].min()
-    abrupt[_steadily_reached(values, low, high)] = True
-    levels = values[:-2][abrupt & (steps[1:-1] == 0) & (steps[2:] == 0)]
-    at_low, at_high = int((levels == low).sum()), int((levels == high).sum())
-    return (at_low, at_high) if at_low + at_high == len(levels) else (0, 0)
-
-
-def _steadily_reached(values: Floats, low: float, high: float) -> list[int]:
-    """Where long plateaus start that the signal ran into without slowing.
-
-    In a periodic signal the step onto each plateau is the same, and may be the smallest of all.
-    """
-    starts = np.flatnonzero((values[1:] != values[:-1]) & np.isin(values[1:], (low, high))) + 1
-    return [
-        start
-        for start in starts.tolist()
-        if _STEADY_STEPS <= start <= len(values) - _LONG_PLATEAU
-        and not np.ptp(values[start : start + _LONG_PLATEAU])
-        and abs(np.sign(np.diff(values[start - _STEADY_STEPS : start + 1])).sum()) == _STEADY_STEPS
-    ]
+def _crowding(depths: Floats, least_step: float) -> float:
+    limits = depths.max() / 2.0 ** np.arange(_DEEPEST, _SHALLOWEST + 1)
+    within = np.searchsorted(np.sort(depths), limits)
+    judged = (within > 2) & (limits > least_step / 2)
+    octaves = np.tril(5 * within <= 8 * within[:, np.newaxis], -1).sum(axis=1)
+    scores = (octaves - 1) * np.minimum(within - 1, 9)
+    return float(scores.max(where=judged & (octaves >= 3), initial=0))
 
 
 class FrameSums(NamedTuple):

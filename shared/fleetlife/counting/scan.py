@@ -7,13 +7,13 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.counting import native
-from fleetlife.counting.frames import NO_LEAD, FrameTable, Lead, measure_frames
+from fleetlife.counting.frames import FrameTable, Lead, measure_frames
 from fleetlife.counting.rainflow import Cycles, close_cycles
 from fleetlife.counting.spectrum import Spectrum
 
 SERIES_TERMS = 12
-_SETTINGS = struct.Struct("14d")
-_LEAD = struct.Struct("2d")
+_SETTINGS = struct.Struct("18d")
+_LEAD = struct.Struct("6d")
 
 
 class Scaling(NamedTuple):
@@ -23,6 +23,11 @@ class Scaling(NamedTuple):
     offset: float
     low: float
     high: float
+
+    def stress(self, readings: Floats) -> Floats:
+        """The stresses, with NaN for the readings that are not valid."""
+        valid = (readings >= self.low) & (readings <= self.high)
+        return np.where(valid, readings, np.nan) * self.scale + self.offset
 
 
 UNSCALED = Scaling(1.0, 0.0, -1e10, 1e10)
@@ -48,9 +53,9 @@ class SeriesRange(NamedTuple):
 
 
 class SignalEnd(NamedTuple):
-    """Where the signal so far ends: its last two stresses, and the points that have not closed."""
+    """Where the signal so far ends: what its frames hand on, and the points not yet closed."""
 
-    lead: Lead = NO_LEAD
+    lead: Lead = Lead()
     residue: Floats = np.empty(0)
 
 
@@ -58,9 +63,11 @@ class Scan(NamedTuple):
     """The result of a scan.
 
     `spectrum` holds every closed cycle. Past the gate, `power_sums` or `other_cycles` does too.
+    `holds` is as `measure_frames` gives it.
     """
 
     frames: FrameTable
+    holds: Floats
     spectrum: Spectrum
     power_sums: Floats
     other_cycles: Cycles
@@ -73,23 +80,22 @@ def scan(readings: Floats, scaling: Scaling, after: SignalEnd, series: SeriesRan
         return _scan_in_numpy(readings, scaling, after)
     numbers = _SETTINGS.pack(*scaling, *after.lead, *series)
     settings = numbers + native.power_tables(series.exponent) + after.residue.tobytes()
-    frames, lead, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
+    frames, holds, lead, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
         native.path, native.contiguous(readings), settings
     )
     return Scan(
         FrameTable.from_bytes(frames),
+        np.frombuffer(holds).reshape(-1, 4),
         Spectrum(np.frombuffer(keys, np.int64), np.frombuffer(cells).reshape(-1, 4)),
         np.frombuffer(power_sums),
         Cycles.from_bytes(amplitudes, means),
-        SignalEnd(_LEAD.unpack(lead), np.frombuffer(residue)),
+        SignalEnd(Lead._make(_LEAD.unpack(lead)), np.frombuffer(residue)),
     )
 
 
 def _scan_in_numpy(readings: Floats, scaling: Scaling, after: SignalEnd) -> Scan:
-    scale, offset, low, high = scaling
-    stress = np.where((readings >= low) & (readings <= high), readings, np.nan) * scale + offset
-    frames, lead = measure_frames(stress, after.lead)
+    stress = scaling.stress(readings)
+    frames, holds, lead = measure_frames(stress, after.lead)
     cycles, residue = close_cycles(np.concatenate([after.residue, stress]))
-    return Scan(
-        frames, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, SignalEnd(lead, residue)
-    )
+    end = SignalEnd(lead, residue)
+    return Scan(frames, holds, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, end)

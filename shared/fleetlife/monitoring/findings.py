@@ -1,6 +1,6 @@
 """What can be found wrong with a signal. A summary counts each finding under its code."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from fleetlife.signal.chain import IMPOSSIBLE, MISSING, OUT_OF_RANGE, STEP_REMOVED
 from fleetlife.summary.summary import RESIDUE_CAPPED
@@ -20,11 +20,15 @@ LOST_FRAMES = "lost-frames"
 
 
 class Finding(NamedTuple):
-    """A kind of finding. A `fault` needs work on the gauge; `counts` is the unit of its count."""
+    """A kind of finding. A `fault` needs work on the gauge; `counts` is the unit of its count.
+
+    `can` says what it can do to the damage. `Usage` and `Summary.suspects` say over which time.
+    """
 
     fault: bool
     counts: str
     text: str
+    can: Literal["hide", "invent"] | None = None
 
 
 FINDINGS = {
@@ -42,32 +46,38 @@ FINDINGS = {
     ),
     SPIKES: Finding(
         True,
-        "frames",
-        "A few samples stand far out from their neighbours. They were counted, and may overstate "
-        "the damage. Check the gauge's contacts, or set max_step or valid_range.",
+        "times",
+        "The reading jumped in single steps, as no structure does: a spike or a false offset. It "
+        "was counted, and may overstate the damage. Check the gauge's contacts.",
+        "invent",
     ),
     CLIPPING: Finding(
         True,
         "peaks",
-        "Peaks are cut off flat, so the damage is understated. Widen the amplifier's range.",
+        "Peaks are cut off, or left out by valid_range or max_step, so the damage is understated. "
+        "Widen the amplifier's range, or those limits.",
+        "hide",
     ),
     STUCK: Finding(
         True,
         "samples",
-        "The gauge's reading froze. Check the gauge; if the vehicle was only parked, set "
-        "speed_channel or ignition_channel.",
+        "The gauge's reading froze, or its samples were repeated. Check the converter, and log at "
+        "its own rate; if the vehicle was only parked, set speed_channel or ignition_channel.",
+        "hide",
     ),
     DEAD: Finding(
         True,
         "samples",
-        "The gauge showed only noise while the vehicle moved. Check that it is still bonded; if "
-        "it bears so little load, lower noise_range.",
+        "The gauge showed only noise or hum while the vehicle moved. Check that it is still bonded "
+        "and connected; if it bears so little load, lower noise_range.",
+        "hide",
     ),
     QUIET: Finding(
         False,
         "samples",
-        "The gauge showed only noise for minutes, which were counted as driving. If the vehicle "
-        "was parked, set speed_channel or ignition_channel; if it was not, check the gauge.",
+        "The gauge showed only noise or hum for minutes, which were counted as driving. If the "
+        "vehicle was parked, set speed_channel or ignition_channel; if not, check the gauge.",
+        "hide",
     ),
     STANDSTILL: Finding(
         False,
@@ -76,7 +86,10 @@ FINDINGS = {
         "the damage per hour. If it was parked, set ignition_channel, or cut the recording.",
     ),
     SILENT: Finding(
-        True, "seconds", "The gauge sent nothing while the drive went on. Check its connection."
+        True,
+        "seconds",
+        "The gauge sent nothing while the drive went on. Check its connection.",
+        "hide",
     ),
     UNZEROED: Finding(
         False,
@@ -95,9 +108,10 @@ FINDINGS = {
         "windows",
         "The largest cycles have fewer than 12 samples each, so peaks are missed and the damage "
         "is understated. Sample faster.",
+        "hide",
     ),
     OVERRUN: Finding(False, "times", "The logger fell behind its source, and samples were lost."),
-    LOST_FRAMES: Finding(False, "frames", "FrameTable from the source were lost or garbled."),
+    LOST_FRAMES: Finding(False, "frames", "Frames from the source were lost or garbled."),
     RESIDUE_CAPPED: Finding(
         False,
         "cycles",

@@ -2,13 +2,14 @@
 
 `SpotMonitor` is the public face of a `Window`, which holds the signal chain, a `PlaceCounter` for
 each place, and the checks. Readings wait until there are enough to be worth a call of the kernel,
-and are counted in whole frames. Only the end of a window makes a shorter frame.
+and are counted in whole frames. The end of a window is counted at once, and checked once its frame
+is full.
 """
 
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from functools import cache
 
@@ -19,19 +20,20 @@ from numpy.typing import ArrayLike
 from fleetlife.arrays import Floats
 from fleetlife.blocks import Channel
 from fleetlife.counting import Spectrum, native
-from fleetlife.counting.frames import FRAME_SAMPLES, FrameTable, sum_frames
+from fleetlife.counting.frames import FRAME_SAMPLES, Lead, sum_frames
 from fleetlife.counting.power_law import series_near
-from fleetlife.counting.scan import UNSCALED, Scaling, SignalEnd, scan
+from fleetlife.counting.scan import UNSCALED, Scaling, Scan, SignalEnd, scan
 from fleetlife.errors import InputError
 from fleetlife.material.gate import least_range_mpa
 from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.monitoring import findings
-from fleetlife.monitoring.checks import Checks
+from fleetlife.monitoring.checks import MOTION_EVERY, GaugeChecks, GaugeReport, GaugeSetup, Spans
 from fleetlife.settings.vehicle import Spot
 from fleetlife.signal.chain import Chain, Stresses
 from fleetlife.summary import Place, Statistics, Summary, Usage
 from fleetlife.summary.summary import RESIDUE_CAPPED
+from fleetlife.summary.suspect import SuspectCycles, worst_first
 
 _FLOAT64 = np.dtype(np.float64)
 
@@ -72,7 +74,7 @@ class SpotMonitor:
 
     def summary(self) -> Summary:
         """The summary of all that was fed. Nothing is reset."""
-        return self._window.peek()
+        return Window.cut_together([self._window.copy_to_cut()], last=True)[0]
 
 
 def _as_readings(samples: object) -> Floats:
@@ -93,40 +95,63 @@ def _as_readings(samples: object) -> Floats:
 class Window:
     """Counts and checks the readings of one spot, and gives a summary whenever it is cut.
 
-    `rate_hz` may be corrected while a drive goes on; `samples` is how many were fed since the cut.
-    The windows of a vehicle's `spots` share the room in which readings wait.
+    The windows of a vehicle's `spots` share the room in which readings wait. `motion_lags` is as
+    in `GaugeSetup`.
     """
 
-    def __init__(self, spot: Spot, channels: Mapping[str, Channel], spots: int = 1) -> None:
+    def __init__(
+        self, spot: Spot, channels: Mapping[str, Channel], spots: int = 1, motion_lags: bool = False
+    ) -> None:
         _say_if_there_is_no_kernel()
         self._first_channel = spot.channels()[0]
-        self.rate_hz = channels[self._first_channel].rate_hz or 1.0
-        self.samples = 0
+        self._rate_hz = channels[self._first_channel].rate_hz or 1.0
         self._gauges = len(spot.grids)
         self._model = damage_model(spot)
         self._chain = Chain(spot, channels)
-        linear = self._chain.linear
-        self._counters = [PlaceCounter(self._model, linear or UNSCALED) for _ in self._chain.places]
-        if linear:
-            static_mpa = (spot.static_stress or 0.0) * spot.stress_factor
-            self._checks = [Checks(spot.stress_factor, static_mpa, spot.noise_range)]
-            rows = 1
-        else:
-            # A filter or a section would hide a faulty gauge, so each is checked on its own signal.
-            self._checks = [Checks(1.0, 0.0, spot.noise_range) for _ in range(self._chain.rows)]
-            rows = len(self._counters) + len(self._checks)
+        self._static_mpa = (spot.static_stress or 0.0) * spot.stress_factor
+        scaling = self._chain.linear or UNSCALED
+        self._counters = [PlaceCounter(self._model, scaling) for _ in self._chain.places]
+        setups = [self._setup(spot, row) for row in range(self._chain.rows)]
+        self._checks = [
+            GaugeChecks(
+                setup._replace(motion_lags=motion_lags, has_witnesses=spots > 1),
+                scaling,
+                self._rate_hz,
+            )
+            for setup in setups
+        ]
+        rows = 1 if self._chain.linear else len(self._counters) + len(self._checks)
         frames = min(_WAITING_FRAMES, _WAITING_FRAMES_OF_A_VEHICLE // spots)
         self._waiting = np.empty((rows, max(frames // rows, 8) * FRAME_SAMPLES))
-        self._waiting_count = 0
+        # Those that wait begin a frame. A cut may have counted the first few already.
+        self._waiting_count = self._counted = 0
+        self._fed = self._fed_before = 0
         self._moving: list[float] = []
         self._left_out: defaultdict[str, int] = defaultdict(int)
+        self._left_out_for: frozenset[str] = frozenset()
+
+    def _setup(self, spot: Spot, row: int) -> GaugeSetup:
+        if linear := self._chain.linear:
+            low, high = sorted(end * linear.scale + linear.offset for end in linear[2:])
+            factor = spot.stress_factor
+            return GaugeSetup(factor, self._static_mpa, spot.noise_range * factor, (low, high))
+        # A filter or a section would hide a faulty gauge, so each is checked on its own signal.
+        low, high, step = self._chain.limits_mpa(row % self._gauges)
+        smoothing_s = 0.5 / spot.low_pass if spot.low_pass else 0.0
+        return GaugeSetup(1.0, 0.0, spot.noise_range, (low, high), step, smoothing_s)
+
+    def set_rate(self, rate_hz: float) -> None:
+        """Correct the sample rate, while a drive goes on."""
+        self._rate_hz = rate_hz
+        for checks in self._checks:
+            checks.set_rate(rate_hz)
 
     def feed(self, readings: Mapping[str, Floats], moving: Floats | None = None) -> None:
-        """Take readings. `moving` is 1, 0 or NaN at each of `frame_starts` among them."""
+        """Take readings. `moving` is 1, 0 or NaN at each of the `motion_samples` among them."""
         first = readings[self._first_channel]
         if len(readings) > 1 and any(len(values) != len(first) for values in readings.values()):
             raise InputError(f"the channels {', '.join(readings)} differ in length")
-        self.samples += len(first)
+        self._fed += len(first)
         if moving is not None:
             self._moving += moving.tolist()
         if self._chain.linear:
@@ -139,17 +164,13 @@ class Window:
             self._queue_stresses(self._chain.feed(some))
 
     @property
-    def frame_starts(self) -> slice:
-        """Which of the readings that are fed next will begin a frame."""
-        return slice(-self.samples % FRAME_SAMPLES, None, FRAME_SAMPLES)
+    def motion_samples(self) -> slice:
+        """At which of the readings that are fed next the checks ask whether the vehicle moves."""
+        return slice(-self._fed % MOTION_EVERY, None, MOTION_EVERY)
 
-    def peek(self) -> Summary:
-        """The summary that `cut(last=True)` would give, without ending the window."""
-        self._count_waiting(self._waiting_count - self._waiting_count % FRAME_SAMPLES)
-        return self._copy_to_cut().cut(last=True)
-
-    def _copy_to_cut(self) -> "Window":
-        """A copy to be cut. It has room only for the readings that a cut still counts."""
+    def copy_to_cut(self) -> "Window":
+        """A copy that is fit only for a last cut, which leaves this window as it is."""
+        self._count_whole_frames()
         twin = object.__new__(Window)
         vars(twin).update(vars(self))
         if self._chain.held_back:
@@ -160,33 +181,70 @@ class Window:
         twin._moving, twin._left_out = self._moving.copy(), self._left_out.copy()
         return twin
 
-    def cut(self, *, last: bool) -> Summary:
-        """End the window and start the next. At the end of a drive nothing is held back."""
+    @staticmethod
+    def cut_together(windows: Sequence["Window"], *, last: bool) -> list[Summary]:
+        """End the windows of a vehicle's spots, whose gauges bear witness for each other."""
+        for window in windows:
+            window._count_the_rest(last=last)
+        loaded = [[checks.loaded_spans() for checks in window._checks] for window in windows]
+        return [
+            window._cut([spans for other in loaded if other is not own for spans in other], last)
+            for window, own in zip(windows, loaded, strict=True)
+        ]
+
+    def _count_the_rest(self, *, last: bool) -> None:
+        """Count all that waits. The checks take a frame that is not full only at a drive's end."""
         if last and self._chain.held_back:
             self._queue_stresses(self._chain.flush())
-        self._count_waiting(self._waiting_count)
-        places, closed_early = zip(*(counter.cut() for counter in self._counters), strict=True)
-        found = self._cut_findings(last=last)
-        blind_samples = sum(self._left_out.values()) + found[findings.STUCK] + found[findings.DEAD]
-        found.update(self._left_out)
-        found[RESIDUE_CAPPED] = sum(closed_early)
-        usage = Usage(
-            self.samples / self.rate_hz, blind_s=min(blind_samples, self.samples) / self.rate_hz
-        )
-        self.samples, self._moving, self._left_out = 0, [], defaultdict(int)
-        named = dict(zip(self._chain.places, places, strict=True))
-        return Summary(self._model, named, usage, {code: n for code, n in found.items() if n})
+        if last and self._waiting_count:
+            self._count(self._waiting[:, : self._waiting_count])
+            self._waiting_count = 0
+        self._count_whole_frames()
+        if self._waiting_count > self._counted:
+            self._count_places(self._waiting[:, self._counted : self._waiting_count])
+            self._counted = self._waiting_count
 
-    def _cut_findings(self, *, last: bool) -> defaultdict[str, int]:
-        """The findings of the worst gauge under each code. Some are judged before compensation."""
-        taken = [checks.cut(self.rate_hz, last=last) for checks in self._checks]
-        worst: defaultdict[str, int] = defaultdict(int)
-        for gauge, bare in zip(taken[: self._gauges], taken[-self._gauges :], strict=True):
-            for code in _HIDDEN_BY_COMPENSATION:
-                gauge[code] = bare[code]
-            for code, count in gauge.items():
-                worst[code] = max(worst[code], count)
-        return worst
+    def _cut(self, witnesses: Sequence[Spans], last: bool) -> Summary:
+        places, closed_early = zip(*(counter.cut() for counter in self._counters), strict=True)
+        samples, rate_hz = self._fed - self._fed_before, self._rate_hz
+        left_out = min(sum(self._left_out.values()), samples)
+        self._left_out_for |= self._left_out.keys()
+        room = samples - left_out
+        reports = [
+            checks.cut(room, self._waiting_count, self._left_out_for, witnesses, last=last)
+            for checks in self._checks
+        ]
+        own, bare = reports[: self._gauges], reports[-self._gauges :]
+        found = _worst_findings(own, bare) | self._left_out | {RESIDUE_CAPPED: sum(closed_early)}
+        dead = max(report.dead for report in bare)
+        doubted = min(max(report.doubted for report in bare), room - dead)
+        quiet = min(max(report.quiet for report in own), room - dead - doubted)
+        summary = Summary(
+            self._model,
+            dict(zip(self._chain.places, places, strict=True)),
+            Usage(
+                samples / rate_hz,
+                blind_s=(left_out + dead) / rate_hz,
+                dead_s=dead / rate_hz,
+                doubted_s=doubted / rate_hz,
+                quiet_s=quiet / rate_hz,
+            ),
+            {code: count for code, count in found.items() if count},
+            max(report.doubted_share for report in bare) if doubted else 0.0,
+            worst_first(self._suspects(own)),
+        )
+        self._fed_before, self._left_out = self._fed, defaultdict(int)
+        return summary
+
+    def _suspects(self, reports: Sequence[GaugeReport]) -> Iterator[SuspectCycles]:
+        """The gauges' suspect cycles as stress at the spot, timed from the window's start."""
+        for gauge, report in enumerate(reports):
+            if suspect := report.suspect:
+                if not self._chain.linear:
+                    suspect = suspect.scaled(self._chain.largest_weight(gauge))
+                    suspect = suspect._replace(mean_mpa=suspect.mean_mpa + self._static_mpa)
+                if suspect.amplitude_mpa:
+                    yield suspect._replace(time_s=suspect.time_s - self._fed_before / self._rate_hz)
 
     def _leave_out(self, stresses: Stresses) -> None:
         for code, count in stresses.findings.items():
@@ -214,31 +272,60 @@ class Window:
         self._waiting_count = values.shape[1] - whole
         self._waiting[:, : self._waiting_count] = values[:, whole:]
 
-    def _count_waiting(self, samples: int) -> None:
-        if samples:
+    def _count_whole_frames(self) -> None:
+        if samples := self._waiting_count - self._waiting_count % FRAME_SAMPLES:
             self._count(self._waiting[:, :samples])
             rest = self._waiting[:, samples : self._waiting_count].copy()
             self._waiting_count = rest.shape[1]
             self._waiting[:, : self._waiting_count] = rest
 
     def _count(self, values: Floats) -> None:
-        moving = np.full(-(-values.shape[1] // FRAME_SAMPLES), np.nan)
-        known, self._moving = self._moving[: len(moving)], self._moving[len(moving) :]
-        moving[: len(known)] = known
+        """Count and check readings that begin a frame."""
+        if self._counted:
+            # A cut fell within the first frame, whose start the last window has counted.
+            frame, values = values[:, :FRAME_SAMPLES], values[:, FRAME_SAMPLES:]
+            if frame.shape[1] > self._counted:
+                self._count_places(frame[:, self._counted :])
+            self._counted = 0
+            self._check(frame, None)
+        if values.size:
+            if self._chain.linear:
+                self._counters[0].follow_on_from(self._checks[0].lead)
+            scanned = self._count_places(values)
+            self._check(values, scanned if self._chain.linear else None)
+
+    def _count_places(self, values: Floats) -> Scan:
         for counter, signal in zip(self._counters, values, strict=False):
-            frames, skipped = counter.count(signal)
-        if self._chain.linear:
-            self._checks[0].feed(frames, moving, self.rate_hz)
-            if skipped:
-                self._explain_skipped(signal, self._chain.linear)
-        else:
-            for checks, signal in zip(self._checks, values[len(self._counters) :], strict=True):
-                checks.feed_stress(signal, moving, self.rate_hz)
+            scanned, skipped = counter.count(signal)
+        if self._chain.linear and skipped:
+            self._explain_skipped(signal, self._chain.linear)
+        return scanned
+
+    def _check(self, values: Floats, scanned: Scan | None) -> None:
+        frames = -(-values.shape[1] // FRAME_SAMPLES)
+        moving = None
+        if self._moving:
+            asked = frames * FRAME_SAMPLES // MOTION_EVERY
+            known, self._moving = self._moving[:asked], self._moving[asked:]
+            known += known[-1:] * (asked - len(known))
+            moving = np.array(known).reshape(frames, -1).mean(axis=1)
+        for checks, signal in zip(self._checks, values[-len(self._checks) :], strict=True):
+            checks.feed(signal, moving, scanned)
 
     def _explain_skipped(self, readings: Floats, linear: Scaling) -> None:
         """Ask the chain why the readings that the kernel skipped are left out."""
         skipped = readings[~((readings >= linear.low) & (readings <= linear.high))]
         self._leave_out(self._chain.feed({self._first_channel: skipped}))
+
+
+def _worst_findings(own: Sequence[GaugeReport], bare: Sequence[GaugeReport]) -> dict[str, int]:
+    """The findings of the worst gauge under each code. Some are judged before compensation."""
+    worst: defaultdict[str, int] = defaultdict(int)
+    for gauge, uncompensated in zip(own, bare, strict=True):
+        hidden = {code: uncompensated.findings[code] for code in _HIDDEN_BY_COMPENSATION}
+        for code, count in (gauge.findings | hidden).items():
+            worst[code] = max(worst[code], count)
+    return worst
 
 
 @cache
@@ -263,8 +350,12 @@ class PlaceCounter(Struct):
     # Adding spectra costs nearly as much for one stretch as for many, so they wait.
     _spectra: tuple[Spectrum, ...] = ()
 
-    def count(self, readings: Floats) -> tuple[FrameTable, int]:
-        """Count the next stretch. Gives its frames, and how many readings were skipped."""
+    def follow_on_from(self, lead: Lead) -> None:
+        """Measure the next frames as the checks would, so that one scan serves both."""
+        self._end = SignalEnd(lead, self._end.residue)
+
+    def count(self, readings: Floats) -> tuple[Scan, int]:
+        """Count the next stretch. Gives its scan, and how many readings were skipped."""
         gate_mpa = least_range_mpa(self.model.gate_mpa)
         series = series_near(self.model.power_law, self._expected_mean_mpa(readings), gate_mpa)
         found = scan(readings, self.scaling, self._end, series.cycles)
@@ -280,7 +371,7 @@ class PlaceCounter(Struct):
             place = self._add_up()
             self._end = SignalEnd(self._end.lead, place.residue)
             self._sums, self._spectra = place.sums, (place.spectrum,)
-        return found.frames, len(readings) - statistics.samples
+        return found, len(readings) - statistics.samples
 
     def cut(self) -> tuple[Place, int]:
         """End the window: its count, and how many cycles were closed early."""

@@ -22,12 +22,16 @@ _STEP_SHOWS_MOTION_US = 30 * US_PER_S
 
 
 class Speedometer:
-    """Distance and motion from a speed. A reading holds until the next, or for a few seconds."""
+    """Distance and motion from a speed. A reading holds until the next, or for a few seconds.
+
+    It `lags` where it is read so seldom that it shows a stop only several seconds late.
+    """
 
     def __init__(self, name: str, channel: Channel, unit: str | None) -> None:
         self._name = name
         self._to_kmh = _factor(channel, unit, Dimension.SPEED, "speed_unit")
         self._holds_us = holds_us(channel, _SPEED_HOLDS_S)
+        self.lags = self._holds_us > 2 * _SPEED_HOLDS_S * US_PER_S
         # A reading so old that it no longer holds.
         self._times_us: Integers = np.array([-self._holds_us])
         self._kmh: Floats = np.zeros(1)

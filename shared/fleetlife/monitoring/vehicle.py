@@ -35,9 +35,11 @@ class VehicleMonitor:
     ) -> None:
         self._speedometer, self._odometer = instruments(vehicle.vehicle, channels, odometer_km)
         self._spots = {}
+        motion_lags = self._speedometer is None or self._speedometer.lags
         for name, spot in vehicle.spots.items():
             try:
-                self._spots[name] = _TimedSpot(spot, channels, len(vehicle.spots))
+                window = Window(spot, channels, len(vehicle.spots), motion_lags)
+                self._spots[name] = _TimedSpot(spot, channels, window)
             except InputError as error:
                 raise InputError(f"spots.{name}: {error}") from None
         self._duration_us = 0
@@ -71,25 +73,27 @@ class VehicleMonitor:
 
     def summaries(self) -> dict[str, Summary]:
         """The summaries of the open window, were the drive to end now. Nothing is reset."""
-        return {name: self._timed(spot.window.peek(), spot) for name, spot in self._spots.items()}
+        return self._summaries([spot.window.copy_to_cut() for spot in self._spots.values()], True)
 
     def cut(self, last: bool = False) -> dict[str, Summary]:
         """End the window and start the next; `last` ends the drive."""
-        summaries = {}
-        for name, spot in self._spots.items():
-            summaries[name] = self._timed(spot.window.cut(last=last), spot)
+        summaries = self._summaries([spot.window for spot in self._spots.values()], last)
+        for spot in self._spots.values():
             spot.lost.total_us = spot.unsampled.total_us = spot.unread.total_us = 0
         self._standstill.total_us = 0
         self._duration_us, self._travel, self._notes = 0, Usage(), Counter()
         return summaries
 
+    def _summaries(self, windows: list[Window], last: bool) -> dict[str, Summary]:
+        cut = zip(self._spots.items(), Window.cut_together(windows, last=last), strict=True)
+        return {name: self._timed(summary, spot) for (name, spot), summary in cut}
+
     def _timed(self, summary: Summary, spot: "_TimedSpot") -> Summary:
         """The summary with the blocks' time in place of that which its samples imply."""
         duration_s, unsampled_s = self._duration_us / US_PER_S, spot.unsampled.total_us / US_PER_S
         counted = summary.usage
-        blind_share = counted.blind_s / counted.duration_s if counted.duration_s else 0.0
         lost_s = spot.lost.total_us / US_PER_S
-        blind_s = lost_s + blind_share * (duration_s - lost_s)
+        stretch = (duration_s - lost_s) / counted.duration_s if counted.duration_s else 0.0
         silent_s = max(unsampled_s, spot.unread.total_us / US_PER_S)
         found = Counter(summary.findings) + self._notes
         found += Counter(
@@ -98,7 +102,14 @@ class VehicleMonitor:
                 findings.STANDSTILL: math.ceil(self._standstill.total_us / US_PER_S),
             }
         )
-        usage = replace(self._travel, duration_s=duration_s, blind_s=blind_s)
+        usage = replace(
+            self._travel,
+            duration_s=duration_s,
+            blind_s=min(lost_s + stretch * counted.blind_s, duration_s),
+            dead_s=stretch * counted.dead_s,
+            doubted_s=stretch * counted.doubted_s,
+            quiet_s=stretch * counted.quiet_s,
+        )
         return replace(summary, usage=usage, findings=dict(found))
 
 
@@ -110,8 +121,8 @@ class _TimedSpot:
     `unsampled` and the shorter gaps of an even clock, which would else lower the damage per hour.
     """
 
-    def __init__(self, spot: Spot, channels: Mapping[str, Channel], spots: int) -> None:
-        self.window = Window(spot, channels, spots)
+    def __init__(self, spot: Spot, channels: Mapping[str, Channel], window: Window) -> None:
+        self.window = window
         self._alignment = Alignment(spot)
         self._name = spot.channels()[0]
         self._rate_is_known = channels[self._name].rate_hz is not None
@@ -130,8 +141,8 @@ class _TimedSpot:
             return
         self._samples += len(times_us)
         if not self._rate_is_known and block.end_us:
-            self.window.rate_hz = self._samples * US_PER_S / block.end_us
-        moving = meter.moving(times_us[self.window.frame_starts]) if meter else None
+            self.window.set_rate(self._samples * US_PER_S / block.end_us)
+        moving = meter.moving(times_us[self.window.motion_samples]) if meter else None
         self.window.feed(readings, moving)
 
 

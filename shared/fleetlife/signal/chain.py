@@ -67,6 +67,17 @@ class Chain:
         self._held = np.empty((self.rows, 0))
         self.linear = self._as_linear()
 
+    def limits_mpa(self, gauge: int) -> tuple[float, float, float]:
+        """The lowest and highest valid stress at a gauge, and the largest lone step."""
+        scale, zero = float(self._scales[gauge, 0]), float(self._zeros[gauge, 0])
+        possible, (low, high) = float(self._possible[gauge, 0]), self._valid_range
+        ends = scale * max(low - zero, -possible), scale * min(high - zero, possible)
+        return min(ends), max(ends), abs(scale) * (self._spot.max_step or np.inf)
+
+    def largest_weight(self, gauge: int) -> float:
+        """The stress at the place that feels a gauge most, for 1 MPa at that gauge."""
+        return float(max(self._weights[:, gauge], key=abs))
+
     @property
     def held_back(self) -> int:
         """How many samples were fed and have not come out yet."""

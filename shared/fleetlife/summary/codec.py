@@ -28,6 +28,7 @@ from fleetlife.errors import InputError
 from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
 from fleetlife.summary import Place, Statistics, Summary, Usage
+from fleetlife.summary.suspect import MOST_SUSPECTS, SuspectCycles
 from fleetlife.summary.usage import OdometerSpan
 
 FORMAT_VERSION = 1
@@ -36,6 +37,7 @@ MAX_STRESS_MPA = 1e12
 
 _Amount = Annotated[float, Meta(ge=0, le=1e18)]
 _Stress = Annotated[float, Meta(ge=-MAX_STRESS_MPA, le=MAX_STRESS_MPA)]
+_Amplitude = Annotated[float, Meta(gt=0, le=MAX_STRESS_MPA)]
 _Reading = Annotated[float, Meta(ge=-1e18, le=1e18)]
 _Count = Annotated[int, Meta(ge=0)]
 _Word = Annotated[str, Meta(max_length=64)]
@@ -75,6 +77,19 @@ class _Place(Struct, array_like=True):
     statistics: tuple[_Count, _Stress, _Stress, _Stress, _Stress]
 
 
+class _Doubts(Struct, array_like=True):
+    dead_s: _Amount
+    doubted_s: _Amount
+    quiet_s: _Amount
+    doubted_share: Annotated[float, Meta(ge=0, le=1)]
+    suspects: Annotated[
+        tuple[tuple[_Reading, _Amplitude, _Stress, _Amount], ...], Meta(max_length=MOST_SUSPECTS)
+    ]
+
+
+_NO_DOUBTS = _Doubts(0.0, 0.0, 0.0, 0.0, ())
+
+
 class _Versioned(Struct, array_like=True):
     version: int
 
@@ -87,6 +102,7 @@ class _Summary(_Versioned, array_like=True):
     findings: Annotated[dict[_Word, _Count], Meta(max_length=256)]
     places: Annotated[dict[_Word, _Place], Meta(max_length=MAX_PLACES)]
     odometer: tuple[_Reading, _Reading, _Amount] | None = None
+    doubts: _Doubts | None = None
 
 
 _read_version = msgspec.msgpack.Decoder(_Versioned).decode
@@ -95,6 +111,13 @@ _read_summary = msgspec.msgpack.Decoder(_Summary).decode
 
 def pack(summary: Summary, *, exact: bool = False) -> bytes:
     model, usage = summary.model, summary.usage
+    doubts = _Doubts(
+        float(usage.dead_s),
+        float(usage.doubted_s),
+        float(usage.quiet_s),
+        float(summary.doubted_share),
+        summary.suspects,
+    )
     return msgspec.msgpack.encode(
         _Summary(
             FORMAT_VERSION,
@@ -111,6 +134,7 @@ def pack(summary: Summary, *, exact: bool = False) -> bytes:
             {code: int(count) for code, count in summary.findings.items()},
             {name: _pack_place(place, exact) for name, place in summary.places.items()},
             usage.odometer,
+            None if doubts == _NO_DOUBTS else doubts,
         )
     )
 
@@ -152,11 +176,14 @@ def _unpack(packed: _Summary, model: DamageModel) -> Summary:
     if packed.stress_factor == 0:
         raise InputError("its stress factor is 0")
     places = {name: _unpack_place(place, packed.exact) for name, place in packed.places.items()}
+    doubts = packed.doubts or _NO_DOUBTS
+    suspects = tuple(map(SuspectCycles._make, doubts.suspects))
     if packed.digest != model.digest:
         factor = model.stress_factor / packed.stress_factor
         if abs(factor) > MAX_STRESS_MPA:
             raise InputError("its stress factor is absurdly small")
         places = {name: place.recomputed(model, factor) for name, place in places.items()}
+        suspects = tuple(one.scaled(factor) for one in suspects)
     elif places:
         wanted = model.no_damage
         for place in places.values():
@@ -166,7 +193,8 @@ def _unpack(packed: _Summary, model: DamageModel) -> Summary:
             ):
                 raise InputError("it does not have one damage for each quantile")
     odometer = OdometerSpan(*packed.odometer) if packed.odometer else None
-    return Summary(model, places, Usage(*packed.usage, odometer), packed.findings)
+    usage = Usage(*packed.usage, odometer, doubts.dead_s, doubts.doubted_s, doubts.quiet_s)
+    return Summary(model, places, usage, packed.findings, doubts.doubted_share, suspects)
 
 
 def _pack_place(place: Place, exact: bool) -> _Place:

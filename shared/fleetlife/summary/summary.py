@@ -16,6 +16,7 @@ from fleetlife.errors import InputError
 from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
 from fleetlife.summary.place import Place
+from fleetlife.summary.suspect import SuspectCycles, worst_first
 from fleetlife.summary.usage import Usage
 
 RESIDUE_CAPPED = "residue-capped"
@@ -30,12 +31,17 @@ class Summary:
 
     A plain spot has one place, named "". A section has one for each point and plane, and the one
     with the most damage governs.
+
+    `doubted_share` of the damage was counted in the time `usage.doubted_s`. `suspects` are among
+    the counted cycles, the worst first.
     """
 
     model: DamageModel
     places: Mapping[str, Place]
     usage: Usage = field(default_factory=Usage)
     findings: Mapping[str, int] = field(default_factory=dict)
+    doubted_share: float = 0.0
+    suspects: tuple[SuspectCycles, ...] = ()
 
     @classmethod
     def empty(cls, model: DamageModel) -> "Summary":
@@ -59,7 +65,10 @@ class Summary:
             return cls.empty(model)
         findings: dict[str, int] = defaultdict(int)
         by_name = defaultdict(list)
+        suspects, start_s = [], 0.0
         for part in parts:
+            suspects += [one._replace(time_s=start_s + one.time_s) for one in part.suspects]
+            start_s += part.usage.duration_s
             for code, count in part.findings.items():
                 findings[code] += count
             for name, place in part.places.items():
@@ -69,7 +78,16 @@ class Summary:
             places[name], forced = Place.join(model, signals)
             if forced:
                 findings[RESIDUE_CAPPED] += forced
-        return cls(model, places, reduce(add, (part.usage for part in parts)), dict(findings))
+        usage = reduce(add, (part.usage for part in parts))
+        joined = cls(model, places, usage, dict(findings), 0.0, worst_first(suspects))
+        doubted = sum(part.doubted_share * part._median_sum for part in parts if part.doubted_share)
+        if not doubted:
+            return joined
+        # The cycles that close between the parts belong to none, unless all are doubted.
+        is_whole = all(part.doubted_share == 1 or not part._median_sum for part in parts)
+        return replace(
+            joined, doubted_share=1.0 if is_whole else doubted / max(joined._median_sum, doubted)
+        )
 
     def __add__(self, other: "Summary") -> "Summary":
         if not isinstance(other, Summary):
@@ -118,7 +136,8 @@ class Summary:
             return replace(self, model=model)
         factor = model.stress_factor / self.model.stress_factor
         places = {name: place.recomputed(model, factor) for name, place in self.places.items()}
-        return replace(self, model=model, places=places)
+        suspects = tuple(one.scaled(factor) for one in self.suspects)
+        return replace(self, model=model, places=places, suspects=suspects)
 
     @property
     def has_spectrum(self) -> bool:
@@ -130,11 +149,17 @@ class Summary:
             name: Place(place.sums, None, place.residue, place.statistics)
             for name, place in self.places.items()
         }
-        return Summary(self.model, places, self.usage, self.findings)
+        return Summary(
+            self.model, places, self.usage, self.findings, self.doubted_share, self.suspects
+        )
 
     @cached_property
     def _damage(self) -> Floats:
         return self.model.damage(self.sums)
+
+    @property
+    def _median_sum(self) -> float:
+        return float(self.sums.total[len(self.sums.total) // 2])
 
     @cached_property
     def _open_cycles(self) -> Cycles:

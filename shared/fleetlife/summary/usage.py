@@ -32,6 +32,10 @@ class Usage:
     `blind_s` is the part of `duration_s` in which the gauge measured nothing. `distance_km` was
     measured over `distance_s` of it. `unlogged_km` was driven while the logger was not running;
     in a sum, that includes what the odometer rose by between the parts.
+
+    Three more parts of `duration_s` come from the signal checks. `dead_s` is the blind time that a
+    fault of the gauge caused. In `doubted_s` the gauge was not blind, but had a fault that can hide
+    damage. In `quiet_s` it showed no load, and nothing said whether the vehicle moved.
     """
 
     duration_s: float = 0.0
@@ -40,6 +44,9 @@ class Usage:
     blind_s: float = 0.0
     unlogged_km: float = 0.0
     odometer: OdometerSpan | None = None
+    dead_s: float = 0.0
+    doubted_s: float = 0.0
+    quiet_s: float = 0.0
 
     def __add__(self, other: "Usage") -> "Usage":
         unlogged_km = self.unlogged_km + other.unlogged_km
@@ -59,6 +66,9 @@ class Usage:
             self.blind_s + other.blind_s,
             unlogged_km,
             odometer,
+            self.dead_s + other.dead_s,
+            self.doubted_s + other.doubted_s,
+            self.quiet_s + other.quiet_s,
         )
 
     @property

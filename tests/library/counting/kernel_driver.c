@@ -34,7 +34,11 @@ static void answer_scan(Path path, List readings, List given)
     Settings settings = unpack_settings(given.items, given.length * sizeof(double), &result);
     path.scan(readings.items, readings.length, &settings, &result);
     close_signal(readings.items, readings.length, &closed);
-    pool_frames(result.lists[FRAMES].items, result.lists[FRAMES].length / FRAME_FIGURES);
+    size_t frames = result.lists[FRAMES].length / FRAME_FIGURES;
+    uint16_t *signs = malloc(frames * sizeof *signs);
+    pool_frames(result.lists[FRAMES].items, frames);
+    sift_frames(result.lists[FRAMES].items, frames, (Sieve){.noise = 0.5}, signs);
+    free(signs);
     for (List *list = result.lists; list < result.lists + LISTS; list++)
         write_list(list->items, list->length);
     release(&result);

@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 
 from fleetlife.counting import Cycles, Spectrum, native
-from fleetlife.counting.frames import NO_LEAD, measure_frames, sum_frames
-from fleetlife.counting.scan import SeriesRange, SignalEnd, scan
+from fleetlife.counting.frames import Lead, measure_frames, sum_frames
+from fleetlife.counting.scan import UNSCALED, Scaling, SeriesRange, SignalEnd, scan
+from fleetlife.counting.signs import STAIRCASE, Sieve, sift
 from fleetlife.errors import InputError
 from support import plain
 from support.methods import cycles_of, model_of
@@ -23,16 +24,18 @@ from support.signals import awkward_signal, cut_anywhere
 from support.spots import WELD, summarise
 
 KERNEL = Path(native.__file__).parent / "c"
-LISTS = 8
+LISTS = 9
 ULTIMATE, YIELD = {"ultimate_strength": "520 MPa"}, {"yield_strength": "520 MPa"}
 
 
 def check_cycles_and_frames(*stretches):
     """Each stretch follows on from the end of the one before."""
-    end, lead, scans = SignalEnd(), NO_LEAD, []
+    lead = Lead(sinking=0.5)
+    end, scans = SignalEnd(lead), []
     for stretch in stretches:
-        scans.append(found := scan(stretch, (1.0, 0.0, -1e4, 1e4), end, SeriesRange()))
-        frames, lead = measure_frames(stretch, lead)
+        scans.append(found := scan(stretch, Scaling(1.0, 0.0, -1e4, 1e4), end, SeriesRange()))
+        frames, holds, lead = measure_frames(stretch, lead)
+        np.testing.assert_array_equal(found.holds, holds)
         np.testing.assert_array_equal(found.end.lead, lead)
         np.testing.assert_allclose(found.frames.table, frames.table, 1e-6, 1e-12)
         end = found.end
@@ -51,8 +54,8 @@ def check_cycles_and_frames(*stretches):
 
 def check_a_new_window(before, signal):
     """The samples before a window belong to its frames' steps, and not to its cycles."""
-    lead = measure_frames(before, NO_LEAD)[1]
-    found = scan(signal, (1.0, 0.0, -1e4, 1e4), SignalEnd(lead), SeriesRange())
+    lead = measure_frames(before, Lead())[2]
+    found = scan(signal, Scaling(1.0, 0.0, -1e4, 1e4), SignalEnd(lead), SeriesRange())
     cycles, residue = plain.four_point(signal.tolist())
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue
@@ -89,7 +92,7 @@ def check_calibrated_counts(seed):
     random = np.random.default_rng(seed)
     counts = np.round(random.normal(2700, 15, 2500))
     scale = random.choice([0.1, -0.1, 0.21, 1 / 3])
-    found = scan(counts, (scale, -2048 * scale, -1e4, 1e4), SignalEnd(), SeriesRange())
+    found = scan(counts, Scaling(scale, -2048 * scale, -1e4, 1e4), SignalEnd(), SeriesRange())
     cycles, residue = plain.four_point([count * scale - 2048 * scale for count in counts.tolist()])
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue
@@ -125,7 +128,7 @@ def test_pooled_frames_have_the_figures_of_their_samples(seed, counting_path):
     signal = awkward_signal(seed)
     pieces = [piece[~np.isnan(piece)] for piece in np.split(signal, range(1024, len(signal), 1024))]
     pieces = [piece for piece in pieces if len(piece)]
-    pooled = sum_frames(measure_frames(signal, NO_LEAD)[0])
+    pooled = sum_frames(measure_frames(signal, Lead())[0])
     if not pieces:
         assert not any(pooled)
         return
@@ -137,6 +140,22 @@ def test_pooled_frames_have_the_figures_of_their_samples(seed, counting_path):
     expected += [x.sum(), y.sum(), x @ x, x @ y, y @ y, sum(map(np.std, pieces))]
     expected += [weights @ [np.mean(step**2) for step in steps], weights @ [*map(np.var, pieces)]]
     np.testing.assert_allclose(pooled, expected, rtol=1e-6, atol=1e-20)
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_each_path_sifts_frames_as_numpy_does(is_long, monkeypatch):
+    test_the_kernel_is_loaded()
+    stress = np.concatenate([awkward_signal(seed) / 8 for seed in range(300)])
+    frames = scan(stress, UNSCALED, SignalEnd(Lead(sinking=1)), SeriesRange()).frames
+    sieve = Sieve(0.5, 5, is_long, 1, 2, steady_run=3)
+    signs, after = sift(frames, sieve)
+    monkeypatch.setattr(native, "path", native.NUMPY)
+    expected, expected_after = sift(frames, sieve)
+
+    np.testing.assert_array_equal(signs.each, expected.each)
+    assert (signs.found, after) == (expected.found, expected_after)
+    assert signs.found == 2 * STAIRCASE - 1
+    assert signs.sums == pytest.approx(expected.sums)
 
 
 def test_every_short_length_agrees(counting_path):
@@ -168,7 +187,7 @@ def test_zeros_of_either_sign_are_one_level(offset, counting_path):
     signal = np.random.default_rng(3).choice(
         [0.0, -0.0, -5e-324, 4.0, -4.0], 9000, p=[0.4, 0.2, 0.2, 0.1, 0.1]
     )
-    found = scan(signal, (0.25, offset, -1e4, 1e4), SignalEnd(), SeriesRange())
+    found = scan(signal, Scaling(0.25, offset, -1e4, 1e4), SignalEnd(), SeriesRange())
     cycles, residue = plain.four_point((signal / 4).tolist())
     assert sorted(2 * found.other_cycles.amplitude) == sorted(cycle[0] for cycle in cycles)
     assert found.end.residue.tolist() == residue
@@ -281,6 +300,7 @@ def kernel_in(command, monkeypatch):
             damage=lambda _, *lists: ask(b"d", lists, 1)[0] or None,
             close_cycles=native.kernel.close_cycles,
             pool=native.kernel.pool,
+            sift=native.kernel.sift,
         )
         monkeypatch.setattr(native, "kernel", there)
         yield

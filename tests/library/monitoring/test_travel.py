@@ -69,7 +69,7 @@ def test_a_dead_gauge_is_found_on_a_bus_that_never_drives_a_whole_minute():
 
 @pytest.mark.parametrize(
     ("noise", "noise_range", "dead"),
-    [(80, "0.5 MPa", False), (80, "3 MPa", True), (8, "0.1 MPa", False)],
+    [(80, "0.5 MPa", True), (8, "0.5 MPa", True), (80, "3 MPa", True), (8, "0.1 MPa", False)],
 )
 def test_what_counts_as_noise_can_be_set(noise, noise_range, dead):
     vehicle = make_vehicle({"unit": "MPa", "noise_range": noise_range}, {"speed_channel": "speed"})

@@ -112,3 +112,39 @@ def test_spectra_that_pass_the_quick_check_can_be_read():
                 refused += 1
                 assert not has_sound_compact_spectra(bytes(damaged), summary.model)
     assert refused > 50
+
+
+@pytest.fixture(scope="module")
+def doubtful():
+    """Clipped, and with a spike."""
+    stress = np.clip(SIGNAL, 10, 60)
+    stress[30_000] = -400
+    return summarise(stress)
+
+
+def test_doubts_travel_and_follow_another_stress_factor(doubtful):
+    read = unpack(pack(doubtful), doubtful.model)
+    doubled = unpack(pack(doubtful), summarise(stress_factor=2).model)
+
+    assert (read.usage.doubted_s, read.doubted_share) == (120, 1)
+    assert read.suspects == doubtful.suspects
+    assert doubled.suspects == doubtful.under(doubled.model).suspects
+    assert doubled.suspects[0].amplitude_mpa == pytest.approx(460)
+
+
+def test_a_summary_without_the_later_fields_adds_to_one_with_them(summary, doubtful):
+    seven_fields = msgspec.msgpack.encode(msgspec.msgpack.decode(pack(summary))[:7])
+    total = unpack(seven_fields, summary.model) + doubtful
+
+    assert total.usage.doubted_s == 120
+    assert total.doubted_share == pytest.approx(doubtful.damage[49] / total.damage[49])
+    assert total.suspects[0].time_s == pytest.approx(summary.usage.duration_s + 75)
+
+
+def test_a_long_sum_keeps_the_damage_of_all_its_suspects(doubtful):
+    total = sum([doubtful] * 40)
+
+    assert len(unpack(pack(total), total.model).suspects) == 16
+    assert sum(one.cycles for one in total.suspects) == pytest.approx(
+        40 * doubtful.suspects[0].cycles
+    )

@@ -3,7 +3,8 @@
  * One sweep does all three. It takes the sign of each step for the signal's direction, so a step of
  * zero may make a false turn and then another back. Such pairs of equal points are dropped after.
  */
-#include "clipping.h"
+#include "crowding.h"
+#include "repeats.h"
 
 /* Far enough ahead that the end of the next frame is there when it is asked for. */
 enum { PREFETCH_BYTES = 10240, FRAME_BYTES = FRAME_SAMPLES * sizeof(double), CACHE_LINE = 8 };
@@ -41,7 +42,7 @@ STAGE size_t convert(const Settings *settings, const double *readings, size_t co
     return kept;
 }
 
-/* Measures `values * scale + offset` as a frame, but for its extremes and clipping, and writes them
+/* Measures `values * scale + offset` as a frame, but only by its sums and steps, and writes them
  * to work->stresses. Writes each stress after which the direction changes to `found`, and says how
  * many. The last value must fill its cache line, and one more vector must be there to read. */
 STAGE size_t sweep(Work *work, const double *values, size_t count, double scale, double offset,
@@ -51,8 +52,8 @@ STAGE size_t sweep(Work *work, const double *values, size_t count, double scale,
     /* Sums are taken about the last stress, so its repeats add nothing. */
     const Lanes pivot = stress_of(all(values[count - 1]), scale, offset), zero = {0};
     Lanes sum = zero, squares = zero, square_steps = zero;
-    Lanes sharpest_turn = zero, gentlest_turn = all(INFINITY);
     Lanes step = all(copysign(stresses[-1] - stresses[-2], work->falling ? -1 : 1));
+    Lanes largest_square = zero, least_square = step * step;
     /* Reading a vector ahead shortens the chain of results that each round waits for. */
     Lanes next = stress_of(load(values), scale, offset);
     Lanes before_next = one_back(all(stresses[-1]), next);
@@ -69,11 +70,12 @@ STAGE size_t sweep(Work *work, const double *values, size_t count, double scale,
             step = stress - before;
             Lanes turn = step * one_back(earlier_step, step), centred = stress - pivot;
             length += compress(found + length, before, negative(turn));
-            gentlest_turn = least_magnitude(gentlest_turn, turn);
-            sharpest_turn = least(sharpest_turn, turn);
+            Lanes square = step * step;
+            least_square = least(least_square, square);
+            largest_square = greatest(largest_square, square);
             sum += centred;
             squares += centred * centred;
-            square_steps += step * step;
+            square_steps += square;
         }
     }
 
@@ -84,9 +86,9 @@ STAGE size_t sweep(Work *work, const double *values, size_t count, double scale,
         .mean = pivot[0] + shift,
         .variance = variance > 0 ? variance : 0,
         .mean_square_step = sum_of(square_steps) / samples,
-        .lone_jump = sqrt(-least_of(sharpest_turn)),
+        .largest_step = sqrt(greatest_of(largest_square)),
     };
-    work->has_repeats = least_of(gentlest_turn) == 0;
+    work->has_repeats = least_of(least_square) == 0;
     return length;
 }
 
@@ -150,7 +152,7 @@ INLINE size_t measure(Work *work, const double *values, size_t count, double sca
     return found;
 }
 
-/* Ends a frame that has been measured: keeps its true turning points, and looks for clipping. */
+/* Ends a frame that has been measured: keeps its true turning points, and takes a closer look. */
 INLINE void accept(Work *work, size_t found, Frame *frame)
 {
     double *stresses = work->stresses + FIRST, *points = work->points + work->point_count;
@@ -167,12 +169,28 @@ INLINE void accept(Work *work, size_t found, Frame *frame)
         found = drop_false_turns(points, found);
         /* Where the frame ends on a level, the next will tell whether the signal turned there. */
         found -= found > 0 && points[found - 1] == stresses[count - 1];
-        if (frame->low < frame->high && lingers_at_an_extreme(stresses, count, frame))
-            find_clipping(stresses, count, frame);
+        measure_repeats(work, stresses, count, frame);
     }
+    measure_crowding(&work->settings.lead, stresses, count, frame);
     work->point_count += found;
     work->falling ^= found % 2;
     memmove(stresses - 2, stresses + count - 2, 2 * sizeof *stresses);
+}
+
+/* Whether a whole frame goes on with a hold, as most do while a vehicle is parked. */
+STAGE bool holds_on(const Work *work, const double *readings)
+{
+    const Settings *settings = &work->settings;
+    const Lanes first = all(readings[0]);
+    if (stress_of(first, settings->scale, settings->offset)[0] != work->stresses[FIRST - 1])
+        return false;
+    Words differs = {0};
+    for (size_t line = 0; line < FRAME_SAMPLES; line += CACHE_LINE) {
+        prefetch_ahead(readings + line);
+        for (size_t i = line; i < line + CACHE_LINE; i += LANES)
+            differs |= (Words)(load(readings + i) != first);
+    }
+    return negative((Lanes)differs) == 0;
 }
 
 /* Takes one frame from the `left` readings that there still are. */
@@ -181,6 +199,12 @@ STAGE Frame take_frame(Work *work, const double *readings, size_t left)
     const Settings *settings = &work->settings;
     Frame frame = {0};
     if (work->expects_valid && left >= FRAME_SAMPLES + LANES) {
+        if (settings->lead.repeats >= LONG_HOLD && holds_on(work, readings)) {
+            double level = work->stresses[FIRST - 1];
+            work->settings.lead.repeats += FRAME_SAMPLES;
+            return (Frame){.samples = FRAME_SAMPLES, .repeats = FRAME_SAMPLES,
+                           .mean = level, .low = level, .high = level};
+        }
         size_t found =
             measure(work, readings, FRAME_SAMPLES, settings->scale, settings->offset, &frame);
         if (is_valid(&frame, settings)) {

@@ -81,6 +81,32 @@ static PyObject *pool(PyObject *Py_UNUSED(module), PyObject *array)
     return PyBytes_FromStringAndSize((const char *)&sums, sizeof sums);
 }
 
+static PyObject *sift(PyObject *Py_UNUSED(module), PyObject *arguments)
+{
+    PyObject *array;
+    const char *given;
+    Py_ssize_t given_size;
+    Py_buffer table;
+    if (!PyArg_ParseTuple(arguments, "Oy#", &array, &given, &given_size))
+        return NULL;
+    if (given_size != sizeof(Sieve))
+        return PyErr_Format(PyExc_ValueError, "the sieve is incomplete");
+    if (!view_doubles(array, &table))
+        return NULL;
+
+    size_t frames = (size_t)table.len / sizeof(Frame);
+    PyObject *signs = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)(frames * sizeof(uint16_t)));
+    PyObject *both = NULL;
+    if (signs != NULL) {
+        Sieve sieve;
+        memcpy(&sieve, given, sizeof sieve);
+        Sifted sums = sift_frames(table.buf, frames, sieve, (void *)PyBytes_AsString(signs));
+        both = Py_BuildValue("Ny#", signs, (const char *)&sums, (Py_ssize_t)sizeof sums);
+    }
+    PyBuffer_Release(&table);
+    return both;
+}
+
 static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
 {
     Path path;
@@ -140,6 +166,7 @@ static PyMethodDef functions[] = {
     {"paths", paths, METH_NOARGS, "The paths that this processor can run, fastest first."},
     {"close_cycles", close_cycles, METH_O, "Amplitudes, means and residue of a short signal."},
     {"pool", pool, METH_O, "Sums over frames; see fleetlife.counting.frames."},
+    {"sift", sift, METH_VARARGS, "Signs of faults in frames; see fleetlife.counting.signs."},
     {"scan", scan, METH_VARARGS, "Count readings; see fleetlife.counting.scan."},
     {"damage", damage, METH_VARARGS, "Damage per quantile; see fleetlife.counting.power_law."},
     {NULL, NULL, 0, NULL},

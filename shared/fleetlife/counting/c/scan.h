@@ -3,12 +3,13 @@
  * scan.py does the same in NumPy, and says what the results mean. Readings flow through three
  * stages, each on a batch small enough to stay in the processor's cache:
  *
- *   frames.h    readings -> stresses, the figures of their frame (with clipping.h), turning points
+ *   frames.h    readings -> stresses, the figures of their frame (with repeats.h and crowding.h),
+ *               and turning points
  *   closing.h   turning points -> closed cycles, and a residue
  *   tally.h     cycles -> cells (spectrum.h), and sums of powers (series.h)
  *
  * direct.h gives the damage of cycles that are already counted, such as those of a residue. It
- * shares powers.h with the series. pool.c joins the figures of many frames.
+ * shares powers.h with the series. pool.c joins the figures of many frames, and signs.c sifts them.
  *
  * The stages are written once, on vectors of LANES doubles. Each path_*.c says what a vector is
  * on one kind of processor, and then includes them through stages.h.
@@ -22,7 +23,7 @@
 #include <string.h>
 
 /* Raised, here and in native.py, with each change to what passes between Python and the kernel. */
-enum { REVISION = 2 };
+enum { REVISION = 3 };
 
 enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
 
@@ -36,18 +37,23 @@ typedef struct {
     double exponent, per_strength, least_mean, limit, centre, reach, peak, gate;
 } Series;
 
+/* Lead in frames.py. */
+typedef struct {
+    double stresses[2], repeats, deepest, highest, sinking;
+} Lead;
+
 /* In the order in which scan.py passes them. */
 typedef struct {
     double scale, offset, low, high;
-    double lead[2];
+    Lead lead;
     Series series;
     Power power;
 } Settings;
 
 /* A column of FrameTable in frames.py. */
 typedef struct {
-    double samples, mean, variance, low, high, mean_square_step, lone_jump;
-    double clipped_low, clipped_high;
+    double samples, mean, variance, low, high, mean_square_step, largest_step;
+    double repeats, releases, release_squares, least_step, crowding_low, crowding_high;
 } Frame;
 enum { FRAME_FIGURES = sizeof(Frame) / sizeof(double) };
 
@@ -74,6 +80,16 @@ typedef struct {
 
 Pool pool_frames(const double *table, size_t frames);
 
+/* Sieve in signs.py; and the signs found, the steady run, and SiftedSums there. */
+typedef struct {
+    double noise, least_spike, is_long, variance, mean_square_step, steady_run;
+} Sieve;
+typedef struct {
+    double found, steady_run, low, high, severity, loaded, least_step, steps, variance;
+} Sifted;
+
+Sifted sift_frames(const double *table, size_t frames, Sieve sieve, uint16_t *signs);
+
 /* A growing array of 8-byte items. */
 typedef struct {
     double *items;
@@ -81,7 +97,7 @@ typedef struct {
 } List;
 
 /* In the order in which scan.py takes them. */
-enum { FRAMES, LEAD, KEYS, CELLS, POWER_SUMS, AMPLITUDES, MEANS, RESIDUE, LISTS };
+enum { FRAMES, HOLDS, LEAD, KEYS, CELLS, POWER_SUMS, AMPLITUDES, MEANS, RESIDUE, LISTS };
 
 /* Starts zeroed, but for the RESIDUE that a scan is to follow on from.
  * Once out_of_memory is set, the lists are incomplete. */

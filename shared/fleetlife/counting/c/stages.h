@@ -26,6 +26,8 @@ typedef struct {
     bool expects_valid;
     /* The address of the first reading that has not been asked for yet. */
     uintptr_t unfetched;
+    /* The index of the first reading of the frame in hand. */
+    double first;
     double least_base, power_sums[SERIES_TERMS];
 
     /* A frame's stresses start at FIRST, after the two that came before. */
@@ -52,8 +54,8 @@ enum { FIRST = 8 };
 /* Takes up the signal where the residue ends. Its last point is not yet known to be a turn. */
 static void resume(Work *work)
 {
-    const double *lead = work->settings.lead;
-    memcpy(work->stresses + FIRST - 2, lead, sizeof work->settings.lead);
+    const double *lead = work->settings.lead.stresses;
+    memcpy(work->stresses + FIRST - 2, lead, 2 * sizeof *lead);
     List *residue = &work->result->lists[RESIDUE];
     if (residue->length > 1)
         lead = residue->items + --residue->length - 1;
@@ -80,6 +82,7 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
     prepare_series(work);
 
     for (size_t index = 0, start = 0; index < frames; index++, start += FRAME_SAMPLES) {
+        work->first = (double)start;
         Frame frame = take_frame(work, readings + start, count - start);
         write_frame(result->lists[FRAMES].items, frames, index, frame);
         work->unfetched = (uintptr_t)(readings + start) + FRAME_BYTES + PREFETCH_BYTES;
@@ -95,7 +98,8 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
     for (size_t slot = 0; slot < SLOTS; slot++)
         if (work->tags[slot] != NO_TAG)
             write_cell(work, slot);
-    append(result, LEAD, work->stresses + FIRST - 2, 2);
+    memcpy(work->settings.lead.stresses, work->stresses + FIRST - 2, 2 * sizeof(double));
+    append(result, LEAD, &work->settings.lead, sizeof(Lead) / sizeof(double));
     append(result, POWER_SUMS, work->power_sums, SERIES_TERMS);
     free(memory);
 }
