@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from datetime import UTC, datetime
 
 UNKNOWN = "\N{EN DASH}"
 
@@ -81,3 +82,8 @@ def counted(number: int, noun: str) -> str:
 def expected(count: float) -> str:
     """An expected number of events, which is seldom known to more than a tenth."""
     return significant(count, 1) if 0 < count < 0.1 else f"{count:,.{1 if count < 100 else 0}f}"
+
+
+def date_text(time_s: float) -> str:
+    """The day of a Unix time, in UTC."""
+    return f"{datetime.fromtimestamp(time_s, UTC):%Y-%m-%d}"

@@ -86,8 +86,8 @@ def assert_holds(ledger, pieces, vehicle="bus", spot="weld", life_id=None):
 
     with ledger.read() as connection:
         stored = connection.execute(select(lives).filter_by(id=snapshot.life_id)).one()
-    assert (stored.damage or 0.0) == pytest.approx(expected[0], rel=1e-6, abs=0)
-    assert (stored.hours or 0.0) == pytest.approx(len(pieces) / 12)
+    assert (stored.counted_used or 0.0) == pytest.approx(expected[0], rel=1e-6, abs=0)
+    assert (stored.measured_hours or 0.0) == pytest.approx(len(pieces) / 12)
 
 
 def noise(seed, samples=200, scale_mpa=20.0):

@@ -132,12 +132,11 @@ def an_hour_of(signal, usage=None, **keys):
     return replace(summary, usage=Usage(**{"duration_s": 3600.0} | (usage or {})), findings={})
 
 
-def judged(summary, vehicle=BUS, ask=None, drives=(), observed_days=None, **keys):
+def judged(summary, vehicle=BUS, ask=None, drives=(), **keys):
     return assess(
         summary,
         weld_spot(**keys).criteria(),
         validate(Operation, vehicle),
-        observed_days=observed_days,
         drives=drives,
         questions=validate(Questions, ask or {}),
     )

@@ -82,7 +82,13 @@ class Replay:
         self._workers = workers
         self._replayer = Replayer(state, encoder)
         self.uploader = Uploader(
-            encoder.vehicle, state, endpoint, Timekeeper(), self._note_receipt, RETRY_CAP_S
+            encoder.vehicle,
+            state,
+            endpoint,
+            Timekeeper(),
+            self._note_receipt,
+            RETRY_CAP_S,
+            live=False,
         )
 
     def count(self, files: Sequence[DriveFile], speed: float | None) -> None:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 from msgspec import Struct
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from fleetlife import __version__
 from fleetlife.blocks import US_PER_S
@@ -103,8 +103,11 @@ class UplinkProtocol:
         timekeeper: Timekeeper,
         on_receipt: Callable[[Receipt], None],
         retry_cap_s: float,
+        *,
+        live: bool = True,
     ) -> None:
         self.greeted = False
+        self._live, self._notice = live, ""
         self.refusal: str | None = None
         self._state = state
         self._timekeeper = timekeeper
@@ -184,7 +187,9 @@ class UplinkProtocol:
         # An announcement is large, so it goes only in direct reply to the server's request.
         settings, self._announcing = self._announcement if self._announcing else None, False
         software = f"fleetlife {__version__}"
-        hello = Hello(self._connection, software, self._settings, settings, self._exact_settings)
+        hello = Hello(
+            self._connection, software, self._settings, settings, self._exact_settings, self._live
+        )
         return self._encode(ticket, hello)
 
     def _send_waiting(self, now_us: int) -> list[Packet]:
@@ -255,6 +260,9 @@ class UplinkProtocol:
             self._greet(now_us + LONGEST_QUIET_US)
         else:
             self.greeted, self.refusal = True, None
+            if answer.reason and answer.reason != self._notice:
+                log.warning("The server says that %s.", answer.reason)
+            self._notice = answer.reason
             self._backoff.reset()
             for flight in self._flights.values():
                 flight.lost = flight.due_us <= now_us
@@ -327,19 +335,21 @@ def _announcement(vehicle: Vehicle, state: LoggerState) -> Announcement:
     fallbacks = {name: keys for name in criteria if (keys := _fallback(criteria[name]))}
     curves = {name: curve.model_dump(mode="json") for name, curve in vehicle.curves.items()}
     gauges = {name: spot.gauge_keys() for name, spot in vehicle.spots.items()}
+    operation = vehicle.operation.model_dump(mode="json")
     exact = ExactSettings(
         {name: criteria[name] for name in fallbacks},
         # A server of 1.0.0 would apply a spot's Morrow's rule to a class that was chosen by name.
         {name: curves.pop(name) for name, curve in vehicle.curves.items() if needs_fallback(curve)},
         {name: gauges.pop(name) for name, spot in vehicle.spots.items() if spot.hot_spot},
+        {key: operation.pop(key) for key in ("always_recorded",) if key in operation},
     )
     return Announcement(
-        vehicle.operation.model_dump(mode="json"),
+        operation,
         criteria | fallbacks,
         curves,
         vehicle.group,
         gauges,
-        exact if exact.spots or exact.curves or exact.gauges else None,
+        exact if any(astuple(exact)) else None,
     )
 
 

@@ -53,6 +53,8 @@ class Uploader:
         timekeeper: Timekeeper,
         on_receipt: Callable[[Receipt], None],
         retry_cap_s: float,
+        *,
+        live: bool = True,
     ) -> None:
         self.receipts = 0
         self.failure: LinkError | None = None
@@ -64,7 +66,9 @@ class Uploader:
         self._on_receipt = on_receipt
         self._last_warning = ""
         self._progress = threading.Event()
-        self._protocol = UplinkProtocol(vehicle, state, timekeeper, self._note_receipt, retry_cap_s)
+        self._protocol = UplinkProtocol(
+            vehicle, state, timekeeper, self._note_receipt, retry_cap_s, live=live
+        )
 
         # aiomqtt needs a selector loop, which is not the default on Windows.
         self._loop = asyncio.SelectorEventLoop()

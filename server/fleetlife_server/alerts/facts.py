@@ -51,8 +51,9 @@ class SpotFacts:
 
     `sound` is the risk given an inspection that found no crack. `representative` says that its
     drives agree on the damage rate. `restated` marks a change of its settings, an inspection, a
-    repair or an exclusion. `overloads` and `surge_counts` are looked up only where something may
-    have changed them.
+    repair or an exclusion, and `signed` that a person made it. `unconfirmed` says that a change
+    which nobody signed has made the life look better. `overloads` and `surge_counts` are looked up
+    only where something may have changed them.
     """
 
     name: str
@@ -64,6 +65,8 @@ class SpotFacts:
     reports: NewReports | None = None
     overloads: Overloads | None = None
     surge_counts: bool = True
+    signed: bool = False
+    unconfirmed: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 from sqlalchemy import Connection, exists, func, select
 
-from fleetlife.life.load_scatter import LEAST_SAMPLES, RateScatter
+from fleetlife.life.load_scatter import RateScatter
 from fleetlife.life.status import LifeStatus
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.units import SECONDS_PER_HOUR
@@ -25,9 +25,9 @@ from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.store import Rulebook
 from fleetlife_server.database.schema import conflicts, holdings, lives, overloads, spots
-from fleetlife_server.ledger.drives import stored_figures
 from fleetlife_server.ledger.records import COUNTING, DriveRecord, DriveState
 from fleetlife_server.ledger.statuses import CURRENT_LIVES, CurrentLife, read_lives
+from fleetlife_server.ledger.timelines import stored_figures
 from fleetlife_server.ledger.transaction import Changes, SpotChange
 
 _Spot: TypeAlias = tuple[str, str]
@@ -58,7 +58,7 @@ def gather_facts(
     young = [
         life.id for life in current if life.vehicle in new_drives and _is_young(life, rulebook)
     ]
-    representative = _representative(connection, young)
+    representative = {life_id for life_id in young if _representative(connection, life_id)}
 
     by_vehicle: dict[str, list[SpotFacts]] = defaultdict(list)
     for life in current:
@@ -76,6 +76,8 @@ def gather_facts(
             _new_reports(change, life.status) if change and life.status else None,
             overloads_of.get(key, _NO_OVERLOADS) if life.vehicle in overloaded else None,
             surge_counts=bool(surge and _counts(connection, life, surge.drive)),
+            signed=change is not None and change.signed,
+            unconfirmed=life.unconfirmed,
         )
         by_vehicle[life.vehicle].append(facts)
 
@@ -118,14 +120,11 @@ def _is_young(life: CurrentLife, rulebook: Rulebook) -> bool:
     return (life.status.measured_hours if life.status else 0.0) * SECONDS_PER_HOUR < needed_s
 
 
-def _representative(connection: Connection, life_ids: Collection[int]) -> set[int]:
-    """Those of these lives whose drives agree on the damage rate."""
-    scatters = {
-        life_id: RateScatter.of(measured)
-        for life_id, drives in (stored_figures(connection, life_ids) if life_ids else {}).items()
-        if len(measured := [drive for drive in drives if drive.measured_hours]) >= LEAST_SAMPLES
-    }
-    return {life_id for life_id, scatter in scatters.items() if scatter and scatter.representative}
+def _representative(connection: Connection, life_id: int) -> bool:
+    """Whether a life's drives agree on the damage rate."""
+    drives = [drive for drive in stored_figures(connection, life_id) if drive.measured_hours]
+    scatter = RateScatter.of(drives)
+    return bool(scatter and scatter.representative)
 
 
 def _counts(connection: Connection, life: CurrentLife, drive: str | None) -> bool:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from fleetlife.units import SECONDS_PER_HOUR
 from fleetlife_server.alerts import rules
 from fleetlife_server.alerts.facts import NewReports, SpotFacts, VehicleFacts
@@ -20,8 +22,8 @@ from fleetlife_server.alerts.states import (
 Alerts = dict[tuple[str, Rule], Alert]
 """A vehicle's alerts, by spot and rule."""
 
-# A faulty gauge measures too little damage, so while it lasts its data ends none of these.
-_NEED_A_SOUND_GAUGE = (Rule.LIFE_SHORTFALL, Rule.INSPECTION_DUE, Rule.LIFE_USED, Rule.DAMAGE_SURGE)
+# Neither a faulty gauge's data nor a change that nobody signed ends one of these.
+_ON_LIFE = (Rule.LIFE_SHORTFALL, Rule.INSPECTION_DUE, Rule.LIFE_USED, Rule.DAMAGE_SURGE)
 
 
 class Review:
@@ -35,9 +37,10 @@ class Review:
         self._vehicle = facts.id
         self._now = now
         self._wakeups: list[float | None] = []
-        self._restated = {spot.name for spot in facts.spots if spot.restated}
+        self._signed = {spot.name for spot in facts.spots if spot.restated and spot.signed}
         if facts.settled:
-            self._restated.add("")
+            self._signed.add("")
+        self._unconfirmed = {spot.name for spot in facts.spots if spot.unconfirmed}
         self._new_limits = facts.new_limits
 
         self._judge_vehicle(facts, rules_of(""))
@@ -74,16 +77,27 @@ class Review:
         self._wakeups.append(rules.inspection_due_at(spot, due, self._now))
         used = rules.life_used(spot, limits.life_used)
         self._apply(name, Rule.LIFE_USED, limits.life_used.enabled, used)
+        self._apply(name, Rule.RATE_ROSE, limits.rate_rose.enabled, self._rise(spot))
         overload = rules.overload(spot.overloads) if spot.overloads else None
         self._apply(name, Rule.OVERLOAD, limits.overload.enabled, overload)
 
     def _judge_gauge(self, spot: SpotFacts, limits: Rules) -> None:
         rule = limits.sensor_fault
-        if not rule.enabled or spot.reports is None:
-            self._apply(spot.name, Rule.SENSOR_FAULT, rule.enabled, None)
+        fall, known = rules.rate_fell(spot.status), self._open(spot.name, Rule.SENSOR_FAULT)
+        # Only the alert of a fall has a value, and no amount of driving ends that one.
+        if fall is None and known and known.value is not None:
+            self._apply(spot.name, Rule.SENSOR_FAULT, rule.enabled, rules.FALL_IS_OVER)
+        if not rule.enabled or spot.reports is None or (fall and not spot.reports.faults):
+            self._apply(spot.name, Rule.SENSOR_FAULT, rule.enabled, fall)
             return
         reading, calm_s = rules.sensor_fault(spot.reports.faults), spot.reports.measured_s
         self._weigh(spot.name, Rule.SENSOR_FAULT, reading, spot.reports, calm_s, rule.clear_after)
+
+    def _rise(self, spot: SpotFacts) -> Reading:
+        """The reading of a rise. One that comes on top of another is news again."""
+        reading, known = rules.rate_rose(spot.status), self._open(spot.name, Rule.RATE_ROSE)
+        further = known is not None and known.message.split(",")[0] != reading.message.split(",")[0]
+        return replace(reading, happened=further)
 
     def _judge_drives(self, spot: SpotFacts, limits: Rules) -> None:
         rule, again = limits.damage_surge, None
@@ -112,6 +126,8 @@ class Review:
         alert = self.alerts.get((spot, rule))
         in_doubt = enabled and self._in_doubt(spot, rule)
         if reading.level is Level.CLEAR and (alert is None or in_doubt):
+            if alert and alert.state is State.FIRING and spot in self._unconfirmed:
+                self.alerts[spot, rule] = rules.held(alert)
             return
         alert = alert or Alert(self._vehicle, spot, rule)
         alert = advanced(alert, reading, self._now, at_once=self._at_once(spot) and not in_doubt)
@@ -137,11 +153,13 @@ class Review:
 
     def _at_once(self, spot: str) -> bool:
         """Whether a person has changed something, so that no hysteresis holds."""
-        return self._new_limits or spot in self._restated
+        return self._new_limits or spot in self._signed
 
     def _in_doubt(self, spot: str, rule: Rule) -> bool:
-        by_data = rule in _NEED_A_SOUND_GAUGE and spot not in self._restated
-        return by_data and self._open(spot, Rule.SENSOR_FAULT) is not None
+        if rule not in _ON_LIFE:
+            return False
+        faulty = spot not in self._signed and self._open(spot, Rule.SENSOR_FAULT) is not None
+        return faulty or spot in self._unconfirmed
 
     def _open(self, spot: str, rule: Rule) -> Alert | None:
         alert = self.alerts.get((spot, rule))

@@ -3,7 +3,17 @@
 from collections.abc import Mapping
 from typing import TypeAlias
 
-from fleetlife.formatting import life_text, percent, period_text, plain, required_text, significant
+from msgspec.structs import replace
+
+from fleetlife.formatting import (
+    date_text,
+    life_text,
+    percent,
+    period_text,
+    plain,
+    required_text,
+    significant,
+)
 from fleetlife.life.inspections import RiskAfterInspection
 from fleetlife.life.status import LifeStatus
 from fleetlife.life.usage import LifeUnit
@@ -11,7 +21,7 @@ from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.units import DAY_S, DAYS_PER_YEAR, SECONDS_PER_HOUR, YEAR_S
 from fleetlife_server.alerts import settings
 from fleetlife_server.alerts.facts import MeasuredService, Overloads, SpotFacts
-from fleetlife_server.alerts.states import Level, Reading, Severity, reached
+from fleetlife_server.alerts.states import Alert, Level, Reading, Severity, reached
 from fleetlife_server.times import instant
 
 _Remaining: TypeAlias = LifeStatus | RiskAfterInspection
@@ -28,6 +38,8 @@ _SHORTEST_DRIVE_HOURS = 0.25
 _LEAST_USUAL_SHARE = 1e-6
 
 SWITCHED_OFF = Reading(Level.CLEAR, "the rule was switched off.")
+FALL_IS_OVER = Reading(Level.CLEAR, "the fall of the damage rate is confirmed, or over.")
+_HELD = " Settings that nobody has confirmed would end this alert; see the vehicle's log."
 _NEW_LIFE = Reading(Level.CLEAR, "the spot has no service behind it any more.")
 
 
@@ -117,7 +129,7 @@ def life_used(spot: SpotFacts, rule: settings.LifeUsed) -> Reading:
         f"{percent(limit)}. {advice}."
     )
     level = _on_evidence(life, spot, rule) if life.life_used >= first else Level.NEAR
-    if life.measured_hours and life.life_used * life.measured_hours / life.hours >= first:
+    if life.counted_used >= first:
         level = Level.BREACHED
     message += _margin(level, f"under {percent(_USED_ENDS * first)}")
     severity = Severity.CRITICAL if critical else Severity.WARNING
@@ -188,6 +200,32 @@ def sensor_fault(faults: Mapping[str, int]) -> Reading:
     )
 
 
+def rate_fell(life: LifeStatus | None) -> Reading | None:
+    """The damage rate has fallen for good, and nothing says that the gauge is sound."""
+    if not (life and life.rate_change and life.rate_changed_s) or life.rate_change > 1:
+        return None
+    message = (
+        f"The gauge may be coming unstuck: from {date_text(life.rate_changed_s)} on, its damage "
+        f"rate has been {percent(life.rate_change)} of what it was. The earlier rate is charged. "
+        "Check the gauge, and if it is sound, record the change of service."
+    )
+    return Reading(Level.BREACHED, message, life.rate_change)
+
+
+def rate_rose(life: LifeStatus | None) -> Reading:
+    """The damage rate has risen for good, and nobody has said that this is meant."""
+    if not (life and life.rate_change and life.rate_changed_s) or life.rate_change < 1:
+        return Reading(Level.CLEAR, "the change of service is recorded, or the rise is over.")
+    since, unit = date_text(life.rate_changed_s), life.unit
+    message = (
+        f"From {since} on, the damage rate has been {significant(life.rate_change)} times what it "
+        f"was. At that rate the remaining life at {percent(life.p_a)} is "
+        f"{life_text(life.remaining(unit), unit)}. Check the route, the payload and the "
+        "suspension, and record the change of service if it is meant."
+    )
+    return Reading(Level.BREACHED, message, life.rate_change)
+
+
 def vehicle_silent(reported_at: float, rule: settings.VehicleSilent, now: float) -> Reading:
     """No report has arrived for too long."""
     silent_s = now - reported_at
@@ -210,6 +248,11 @@ def data_conflict(conflicts: int, known: float) -> Reading:
         "recording of a drive that was counted live, then dismiss the conflict."
     )
     return Reading(Level.BREACHED, message, conflicts, 0, happened=conflicts > known)
+
+
+def held(alert: Alert) -> Alert:
+    """An alert that a change would have ended, had a person signed it."""
+    return replace(alert, message=alert.message.removesuffix(_HELD) + _HELD)
 
 
 def _on_evidence(life: LifeStatus, spot: SpotFacts, rule: settings.Extrapolating) -> Level:

@@ -22,6 +22,7 @@ class Rule(StrEnum):
     LIFE_USED = "life-used"
     OVERLOAD = "overload"
     DAMAGE_SURGE = "damage-surge"
+    RATE_ROSE = "rate-rose"
     SENSOR_FAULT = "sensor-fault"
     VEHICLE_SILENT = "vehicle-silent"
     DATA_CONFLICT = "data-conflict"
@@ -103,6 +104,7 @@ class Rules(Table):
     life_used: LifeUsed = Field(default_factory=LifeUsed)
     overload: Switch = Field(default_factory=Switch)
     damage_surge: DamageSurge = Field(default_factory=DamageSurge)
+    rate_rose: Switch = Field(default_factory=Switch)
     sensor_fault: SensorFault = Field(default_factory=SensorFault)
     vehicle_silent: VehicleSilent = Field(default_factory=VehicleSilent)
     data_conflict: Switch = Field(default_factory=Switch)

@@ -1,4 +1,4 @@
-"""Routes for inspections, repairs and exclusions, and for the log of them."""
+"""Routes for what people record of a vehicle, and for the log of it."""
 
 from dataclasses import asdict
 from datetime import datetime
@@ -23,15 +23,18 @@ from fleetlife_server.api.dependencies import (
 )
 from fleetlife_server.fleet.ranking import describe_spot
 from fleetlife_server.fleet.rows import Outlook
-from fleetlife_server.ledger.audit_log import AuditEntry, EntryKind
 from fleetlife_server.ledger.maintenance import (
     exclude,
     record_inspection,
     record_repair,
+    record_service_change,
+    record_standstill,
     settle_conflict,
     withdraw,
 )
 from fleetlife_server.ledger.queries import list_entries
+from fleetlife_server.ledger.records import AuditEntry, EntryKind
+from fleetlife_server.ledger.settings import confirm
 from fleetlife_server.paging import PAGE_SIZE, Page, page_of
 from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.times import GivenTime, instant, seconds
@@ -60,11 +63,31 @@ class Inspection(Reasoned):
 
 
 class Repair(Reasoned):
-    """Work after which a spot is as new."""
+    """Work after which a spot starts a new life."""
 
     model_config = example(kind="repair", reason="Ground out and rewelded")
 
     kind: Literal["repair", "replacement"] = "repair"
+    time: GivenTime | None = Field(default=None, description="When; otherwise now.")
+    prior_use: Word | None = Field(
+        default=None, description="What a used part has behind it.", examples=["300000 km"]
+    )
+
+
+class Standstill(Reasoned):
+    """A time in which the vehicle did not drive."""
+
+    model_config = example(start="2026-01-05", end="2026-03-02", reason="Laid up for the winter")
+
+    start: GivenTime
+    end: GivenTime
+
+
+class ServiceChange(Reasoned):
+    """A real change of the service, which a sound gauge has measured."""
+
+    model_config = example(time="2026-03-02", reason="Moved to the motorway line")
+
     time: GivenTime | None = Field(default=None, description="When; otherwise now.")
 
 
@@ -100,7 +123,7 @@ class Settlement(Reasoned):
 
 
 class LogEntry(BaseModel):
-    """Something that a person did."""
+    """Something that a person, a logger or a replay did."""
 
     id: int
     vehicle: str = Field(examples=["bus-17"])
@@ -108,7 +131,7 @@ class LogEntry(BaseModel):
     kind: EntryKind
     time: datetime = Field(description="When it happened.")
     recorded_at: datetime
-    who: str = Field(description="The name of the token.", examples=["workshop"])
+    who: str = Field(description="The name of the token, or the logger.", examples=["workshop"])
     reason: str = Field(examples=["Dye penetrant test"])
     drive: str | None
     details: dict[str, Any]
@@ -147,8 +170,35 @@ def add_repair(
     by, at_s = service.signature(caller, body.reason), seconds(body.time)
     replaced = body.kind == "replacement"
     return LogEntry.of(
-        record_repair(service.ledger, vehicle, spot, by, at_s=at_s, replaced=replaced)
+        record_repair(
+            service.ledger,
+            vehicle,
+            spot,
+            by,
+            at_s=at_s,
+            replaced=replaced,
+            prior_use=body.prior_use,
+        )
     )
+
+
+@router.post(VEHICLE + "/standstills", status_code=201)
+def add_standstill(
+    service: Served, caller: Operator, vehicle: VehicleId, body: Standstill
+) -> LogEntry:
+    """Record that the vehicle did not drive, so that no service is estimated for that time."""
+    by = service.signature(caller, body.reason)
+    start_s, end_s = body.start.timestamp(), body.end.timestamp()
+    return LogEntry.of(record_standstill(service.ledger, vehicle, start_s, end_s, by))
+
+
+@router.post(SPOT + "/service-changes", status_code=201)
+def add_service_change(
+    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, body: ServiceChange
+) -> LogEntry:
+    """Record that the service really changed, so that the damage rate since then is believed."""
+    by, at_s = service.signature(caller, body.reason), seconds(body.time)
+    return LogEntry.of(record_service_change(service.ledger, vehicle, spot, by, at_s=at_s))
 
 
 @router.post(VEHICLE + "/exclusions", status_code=201)
@@ -188,3 +238,12 @@ def withdraw_entry(
     """Take back an exclusion, or an entry made in error. The log keeps both."""
     by = service.signature(caller, body.reason)
     return LogEntry.of(withdraw(service.ledger, vehicle, entry, by))
+
+
+@router.post(VEHICLE + "/log/{entry}/confirmation", status_code=201)
+def confirm_entry(
+    service: Served, caller: Operator, vehicle: VehicleId, entry: Id, body: Reasoned
+) -> LogEntry:
+    """Sign a change of settings by a logger or a replay, so that it can end alerts."""
+    by = service.signature(caller, body.reason)
+    return LogEntry.of(confirm(service.ledger, vehicle, entry, by))

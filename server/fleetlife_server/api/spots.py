@@ -7,6 +7,7 @@ from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, create_model
 from sqlalchemy import select
 
+from fleetlife.life.periods import Period
 from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
 from fleetlife.settings.criteria import Criteria
@@ -21,6 +22,8 @@ from fleetlife_server.paging import MAX_ID, Page
 from fleetlife_server.times import instant
 
 router = APIRouter(prefix=SPOT, tags=["Spots"])
+
+_Life = Annotated[int | None, Query(ge=1, le=MAX_ID, description="An earlier life's id.")]
 
 
 def _documented(name: str, doc: str, *tables: type[BaseModel], **checked: Any) -> Any:
@@ -77,10 +80,7 @@ class LifeRow(BaseModel):
 
 @router.get("")
 def get_assessment(
-    service: Served,
-    vehicle: VehicleId,
-    spot: SpotName,
-    life: Annotated[int | None, Query(ge=1, le=MAX_ID, description="An earlier life's id.")] = None,
+    service: Served, vehicle: VehicleId, spot: SpotName, life: _Life = None
 ) -> Assessment:
     """The life distribution, the remaining life and the safety margins."""
     return read_spot(service.ledger, vehicle, spot, life).assessment()
@@ -128,6 +128,14 @@ def get_settings(service: Served, vehicle: VehicleId, spot: SpotName) -> SpotSet
         set_here=dict(snapshot.overrides),
         curves=sorted(snapshot.curves),
     )
+
+
+@router.get("/timeline")
+def get_timeline(
+    service: Served, vehicle: VehicleId, spot: SpotName, life: _Life = None
+) -> Page[Period]:
+    """The life as periods, oldest first: measured, doubted, estimated or at a standstill."""
+    return Page(items=read_spot(service.ledger, vehicle, spot, life).periods(), next=None)
 
 
 @router.get("/lives")

@@ -72,6 +72,9 @@ loggers = Table(
     Column("last_contact_s", Double, nullable=False),
     Column("last_number", BigInteger),  # Its highest drive number, and that drive's order.
     Column("last_order_us", BigInteger),
+    Column("live", Boolean),  # Null until it says so, or sends a live drive.
+    # Whether settings that it announced were not taken, because it was not known to be live.
+    Column("held_back", Boolean, nullable=False, server_default=false()),
     Column("received", LargeBinary, nullable=False),  # Ranges of sequence numbers; MessagePack.
 )
 
@@ -87,6 +90,11 @@ spots = Table(
     Column("overrides", JSON, nullable=False),
     Column("curves", JSON, nullable=False),
     Column("gauge", JSON(none_as_null=True)),
+    # Whether a live logger has announced it. A replay then changes none of its settings.
+    Column("live", Boolean, nullable=False, server_default=false()),
+    # Stress factors that still hold for old drives: pairs of a position in hex, and the factor up
+    # to it.
+    Column("earlier_factors", JSON, nullable=False, server_default="[]"),
     UniqueConstraint("vehicle", "name"),
 )
 
@@ -98,6 +106,9 @@ lives = Table(
     Column("spot_id", ForeignKey("spots.id"), nullable=False, index=True),
     Column("started_s", Double),
     Column("ended_s", Double),
+    Column("prior_use", Text),  # As in vehicle.toml.
+    # The entries of changes that nobody signed and that made it look better. Null for none.
+    Column("unconfirmed", JSON(none_as_null=True)),
     # The fields of `LifeStatus`. They are null until the first report.
     Column("verdict", Text, nullable=False, server_default="unknown"),
     Column("risk", Double),
@@ -110,6 +121,7 @@ lives = Table(
     Column("life_margin", Double),
     Column("load_margin", Double),  # It needs the spectrum, and may be a day old.
     Column("damage", Double),  # `life_used`
+    Column("counted_used", Double),
     Column("remaining_hours", Double),
     Column("remaining_km", Double),
     Column("remaining_years", Double),
@@ -119,6 +131,8 @@ lives = Table(
     Column("years", Double),
     Column("speed_kmh", Double),
     Column("hours_per_day", Double),
+    Column("rate_change", Double),
+    Column("rate_changed_s", Double),
     Column("place", Text),  # The one that governs a section.
     Column("wear", LargeBinary),  # `quantiles`
     # What lets the next report be added without looking at the earlier ones.
@@ -133,7 +147,11 @@ lives = Table(
     Column("open_drive", Text),
     Column("frontier", LargeBinary, nullable=False),
     Column("total", LargeBinary),
+    Column("timeline", LargeBinary),  # See `ledger.timelines`. Null in a life from 1.0.0, at first.
+    Column("open_day", LargeBinary),
 )
+
+partial_index("ix_lives_old", lives.c.id, lives.c.timeline.is_(None) & lives.c.total.is_not(None))
 
 drives = Table(
     "drives",
@@ -184,8 +202,13 @@ drive_days = Table(
     metadata,
     Column("life_id", ForeignKey("lives.id"), primary_key=True),
     Column("position", LargeBinary, primary_key=True),
-    Column("drive", Text, nullable=False),
+    Column("started_s", Double, nullable=False),
     Column("figures", LargeBinary, nullable=False),
+    Column("next_figures", LargeBinary),  # Under new settings; empty while they are still to come.
+    Column("timeline", LargeBinary),  # A checkpoint: the timeline up to and including this row.
+)
+partial_index(
+    "ix_drive_days_outdated", drive_days.c.life_id, drive_days.c.next_figures.is_not(None)
 )
 
 # One spot's part of a report, or several of one drive that have been folded together.

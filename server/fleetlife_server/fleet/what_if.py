@@ -21,12 +21,11 @@ _CURVE_KEYS = {
 
 def what_if(ledger: Ledger, vehicle: str, spot: str, question: Mapping[str, Any]) -> Assessment:
     """Assess a spot under `question`: keys of `Criteria`, as for a PATCH, and of `Questions`."""
-    snapshot = read_spot(ledger, vehicle, spot)
     check_keys(question, Criteria, Questions)
     asked = {key: value for key, value in question.items() if key in Questions.model_fields}
     questions = validate(Questions, {key: v for key, v in asked.items() if v is not None})
-    criteria = snapshot.with_patch({key: v for key, v in question.items() if key not in asked})
-    return snapshot.assessment(criteria, questions)
+    patch = {key: value for key, value in question.items() if key not in asked}
+    return read_spot(ledger, vehicle, spot, patch=patch).assessment(questions)
 
 
 def check_keys(keys: Iterable[str], *tables: type[Table]) -> None:

@@ -1,8 +1,12 @@
-"""Loggers come online, announce their settings, and go offline."""
+"""Loggers come online, announce their settings, and go offline.
+
+A replay may come with any old vehicle.toml, so it never changes what a live logger has announced.
+A logger of 1.0.0 counts as a replay until it sends a numbered drive, and is then asked again.
+"""
 
 from typing import Any, NamedTuple
 
-from sqlalchemy import insert, select, update
+from sqlalchemy import insert, select
 
 from fleetlife.errors import InputError
 from fleetlife.material.model import damage_model
@@ -16,14 +20,25 @@ from fleetlife.settings.operation import Operation
 from fleetlife.settings.table import Table, validate
 from fleetlife_server.database import schema
 from fleetlife_server.database.writes import stored_values
-from fleetlife_server.ingest.loggers import Loggers, note_refusal
+from fleetlife_server.ingest.loggers import Loggers, note_refusal, signature_of
 from fleetlife_server.ledger.queries import OFFLINE_AFTER_S
-from fleetlife_server.ledger.rows import StoredSpot, StoredVehicle
-from fleetlife_server.ledger.settings import criteria_in_force, put_in_force
+from fleetlife_server.ledger.rows import StoredSpot, StoredVehicle, parse_operation
+from fleetlife_server.ledger.settings import (
+    log_announced,
+    log_ignored,
+    mark_live,
+    prior_use_of,
+    take_announced,
+)
 from fleetlife_server.ledger.spans import restate_spot
 from fleetlife_server.ledger.transaction import Transaction
 
 MAX_SPOTS_OF_VEHICLE = 1024
+
+_HELD_BACK = (
+    "these settings differ from those of the vehicle's live logger, which stay in force; the "
+    "drives are counted under those"
+)
 
 
 class _Curves(Table):
@@ -31,32 +46,40 @@ class _Curves(Table):
 
 
 class _Checked(NamedTuple):
-    operation: str
+    operation: Operation
+    group: str | None
     criteria: dict[str, Criteria]
     curves: dict[str, Any]
     gauges: dict[str, Any]
 
+    def keys_of(self, spot: str) -> dict[str, Any]:
+        """The keys that judge a spot. A recording's gauge is its own, and always holds."""
+        return _flat(self.criteria[spot], self.operation, None)
+
 
 def store_hello(
     transaction: Transaction, loggers: Loggers, sender: Sender, hello: Hello
-) -> Outcome:
-    """Note that a logger is online, with the settings that it announces.
+) -> tuple[Outcome, str]:
+    """Note that a logger is online, with the settings that it announces. Gives the answer.
 
     Raises InputError, before it has changed anything, if the announcement cannot be used.
     """
     settings = hello.exact_settings or hello.settings
+    known = loggers.of(sender.vehicle).get(sender.logger)
+    live = known.live if known and hello.live is None else hello.live
     if hello.announcement is not None:
-        _announce(transaction, loggers, sender, hello.announcement.without_fallbacks())
+        announcement = hello.announcement.without_fallbacks()
+        held_back = _announce(transaction, loggers, sender, announcement, live=bool(live))
+    elif known is None or known.settings != settings or (known.held_back and live):
+        return Outcome.ANNOUNCE, ""
     else:
-        known = loggers.of(sender.vehicle).get(sender.logger)
-        if known is None or known.settings != settings:
-            return Outcome.ANNOUNCE
+        held_back = known.held_back
 
     logger = loggers.heard(sender)
     logger.software, logger.settings = hello.software, settings
-    logger.connection = hello.connection
+    logger.connection, logger.live, logger.held_back = hello.connection, live, held_back
     transaction.vehicles[sender.vehicle].connected = True
-    return Outcome.STORED
+    return Outcome.STORED, _HELD_BACK if held_back else ""
 
 
 def store_goodbye(
@@ -97,7 +120,8 @@ def _check(transaction: Transaction, sender: Sender, announcement: Announcement)
             raise InputError(f"spot {name}: {error}") from None
 
     return _Checked(
-        validate(Operation, announcement.operation, "operation").model_dump_json(),
+        validate(Operation, announcement.operation, "operation"),
+        announcement.group,
         criteria,
         validate(_Curves, {"curves": announcement.curves}).model_dump(mode="json")["curves"],
         gauges,
@@ -105,35 +129,71 @@ def _check(transaction: Transaction, sender: Sender, announcement: Announcement)
 
 
 def _announce(
-    transaction: Transaction, loggers: Loggers, sender: Sender, announcement: Announcement
-) -> None:
+    transaction: Transaction,
+    loggers: Loggers,
+    sender: Sender,
+    announcement: Announcement,
+    *,
+    live: bool,
+) -> bool:
+    """Take a logger's settings and log what they change. Says whether any were held back."""
     checked = _check(transaction, sender, announcement)
     vehicle = transaction.vehicles.get(sender.vehicle) or _add_vehicle(
         transaction, sender.vehicle, checked
     )
-    changed = (vehicle.operation, vehicle.group) != (checked.operation, announcement.group)
-    vehicle.group = announcement.group
-    if vehicle.operation != checked.operation:
-        vehicle.operation = checked.operation
-        for spot in vehicle.spots.values():
-            restate_spot(transaction, spot)
+    by = signature_of(sender, transaction.now_s, live=live)
+    before = {spot: _announced_keys(transaction, spot) for spot in vehicle.spots.values()}
+    owns_vehicle = live or not any(spot.live for spot in before)
+    if owns_vehicle:
+        _update_vehicle(transaction, vehicle, checked)
 
+    changed = held_back = False
     for name in checked.criteria:
-        if name in vehicle.spots:
-            changed |= _update_spot(transaction, sender, vehicle.spots[name], checked)
-        else:
+        if name not in vehicle.spots:
             _add_spot(transaction, vehicle, name, checked)
+        elif live or not vehicle.spots[name].live:
+            _update_spot(transaction, sender, vehicle.spots[name], checked)
+        if live:
+            mark_live(transaction, vehicle.spots[name])
+    for spot, old in before.items():
+        if (new := _announced_keys(transaction, spot)) != old:
+            log_announced(transaction, spot, by, old, new)
+            changed = True
+        if not owns_vehicle and spot.name in checked.criteria:
+            held_back |= log_ignored(transaction, spot, by, new, checked.keys_of(spot.name))
 
     if changed:
-        # A replay with an old vehicle.toml must not outvote the vehicle's logger for good.
+        # Whoever else speaks for the vehicle is asked again, so that nobody is outvoted for good.
         for other in loggers.of(vehicle.id).values():
             other.settings = None
             transaction.writes.change(schema.loggers, other)
+    return held_back
+
+
+def _announced_keys(transaction: Transaction, spot: StoredSpot) -> dict[str, Any]:
+    """All that has been announced of a spot and its vehicle, as in vehicle.toml."""
+    vehicle = transaction.vehicles[spot.vehicle]
+    gauge = transaction.execute(select(schema.spots.c.gauge).filter_by(id=spot.id)).scalar()
+    # Read and written anew, since a ledger of 1.0.0 lacks the keys that have come since.
+    criteria, operation = Criteria.model_validate_json(spot.announced), transaction.operation(spot)
+    return _flat(criteria, operation, gauge) | {"group": vehicle.group}
+
+
+def _flat(criteria: Criteria, operation: Operation, gauge: dict[str, Any] | None) -> dict[str, Any]:
+    return (gauge or {}) | criteria.model_dump(mode="json") | operation.model_dump(mode="json")
+
+
+def _update_vehicle(transaction: Transaction, vehicle: StoredVehicle, checked: _Checked) -> None:
+    vehicle.group = checked.group
+    if parse_operation(vehicle.operation) != checked.operation:
+        vehicle.operation = checked.operation.model_dump_json()
+        for spot in vehicle.spots.values():
+            restate_spot(transaction, spot)
 
 
 def _add_vehicle(transaction: Transaction, name: str, checked: _Checked) -> StoredVehicle:
     vehicle = transaction.vehicles[name] = StoredVehicle(
-        name, checked.operation, None, transaction.now_s
+        name, checked.operation.model_dump_json(), None, transaction.now_s
     )
     values = stored_values(vehicle, schema.vehicles) | {"first_contact_s": transaction.now_s}
     transaction.execute(insert(schema.vehicles), values)
@@ -145,43 +205,23 @@ def _add_spot(
 ) -> None:
     announced = checked.criteria[name].model_dump_json()
     spot = vehicle.spots[name] = StoredSpot(0, vehicle.id, name, announced, announced)
-    values = stored_values(spot, schema.spots) | {"overrides": {}, "curves": checked.curves}
+    values = stored_values(spot, schema.spots) | {"curves": checked.curves}
     values["gauge"] = checked.gauges.get(name)
     del values["id"]
     adding = insert(schema.spots).returning(schema.spots.c.id)
     spot.id = transaction.execute(adding, values).scalar_one()
-    transaction.start_life(spot, None)
+    transaction.start_life(spot, None, prior_use_of(checked.criteria[name]))
 
 
 def _update_spot(
     transaction: Transaction, sender: Sender, spot: StoredSpot, checked: _Checked
-) -> bool:
-    """Take the logger's settings for a spot, and say whether they have changed."""
-    criteria, curves = checked.criteria[spot.name], checked.curves
-    own = schema.spots.c.id == spot.id
-    stored = select(*schema.spots.c["overrides", "curves", "gauge"]).where(own)
-    overrides, known_curves, known_gauge = transaction.execute(stored).one()
-
-    # A curve that was chosen on the server by its name outlives its table in vehicle.toml.
-    chosen = overrides.get("curve")
-    if isinstance(chosen, str):
-        curves = {chosen: known_curves[chosen], **curves}
-    gauge = checked.gauges.get(spot.name, known_gauge)
-    transaction.execute(update(schema.spots).where(own).values(curves=curves, gauge=gauge))
-
-    try:
-        in_force = criteria_in_force(criteria, overrides, curves).model_dump_json()
-    except InputError as error:
-        # Refusing the hello would hold up the reports, which are as good as ever.
-        in_force = spot.criteria
+) -> None:
+    criteria, gauge = checked.criteria[spot.name], checked.gauges.get(spot.name)
+    # Refusing the hello would hold up the reports, which are as good as ever.
+    if error := take_announced(transaction, spot, criteria, checked.curves, gauge):
         note_refusal(
             transaction,
             sender,
             f"spot {spot.name}: its earlier settings stay in force, because the logger's new ones "
             f"do not go with those set on the server: {error}",
         )
-
-    announced = criteria.model_dump_json()
-    changed = (announced, gauge) != (spot.announced, known_gauge)
-    put_in_force(transaction, spot, in_force, announced)
-    return changed

@@ -94,7 +94,7 @@ def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[P
 
 class _Batch:
     def __init__(self, transaction: Transaction) -> None:
-        self._book = transaction
+        self._transaction = transaction
         self._loggers = Loggers(transaction)
         self._drives = DriveIndex(transaction)
         self.answers: list[Packet] = []
@@ -111,12 +111,12 @@ class _Batch:
 
     def _store_reports(self, reports: Sequence[tuple[Sender, Report]]) -> None:
         # All reading comes first, because a query would cut the batch's writes in pieces.
-        transaction, loggers, drives = self._book, self._loggers, self._drives
+        transaction, loggers, drives = self._transaction, self._loggers, self._drives
         for sender, report in reports:
             drives.look_up(sender.vehicle, report.drive.name)
         read = [
             read_parts(transaction.vehicles[sender.vehicle], report)
-            if self._knows(sender, report.parts)
+            if self._knows(sender, report.parts) and not loggers.must_announce(sender, report.drive)
             else None
             for sender, report in reports
         ]
@@ -131,7 +131,7 @@ class _Batch:
             self._answer(sender, "report", Outcome.STORED, remarks=remarks)
 
     def _store_message(self, sender: Sender, body: Body | MalformedError) -> None:
-        transaction, loggers = self._book, self._loggers
+        transaction, loggers = self._transaction, self._loggers
         match body:
             case MalformedError():
                 self._refuse(sender, "malformed", body)
@@ -147,9 +147,11 @@ class _Batch:
                 self._answer(sender, "overload", Outcome.ANNOUNCE)
             case Hello():
                 try:
-                    self._answer(sender, "hello", store_hello(transaction, loggers, sender, body))
+                    outcome, reason = store_hello(transaction, loggers, sender, body)
                 except InputError as error:
                     self._refuse(sender, "hello", error)
+                else:
+                    self._answer(sender, "hello", outcome, reason=reason)
             case Goodbye():
                 store_goodbye(transaction, loggers, sender, body)
                 self.outcomes["goodbye", Outcome.STORED] += 1
@@ -163,16 +165,16 @@ class _Batch:
                         self._store_message(sender, whole)
 
     def _knows(self, sender: Sender, spots: Iterable[str]) -> bool:
-        vehicle = self._book.vehicles.get(sender.vehicle)
+        vehicle = self._transaction.vehicles.get(sender.vehicle)
         return vehicle is not None and all(spot in vehicle.spots for spot in spots)
 
     def _refuse(self, sender: Sender, kind: str, error: Exception) -> None:
         reason = str(error)[:500]
-        note_refusal(self._book, sender, reason)
+        note_refusal(self._transaction, sender, reason)
         self._answer(sender, kind, Outcome.REFUSED, reason=reason)
 
     def _answer(self, sender: Sender, kind: str, outcome: Outcome, **details: Any) -> None:
-        now_us = round(self._book.now_s * US_PER_S)
+        now_us = round(self._transaction.now_s * US_PER_S)
         received = to_answer(self._loggers.received(sender))
         answer = Answer(sender.ticket, outcome, now_us, received, **details)
         self.answers.append(encode_answer(sender, answer))

@@ -86,14 +86,14 @@ class DriveIndex:
     """The drives that a batch of reports belongs to, each read from the ledger once."""
 
     def __init__(self, transaction: Transaction) -> None:
-        self._book = transaction
+        self._transaction = transaction
         self._known: dict[tuple[str, str], KnownDrive] = {}
 
     def look_up(self, vehicle: str, name: str) -> KnownDrive:
         if (vehicle, name) not in self._known:
             known = self._known[vehicle, name] = KnownDrive()
             wanted = {"vehicle": vehicle, "name": name}
-            for row in self._book.connection.execute(_WITH_HOLDINGS, wanted).all():
+            for row in self._transaction.connection.execute(_WITH_HOLDINGS, wanted).all():
                 known.row = known.row or StoredDrive(*row[4:])
                 if row.spot_id is not None:
                     known.held[row.spot_id] = HeldDrive(*row[1:4])
@@ -105,7 +105,7 @@ class DriveIndex:
         drive = known.row
         if drive is None:
             drive = known.row = self._start(logger, report, times)
-            self._book.writes.create(drives, drive)
+            self._transaction.writes.create(drives, drive)
         elif report.drive.revision > drive.revision:
             anew = self._start(logger, report, times)
             drive.revision, drive.order_us, drive.labels = anew.revision, anew.order_us, anew.labels
@@ -116,11 +116,11 @@ class DriveIndex:
         if times.dated:
             drive.dated_from_s = min(times.started_s, drive.dated_from_s or times.started_s)
             drive.dated_until_s = max(times.ended_s, drive.dated_until_s or times.ended_s)
-        self._book.writes.change(drives, drive)
+        self._transaction.writes.change(drives, drive)
         return drive
 
     def _start(self, logger: StoredLogger, report: Report, times: Times) -> StoredDrive:
-        sent, now_s = report.drive, self._book.now_s
+        sent, now_s = report.drive, self._transaction.now_s
         started_s = drive_start_s(sent.started_us, report.span_us[0], times, now_s)
         order_us = sent.started_us
         if sent.number is not None:
@@ -150,8 +150,8 @@ class DriveIndex:
         own = select(drives.c.order_us).filter_by(vehicle=logger.vehicle, logger=logger.name)
         earlier = own.where(drives.c.number < number).order_by(drives.c.number.desc())
         later = own.where(drives.c.number > number).order_by(drives.c.number)
-        if (before_us := self._book.connection.scalar(earlier.limit(1))) is not None:
+        if (before_us := self._transaction.connection.scalar(earlier.limit(1))) is not None:
             order_us = max(order_us, before_us)
-        if (after_us := self._book.connection.scalar(later.limit(1))) is not None:
+        if (after_us := self._transaction.connection.scalar(later.limit(1))) is not None:
             order_us = min(order_us, after_us)
         return order_us

@@ -6,10 +6,13 @@ import msgspec
 from sqlalchemy import bindparam, delete, insert, select
 
 from fleetlife.protocol import rules
+from fleetlife.protocol.messages import Drive
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import Sender
 from fleetlife_server.database.schema import loggers, refusals
 from fleetlife_server.database.writes import stored_columns
+from fleetlife_server.ledger import Signature
+from fleetlife_server.ledger.records import ChangeSource
 from fleetlife_server.ledger.rows import StoredLogger
 from fleetlife_server.ledger.transaction import Transaction
 
@@ -26,7 +29,7 @@ class Loggers:
     """The loggers of the vehicles in one transaction."""
 
     def __init__(self, transaction: Transaction) -> None:
-        self._book = transaction
+        self._transaction = transaction
         self._known: dict[str, dict[str, StoredLogger]] = {}
         for row in transaction.execute(
             _OF_VEHICLES, {"vehicles": list(transaction.vehicles)}
@@ -39,7 +42,7 @@ class Loggers:
 
     def heard(self, sender: Sender) -> StoredLogger:
         """The logger of a vehicle that the ledger has, marked as changed."""
-        transaction, known = self._book, self.of(sender.vehicle)
+        transaction, known = self._transaction, self.of(sender.vehicle)
         if sender.logger not in known:
             new = StoredLogger(sender.vehicle, sender.logger, transaction.now_s, _write_ranges([]))
             known[sender.logger] = new
@@ -52,6 +55,14 @@ class Loggers:
         transaction.writes.change(loggers, logger)
         transaction.changes.heard.add(sender.vehicle)
         return logger
+
+    def must_announce(self, sender: Sender, drive: Drive) -> bool:
+        """Whether a logger that was taken for a replay shows with this drive that it is live."""
+        logger = self.of(sender.vehicle).get(sender.logger)
+        if logger is None or drive.number is None or logger.live is False:
+            return False
+        self.heard(sender).live = True
+        return logger.held_back
 
     def receive(self, sender: Sender, sequence: Range) -> None:
         logger = self.heard(sender)
@@ -73,3 +84,9 @@ def note_refusal(transaction: Transaction, sender: Sender, reason: str) -> None:
     own = refusals.c.vehicle == sender.vehicle
     newest = select(refusals.c.id).where(own).order_by(refusals.c.id.desc()).limit(REFUSALS_KEPT)
     transaction.execute(delete(refusals).where(own, refusals.c.id.not_in(newest)))
+
+
+def signature_of(sender: Sender, now_s: float, *, live: bool) -> Signature:
+    """What stands in the log for a change that a logger or a replay makes."""
+    source = ChangeSource.LOGGER if live else ChangeSource.REPLAY
+    return Signature(f"{source} {sender.logger}", "", now_s, source)

@@ -10,15 +10,22 @@ from fleetlife.protocol.messages import Drive, Fate, OverloadReport, Remark, Rep
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import Sender
 from fleetlife.summary import Summary
-from fleetlife.summary.codec import has_sound_compact_spectra, unpack
+from fleetlife.summary.codec import has_sound_compact_spectra, stress_factor_of, unpack
 from fleetlife_server.database.schema import holdings, overloads, spans
 from fleetlife_server.database.writes import stored_columns
 from fleetlife_server.ingest.dating import DriveIndex, HeldDrive, KnownDrive, times_of
-from fleetlife_server.ingest.loggers import Loggers, note_refusal
+from fleetlife_server.ingest.loggers import Loggers, note_refusal, signature_of
+from fleetlife_server.ledger import Signature
 from fleetlife_server.ledger.conflicts import close_conflict, span_state
 from fleetlife_server.ledger.positions import drive_prefix, position_of, start_us_of
 from fleetlife_server.ledger.records import OverloadRecord, SpanState
 from fleetlife_server.ledger.rows import ParsedCriteria, StoredDrive, StoredSpot, StoredVehicle
+from fleetlife_server.ledger.settings import (
+    follow_stress_factor,
+    log_recalibration,
+    mark_live,
+    restate_stress_factor,
+)
 from fleetlife_server.ledger.spans import (
     NewSpan,
     drop_drive,
@@ -68,6 +75,7 @@ def store_report(
     vehicle.last_report_s = transaction.now_s
     known = drives.look_up(vehicle.id, report.drive.name)
     times = times_of(report.dating, report.wall_us, transaction.now_s)
+    by = signature_of(sender, transaction.now_s, live=report.drive.number is not None)
 
     remarks = {}
     for name, part in report.parts.items():
@@ -79,14 +87,23 @@ def store_report(
             )
             continue
 
-        if objection := _objection(transaction, spot, known, report):
+        objection = _objection(transaction, spot, known, report, by)
+        held = known.held.get(spot.id)
+        if objection:
+            if (
+                held
+                and spot.earlier_factors
+                and objection.fate is not Fate.DIFFERS
+                and not spot.live
+            ):
+                factor = stress_factor_of(part.summary)
+                restate_stress_factor(transaction, spot, held.prefix, factor, by)
             remarks[name] = objection
             if objection.fate is Fate.DIFFERS:
                 note_refusal(transaction, sender, _differs(name, report))
             continue
 
         drive = drives.extend(logger, report, times)
-        held = known.held.get(spot.id)
         span = NewSpan(
             drive.name,
             held.prefix if held else drive_prefix(drive.order_us, drive.number, drive.name),
@@ -98,6 +115,10 @@ def store_report(
             part.summary,
             summary,
         )
+        if drive.number is not None:
+            mark_live(transaction, spot)
+        if spot.earlier_factors:
+            follow_stress_factor(transaction, spot, span.prefix, stress_factor_of(part.summary))
         if held is None:
             known.held[spot.id] = HeldDrive(part.calibration, report.drive.revision, span.prefix)
             _add_holding(transaction, spot, span, known.held[spot.id])
@@ -112,7 +133,7 @@ def store_report(
 
 
 def _objection(
-    transaction: Transaction, spot: StoredSpot, known: KnownDrive, report: Report
+    transaction: Transaction, spot: StoredSpot, known: KnownDrive, report: Report, by: Signature
 ) -> Remark | None:
     """Why a part cannot join what is held of its drive. A higher revision clears that away."""
     held = known.held.get(spot.id)
@@ -122,6 +143,7 @@ def _objection(
     holding = rules.HeldSpans(held.calibration, held.revision, near_us)
     if rules.supersedes(report, holding):
         drop_drive(transaction, spot, report.drive.name, held.prefix)
+        log_recalibration(transaction, spot, report.drive.name, by)
         _drop_superseded_overloads(transaction, spot, report.drive)
         close_conflict(transaction, spot, report.drive.name)
         del known.held[spot.id]

@@ -4,7 +4,8 @@ Every change happens inside `totals.changing`, on a `transaction.Transaction`. R
 `spans`, unless `conflicts` keeps them aside or out. People change `settings` and record
 `maintenance`, and each such step goes into the `audit_log`. When the transaction ends, `totals`
 brings each life that it touched up to date, from the running total or from the `sum_tree`, with its
-`drives` and `history_points`. `folding` shrinks old spans. `queries` and `snapshot` only read.
+`timelines`, `drives` and `history_points`. `folding` shrinks old spans. `statuses`, `queries`
+and `snapshot` only read.
 """
 
 from fleetlife_server.database.ledger import Ledger

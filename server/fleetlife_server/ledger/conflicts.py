@@ -14,16 +14,12 @@ from fleetlife.protocol.ranges import Range
 from fleetlife_server.database.schema import conflicts, drives, entries, holdings, spans
 from fleetlife_server.database.writes import AnyRow, stored_columns, update_rows
 from fleetlife_server.ledger import NotFoundError
-from fleetlife_server.ledger.audit_log import EntryKind
 from fleetlife_server.ledger.drives import store_figures
-from fleetlife_server.ledger.positions import start_us_of
-from fleetlife_server.ledger.records import ConflictRecord, SpanState
+from fleetlife_server.ledger.positions import WHOLE_DRIVE_US, start_us_of
+from fleetlife_server.ledger.records import ConflictRecord, EntryKind, SpanState
 from fleetlife_server.ledger.rows import StoredDrive, StoredSpot
 from fleetlife_server.ledger.spans import of_drive, recount
 from fleetlife_server.ledger.transaction import Transaction
-
-WHOLE_DRIVE_US = (0, 2**53)
-
 
 _TOLERANCE_S = rules.CONFLICT_TOLERANCE_US / US_PER_S
 
@@ -112,7 +108,7 @@ def _rival_of(
         # Most drives that come near are this one and its neighbours, whose spans need no look.
         if rules.conflicts(new, [rules.DriveTime(name, logger, number, wall_us)]):
             times = select(spans.c.started_s, spans.c.ended_s).where(
-                of_drive(spans, spot, prefix),
+                of_drive(spot, prefix),
                 spans.c.state == SpanState.COUNTED,
                 spans.c.dated,
                 spans.c.ended_s > started_s,
@@ -197,7 +193,7 @@ def spans_of(transaction: Transaction, spot: StoredSpot, drive: str) -> list[Any
     if prefix is None:
         return []
     columns = [column for column in spans.c if column is not spans.c.summary]
-    return list(transaction.execute(select(*columns).where(of_drive(spans, spot, prefix))))
+    return list(transaction.execute(select(*columns).where(of_drive(spot, prefix))))
 
 
 def span_us_of(row: AnyRow) -> Range:

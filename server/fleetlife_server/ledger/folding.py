@@ -1,4 +1,4 @@
-"""Work that can wait: folding old reports, and recomputing drives under new settings.
+"""Work that can wait: folding old reports, recomputing drives, and upgrading old lives.
 
 It is done in short transactions, so that reports never wait long for it.
 
@@ -13,6 +13,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
 from sqlalchemy import Select, delete, insert, select, true, update
 
@@ -21,14 +22,23 @@ from fleetlife.protocol.rules import CONFLICT_TOLERANCE_US
 from fleetlife.summary import Summary
 from fleetlife_server.database.engine import UNAVAILABLE, cause
 from fleetlife_server.database.ledger import Ledger
-from fleetlife_server.database.schema import entries, fragments, holdings, spans, spots
+from fleetlife_server.database.schema import (
+    drive_days,
+    entries,
+    fragments,
+    holdings,
+    lives,
+    spans,
+    spots,
+)
 from fleetlife_server.database.writes import AnyRow
 from fleetlife_server.ledger.drives import recompute_outdated
 from fleetlife_server.ledger.positions import day_of, start_us_of
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot, parse_criteria
-from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, of_drive
+from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, of_drive, restate_spot
 from fleetlife_server.ledger.sum_tree import deflate, span_summary
-from fleetlife_server.ledger.totals import changing
+from fleetlife_server.ledger.timelines import StoredTimeline
+from fleetlife_server.ledger.totals import changing, upgrade_vehicle
 from fleetlife_server.ledger.transaction import Transaction
 
 FRAGMENTS_KEPT_S = 3600
@@ -37,6 +47,8 @@ _DRIVES_AT_ONCE = 16
 # So many vehicles do not fail each for a cause of its own.
 _MOST_FAILURES = 100
 
+_LIVES = select(spots.c.vehicle, spots.c.name, lives.c.id).join_from(spots, lives)
+_FROM_1_0 = lives.c.timeline.is_(None) & lives.c.total.is_not(None)
 _DRIVES = select(spots.c.vehicle, spots.c.name, holdings.c.drive).join_from(holdings, spots)
 
 _OUTLINE = select(
@@ -54,8 +66,8 @@ def upkeep(ledger: Ledger, now_s: float, fold_after_s: float) -> Iterator[None]:
         connection.execute(delete(fragments).where(stale))
 
     work = _Round(ledger, now_s)
-    # Both each time, so that a long queue of the one does not hold up the other.
-    while work.recompute_drives() | work.fold_drives(now_s - fold_after_s):
+    # Some of each every time, so that a long queue of one does not hold up the others.
+    while work.upgrade() | work.recompute_drives() | work.fold_drives(now_s - fold_after_s):
         if len(work.failures) >= _MOST_FAILURES:
             break
         yield
@@ -70,12 +82,26 @@ class _Round:
     now_s: float
     failures: dict[str, Exception] = field(default_factory=dict)
 
-    def recompute_drives(self) -> bool:
-        due = self._find(_DRIVES.where(holdings.c.outdated == true()).limit(1))
-        for vehicle, spot, _ in due:
-            with self._noting_failure(vehicle), self._open(vehicle) as transaction:
-                recompute_outdated(transaction, transaction.vehicle(vehicle).spot(spot))
+    def upgrade(self) -> bool:
+        due = self._find(_LIVES.where(_FROM_1_0).limit(1))
+        for vehicle, *_ in due:
+            with self._noting_failure(vehicle):
+                upgrade_vehicle(self.ledger, vehicle, self.now_s)
         return bool(due)
+
+    def recompute_drives(self) -> bool:
+        listed = self._find(_DRIVES.where(holdings.c.outdated == true()).limit(1))
+        for vehicle, name, _ in listed:
+            with self._noting_failure(vehicle), self._open(vehicle) as transaction:
+                recompute_outdated(transaction, transaction.vehicle(vehicle).spot(name))
+        waiting = _LIVES.join(drive_days).where(drive_days.c.next_figures.is_not(None))
+        days = self._find(waiting.limit(1))
+        for vehicle, name, life_id in days:
+            with self._noting_failure(vehicle), self._open(vehicle) as transaction:
+                spot = transaction.vehicle(vehicle).spot(name)
+                if StoredTimeline(transaction, spot, spot.life(life_id)).recompute_outdated():
+                    restate_spot(transaction, spot)
+        return bool(listed or days)
 
     def fold_drives(self, received_by_s: float) -> bool:
         ripe = _DRIVES.where(holdings.c.unfolded_s <= received_by_s).order_by(holdings.c.unfolded_s)
@@ -88,7 +114,7 @@ class _Round:
                     )
         return bool(due)
 
-    def _find(self, query: Select[str, str, str]) -> Sequence[AnyRow]:
+    def _find(self, query: Select[str, str, Any]) -> Sequence[AnyRow]:
         with self.ledger.read() as connection:
             return connection.execute(query.where(spots.c.vehicle.not_in(self.failures))).all()
 
@@ -113,7 +139,7 @@ def _fold_drive(
     prefix = transaction.connection.scalar(select(holdings.c.prefix).filter_by(**key))
     if prefix is None:
         return
-    rows = transaction.execute(_OUTLINE.where(of_drive(spans, spot, prefix))).all()
+    rows = transaction.execute(_OUTLINE.where(of_drive(spot, prefix))).all()
     inspected = select(entries.c.at_s).where(entries.c.life_id.in_(spot.life_ids))
     inspections_s = transaction.connection.scalars(inspected).all()
 

@@ -1,4 +1,6 @@
-"""What people record: repairs, inspections, exclusions, and taking any of those back."""
+"""What people record: repairs, inspections, standstills, changes of service and exclusions."""
+
+from typing import Any
 
 from sqlalchemy import delete, select, update
 
@@ -6,6 +8,7 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.rules import plausible
+from fleetlife.units import DAY_S
 from fleetlife_server.database.ledger import Ledger
 from fleetlife_server.database.schema import (
     conflicts,
@@ -18,9 +21,8 @@ from fleetlife_server.database.schema import (
     sums,
 )
 from fleetlife_server.database.writes import AnyRow
-from fleetlife_server.ledger.audit_log import AuditEntry, EntryKind, entry_of, log_entry
+from fleetlife_server.ledger.audit_log import entry_of, log_entry
 from fleetlife_server.ledger.conflicts import (
-    WHOLE_DRIVE_US,
     close_conflict,
     reconsider,
     review_conflicts,
@@ -30,10 +32,11 @@ from fleetlife_server.ledger.conflicts import (
     touches,
 )
 from fleetlife_server.ledger.drives import store_figures
-from fleetlife_server.ledger.positions import prefix_of
-from fleetlife_server.ledger.records import Signature, SpanState
+from fleetlife_server.ledger.positions import WHOLE_DRIVE_US, prefix_of
+from fleetlife_server.ledger.records import AuditEntry, EntryKind, Signature, SpanState
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot
-from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, recount, restate
+from fleetlife_server.ledger.settings import set_prior_use
+from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, recount, restate, restate_spot
 from fleetlife_server.ledger.totals import changing
 from fleetlife_server.ledger.transaction import Transaction
 
@@ -46,8 +49,12 @@ def record_repair(
     *,
     at_s: float | None = None,
     replaced: bool = False,
+    prior_use: str | None = None,
 ) -> AuditEntry:
-    """Start a new life. It gets each report that is not known to have ended by then."""
+    """Start a new life. It gets each report that is not known to have ended by then.
+
+    `prior_use` is what a used part has behind it.
+    """
     at_s = _moment(at_s, by)
     with changing(ledger, [vehicle], by.now_s) as transaction:
         held = transaction.vehicle(vehicle).spot(spot)
@@ -57,11 +64,15 @@ def record_repair(
 
         end_drive(transaction, held, old)
         old.ended_s = at_s
-        new = transaction.start_life(held, at_s)
+        new = transaction.start_life(held, at_s, None)
+        set_before = held.overrides.get("prior_use")
+        set_prior_use(transaction, held, prior_use)
         _move_spans(transaction, held, old, new, at_s)
 
         kind = EntryKind.REPLACEMENT if replaced else EntryKind.REPAIR
-        details = {"ended_life": old.id, "new_life": new.id}
+        details: dict[str, Any] = {"ended_life": old.id, "new_life": new.id}
+        uses = {"prior_use": new.prior_use, "prior_use_set_before": set_before}
+        details |= {key: use for key, use in uses.items() if use}
         return log_entry(transaction, vehicle, kind, by, spot=spot, at_s=at_s, details=details)
 
 
@@ -84,6 +95,32 @@ def record_inspection(
         return log_entry(transaction, vehicle, kind, by, spot=spot, at_s=at_s, life_id=life.id)
 
 
+def record_standstill(
+    ledger: Ledger, vehicle: str, start_s: float, end_s: float, by: Signature
+) -> AuditEntry:
+    """Record that a vehicle did not drive. What was logged, or the odometer shows, still counts."""
+    if end_s <= start_s:
+        raise InputError("end: a standstill must end after it starts")
+    if end_s > by.now_s + DAY_S:
+        raise InputError("end: a standstill can be recorded only up to now")
+    start_s, details = _moment(start_s, by), {"end_s": min(end_s, by.now_s)}
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        for spot in _spots(transaction, vehicle, None):
+            restate_spot(transaction, spot)
+        kind = EntryKind.STANDSTILL
+        return log_entry(transaction, vehicle, kind, by, at_s=start_s, details=details)
+
+
+def record_service_change(
+    ledger: Ledger, vehicle: str, spot: str, by: Signature, *, at_s: float | None = None
+) -> AuditEntry:
+    """Record that the service really changed at a time, and that the spot's gauge is sound."""
+    at_s = _moment(at_s, by)
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        restate_spot(transaction, transaction.vehicle(vehicle).spot(spot))
+        return log_entry(transaction, vehicle, EntryKind.SERVICE_CHANGE, by, spot=spot, at_s=at_s)
+
+
 def _undo_repair(transaction: Transaction, spot: StoredSpot, repair: AuditEntry) -> None:
     """Join the life that a repair started to the one that it ended."""
     if spot.current.id != repair.details["new_life"]:
@@ -95,6 +132,9 @@ def _undo_repair(transaction: Transaction, spot: StoredSpot, repair: AuditEntry)
 
     spot.lives.remove(new)
     del transaction.touched[new]
+    prior_use = old.prior_use
+    set_prior_use(transaction, spot, repair.details.get("prior_use_set_before"))
+    old.prior_use = prior_use
     for table in (sums, drive_days):
         transaction.execute(delete(table).filter_by(life_id=new.id))
     transaction.execute(delete(lives).filter_by(id=new.id))
@@ -172,7 +212,7 @@ def exclude(
 
 
 def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> AuditEntry:
-    """Take back an exclusion, an inspection, or a spot's latest repair."""
+    """Take back something that a person recorded. Of a spot's repairs, only the latest can be."""
     with changing(ledger, [vehicle], by.now_s) as transaction:
         old = entry_of(transaction.numbered(entries, vehicle, entry_id, "entry"))
         if old.withdrawn_by is not None:
@@ -191,8 +231,14 @@ def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Audi
                 restate(transaction, spot, spot.life_at(old.at_s))
             case EntryKind.REPAIR | EntryKind.REPLACEMENT:
                 _undo_repair(transaction, transaction.vehicle(vehicle).spot(old.spot or ""), old)
+            case EntryKind.STANDSTILL | EntryKind.SERVICE_CHANGE:
+                for spot in _spots(transaction, vehicle, old.spot):
+                    restate_spot(transaction, spot)
             case _:
-                raise InputError("only an exclusion, an inspection or a repair can be taken back")
+                raise InputError(
+                    "only an exclusion, an inspection, a repair, a standstill or a change of "
+                    "service can be taken back"
+                )
         return entry
 
 

@@ -6,6 +6,7 @@ A position is the drive's place in time, its number, its name, and the span's st
 BEFORE_ALL = b""
 AFTER_ALL = b"\xff"
 
+WHOLE_DRIVE_US = (0, 2**53)
 DAY_US = 86_400 * 10**6
 
 _WORD = 8
@@ -38,3 +39,20 @@ def start_us_of(position: bytes) -> int:
 def day_of(position: bytes) -> int:
     """In which 24 hours of its drive a span starts, from 0."""
     return start_us_of(position) // DAY_US
+
+
+def day_position(position: bytes) -> bytes:
+    """The position at which the 24 hours of its drive begin that a span starts in."""
+    return position_of(prefix_of(position), day_of(position) * DAY_US)
+
+
+def day_bounds(position: bytes) -> tuple[bytes, bytes]:
+    """The position just before those 24 hours, and the last one in them."""
+    prefix, start_us = prefix_of(position), day_of(position) * DAY_US
+    before = position_of(prefix, start_us - 1) if start_us else prefix
+    return before, position_of(prefix, start_us + DAY_US - 1)
+
+
+def drive_of(position: bytes) -> str:
+    """The name of a span's drive."""
+    return position[2 * _WORD : -_WORD - 1].decode()

@@ -10,9 +10,10 @@ from fleetlife.summary import Summary
 from fleetlife_server.database.ledger import Ledger
 from fleetlife_server.database.schema import conflicts, entries, holdings, overloads, refusals
 from fleetlife_server.database.writes import AnyRow, stored_columns
-from fleetlife_server.ledger.audit_log import ENTRY_COLUMNS, AuditEntry, entry_of
-from fleetlife_server.ledger.drives import drive_records, drive_summary
+from fleetlife_server.ledger.audit_log import ENTRY_COLUMNS, entry_of
+from fleetlife_server.ledger.drives import drive_records, sum_drive
 from fleetlife_server.ledger.records import (
+    AuditEntry,
     ConflictRecord,
     DriveRecord,
     NotFoundError,
@@ -41,7 +42,7 @@ def sum_drives(ledger: Ledger, vehicle: str, spot: str, names: Iterable[str]) ->
             if not name.isprintable() or (prefix := transaction.connection.scalar(wanted)) is None:
                 raise NotFoundError(f"spot {spot!r} has no drive {name[:80]!r}")
             prefixes.append(prefix)
-        parts = (drive_summary(transaction, held, prefix) for prefix in sorted(prefixes))
+        parts = (sum_drive(transaction, held, prefix)[2] for prefix in sorted(prefixes))
         total = Summary.sum(parse_criteria(held.announced).model, parts)
     return total.under(parse_criteria(held.criteria).model)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
+from typing import Any
 
 
 class NotFoundError(LookupError):
@@ -12,6 +13,15 @@ class SpanState(IntEnum):
     COUNTED = 0
     ASIDE = 1  # Another drive accounts for the same time.
     EXCLUDED = 2
+
+
+class ChangeSource(StrEnum):
+    """Where a change comes from. Only one through the API is signed by a person."""
+
+    API = "api"
+    LOGGER = "logger"
+    REPLAY = "replay"
+    UPGRADE = "upgrade"
 
 
 class DriveState(StrEnum):
@@ -27,11 +37,12 @@ COUNTING = (DriveState.COUNTED, DriveState.PARTLY)
 
 @dataclass(frozen=True, slots=True)
 class Signature:
-    """Who makes a change, why, and when."""
+    """Who makes a change, why, and when. The `source` of a person's change is the API."""
 
     who: str
     why: str
     now_s: float
+    source: ChangeSource = ChangeSource.API
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,3 +109,36 @@ class RefusalRecord:
     logger: str
     at_s: float
     reason: str
+
+
+class EntryKind(StrEnum):
+    SETTINGS = "settings"
+    REPAIR = "repair"
+    REPLACEMENT = "replacement"
+    NO_CRACK = "no-crack"
+    CRACK = "crack"
+    EXCLUSION = "exclusion"
+    WITHDRAWAL = "withdrawal"
+    CONFLICT = "conflict"
+    STANDSTILL = "standstill"
+    SERVICE_CHANGE = "service-change"
+    CONFIRMATION = "confirmation"
+    SETTINGS_IGNORED = "settings-ignored"
+    CORRECTION = "correction"
+
+
+@dataclass(frozen=True, slots=True)
+class AuditEntry:
+    """A line of the log. `at_s` is when it happened, `recorded_s` when it was entered."""
+
+    id: int
+    vehicle: str
+    spot: str | None
+    kind: EntryKind
+    at_s: float
+    recorded_s: float
+    who: str
+    why: str
+    drive: str | None
+    details: dict[str, Any]
+    withdrawn_by: int | None

@@ -3,8 +3,10 @@
 The stored fields of each class are named as the columns of its table.
 """
 
+import json
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 from fleetlife.life.quantile_grid import needs_spectrum
 from fleetlife.life.status import Verdict
@@ -12,7 +14,6 @@ from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
-from fleetlife.units import DAY_S
 from fleetlife_server.ledger.records import NotFoundError
 
 # A fleet has few designs, so nearly every report finds its settings here.
@@ -36,11 +37,9 @@ class ParsedCriteria:
 
 
 @lru_cache(maxsize=_REMEMBERED)
-def parse_criteria(criteria_json: str, *, repaired: bool = False) -> ParsedCriteria:
-    """Read a spot's criteria. Prior use belongs to its first life, not to a `repaired` one."""
-    criteria = Criteria.model_validate_json(criteria_json)
-    if repaired:
-        criteria = criteria.model_copy(update={"prior_use": None})
+def parse_criteria(criteria_json: str, prior_use: str | None = None) -> ParsedCriteria:
+    """Read a spot's criteria, with the prior use of one of its lives."""
+    criteria = Criteria.model_validate(json.loads(criteria_json) | {"prior_use": prior_use})
     return ParsedCriteria(criteria, damage_model(criteria), needs_spectrum(criteria))
 
 
@@ -54,8 +53,14 @@ class StoredLife:
     id: int
     started_s: float | None = None
     ended_s: float | None = None
+    prior_use: str | None = None
+    unconfirmed: list[int] | None = None
     verdict: str = Verdict.UNKNOWN.value
     risk: float | None = None
+    unit: str | None = None
+    l_g: float | None = None
+    damage: float | None = None
+    rate_changed_s: float | None = None
     load_margin: float | None = None
     place: str | None = None
     newest_s: float | None = None
@@ -69,13 +74,13 @@ class StoredLife:
     open_drive: str | None = None
     frontier: bytes = b""
     total: bytes | None = None
+    timeline: bytes | None = None
+    open_day: bytes | None = None
 
     @property
-    def observed_days(self) -> float | None:
-        """The calendar time that its reports cover. A wrong clock must not make up a duty."""
-        if self.dated_from_s is None or self.dated_until_s is None:
-            return None
-        return (self.dated_until_s - self.dated_from_s) / DAY_S
+    def is_from_1_0(self) -> bool:
+        """Whether it was last judged by fleetlife 1.0.0, and so still lacks its timeline."""
+        return self.timeline is None and self.total is not None
 
 
 @dataclass(slots=True, eq=False)
@@ -85,6 +90,9 @@ class StoredSpot:
     name: str
     criteria: str
     announced: str
+    overrides: dict[str, Any] = field(default_factory=dict)
+    live: bool = False
+    earlier_factors: list[tuple[str, float]] = field(default_factory=list)
     lives: list[StoredLife] = field(default_factory=list)
 
     @property
@@ -104,8 +112,21 @@ class StoredSpot:
     def life_at(self, time_s: float) -> StoredLife:
         return next(life for life in self.lives if life.ended_s is None or time_s <= life.ended_s)
 
+    @property
+    def factors_until(self) -> list[tuple[bytes, float]]:
+        """The earlier stress factors, each with its last position. One set here replaces all."""
+        if "stress_factor" in self.overrides:
+            return []
+        return [(bytes.fromhex(until), factor) for until, factor in self.earlier_factors]
+
+    @property
+    def figures_key(self) -> object:
+        """All of its settings that the figures of a drive depend on."""
+        model = parse_criteria(self.criteria).model
+        return model.digest, model.residue_rule, self.factors_until
+
     def criteria_of(self, life: StoredLife) -> ParsedCriteria:
-        return parse_criteria(self.criteria, repaired=life.started_s is not None)
+        return parse_criteria(self.criteria, life.prior_use)
 
 
 @dataclass(slots=True, eq=False)
@@ -139,6 +160,8 @@ class StoredLogger:
     connection: int | None = None
     last_number: int | None = None
     last_order_us: int | None = None
+    live: bool | None = None
+    held_back: bool = False
 
 
 @dataclass(slots=True, eq=False)

@@ -6,13 +6,13 @@ A span is one spot's part of a report. Nothing is summed here: a change only mar
 
 from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Table, bindparam, case, delete, func, select, update
+from sqlalchemy import ColumnElement, bindparam, case, delete, func, select, update
 
 from fleetlife.summary import Summary
-from fleetlife_server.database.schema import drive_days, holdings, spans
+from fleetlife_server.database.schema import holdings, spans
 from fleetlife_server.ledger.positions import (
-    AFTER_ALL,
     BEFORE_ALL,
+    WHOLE_DRIVE_US,
     after_drive,
     position_of,
     prefix_of,
@@ -79,12 +79,14 @@ def store_span(transaction: Transaction, spot: StoredSpot, span: NewSpan, state:
         return
 
     _note_times(life, pending, span)
-    if not in_order or pending.must_sum:
+    # The running total is under today's stress factor, and an old gauge's span is not.
+    of_old_gauge = any(position <= until for until, _ in spot.factors_until)
+    if not in_order or of_old_gauge or pending.must_sum:
         transaction.tree(spot, life).invalidate(position, position)
         pending.must_sum = True
-    pending.counted.append(
-        CountedSpan(span.summary, span.ended_s, life.observed_days, in_order=not pending.must_sum)
-    )
+        pending.changed.append((position, position))
+    times = span.started_s, span.ended_s, span.dated
+    pending.counted.append(CountedSpan(span.summary, position, times, not pending.must_sum))
 
 
 def turn_to_drive(
@@ -109,32 +111,28 @@ def end_drive(transaction: Transaction, spot: StoredSpot, life: StoredLife) -> N
 
 def drop_drive(transaction: Transaction, spot: StoredSpot, drive: str, prefix: bytes) -> None:
     """Forget all that is held of a drive at a spot."""
-    transaction.execute(delete(spans).where(of_drive(spans, spot, prefix)))
-    transaction.execute(delete(drive_days).where(of_drive(drive_days, spot, prefix)))
+    transaction.execute(delete(spans).where(of_drive(spot, prefix)))
     transaction.execute(
         delete(holdings).where(holdings.c.spot_id == spot.id, holdings.c.drive == drive)
     )
     for life in spot.lives:
         if life.open_drive == drive:
             life.open_drive = None
-        recount(transaction, spot, life, prefix, after_drive(prefix))
+        recount(transaction, spot, life, *(position_of(prefix, at_us) for at_us in WHOLE_DRIVE_US))
 
 
-def of_drive(table: Table, spot: StoredSpot, prefix: bytes) -> ColumnElement[bool]:
-    """Select a drive's rows of `spans` or `drive_days` at a spot, in all of its lives."""
-    within = table.c.position.between(prefix, after_drive(prefix))
-    return table.c.life_id.in_(spot.life_ids) & within
+def of_drive(spot: StoredSpot, prefix: bytes) -> ColumnElement[bool]:
+    """Select a drive's spans at a spot, in all of its lives."""
+    within = spans.c.position.between(prefix, after_drive(prefix))
+    return spans.c.life_id.in_(spot.life_ids) & within
 
 
 def recount(
-    transaction: Transaction,
-    spot: StoredSpot,
-    life: StoredLife,
-    first: bytes = BEFORE_ALL,
-    last: bytes = AFTER_ALL,
+    transaction: Transaction, spot: StoredSpot, life: StoredLife, first: bytes, last: bytes
 ) -> None:
     """Follow up on spans from `first` to `last` that have left a life, or have come back to it."""
     transaction.tree(spot, life).invalidate(first, last)
+    transaction.pending(spot, life).changed.append((first, last))
     mine = spans.c.life_id == life.id
     times = select(
         func.max(spans.c.ended_s),
@@ -155,11 +153,16 @@ def restate(transaction: Transaction, spot: StoredSpot, life: StoredLife) -> Non
     pending.restated = pending.must_sum = pending.must_revisit_inspections = True
 
 
-def restate_spot(transaction: Transaction, spot: StoredSpot) -> None:
-    """Restate all of a spot's lives, if it has ever been judged."""
+def restate_spot(transaction: Transaction, spot: StoredSpot, *, outdated: bool = False) -> None:
+    """Make the timelines of a spot's lives again, if it has ever been judged.
+
+    With `outdated`, the figures of its drives are recomputed too.
+    """
     for life in spot.lives:
         if life.total is not None or life in transaction.touched:
             restate(transaction, spot, life)
+            pending = transaction.pending(spot, life)
+            pending.anew, pending.outdated = True, pending.outdated or outdated
 
 
 def _note_times(life: StoredLife, pending: PendingWork, span: NewSpan) -> None:

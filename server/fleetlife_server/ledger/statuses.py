@@ -10,7 +10,7 @@ from fleetlife.life.inspections import RiskAfterInspection, survived_damage
 from fleetlife.life.status import LifeStatus, Verdict
 from fleetlife_server.database.schema import entries, lives, spots, vehicles
 from fleetlife_server.database.writes import AnyRow
-from fleetlife_server.ledger.audit_log import EntryKind
+from fleetlife_server.ledger.records import EntryKind
 
 CURRENT_LIVES = spots.join(lives, (lives.c.spot_id == spots.c.id) & lives.c.ended_s.is_(None))
 
@@ -37,7 +37,11 @@ _COLUMNS = {name: name for name in LifeStatus.__struct_fields__}
 _COLUMNS |= {"life_used": "damage", "quantiles": "wear"}
 _OF_VEHICLES = (
     select(spots.c.vehicle, spots.c.name, spots.c.id, lives.c.id, _REPORTED_S, AS_OF_S)
-    .add_columns(lives.c.inspected_s, *(lives.c[column] for column in _COLUMNS.values()))
+    .add_columns(
+        lives.c.unconfirmed.is_not(None),
+        lives.c.inspected_s,
+        *(lives.c[column] for column in _COLUMNS.values()),
+    )
     .select_from(CURRENT_LIVES.join(vehicles))
     .where(spots.c.vehicle.in_(bindparam("ids", expanding=True)))
 )
@@ -54,8 +58,7 @@ class InspectionRecord(NamedTuple):
     def of(cls, row: AnyRow) -> "InspectionRecord":
         """Read a row of `INSPECTIONS`."""
         damage = DamageQuantiles.unpack(row.wear)
-        if row.measured_hours:
-            estimated_hours = min(row.hours - row.measured_hours, row.estimated_hours_now)
+        if (estimated_hours := min(row.hours - row.measured_hours, row.estimated_hours_now)) > 0:
             damage = survived_damage(damage, estimated_hours, DamageQuantiles.unpack(row.wear_now))
         return cls(row.at_s, row.kind == EntryKind.CRACK, damage)
 
@@ -64,7 +67,8 @@ class CurrentLife(NamedTuple):
     """A spot's current life as it is stored. It has no status until its first report.
 
     `reported_s` is when the vehicle's last report arrived, and `as_of_s` when the status was true.
-    `sound` is the risk given its last `inspection`, if that found no crack.
+    `sound` is the risk given its last `inspection`, if that found no crack. `unconfirmed` says
+    that a change which nobody signed has made it look better.
     """
 
     vehicle: str
@@ -73,6 +77,7 @@ class CurrentLife(NamedTuple):
     id: int
     reported_s: float
     as_of_s: float
+    unconfirmed: bool
     status: LifeStatus | None
     inspection: InspectionRecord | None
     sound: RiskAfterInspection | None
@@ -94,7 +99,7 @@ def read_lives(connection: Connection, vehicle_ids: Collection[str]) -> list[Cur
         status, inspection, sound = _status(row), inspections.get(row[3]), None
         if status and inspection and not inspection.cracked:
             sound = RiskAfterInspection.of(status, inspection.damage)
-        found.append(CurrentLife._make((*row[:6], status, inspection, sound)))
+        found.append(CurrentLife._make((*row[:7], status, inspection, sound)))
     return found
 
 

@@ -7,7 +7,9 @@ spans, however old the vehicle is. Nodes may be missing: that costs time, and ch
 """
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import Connection, Delete, Select, bindparam, delete, func, insert, select
@@ -92,9 +94,17 @@ class SumTree:
 
     They are made under the logger's model, whatever is set on the server. New settings thus need
     no new nodes, and taking them back restores the logger's own damage to the last digit.
+    `earlier` has that model with the stress factor of each old gauge, after its last position.
     """
 
-    def __init__(self, connection: Connection, life_id: int, model: DamageModel) -> None:
+    def __init__(
+        self,
+        connection: Connection,
+        life_id: int,
+        model: DamageModel,
+        earlier: Sequence[tuple[bytes, DamageModel]] = (),
+    ) -> None:
+        self._earlier = earlier
         self._connection = connection
         self._life_id = life_id
         self.model = model
@@ -103,7 +113,13 @@ class SumTree:
         self, after: bytes = BEFORE_ALL, until: bytes = AFTER_ALL, *, spectrum: bool = True
     ) -> Summary:
         """The sum of the counted spans after one position, up to and including another."""
-        return Summary.sum(self.model, self._parts(LEVELS, after, until, spectrum))
+        parts: list[Iterable[Summary]] = []
+        for last, model in self._earlier:
+            if after < (last := min(last, until)):
+                stresses = SumTree(self._connection, self._life_id, model).total(after, last)
+                parts.append([replace(stresses, model=self.model)])
+                after = last
+        return Summary.sum(self.model, chain(*parts, self._parts(LEVELS, after, until, spectrum)))
 
     def left_out(self, after: bytes, until: bytes, state: SpanState) -> Summary:
         """The sum of spans that do not count."""

@@ -1,40 +1,50 @@
-"""The end of a transaction: each life that it touched gets its new total and status.
+"""The end of a transaction: each life that it touched gets its new total, timeline and status.
 
-A span that came in order is added to the life's running total. After any other change the total is
-read from the sum tree. History and alerts then follow, before the commit.
+A span that came in order is added to the life's running total and timeline. After any other change
+the total is read from the sum tree, and the timeline is revised. History and alerts then follow,
+before the commit.
 """
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import reduce
 from itertools import groupby
 from operator import add
 
+import numpy as np
 from sqlalchemy import select, update
 
 from fleetlife.life.drive_figures import median
 from fleetlife.life.margins import Margins
+from fleetlife.life.periods import PeriodLayout
 from fleetlife.life.projection import LifeProjection
+from fleetlife.life.rate_changes import LASTING_S
 from fleetlife.life.status import LifeStatus, Verdict
-from fleetlife.life.usage import Exposure
+from fleetlife.life.timeline import FinishedTimeline
+from fleetlife.life.usage import Exposure, measured_hours
 from fleetlife.summary import Summary, Usage
 from fleetlife.summary.codec import pack, unpack
 from fleetlife.units import DAY_S
 from fleetlife_server.database.schema import entries, lives, spans, vehicles
 from fleetlife_server.database.writes import AnyRow, stored_values, update_rows
-from fleetlife_server.ledger import Ledger, sum_tree
-from fleetlife_server.ledger.audit_log import EntryKind
-from fleetlife_server.ledger.drives import outdate_figures, store_figures
+from fleetlife_server.ledger import Ledger, Signature, sum_tree
+from fleetlife_server.ledger.audit_log import log_entry, note_effect
+from fleetlife_server.ledger.drives import store_figures
 from fleetlife_server.ledger.history_points import NewPoint, add_points, figures_of
 from fleetlife_server.ledger.positions import BEFORE_ALL
-from fleetlife_server.ledger.records import DriveRecord
-from fleetlife_server.ledger.rows import StoredLife, StoredSpot, StoredVehicle
-from fleetlife_server.ledger.spans import OVER_BY_S
+from fleetlife_server.ledger.records import ChangeSource, DriveRecord, EntryKind
+from fleetlife_server.ledger.rows import StoredLife, StoredVehicle
+from fleetlife_server.ledger.spans import OVER_BY_S, restate_spot
 from fleetlife_server.ledger.statuses import status_columns
-from fleetlife_server.ledger.transaction import PendingWork, SpotChange, Transaction
+from fleetlife_server.ledger.timelines import StoredTimeline
+from fleetlife_server.ledger.transaction import SpotChange, Transaction
 
 _LOAD_MARGIN_EVERY_S = DAY_S
+# By then, nothing more can be charged to the time before an inspection.
+_SETTLED_AFTER_S = 14 * DAY_S
 _WORST_FIRST = Verdict.SHORT, Verdict.UNKNOWN, Verdict.RELIABLE
 
 
@@ -43,27 +53,66 @@ def changing(ledger: Ledger, vehicle_ids: Collection[str], now_s: float) -> Iter
     """Change some vehicles in one transaction, together with all that follows from the change."""
     with ledger.write(vehicle_ids) as connection:
         transaction = Transaction(connection, vehicle_ids, now_s)
+        _upgrade(transaction)
         yield transaction
         _update_totals(transaction)
         if ledger.hook is not None:
             ledger.hook(connection, transaction.changes, now_s)
 
 
+def upgrade_vehicle(ledger: Ledger, vehicle: str, now_s: float) -> None:
+    """Give a vehicle from a ledger of 1.0.0 its timelines, unless it has them."""
+    with changing(ledger, [vehicle], now_s):
+        pass
+
+
+def _upgrade(transaction: Transaction) -> None:
+    """Build the timelines that lives from 1.0.0 lack, and log what that corrects."""
+    old = [
+        spot
+        for vehicle in transaction.vehicles.values()
+        for spot in vehicle.spots.values()
+        if any(life.is_from_1_0 for life in spot.lives)
+    ]
+    if not old:
+        return
+    before = {spot: (spot.current.damage or 0.0, spot.current.l_g or 0.0) for spot in old}
+    for spot in old:
+        restate_spot(transaction, spot)
+    _update_totals(transaction)
+    transaction.touched.clear()
+
+    why = "The upgrade charges service that no gauge saw, which fleetlife 1.0.0 left out."
+    by = Signature("fleetlife", why, transaction.now_s, ChangeSource.UPGRADE)
+    for spot, (life_used, l_g) in before.items():
+        life = spot.current
+        if not np.allclose((life_used, l_g), (life.damage or 0.0, life.l_g or 0.0), 1e-3, 0):
+            effect = {"unit": life.unit, "l_g_before": l_g or None, "l_g": life.l_g}
+            effect |= {"life_used_before": life_used, "life_used": life.damage}
+            about = {"spot": spot.name, "details": {"effects": {spot.name: effect}}}
+            log_entry(transaction, spot.vehicle, EntryKind.CORRECTION, by, **about)
+    transaction.entries.clear()
+
+
 def _update_totals(transaction: Transaction) -> None:
-    _add_to_running_totals(transaction)
+    updates = [_LifeUpdate(transaction, life) for life in transaction.touched]
+    # Each step is taken for all lives before the next, which the processor's caches make quicker.
+    for each in updates:
+        each.add_in_order()
+    for each in updates:
+        each.bring_up_to_date()
+    for each in updates:
+        each.consult_other_gauges()
+
     rows = []
     points: list[NewPoint] = []
-    for life, (spot, pending) in transaction.touched.items():
-        projection, load_margin = _update_total(transaction, spot, life, pending)
-        status = LifeStatus.of(projection, life.cracked)
-        life.risk, life.verdict = status.risk, status.verdict.value
-        rows.append(stored_values(life, lives) | status_columns(status))
-
-        ended = store_figures(transaction, spot, pending.ended_drives)
-        if life is spot.current:
-            points += _points(transaction, spot, pending, status, projection, load_margin)
-            change = _change(spot, pending, projection.summary, ended.get(life.id, []))
-            transaction.changes.spots.append(change)
+    for each in updates:
+        status = each.status()
+        rows.append(stored_values(each.life, lives) | status_columns(status))
+        ended = store_figures(transaction, each.spot, each.pending.ended_drives)
+        if each.life is each.spot.current:
+            points.extend(each.points(status))
+            transaction.changes.spots.append(each.change(ended.get(each.life.id, [])))
 
     for vehicle in transaction.vehicles.values():
         _rank(vehicle)
@@ -74,101 +123,168 @@ def _update_totals(transaction: Transaction) -> None:
     add_points(connection, points, transaction.now_s)
 
 
-def _add_to_running_totals(transaction: Transaction) -> None:
-    """Give each span that came in order the total up to it, and the projection of that.
+class _LifeUpdate:
+    """The steps by which one life follows what a transaction has done to it, in their order."""
 
-    Each step is taken for all lives before the next, which the processor's caches make a third
-    quicker than all steps for one life after another.
-    """
-    growing = [
-        (spot, life, in_order, _running_total(spot, life))
-        for life, (spot, pending) in transaction.touched.items()
-        if not pending.restated and (in_order := [one for one in pending.counted if one.in_order])
-    ]
-    added = []
-    for spot, life, in_order, total in growing:
-        for span in in_order:
-            total += span.summary
-            added.append((span, spot, life, total))
-    for span, spot, life, total in added:
-        span.projection = _project(transaction, spot, life, total, span.observed_days)
+    def __init__(self, transaction: Transaction, life: StoredLife) -> None:
+        self.life, (self.spot, self.pending) = life, transaction.touched[life]
+        self._transaction = transaction
+        self._criteria = self.spot.criteria_of(life)
+        self.pending.must_sum |= life.is_from_1_0
+        self._timeline = StoredTimeline(
+            transaction, self.spot, life, sound=not self.pending.must_sum
+        )
+        self._total = Summary.empty(self._criteria.model)
+        self._finished: FinishedTimeline | None = None
+        self._load_margin: float | None = None
+        overdue = transaction.now_s - life.summed_s > _LOAD_MARGIN_EVERY_S
+        self._exact = self.pending.restated or self.pending.wants_load_margin or overdue
 
+    def add_in_order(self) -> None:
+        """Add spans that all came in order. Each but the last gets its projection, for history."""
+        life, counted = self.life, self.pending.counted
+        if self.pending.must_sum:
+            return
+        if life.total is not None:
+            self._total = unpack(life.total, self._criteria.model)
+        for span in counted:
+            self._total += span.summary
+            life.place = life.place or self._total.governing
+            self._timeline.add(span)
+            if span is not counted[-1]:
+                span.projection = self._project(self._timeline.finished().exposure, exact=False)
 
-def _update_total(
-    transaction: Transaction, spot: StoredSpot, life: StoredLife, pending: PendingWork
-) -> tuple[LifeProjection, float | None]:
-    """Store a life's total, and give its projection, with the load margin where that is new."""
-    criteria, load_margin = spot.criteria_of(life), None
-    if pending.must_sum or life.loose_spans >= sum_tree.FAN_OUT:
-        transaction.tree(spot, life).rebuild()
-        life.loose_spans %= sum_tree.FAN_OUT
-    if pending.must_revisit_inspections:
-        _revisit_inspections(transaction, spot, life)
+    def bring_up_to_date(self) -> None:
+        """Sum the life again where that is needed, and revise its timeline."""
+        life, pending, timeline = self.life, self.pending, self._timeline
+        if pending.must_sum or self._exact or life.loose_spans >= sum_tree.FAN_OUT:
+            tree = self._transaction.tree(self.spot, life)
+            if pending.must_sum or life.loose_spans >= sum_tree.FAN_OUT:
+                tree.rebuild()
+                life.loose_spans %= sum_tree.FAN_OUT
+            if pending.must_sum or self._exact:
+                self._total = tree.total().under(self._criteria.model)
 
-    overdue = transaction.now_s - life.summed_s > _LOAD_MARGIN_EVERY_S
-    exact = pending.restated or pending.wants_load_margin or overdue
-    if pending.must_sum or exact:
-        whole = transaction.tree(spot, life).total()
-        projection = _project(transaction, spot, life, whole, life.observed_days, exact)
-    elif pending.counted and pending.counted[-1].projection:
-        projection = pending.counted[-1].projection
-    else:
-        total = _running_total(spot, life)
-        projection = _project(transaction, spot, life, total, life.observed_days)
-    if exact:
-        margins = Margins.of(projection)
-        load_margin = margins.load() if margins else None
-        life.load_margin, life.summed_s = load_margin, transaction.now_s
+        place, life.place = life.place, self._total.governing
+        if outdated := pending.outdated or bool(place and place != life.place):
+            timeline.outdate(self._total)
+        if pending.must_sum or outdated:
+            added = [(span.position, span.position) for span in pending.counted]
+            timeline.revise([*pending.changed, *added], anew=pending.anew or outdated)
+        timeline.store()
+        life.total = pack(self._criteria.for_total(self._total), exact=True)
+        self._finished = timeline.finished()
 
-    total, place = criteria.for_total(projection.summary), life.place
-    life.total, life.place = pack(total, exact=True), total.governing
-    if place and place != life.place:
-        outdate_figures(transaction, spot)
-    return projection, load_margin
+    def consult_other_gauges(self) -> None:
+        """Ask whether other gauges confirm the falls of the rate about which there may be news."""
+        assert self._finished
+        falls, revised = self._finished.falls, self.pending.must_sum
+        if not revised:
+            since_s = min((span.times[0] for span in self.pending.counted), default=math.inf)
+            recent_s = since_s - (LASTING_S if self._timeline.opened_day else DAY_S)
+            falls = tuple(fall for fall in falls if fall.lasting_s >= recent_s)
+        if (falls or revised) and self._timeline.confirm(falls, only_these=not revised):
+            self._finished = self._timeline.finished()
 
+    def status(self) -> LifeStatus:
+        """Judge the life, and bring its row, its inspections and the log up to date."""
+        assert self._finished
+        life, transaction = self.life, self._transaction
+        self._projection = projection = self._project(self._finished.exposure, self._exact)
+        if self._exact:
+            margins = Margins.of(projection)
+            self._load_margin = margins.load() if margins else None
+            life.load_margin, life.summed_s = self._load_margin, transaction.now_s
+        if self.pending.must_revisit_inspections or self._may_change_an_inspection(projection):
+            self._revisit_inspections(projection)
 
-def _running_total(spot: StoredSpot, life: StoredLife) -> Summary:
-    """A life's total as the last transaction left it."""
-    model = spot.criteria_of(life).model
-    return Summary.empty(model) if life.total is None else unpack(life.total, model)
+        status = LifeStatus.of(projection, life.cracked)
+        if transaction.entries and life is self.spot.current:
+            note_effect(transaction, self.spot, life, status)
+        life.risk, life.verdict, life.unit = status.risk, status.verdict.value, status.unit
+        life.l_g, life.damage = status.l_g, status.life_used
+        life.rate_changed_s = status.rate_changed_s
+        return status
 
+    def points(self, status: LifeStatus) -> Iterator[NewPoint]:
+        """A point of history for each span that was counted, or else one for any other change."""
+        life, counted = self.life, self.pending.counted
+        for span in counted:
+            statistics = span.summary.place.statistics
+            if span.projection:
+                figures = figures_of(LifeStatus.of(span.projection), span.projection, statistics)
+            else:
+                figures = figures_of(status, self._projection, statistics, self._load_margin)
+            yield NewPoint(self.spot.id, span.times[1], figures)
+        if self.pending.restated and not counted:
+            # Not at the present time, or a backlog that is still to come would lose its dates.
+            at_s = life.newest_s or life.started_s or self._transaction.now_s
+            figures = figures_of(status, self._projection, None, self._load_margin)
+            yield NewPoint(self.spot.id, at_s, figures)
 
-def _project(
-    transaction: Transaction,
-    spot: StoredSpot,
-    life: StoredLife,
-    total: Summary,
-    observed_days: float | None,
-    exact: bool = False,
-) -> LifeProjection:
-    criteria, operation = spot.criteria_of(life).criteria, transaction.operation(spot)
-    exposure = Exposure.of(total.usage, operation, criteria.prior_use, observed_days)
-    return LifeProjection.of(total, criteria, exposure, exact)
+    def change(self, ended: list[DriveRecord]) -> SpotChange:
+        """What the alerts are told."""
+        pending = self.pending
+        findings: Counter[str] = Counter()
+        for span in pending.counted:
+            findings.update(span.summary.findings)
+        return SpotChange(
+            self.spot.vehicle,
+            self.spot.name,
+            median(self._total.damage),
+            pending.restated,
+            self._transaction.signed,
+            findings,
+            reduce(add, (span.summary.usage for span in pending.counted), Usage()),
+            pending.newest,
+            ended,
+        )
 
+    def _project(self, exposure: Exposure, exact: bool) -> LifeProjection:
+        return LifeProjection.of(self._total, self._criteria.criteria, exposure, exact)
 
-def _revisit_inspections(transaction: Transaction, spot: StoredSpot, life: StoredLife) -> None:
-    """Work out anew the damage that a life had at each of its inspections."""
-    in_force = (
-        select(entries.c.id, entries.c.kind, entries.c.at_s)
-        .filter_by(life_id=life.id, withdrawn_by=None)
-        .order_by(entries.c.at_s, entries.c.id)
-    )
-    inspections = transaction.execute(in_force).all()
-    life.inspected_s = inspections[-1].at_s if inspections else None
-    life.cracked = any(inspection.kind == EntryKind.CRACK for inspection in inspections)
-    if not inspections:
-        return
+    def _may_change_an_inspection(self, projection: LifeProjection) -> bool:
+        """Whether the service that is estimated before an inspection may be charged otherwise."""
+        life, timeline, exposure = self.life, self._timeline, projection.exposure
+        if life.inspected_s is None or not exposure.estimated_hours:
+            return False
+        if timeline.changed_regime or life.rate_changed_s != exposure.assumptions.rate_changed_s:
+            return True
+        return timeline.opened_day and timeline.last_end_s < life.inspected_s + _SETTLED_AFTER_S
 
-    timeline = select(spans.c.position, OVER_BY_S).where(spans.c.life_id == life.id)
-    moments = transaction.execute(timeline.order_by(spans.c.position)).all()
-    tree = transaction.tree(spot, life)
-    for inspection in inspections:
-        stretches = _stretches_over_by(moments, inspection.at_s)
-        total = Summary.sum(tree.model, (tree.total(*stretch) for stretch in stretches))
-        then = _project(transaction, spot, life, total, life.observed_days, exact=True)
-        hours = {"hours": then.exposure.hours, "measured_hours": then.exposure.measured_hours}
-        seen = update(entries).filter_by(id=inspection.id)
-        transaction.execute(seen.values(hours | {"wear": then.quantiles.pack()}))
+    def _revisit_inspections(self, now: LifeProjection) -> None:
+        """Work out anew the damage that the life had at each of its inspections.
+
+        Damage that is only suspected, in doubted time, is not taken as survived.
+        """
+        life, transaction = self.life, self._transaction
+        in_force = (
+            select(entries.c.id, entries.c.kind, entries.c.at_s)
+            .filter_by(life_id=life.id, withdrawn_by=None)
+            .order_by(entries.c.at_s, entries.c.id)
+        )
+        inspections = transaction.execute(in_force).all()
+        life.inspected_s = inspections[-1].at_s if inspections else None
+        life.cracked = any(inspection.kind == EntryKind.CRACK for inspection in inspections)
+        if not inspections:
+            return
+
+        ends = select(spans.c.position, OVER_BY_S).where(spans.c.life_id == life.id)
+        moments = transaction.execute(ends.order_by(spans.c.position)).all()
+        tree, operation = transaction.tree(self.spot, life), transaction.operation(self.spot)
+        layout = PeriodLayout(
+            list(self._timeline.figures().values()), self._timeline.events, operation
+        )
+        for inspection in inspections:
+            stretches = _stretches_over_by(moments, inspection.at_s)
+            total = Summary.sum(tree.model, (tree.total(*stretch) for stretch in stretches))
+            counted = now.grid.evaluated(total.under(self._criteria.model))
+            earlier_hours, hours = layout.estimated_until(inspection.at_s)
+            damage = counted + now.per_hour * (now.grid.spread(earlier_hours) + hours)
+            then = replace(now, damage=damage).quantiles
+            measured = measured_hours(total.usage)
+            seen = {"wear": then.pack(), "hours": measured + hours, "measured_hours": measured}
+            transaction.execute(update(entries).filter_by(id=inspection.id).values(seen))
 
 
 def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple[bytes, bytes]]:
@@ -179,47 +295,6 @@ def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple
         if over:
             yield after, until
         after = until
-
-
-def _points(
-    transaction: Transaction,
-    spot: StoredSpot,
-    pending: PendingWork,
-    status: LifeStatus,
-    projection: LifeProjection,
-    load_margin: float | None,
-) -> Iterator[NewPoint]:
-    """A point of history for each span that was counted, or else one for any other change."""
-    for span in pending.counted:
-        statistics = span.summary.place.statistics
-        if span is pending.counted[-1] or span.projection is None:
-            figures = figures_of(status, projection, statistics, load_margin)
-        else:
-            figures = figures_of(LifeStatus.of(span.projection), span.projection, statistics)
-        yield NewPoint(spot.id, span.ended_s, figures)
-    if pending.restated and not pending.counted:
-        # Not at the present time, or a backlog that is still to come would lose its dates.
-        at_s = spot.current.newest_s or spot.current.started_s or transaction.now_s
-        yield NewPoint(spot.id, at_s, figures_of(status, projection, None, load_margin))
-
-
-def _change(
-    spot: StoredSpot, pending: PendingWork, total: Summary, ended: list[DriveRecord]
-) -> SpotChange:
-    findings: Counter[str] = Counter()
-    for span in pending.counted:
-        findings.update(span.summary.findings)
-    usage = reduce(add, (span.summary.usage for span in pending.counted), Usage())
-    return SpotChange(
-        spot.vehicle,
-        spot.name,
-        median(total.damage),
-        pending.restated,
-        findings,
-        usage,
-        pending.newest,
-        ended,
-    )
 
 
 def _rank(vehicle: StoredVehicle) -> None:

@@ -8,11 +8,13 @@ from typing import Any
 from sqlalchemy import Connection, Executable, Result, Table, bindparam, insert, select
 
 from fleetlife.life.projection import LifeProjection
+from fleetlife.material.model import damage_model
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary, Usage
 from fleetlife_server.database import schema
 from fleetlife_server.database.writes import AnyRow, Writes, stored_columns, stored_values
 from fleetlife_server.ledger.records import (
+    AuditEntry,
     ConflictRecord,
     DriveRecord,
     NotFoundError,
@@ -42,23 +44,33 @@ _NEW_LIFE = insert(schema.lives).returning(schema.lives.c.id)
 
 @dataclass(slots=True)
 class CountedSpan:
-    """A span that this transaction has counted. Only one in order gets a projection."""
+    """A span that this transaction has counted, with its start, its end and whether it is dated.
+
+    Only one in order gets a projection.
+    """
 
     summary: Summary
-    ended_s: float
-    observed_days: float | None
+    position: bytes
+    times: tuple[float, float, bool]
     in_order: bool
     projection: LifeProjection | None = None
 
 
 @dataclass(slots=True)
 class PendingWork:
-    """What has happened to a life in this transaction, and is still to be followed up."""
+    """What has happened to a life in this transaction, and is still to be followed up.
+
+    `changed` are ranges of positions whose spans came late, left or came back. `anew` says that the
+    whole timeline has to be made again, and `outdated` that all figures of its drives have to.
+    """
 
     counted: list[CountedSpan] = field(default_factory=list)
     newest: bool = False
     restated: bool = False
     must_sum: bool = False
+    changed: list[tuple[bytes, bytes]] = field(default_factory=list)
+    anew: bool = False
+    outdated: bool = False
     must_revisit_inspections: bool = False
     wants_load_margin: bool = False
     ended_drives: set[str] = field(default_factory=set)
@@ -69,7 +81,7 @@ class SpotChange:
     """A change to a spot's current life.
 
     `median_damage` is all that it has counted.
-    `restated` means that settings, a repair or an exclusion changed it, and not only reports.
+    `restated` means that something else than reports changed it, and `signed` that a person did.
     `findings` and `usage` are those of the new reports; `newest` says whether they reach past all
     earlier data. `drives` are those that have ended.
     """
@@ -78,6 +90,7 @@ class SpotChange:
     spot: str
     median_damage: float
     restated: bool = False
+    signed: bool = False
     findings: Counter[str] = field(default_factory=Counter)
     usage: Usage = field(default_factory=Usage)
     newest: bool = False
@@ -108,6 +121,9 @@ class Transaction:
         self.now_s = now_s
         self.writes = Writes(connection)
         self.changes = Changes()
+        # The entries of the log that this transaction has added, and those that a person signed.
+        self.entries: list[AuditEntry] = []
+        self.signed = False
         self.touched: dict[StoredLife, tuple[StoredSpot, PendingWork]] = {}
 
         # PostgreSQL cannot even compare a text with a NUL in it.
@@ -148,7 +164,12 @@ class Transaction:
         return parse_operation(self.vehicles[spot.vehicle].operation)
 
     def tree(self, spot: StoredSpot, life: StoredLife) -> SumTree:
-        return SumTree(self.connection, life.id, parse_criteria(spot.announced).model)
+        announced = parse_criteria(spot.announced)
+        earlier = [
+            (until, damage_model(announced.criteria.model_copy(update={"stress_factor": factor})))
+            for until, factor in spot.factors_until
+        ]
+        return SumTree(self.connection, life.id, announced.model, earlier)
 
     def pending(self, spot: StoredSpot, life: StoredLife) -> PendingWork:
         """The work that is pending for a life, which this marks as changed."""
@@ -156,8 +177,10 @@ class Transaction:
             self.touched[life] = spot, PendingWork()
         return self.touched[life][1]
 
-    def start_life(self, spot: StoredSpot, started_s: float | None) -> StoredLife:
-        life = StoredLife(0, started_s, summed_s=self.now_s)
+    def start_life(
+        self, spot: StoredSpot, started_s: float | None, prior_use: str | None
+    ) -> StoredLife:
+        life = StoredLife(0, started_s, prior_use=prior_use, summed_s=self.now_s)
         values = stored_values(life, schema.lives) | {"spot_id": spot.id}
         del values["id"]
         life.id = self.execute(_NEW_LIFE, values).scalar_one()

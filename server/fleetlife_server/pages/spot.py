@@ -71,7 +71,7 @@ def spot_page(
 
 def case_of(name: str, snapshot: SpotSnapshot) -> Case:
     """The spot as it stands today, with all that its charts need."""
-    assessment = snapshot.assessment(snapshot.criteria, Questions(load_curve=True))
+    assessment = snapshot.assessment(Questions(load_curve=True))
     basis = snapshot.summary, snapshot.criteria, snapshot.operation
     return Case(name, *basis, assessment, snapshot.gauge or {}, snapshot.cracked)
 

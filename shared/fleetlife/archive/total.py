@@ -1,6 +1,6 @@
 """The sum of many recordings: files become summaries side by side, and those add up in order."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
@@ -16,6 +16,8 @@ from fleetlife.material.model import damage_model
 from fleetlife.progress import show_progress
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary, codec
+from fleetlife.units import DAY_S
+from fleetlife.windowing import WindowSummaries
 
 # Clocks that give whole seconds, and rates that are a little off, make smaller overlaps.
 _HARMLESS_OVERLAP = timedelta(seconds=5)
@@ -34,7 +36,10 @@ class CountedFile:
 
 @dataclass(frozen=True)
 class Total:
-    """For each spot its summary, and the drives that this is the sum of, oldest first."""
+    """For each spot its summary, and the drives that this is the sum of, oldest first.
+
+    A drive of over 24 hours is in pieces of that length, as on the server.
+    """
 
     summaries: dict[str, Summary]
     drives: dict[str, list[DriveFigures]]
@@ -70,17 +75,17 @@ def add_up(
             )
 
         # The summaries are read back one at a time, so that any number fit in memory.
-        def packed(file: CountedFile, spot: str) -> bytes:
-            return bytes(journal.get("Counting", file.path)[0][spot])
+        def days(file: CountedFile, spot: str) -> list[bytes]:
+            return [bytes(day[spot]) for day in journal.get("Counting", file.path)[0]]
 
         for name, spot in vehicle.spots.items():
             model = damage_model(spot.criteria())
-            summaries = (codec.unpack(packed(file, name), model) for file in total.files)
-            total.summaries[name] = whole = Summary.sum(model, summaries)
-            total.drives[name] = [
-                _drive(file, codec.unpack(packed(file, name), model, spectrum=False), whole)
-                for file in total.files
-            ]
+            packed = (day for file in total.files for day in days(file, name))
+            whole = Summary.sum(model, (codec.unpack(day, model) for day in packed))
+            total.summaries[name], total.drives[name] = whole, []
+            for file in total.files:
+                parts = (codec.unpack(day, model, spectrum=False) for day in days(file, name))
+                total.drives[name] += _figures(file, parts, whole)
     if not total.files:
         first, *others = total.skipped
         also = f" (the other {len(others)} files failed too)" if others else ""
@@ -94,28 +99,51 @@ def _total_of_one(
 ) -> Total:
     """Count one file, which needs no name, no date and no journal."""
     first = vehicle.channels()[0]
+    days: list[WindowSummaries] = []
     with show_progress("Counting", "samples") as advance:
         whole = summarise(
             path,
             vehicle,
             start=start,
+            every_s=DAY_S,
+            on_window=days.append,
             on_block=lambda block: advance(len(block.traces[first].values)),
         )
     labels, notes = drive_labels(path, labels)
     file = CountedFile(path, whole.started_at, whole.duration_s, labels, whole.notes + notes)
-    drives = {spot: [_drive(file, each, each)] for spot, each in whole.summaries.items()}
+    drives = {
+        spot: list(_figures(file, (day.summaries[spot] for day in days), each))
+        for spot, each in whole.summaries.items()
+    }
     return Total(whole.summaries, drives, [file], [])
 
 
-def _count(vehicle: Vehicle, file: DriveFile) -> tuple[dict[str, bytes], float, list[str]]:
-    whole = summarise(file.path, vehicle, start=file.started_at)
-    packed = {spot: codec.pack(each, exact=True) for spot, each in whole.summaries.items()}
-    return packed, whole.duration_s, whole.notes
+def _count(vehicle: Vehicle, file: DriveFile) -> tuple[list[dict[str, bytes]], float, list[str]]:
+    """Each spot's packed summary for every 24 hours of a file, with its length and its notes."""
+    days = []
+
+    def keep(day: WindowSummaries) -> None:
+        days.append({spot: codec.pack(each, exact=True) for spot, each in day.summaries.items()})
+
+    whole = summarise(file.path, vehicle, start=file.started_at, every_s=DAY_S, on_window=keep)
+    return days, whole.duration_s, whole.notes
 
 
-def _drive(file: CountedFile, summary: Summary, whole: Summary) -> DriveFigures:
-    started_s = file.started_at.timestamp() if file.started_at else None
-    return DriveFigures.of(summary, file.labels, started_s, whole.governing)
+def _figures(file: CountedFile, days: Iterable[Summary], whole: Summary) -> Iterator[DriveFigures]:
+    """The figures of each 24 hours of a file. Without a date, it ended when it was last changed."""
+    dated = file.started_at is not None
+    start_s = file.started_at.timestamp() if file.started_at else _changed_s(file) - file.duration_s
+    for day in days:
+        end_s = start_s + day.usage.duration_s
+        yield DriveFigures.of(day, (start_s, end_s, dated), file.labels, whole.governing)
+        start_s = end_s
+
+
+def _changed_s(file: CountedFile) -> float:
+    try:
+        return file.path.stat().st_mtime
+    except OSError:
+        return file.duration_s
 
 
 def _note_overlaps(files: list[CountedFile]) -> None:

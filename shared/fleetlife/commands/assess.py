@@ -22,9 +22,8 @@ from fleetlife.commands.reading import (
     with_recording_keys,
 )
 from fleetlife.errors import InputError
-from fleetlife.life.assessment import assess as assess_spot
+from fleetlife.life.in_service import RecordedLife, assess_recordings
 from fleetlife.life.questions import Questions
-from fleetlife.life.results import Assessment
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.vehicle_file import load_vehicle
@@ -36,6 +35,14 @@ app = new_app()
 def assess(
     files: FilesArgument,
     config: ConfigOption,
+    in_service: Annotated[
+        bool,
+        typer.Option(
+            "--in-service",
+            help="The recordings are the vehicle's dated history, not a sample of its service. "
+            "Time that they lack is charged, as on the server.",
+        ),
+    ] = False,
     as_json: JsonFlag = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write a self-contained HTML report.")
@@ -64,37 +71,41 @@ def assess(
         scheduler=scheduler,
         jobs=jobs,
     )
-    assessments = {name: _assess(name, total, vehicle, questions) for name in vehicle.spots}
+    lives = {name: _assess(name, total, vehicle, questions, in_service) for name in vehicle.spots}
 
     if report:
-        _write_report(report, config, vehicle, total, assessments)
+        _write_report(report, config, vehicle, total, lives)
     if as_json:
-        print_json(_as_json(vehicle, total, assessments))
+        print_json(_as_json(vehicle, total, lives))
     else:
         from fleetlife.presentation.terminal import print_assessments
 
-        print_assessments(vehicle.id, assessments)
+        print_assessments(vehicle.id, {name: life.assessment for name, life in lives.items()})
     print_omissions(total)
 
 
-def _assess(name: str, total: Total, vehicle: Vehicle, questions: Questions | None) -> Assessment:
-    """No duty is learnt here: recordings may be only samples of a vehicle's service."""
+def _assess(
+    name: str, total: Total, vehicle: Vehicle, questions: Questions | None, in_service: bool
+) -> RecordedLife:
     try:
-        return assess_spot(
-            total.summaries[name],
-            vehicle.spots[name].criteria(),
-            vehicle.operation,
-            drives=total.drives[name],
-            questions=questions,
+        summary = total.summaries[name]
+        return assess_recordings(
+            vehicle, name, summary, total.drives, questions, in_service=in_service
         )
     except InputError as error:
         raise InputError(f"spots.{name}: {error}") from None
 
 
-def _as_json(vehicle: Vehicle, total: Total, assessments: dict[str, Assessment]) -> object:
+def _as_json(vehicle: Vehicle, total: Total, lives: dict[str, RecordedLife]) -> object:
+    timelines = {
+        name: [period.model_dump(mode="json") for period in life.periods]
+        for name, life in lives.items()
+        if life.exposure
+    }
     return {
         "vehicle": vehicle.id,
-        "spots": {name: each.model_dump(mode="json") for name, each in assessments.items()},
+        "spots": {name: life.assessment.model_dump(mode="json") for name, life in lives.items()},
+        **({"timelines": timelines} if timelines else {}),
         "recordings": [
             {
                 "file": str(entry.path),
@@ -110,7 +121,7 @@ def _as_json(vehicle: Vehicle, total: Total, assessments: dict[str, Assessment])
 
 
 def _write_report(
-    path: Path, config: Path, vehicle: Vehicle, total: Total, assessments: dict[str, Assessment]
+    path: Path, config: Path, vehicle: Vehicle, total: Total, lives: dict[str, RecordedLife]
 ) -> None:
     from fleetlife.presentation.case import Case
     from fleetlife.presentation.html import write_assessment_report
@@ -121,8 +132,10 @@ def _write_report(
             total.summaries[name],
             spot.criteria(),
             vehicle.operation,
-            assessments[name],
+            lives[name].assessment,
             gauge=spot.gauge_keys(),
+            exposure=lives[name].exposure,
+            periods=lives[name].periods,
         )
         for name, spot in vehicle.spots.items()
     ]

@@ -1,7 +1,8 @@
 """From counted damage and usage to the life distribution, the verdict and the margins.
 
-Start with `status`, which gives L_g, P_g and the verdict as one flat record. It rests on `usage`
-(hours, km and years), `projection` (the damage so far and the rate to come) and `fldf` (the life at
-any probability). `assessment` adds `margins`, `what_if` and `warnings` to make the whole result
-that users see, whose fields are in `results`. Nothing here reads a file or a clock.
+Start with `status`, which gives L_g, P_g and the verdict as one flat record. It rests on an
+exposure (`usage`), which for a vehicle in service comes from its `timeline`; on `projection`, the
+damage so far and the rate to come; and on `fldf`, the life at any probability. `assessment` adds
+`margins`, `what_if` and `warnings` to make the whole result that users see, whose fields are in
+`results`. Nothing here reads a file or a clock.
 """

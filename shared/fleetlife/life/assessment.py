@@ -45,18 +45,20 @@ def assess(
     criteria: Criteria,
     operation: Operation,
     *,
-    observed_days: float | None = None,
+    exposure: Exposure | None = None,
     drives: Sequence[DriveFigures] = (),
     questions: Questions | None = None,
     cracked: bool = False,
+    repaired: bool = False,
 ) -> Assessment:
     """Assess a summary, which is recomputed from its spectrum if another model made it.
 
+    `exposure` is that of the life's timeline; without it, the summary is a sample of service.
     `drives` are those that the summary is the sum of, oldest first. They give the scatter of the
     load and the lives per label. Raises InputError for a question that the record cannot answer.
     """
     questions = questions or Questions()
-    exposure = Exposure.of(summary.usage, operation, criteria.prior_use, observed_days)
+    exposure = exposure or Exposure.of(summary.usage, operation, criteria.prior_use, None)
     past = LifeProjection.of(summary, criteria, exposure, exact=True)
     summary, probabilities = past.summary, past.summary.model.probabilities.tolist()
     drives = [drive for drive in drives if drive.measured_hours and exposure.measured_hours]
@@ -68,6 +70,7 @@ def assess(
     result = Assessment(
         probabilities=probabilities,
         damage=damage.tolist(),
+        counted_damage=summary.damage.tolist(),
         usage=Service(hours=exposure.hours, km=exposure.used("km"), years=exposure.used("years")),
         life=Lives(**{u: [projection.life(u, p) for p in probabilities] for u in LIFE_UNITS}),
         remaining=Lives(
@@ -84,6 +87,7 @@ def assess(
             blind_hours=exposure.blind_hours,
             unlogged_hours=exposure.unlogged_hours,
             prior_hours=exposure.prior_hours,
+            doubted_hours=exposure.doubted_hours,
             damage=np.maximum(damage - summary.damage, 0.0).tolist(),
         ),
         place=summary.governing or None,
@@ -96,7 +100,7 @@ def assess(
         gassner=what_if.gassner_estimate(past, questions.gassner) if questions.gassner else None,
         simulation=simulate(past, questions.simulation) if questions.simulation else None,
     )
-    warnings = warnings_of(result, projection, drives, questions, cracked)
+    warnings = warnings_of(result, projection, drives, questions, cracked, repaired)
     return result.model_copy(update={"warnings": warnings})
 
 

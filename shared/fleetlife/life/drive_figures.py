@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.life.projection import LifeProjection
-from fleetlife.life.usage import UsageRate, mean_speed_kmh
+from fleetlife.life.usage import UsageRate, mean_speed_kmh, measured_hours
+from fleetlife.monitoring.findings import CLIPPING
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary, Usage
 from fleetlife.units import SECONDS_PER_HOUR
@@ -22,37 +23,47 @@ _MOST_RECENT_SHARE = 0.25
 
 
 class DriveFigures(Struct, frozen=True):
-    """What an assessment needs of one drive, offline and on the server alike.
+    """What an assessment needs of one drive, or of 24 hours of a longer one.
 
     `total` is its `summary.sums.total`: under every hypothesis, that is in proportion to its share
     of the life's damage. `largest_mpa` is the median entry of `sums.largest_mpa`, where the
-    hypothesis keeps one. `started_s` is Unix time, or None where no date can be trusted.
+    hypothesis keeps one. Its Unix times are only a guess unless it is `dated`. In `doubted_hours`,
+    which did `doubted_share` of the damage, the gauge had a fault that can hide damage.
     """
 
     usage: Usage
     total: Floats
     largest_mpa: float = 0.0
-    started_s: float | None = None
+    started_s: float = 0.0
+    ended_s: float = 0.0
+    dated: bool = False
+    doubted_hours: float = 0.0
+    doubted_share: float = 0.0
     labels: Mapping[str, str] = {}
 
     @classmethod
     def of(
         cls,
         summary: Summary,
+        times: tuple[float, float, bool] = (0.0, 0.0, False),
         labels: Mapping[str, str] | None = None,
-        started_s: float | None = None,
         place: str | None = None,
     ) -> "DriveFigures":
-        """The figures of a drive's summary, at the `place` that governs the whole life."""
+        """The figures of a summary at the `place` that governs the whole life.
+
+        `times` are its start, its end, and whether those can be trusted.
+        """
         if place is not None and place in summary.places and place != summary.governing:
             summary = replace(summary, places={place: summary.places[place]})
-        sums = summary.sums
+        usage, sums = summary.usage, summary.sums
         largest_mpa = median(sums.largest_mpa) if len(sums.largest_mpa) else 0.0
-        return cls(summary.usage, sums.total, largest_mpa, started_s, labels or {})
+        doubted = float(CLIPPING in summary.findings)
+        doubts = doubted * measured_hours(usage), doubted
+        return cls(usage, sums.total, largest_mpa, *times, *doubts, labels or {})
 
     @property
     def measured_hours(self) -> float:
-        return max(self.usage.duration_s - self.usage.blind_s, 0.0) / SECONDS_PER_HOUR
+        return measured_hours(self.usage)
 
     @property
     def distance_km(self) -> float:
@@ -66,11 +77,28 @@ def median(by_quantile: Floats) -> float:
     return float(by_quantile[len(by_quantile) // 2])
 
 
-def on_grid(by_quantile: Floats, quantiles: int) -> Floats:
+def _on_grid(by_quantile: Floats, quantiles: int) -> Floats:
     """Values from 1 % to 99 %, in as many equal steps as another model has."""
     if len(by_quantile) == quantiles:
         return by_quantile
     return np.interp(np.linspace(0, 1, quantiles), np.linspace(0, 1, len(by_quantile)), by_quantile)
+
+
+def fitted_to(drives: Sequence[DriveFigures], total: Floats) -> list[DriveFigures]:
+    """Drives that keep their shares, scaled to add up to the total under another model.
+
+    At a quantile where they did no damage, their shares are those of the nearest where they did.
+    """
+    if not drives:
+        return []
+    totals = np.array([_on_grid(drive.total, len(total)) for drive in drives])
+    harmed = np.flatnonzero(totals.sum(axis=0))
+    if len(harmed):
+        totals = totals[:, np.clip(np.arange(len(total)), harmed[0], harmed[-1])]
+    else:
+        totals = np.outer([drive.measured_hours for drive in drives], np.ones(len(total)))
+    totals *= total / np.maximum(totals.sum(axis=0), 1e-300)
+    return [structs.replace(drive, total=row) for drive, row in zip(drives, totals, strict=True)]
 
 
 def by_label(drives: Sequence[DriveFigures]) -> dict[str, list[DriveFigures]]:
@@ -144,7 +172,7 @@ class DriveShares:
 
     def _added(self, drives: Sequence[DriveFigures]) -> tuple[float, Floats]:
         quantiles = len(self.projection.summary.model.probabilities)
-        total = sum((on_grid(drive.total, quantiles) for drive in drives), np.zeros(quantiles))
+        total = sum((_on_grid(drive.total, quantiles) for drive in drives), np.zeros(quantiles))
         return sum(drive.measured_hours for drive in drives), total
 
     def _usage_rate(self, speed_kmh: float | None) -> UsageRate:

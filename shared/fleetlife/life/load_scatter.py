@@ -40,9 +40,9 @@ class RateScatter:
             return None
 
         groups = np.arange(len(drives))
-        starts_s = np.array([drive.started_s for drive in drives], dtype=float)
+        starts_s = np.array([drive.started_s for drive in drives])
         days = np.unique(starts_s // DAY_S, return_inverse=True)[1]
-        by_day = not np.isnan(starts_s).any() and days.max() + 1 >= _MANY_DAYS
+        by_day = all(drive.dated for drive in drives) and days.max() + 1 >= _MANY_DAYS
         if by_day:
             groups = days
         samples = int(groups.max()) + 1

@@ -41,12 +41,13 @@ class LifeProjection:
 
     @classmethod
     def of(cls, summary: Summary, criteria: Criteria, exposure: Exposure, exact: bool) -> Self:
-        """Project a spot that goes on as it was measured. `exact` tails need the spectrum."""
+        """Project a spot that goes on as its exposure says. `exact` tails need the spectrum."""
         summary = under(summary, criteria)
         grid = grid_for(summary.model, criteria.allowed_probability)
         counted = grid.evaluated(summary) if exact else grid.extended(summary)
         per_hour = counted / exposure.measured_hours if exposure.measured_hours else 0 * counted
-        damage = counted + per_hour * exposure.estimated_hours
+        damage = counted + per_hour * grid.spread(exposure.extra_hours)
+        per_hour = per_hour * grid.spread(exposure.future_factor)
         return cls(summary, criteria, exposure, grid, counted, damage, per_hour, exposure.rate)
 
     def with_counted(self, counted: Floats) -> Self:

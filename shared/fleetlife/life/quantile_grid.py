@@ -39,6 +39,9 @@ class QuantileGrid:
         self.z = self.model.quantiles.z
         self.inner = slice(below, below + len(model.probabilities))
         self._allowed_probability = allowed_probability
+        self._nearest_inner = np.clip(
+            np.arange(len(self.z)) - below, 0, len(model.probabilities) - 1
+        )
 
     def evaluated(self, summary: Summary) -> Floats:
         """A summary's damage, with both tails from its spectrum."""
@@ -66,9 +69,11 @@ class QuantileGrid:
         fall = last / next_to_last if next_to_last > _TINY else 0.0
         return np.concatenate([weaker, summary.damage, last * min(fall, 1.0) ** steps_above])
 
-    def spread(self, on_grid: Floats) -> Floats:
-        """Values of the grid, with the outermost held through the tails."""
-        return np.interp(self.z, self.z[self.inner], on_grid)
+    def spread(self, inner: Floats | float) -> Floats | float:
+        """Values at the model's probabilities, with the outermost held through the tails."""
+        if not isinstance(inner, np.ndarray) or len(inner) == 1:
+            return inner
+        return np.take(inner, self._nearest_inner)
 
     def _through_allowed(self, cycles: Cycles, lowest: float) -> Floats:
         damage = self._allowed_and_lowest.damage_of(cycles)

@@ -70,12 +70,14 @@ class Safety(GuaranteedLife):
 
 
 class Estimated(Result):
-    """The service that no gauge saw. It is charged at the measured rate, and is in the totals."""
+    """The service that no gauge saw. It is in the totals, at the nearest measured rate."""
 
     hours: float
     blind_hours: float
     unlogged_hours: float
     prior_hours: float
+    doubted_hours: float = 0.0
+    """Measured hours that may have done more damage than was counted. They are not in `hours`."""
     damage: list[float]
     """The part of the damage that is estimated, for each probability."""
 
@@ -181,6 +183,8 @@ class Assessment(Result):
     probabilities: list[float]
     """Of failure. Every other list without a stated order has one entry for each."""
     damage: list[float]
+    counted_damage: list[float] = Field(default_factory=list)
+    """The part of the damage that was counted, cycle by cycle."""
     usage: Service
     life: Lives
     """From new."""

@@ -32,7 +32,9 @@ class LifeStatus(Struct, frozen=True):
 
     `l_req` and `l_g` are in `unit`. `life_used` and the remaining life are at P_a. `risk` ranks
     spots, and is 1 or more just where the verdict is short. `speed_kmh` and `hours_per_day` hold
-    from now on.
+    from now on. `rate_change` is the factor of a lasting change of the damage rate that nobody has
+    explained; it began at `rate_changed_s`. `counted_used` is the part of `life_used` that a gauge
+    counted.
     """
 
     verdict: Verdict
@@ -46,6 +48,7 @@ class LifeStatus(Struct, frozen=True):
     l_g: float | None
     life_margin: float | None
     life_used: float
+    counted_used: float
     remaining_hours: float | None
     remaining_km: float | None
     remaining_years: float | None
@@ -55,6 +58,8 @@ class LifeStatus(Struct, frozen=True):
     years: float | None
     speed_kmh: float | None
     hours_per_day: float | None
+    rate_change: float | None
+    rate_changed_s: float | None
     quantiles: DamageQuantiles
 
     @classmethod
@@ -82,6 +87,7 @@ class LifeStatus(Struct, frozen=True):
             l_g=l_g,
             life_margin=margin,
             life_used=life_used,
+            counted_used=projection.at_p_a(projection.counted) / criteria.critical_damage,
             remaining_hours=0.0 if cracked else projection.remaining("hours", p_a),
             remaining_km=0.0 if cracked else projection.remaining("km", p_a),
             remaining_years=0.0 if cracked else projection.remaining("years", p_a),
@@ -91,6 +97,8 @@ class LifeStatus(Struct, frozen=True):
             years=exposure.used("years"),
             speed_kmh=projection.usage_rate.speed_kmh,
             hours_per_day=projection.usage_rate.hours_per_day,
+            rate_change=exposure.assumptions.rate_change,
+            rate_changed_s=exposure.assumptions.rate_changed_s,
             quantiles=projection.quantiles,
         )
 

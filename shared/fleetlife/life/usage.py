@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+from msgspec import Struct
+
+from fleetlife.arrays import Floats
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.quantities import Span
 from fleetlife.summary import Usage
@@ -83,11 +86,38 @@ def mean_speed_kmh(distance_km: float, duration_s: float, otherwise: float | Non
     return None
 
 
-@dataclass(frozen=True, slots=True)
-class Exposure:
-    """Operating hours by how they are known. All but the measured ones are charged by estimate.
+def measured_hours(usage: Usage) -> float:
+    """The hours in which the gauge was not blind. What rounding leaves over is none."""
+    hours = (usage.duration_s - usage.blind_s) / SECONDS_PER_HOUR
+    return hours if hours >= max(_LEAST_HOURS, 1e-9 * usage.duration_s / SECONDS_PER_HOUR) else 0.0
 
-    `whole` is false where some use is known of, but cannot be put into hours.
+
+class Assumptions(Struct, frozen=True):
+    """What a timeline has assumed, and the shares of the life's damage that rest on it.
+
+    `busy_factor` is the service as a multiple of the stated duty, while that is contradicted.
+    `rate_change` is the factor of a lasting change that still holds and that nobody has explained.
+    `fallen_since_s` is the start of the latest fall that is doubted, which may be over.
+    """
+
+    silent_days: float = 0.0
+    silent_hours: float = 0.0
+    silent_share: float = 0.0
+    busy_factor: float | None = None
+    duty_is_learnt: bool = False
+    rate_change: float | None = None
+    rate_changed_s: float | None = None
+    fallen_since_s: float | None = None
+    fallen_share: float = 0.0
+
+
+class Exposure(Struct, frozen=True):
+    """All the service that a life has seen, by how it is known, and how it goes on.
+
+    `whole` is false where some use is known of, but cannot be put into hours. `doubted_hours` are
+    among the measured ones. The life's damage is what was counted and `extra_hours` more at the
+    mean measured rate; from now on it grows at `future_factor` times that rate. A timeline gives
+    those two for each quantile.
     """
 
     rate: UsageRate
@@ -96,16 +126,23 @@ class Exposure:
     unlogged_hours: float
     prior_hours: float
     whole: bool
+    km: float | None
+    years: float | None
+    extra_hours: Floats | float
+    future_factor: Floats | float = 1.0
+    doubted_hours: float = 0.0
+    assumptions: Assumptions = Assumptions()
 
     @classmethod
     def of(
         cls, usage: Usage, operation: Operation, prior_use: Span | None, observed_days: float | None
     ) -> "Exposure":
+        """The exposure of a sample of service, as in the papers: one rate, and no calendar.
+
+        Without a stated duty, one is learnt if the sample covers a week of `observed_days`.
+        """
         speed_kmh = mean_speed_kmh(usage.distance_km, usage.distance_s, operation.average_speed)
-        logged_hours = usage.duration_s / SECONDS_PER_HOUR
-        measured_hours = logged_hours - usage.blind_s / SECONDS_PER_HOUR
-        if measured_hours < max(_LEAST_HOURS, 1e-9 * logged_hours):
-            measured_hours = 0.0
+        logged_hours, measured = usage.duration_s / SECONDS_PER_HOUR, measured_hours(usage)
         unlogged_hours = usage.unlogged_km / speed_kmh if speed_kmh else 0.0
 
         learnt = None
@@ -115,8 +152,10 @@ class Exposure:
 
         prior_hours = rate.hours_in(prior_use) if prior_use else 0.0
         whole = prior_hours is not None and bool(speed_kmh or not usage.unlogged_km)
-        blind_hours = logged_hours - measured_hours
-        return cls(rate, measured_hours, blind_hours, unlogged_hours, prior_hours or 0.0, whole)
+        unseen = logged_hours - measured, unlogged_hours, prior_hours or 0.0
+        hours, years_per_hour = measured + sum(unseen), rate.per_hour("years")
+        km, years = speed_kmh and speed_kmh * hours, years_per_hour and years_per_hour * hours
+        return cls(rate, measured, *unseen, whole, km, years, extra_hours=sum(unseen))
 
     @property
     def estimated_hours(self) -> float:
@@ -127,5 +166,6 @@ class Exposure:
         return self.measured_hours + self.estimated_hours
 
     def used(self, unit: LifeUnit) -> float | None:
-        per_hour = self.rate.per_hour(unit)
-        return per_hour and per_hour * self.hours
+        """The service so far."""
+        used: float | None = getattr(self, unit)
+        return used

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fleetlife.formatting import percent, plain
+from fleetlife.formatting import date_text, life_text, percent, plain, significant
 from fleetlife.life import gassner, load_scatter
 from fleetlife.life.drive_figures import DriveFigures, latest
 from fleetlife.life.margins import LOAD_MULTIPLES, MOST_S_N
@@ -27,6 +27,7 @@ _NOTABLE_ESTIMATED_SHARE = 1e-3
 _NOTABLE_OUTSIDE_SHARE = 0.1
 _NOTABLE_COARSE_SHARE = 0.5
 _NOTABLE_GATED_SHARE = 0.01
+_NEW_VEHICLE_KM = 5000.0
 _INCREDIBLE_LOAD_MARGIN = 50
 # One class of the spectrum either way. Only a slope m above 18 triples damage over that.
 _NEAR_LOAD = 1.03
@@ -39,11 +40,14 @@ def warnings_of(
     drives: Sequence[DriveFigures],
     questions: Questions,
     cracked: bool,
+    repaired: bool,
 ) -> list[Caveat]:
     """The warnings of an assessment, the gravest first."""
     summary, criteria = projection.summary, projection.criteria
     found = (
         *_of_failure(result, summary, cracked),
+        *_of_the_timeline(projection),
+        *_of_prior_use(result, projection, repaired),
         *_of_the_future(projection, criteria, questions),
         *_of_the_signal(projection, summary),
         *_of_a_negligible_load(result, summary),
@@ -74,6 +78,71 @@ def _of_failure(result: Assessment, summary: Summary, cracked: bool) -> _Found:
         )
     if result.safety.damage >= result.method.critical_damage:
         yield "life-used-up", "The life at the allowed probability is used up. Inspect the spot."
+
+
+def _of_the_timeline(projection: LifeProjection) -> _Found:
+    """What the timeline assumed, how much rests on it, and what settles it."""
+    exposure = projection.exposure
+    assumed = exposure.assumptions
+    if assumed.fallen_since_s is not None:
+        fall = "fell"
+        if assumed.rate_change and assumed.rate_change < 1:
+            fall = f"has been at {percent(assumed.rate_change)} of what it was"
+        yield (
+            "rate-fell",
+            f"The damage rate {fall} from {date_text(assumed.fallen_since_s)} on, as when a gauge "
+            f"comes unstuck, so the earlier rate is assumed, which makes "
+            f"{percent(assumed.fallen_share)} of the damage; check the gauge, and if it is sound, "
+            "record the change of service.",
+        )
+    if assumed.rate_change and assumed.rate_change > 1 and assumed.rate_changed_s:
+        yield (
+            "rate-rose",
+            f"The damage rate has been {significant(assumed.rate_change)} times what it was from "
+            f"{date_text(assumed.rate_changed_s)} on, and all of the remaining life is assumed to "
+            "go at that rate; check the route, payload and suspension, and record the change of "
+            "service if it is meant.",
+        )
+    if assumed.silent_days:
+        charged = (
+            f"the rest of it, {plain(assumed.silent_hours, 4)} h, is assumed to have been driven, "
+            f"which makes {percent(assumed.silent_share)} of the damage; replay"
+            if assumed.silent_hours
+            else "with no duty known, the life used is unknown; give the duty, replay"
+        )
+        yield (
+            "service-not-logged",
+            f"For {assumed.silent_days:,.0f} days under half of the duty was logged, and {charged} "
+            "the missing drives, or record a standstill if the vehicle did not drive.",
+        )
+    if assumed.busy_factor:
+        yield (
+            "duty-contradicted",
+            f"The vehicle has lately been driven {significant(assumed.busy_factor)} times its "
+            f"stated duty, so {significant(exposure.rate.hours_per_day)} hours a day are assumed, "
+            f"which makes the years ahead {percent(1 - 1 / assumed.busy_factor)} shorter; correct "
+            "the duty if that is how it is used.",
+        )
+
+
+def _of_prior_use(result: Assessment, projection: LifeProjection, repaired: bool) -> _Found:
+    """Warn where the odometer's first reading shows more use than the life has been given."""
+    odometer, exposure = projection.summary.usage.odometer, projection.exposure
+    if repaired or odometer is None or not exposure.rate.speed_kmh:
+        return
+    first_km, prior_km = odometer.first_km, exposure.prior_hours * exposure.rate.speed_kmh
+    if first_km - odometer.lead_km < max(_NEW_VEHICLE_KM, 2 * prior_km) or not exposure.whole:
+        return
+    given = f"only {life_text(prior_km, 'km')} of prior use" if prior_km else "no prior use"
+    life_km = projection.life("km", result.safety.p_a)
+    used = (
+        f", though that distance would use {percent(first_km / life_km)} of L_g" if life_km else ""
+    )
+    yield (
+        "prior-use-missing",
+        f"The odometer read {life_text(first_km, 'km')} at the first drive, and {given} is "
+        f"assumed{used}; set prior_use, or record when the part was fitted.",
+    )
 
 
 def _of_the_future(projection: LifeProjection, criteria: Criteria, questions: Questions) -> _Found:
@@ -115,10 +184,12 @@ def _of_the_signal(projection: LifeProjection, summary: Summary) -> _Found:
             "before the logger was fitted": exposure.prior_hours,
         }
         listed = (f"{plain(hours, 4)} h {how}" for how, hours in parts.items() if hours)
+        damage, counted = map(projection.at_p_a, (projection.damage, projection.counted))
+        share = 1 - counted / damage if damage else exposure.estimated_hours / exposure.hours
         yield (
             "estimated-damage",
-            f"{percent(exposure.estimated_hours / exposure.hours)} of the damage is estimated at "
-            f"the measured rate: {', '.join(listed)}.",
+            f"{percent(share)} of the damage is estimated at the measured rate: "
+            f"{', '.join(listed)}.",
         )
 
 
@@ -153,12 +224,12 @@ def _of_missing_figures(result: Assessment, projection: LifeProjection, summary:
         yield (
             "years-unknown",
             'Years are unknown: give a duty ("20 h/day", or "400 km/day" with a speed). '
-            "Without one, the server learns it from a week of reports.",
+            "Without one, the server and assess --in-service learn it from a week of dated drives.",
         )
     if not exposure.whole:
         yield (
             "use-unknown",
-            "The prior use or the unlogged distance cannot be put into hours without a speed or "
+            "The prior use or the unlogged service cannot be put into hours without a speed or "
             "duty. It is not in the damage, and the remaining life is unknown.",
         )
     if not exposure.measured_hours or not has_load(summary):

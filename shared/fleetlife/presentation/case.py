@@ -1,13 +1,15 @@
 """An assessment with what it was made from, and the charts and rows that show it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fleetlife.life.assessment import assess
+from fleetlife.life.periods import Period
 from fleetlife.life.projection import under
 from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
+from fleetlife.life.usage import Exposure
 from fleetlife.presentation import wording
 from fleetlife.presentation.charts.cycles import curve_chart, damage_by_amplitude, rainflow_matrix
 from fleetlife.presentation.charts.figure import Figure
@@ -36,6 +38,7 @@ class Case:
     """One spot, or one variant of it in a comparison.
 
     `gauge` holds the keys that turned its readings into stress. `cracked` is an inspection's word.
+    A life in service has the `exposure` and the `periods` of its timeline.
     """
 
     name: str
@@ -45,6 +48,8 @@ class Case:
     assessment: Assessment
     gauge: Mapping[str, object] = field(default_factory=dict)
     cracked: bool = False
+    exposure: Exposure | None = None
+    periods: Sequence[Period] = ()
 
     def method_rows(self) -> dict[str, str]:
         """The settings and the method, as rows from which the calculation can be repeated."""
@@ -66,7 +71,9 @@ class Case:
         load_curve = assessment.load_curve
         if load_curve is None:
             questions = Questions(load_curve=True)
-            load_curve = assess(summary, criteria, self.operation, questions=questions).load_curve
+            load_curve = assess(
+                summary, criteria, self.operation, exposure=self.exposure, questions=questions
+            ).load_curve
         return {
             "fldf": fldf_chart({self.name: assessment}, assessment),
             "projection": projection_chart(assessment),

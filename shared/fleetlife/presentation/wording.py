@@ -50,18 +50,25 @@ def verdict_sentence(assessment: Assessment) -> str:
     required = required_text(safety.l_req, safety.unit)
     chance = f"the chance of {failure} by then is {percent(safety.p_g)}"
     allowed = f"{percent(safety.p_a)} is allowed"
-    used_up = "; the guaranteed life is used up" if safety.damage >= method.critical_damage else ""
 
     if safety.reliable is False:
-        return f"Falls short of the required {required}: {chance}, and only {allowed}{used_up}."
-    if safety.reliable:
-        return f"Meets the required {required}: {chance}, and {allowed}{used_up}."
-    if safety.l_req is None and safety.l_g is not None:
-        return (
+        verdict = f"Falls short of the required {required}: {chance}, and only {allowed}."
+    elif safety.reliable:
+        verdict = f"Meets the required {required}: {chance}, and {allowed}."
+    elif safety.l_req is None and safety.l_g is not None:
+        verdict = (
             f"Lasts {guaranteed} with a {percent(safety.p_a)} chance of {failure}, "
-            f"and no life is required of it{used_up}."
+            "and no life is required of it."
         )
-    return f"There is no verdict yet, for the reason given in the warnings{used_up}."
+    else:
+        verdict = "There is no verdict yet, for the reason given in the warnings."
+    if safety.damage < method.critical_damage:
+        return verdict
+    if safety.reliable:
+        verdict = f"It did last the required {required}."
+    elif safety.reliable is None:
+        verdict = ""
+    return f"Its life at {percent(safety.p_a)} is used up: inspect it. {verdict}".rstrip()
 
 
 def name_of(key: str) -> str:

@@ -47,11 +47,12 @@ class Dating(IntEnum):
 
 
 class ExactSettings(Message, frozen=True):
-    """The tables that a server of 1.0.0 would refuse. They replace those of the same name."""
+    """What a server of 1.0.0 would refuse. It replaces the tables and keys of the same name."""
 
     spots: _Tables
     curves: _Tables
     gauges: _Tables
+    operation: _Table = {}
 
 
 class Announcement(Message, frozen=True):
@@ -80,6 +81,7 @@ class Hello(Message, frozen=True):
 
     `exact_settings` is the digest with the announcement's `exact` part, if it has one. It differs
     from the digest that a server of 1.0.0 kept, so an upgraded server asks for the announcement.
+    `live` tells an agent from a replay. A logger of 1.0.0 does not say which it is.
     """
 
     connection: Number
@@ -87,6 +89,7 @@ class Hello(Message, frozen=True):
     settings: Token
     announcement: Announcement | None = None
     exact_settings: Token | None = None
+    live: bool | None = None
 
 
 class Goodbye(Message, frozen=True):

@@ -163,6 +163,10 @@ class Gauge(Table):
         arrangement = self.section or self.rosette or self.hot_spot
         return arrangement.gauges if arrangement else ()
 
+    def shares_a_gauge(self, other: "Gauge") -> bool:
+        """Whether one faulty gauge would spoil both spots."""
+        return not {grid.channel for grid in self.grids}.isdisjoint(g.channel for g in other.grids)
+
     def channels(self) -> list[str]:
         """The channels that this spot reads. The first one sets its sample times."""
         helping = [self.dummy_channel, self.temperature_channel, self.validity_channel]

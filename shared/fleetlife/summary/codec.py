@@ -159,6 +159,11 @@ def unpack(data: bytes, model: DamageModel, *, spectrum: bool = True) -> Summary
         raise InputError(f"unreadable summary: {error}") from None
 
 
+def stress_factor_of(data: bytes) -> float:
+    """The stress factor that a summary was counted with. `unpack` must have accepted it."""
+    return _read_summary(data).stress_factor
+
+
 def has_sound_compact_spectra(data: bytes, model: DamageModel) -> bool:
     """Whether this model made the summary, and its spectra need not be built to be trusted."""
     try:

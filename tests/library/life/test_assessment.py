@@ -174,16 +174,10 @@ def test_two_samples_are_one_cycle():
 
 @pytest.mark.parametrize("vehicle", [{}, {"duty": "400 km/day"}])
 def test_without_a_duty_in_hours_years_and_their_verdict_are_unknown(vehicle):
-    result = judged(an_hour_of(SIGNAL), vehicle, observed_days=6.9)
+    result = judged(an_hour_of(SIGNAL), vehicle)
     assert (result.safety.reliable, result.safety.l_g, result.usage.years) == (None, None, None)
     assert result.life.hours[49] == approx(MEDIAN_HOURS)
     assert {"years-unknown", "km-unknown"} <= warnings_of(result).keys()
-
-
-def test_the_duty_is_learnt_from_a_week_unless_it_is_stated():
-    summary = an_hour_of(SIGNAL)
-    assert judged(summary, {}, observed_days=8).usage.years == approx(8 / 365.25)
-    assert judged(summary, observed_days=8).usage.years == approx(1 / HOURS_A_YEAR)
 
 
 def test_a_measured_speed_wins_over_the_stated_one():

@@ -21,7 +21,8 @@ def record(*drives, ask=None, **keys):
         for amplitude, km, _ in drives
     ]
     each = [
-        DriveFigures.of(summary, drive[2]) for summary, drive in zip(summaries, drives, strict=True)
+        DriveFigures.of(summary, labels=drive[2])
+        for summary, drive in zip(summaries, drives, strict=True)
     ]
     return judged(sum(summaries), ask=ask, drives=each, **IN_HOURS | keys)
 
@@ -44,7 +45,8 @@ def scattered(drives, deviation, a_day=None):
         DriveFigures(
             Usage(3600 / drives),
             share * summary.damage / drives,
-            started_s=a_day and 86400 * (i // a_day),
+            started_s=86400 * (i // (a_day or 1)),
+            dated=bool(a_day),
         )
         for i, share in enumerate(shares)
     ]

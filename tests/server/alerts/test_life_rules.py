@@ -128,6 +128,7 @@ def test_a_spot_that_stops_reporting_ages_while_the_others_go_on(fleet, dating):
     bus.drive(1.5 * HOURS_A_YEAR, life_years=2, dating=dating)
     bus.logger.spots = ("hinge",)
     fleet.now += 0.3 * YEAR
+    fleet.enter(f"{BUS}/spots/hinge/repairs")
 
     bus.drive(1, dating=dating)
 
@@ -241,7 +242,8 @@ def test_a_replayed_year_of_drives_sends_a_few_messages(fleet):
     bus = fleet.vehicle()
     fleet.now -= YEAR
     # Each harsh week takes the life below 5 years, and the next three take it back above.
-    weeks = [bus.record(140, life_years=1e6 if week % 4 else 1.36) for week in range(24)]
+    lives = [1e6 if week % 4 else 1.36 for week in range(24)]
+    weeks = [bus.record(140, life_years=years, dating=Dating.GUESSED) for years in lives]
     fleet.now += YEAR
     flips = 0
 

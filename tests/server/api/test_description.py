@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
+from support.ledgers import Logger
 from support.promises import assert_promised, field, fields, type_of
 from support.service import shared_app
 
@@ -70,9 +71,13 @@ def test_every_body_has_an_example_that_its_route_accepts(fleet, description):
     entry = fleet.enter("vehicles/bus/spots/weld/inspections", crack=False)
     fleet.vehicle("other").overload(200)
     values = PATH_VALUES | {"entry": entry["id"], "alert": fleet.alert("overload", "other")["id"]}
+    fleet.vehicle("eased").drive(12)
+    Logger(fleet.ledger, "eased", required_life="1 years").announce(fleet.now)
+    unsigned = {"vehicle": "eased", "entry": fleet.get("vehicles/eased/log")["items"][0]["id"]}
 
     for method, path, operation in operations(description):
         if body := operation.get("requestBody"):
+            chosen = values | unsigned if path.endswith("confirmation") else values
             example = example_of(body["content"]["application/json"]["schema"], description)
-            answer = fleet.client.request(method, path.format(**values), json=example)
+            answer = fleet.client.request(method, path.format(**chosen), json=example)
             assert answer.is_success, (path, answer.text)

@@ -140,11 +140,11 @@ def test_a_wrong_clock_changes_neither_damage_nor_the_order_of_drives(ledger, wr
 )
 def test_the_duty_is_learnt_from_trusted_dates_alone(ledger, keys, learnt, warned):
     logger = Logger(ledger, operation={}).announce()
-    logger.send(logger.report(PIECES[0], "first", days_ago=11, **keys))
-    logger.send(logger.report(PIECES[1], "second", days_ago=1, **keys))
+    for days_ago in (11, 6, 1):
+        logger.send(logger.report(PIECES[0], f"d{days_ago}", days_ago=days_ago, **keys))
 
     years = read_spot(ledger, "bus", "weld").assessment().usage.years
-    assert years == (pytest.approx(10 / 365, rel=2e-3) if learnt else None)
+    assert years == (pytest.approx(10.5 / 365, abs=0.6 / 365) if learnt else None)
     assert ("duty-from-recordings" in warnings_of(ledger)) == warned
 
 

@@ -34,8 +34,7 @@ def span_ends_s(ledger):
 
 def test_totals_what_if_duplicates_late_drives_and_exclusions_stay_exact(ledger, small_nodes):
     def what_if():
-        snapshot = read_spot(ledger, "bus", "weld")
-        return snapshot.assessment(snapshot.with_patch({"mean_stress": "swt"})).damage
+        return read_spot(ledger, "bus", "weld", patch={"mean_stress": "swt"}).assessment().damage
 
     logger = Logger(ledger).announce()
     first, late, third = (

@@ -13,6 +13,7 @@ from support import plain
 from support.ledgers import (
     DAY_S,
     NOW_S,
+    OPERATION,
     SIGNED,
     Logger,
     assert_holds,
@@ -89,7 +90,7 @@ def test_an_inspection_has_the_wear_of_its_day_as_the_past_changes(ledger):
         cycles = plain.count([sample for piece in pieces for sample in piece])
         assert wear_at(ledger, entry) == pytest.approx(plain.morrow_damage(cycles, 0.5), rel=1e-6)
 
-    logger = Logger(ledger).announce()
+    logger = Logger(ledger, operation=OPERATION | {"always_recorded": True}).announce()
     logger.send(*logger.drive(PIECES[2:], "second", **DATED))
     entry = record_inspection(ledger, "bus", "weld", SIGNED, crack=False, at_s=START_S + 750)
     assert_saw(PIECES[2:4])

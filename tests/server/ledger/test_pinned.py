@@ -106,12 +106,16 @@ def test_all_that_it_holds_can_be_read(pinned):
             "bus", "weld"
         ).life_used.warning == pytest.approx(0.7)
 
-    exclusion, _, inspection, repair = queries.list_entries(pinned, "bus")
+    *_, exclusion, _, inspection, repair = queries.list_entries(pinned, "bus")
     counted = [*pieces("folded"), *pieces("faulty"), *pieces("long")[1:], pieces("open")[0]]
     assert_holds(pinned, counted)
     assert_holds(pinned, pieces("worn"), life_id=repair.details["ended_life"])
     seen = plain.morrow_damage(plain.count(np.concatenate(pieces("folded")).tolist()), 0.5)
-    assert wear_at(pinned, inspection) == pytest.approx(seen, rel=1e-6)
+    # From the repair to the inspection, the duty of 20 h/day comes on top of a quarter of an hour.
+    rate = (
+        plain.morrow_damage(plain.count(np.concatenate(counted).tolist()), 0.5) * 12 / len(counted)
+    )
+    assert wear_at(pinned, inspection) == pytest.approx(seen + rate * (15 * 20 - 0.25), rel=0.02)
     assert (exclusion.drive, exclusion.who) == ("long", "workshop")
 
     assessment = read_spot(pinned, "bus", "weld").assessment()
@@ -119,13 +123,25 @@ def test_all_that_it_holds_can_be_read(pinned):
     assert [conflict.drive for conflict in queries.list_conflicts(pinned, "bus")] == ["recording"]
     assert [overload.peak_mpa for overload in queries.list_overloads(pinned, "bus")] == [410]
     assert "another calibration" in queries.list_refusals(pinned, "bus")[0].reason
-    assert HistoryStore(pinned).read("bus", "weld").items[-1]["hours"] == pytest.approx(
-        len(counted) / 12
-    )
+    history = HistoryStore(pinned).read("bus", "weld").items
+    assert pytest.approx(len(counted) / 12) in [point["hours"] for point in history]
 
     firing = {alert.rule for alert in list_alerts(pinned, AlertFilter(vehicle="bus")).items}
     assert firing >= {"overload", "data-conflict"} and events_after(pinned, 0, 1)
     assert len(list_tokens(pinned)) == len(list_targets(pinned)) == 1
+
+
+def test_the_log_says_by_how_much_the_upgrade_corrects_a_life(pinned):
+    tidy(pinned, NOW_S)
+    (correction,) = (one for one in queries.list_entries(pinned, "bus") if one.kind == "correction")
+    effect = correction.details["effects"]["weld"]
+    now = read_spot(pinned, "bus", "weld").assessment()
+
+    # 1.0.0 knew of 38 reports of 5 minutes. The life is 44 days old, at 20 h/day.
+    assert effect["life_used"] / effect["life_used_before"] == pytest.approx(
+        44 * 20 / (38 / 12), rel=0.1
+    )
+    assert effect["life_used"] == pytest.approx(now.safety.damage)
 
 
 def test_it_refuses_duplicates_and_takes_more(pinned):
@@ -135,7 +151,8 @@ def test_it_refuses_duplicates_and_takes_more(pinned):
     before, after = [*pieces("folded"), *pieces("faulty")], [*pieces("long"), *pieces("open")]
     assert_holds(pinned, before + after[1:])
 
-    withdraw(pinned, "bus", queries.list_entries(pinned, "bus")[0].id, SIGNED)
+    (exclusion,) = (one for one in queries.list_entries(pinned, "bus") if one.kind == "exclusion")
+    withdraw(pinned, "bus", exclusion.id, SIGNED)
     tidy(pinned, NOW_S + 31 * DAY_S)
     assert_holds(pinned, before + after)
 

@@ -53,8 +53,7 @@ def test_what_if_gives_what_the_change_would_and_stores_nothing(ledger):
     logger = Logger(ledger).announce()
     logger.send(*logger.drive(PIECES))
     keys = {"stress_factor": 1.2, "allowed_probability": "0.1 %"}
-    snapshot = read_spot(ledger, "bus", "weld")
-    asked = snapshot.assessment(snapshot.with_patch(keys))
+    asked = read_spot(ledger, "bus", "weld", patch=keys).assessment()
     assert_holds(ledger, PIECES)
 
     patch(ledger, **keys)
@@ -94,7 +93,8 @@ def test_settings_that_cannot_work_together_never_come_into_force(ledger):
 
 
 def test_older_drives_are_recomputed_afterwards_and_say_so_meanwhile(ledger, monkeypatch):
-    monkeypatch.setattr("fleetlife_server.ledger.drives.AT_ONCE", 1)
+    for module in ("drives", "timelines"):
+        monkeypatch.setattr(f"fleetlife_server.ledger.{module}.AT_ONCE", 1)
     logger = Logger(ledger).announce()
     logger.send(*(logger.report(p, f"d{n}", number=n, last=True) for n, p in enumerate(PIECES)))
     patch(ledger, stress_factor=2)

@@ -1,4 +1,9 @@
-"""Keep a life's damage at every quantile, and a drive's too."""
+"""Give each life room for a timeline, its own prior use, and its damage at every quantile.
+
+The timelines themselves are built from the spans afterwards, a vehicle at a time.
+"""
+
+import json
 
 import numpy as np
 import sqlalchemy as sa
@@ -18,20 +23,46 @@ def upgrade() -> None:
             table, sa.Column("verdict", sa.Text, nullable=False, server_default="unknown")
         )
     op.create_index("ix_vehicles_verdict", "vehicles", ["verdict"])
-    for column in ("speed_kmh", "hours_per_day"):
-        op.add_column("lives", sa.Column(column, sa.Double))
+    for name in ("speed_kmh", "hours_per_day", "counted_used", "rate_change", "rate_changed_s"):
+        op.add_column("lives", sa.Column(name, sa.Double))
+    for table, column in (
+        ("lives", sa.Column("prior_use", sa.Text)),
+        ("lives", sa.Column("unconfirmed", sa.JSON)),
+        ("lives", sa.Column("timeline", sa.LargeBinary)),
+        ("lives", sa.Column("open_day", sa.LargeBinary)),
+        ("spots", sa.Column("live", sa.Boolean, nullable=False, server_default=sa.false())),
+        ("spots", sa.Column("earlier_factors", sa.JSON, nullable=False, server_default="[]")),
+        ("loggers", sa.Column("live", sa.Boolean)),
+        ("loggers", sa.Column("held_back", sa.Boolean, nullable=False, server_default=sa.false())),
+    ):
+        op.add_column(table, column)
     op.create_table(
         "drive_days",
         sa.Column("life_id", sa.Integer, sa.ForeignKey("lives.id", name="fk_drive_days_life_id")),
         sa.Column("position", sa.LargeBinary),
-        sa.Column("drive", sa.Text, nullable=False),
+        sa.Column("started_s", sa.Double, nullable=False),
         sa.Column("figures", sa.LargeBinary, nullable=False),
+        sa.Column("next_figures", sa.LargeBinary),
+        sa.Column("timeline", sa.LargeBinary),
         sa.PrimaryKeyConstraint("life_id", "position", name="pk_drive_days"),
     )
+    for name, table, key, where in (
+        ("ix_drive_days_outdated", "drive_days", "life_id", "next_figures IS NOT NULL"),
+        ("ix_lives_old", "lives", "id", "timeline IS NULL AND total IS NOT NULL"),
+    ):
+        only = sa.text(where)
+        op.create_index(name, table, [key], sqlite_where=only, postgresql_where=only)
 
-    op.execute("UPDATE holdings SET outdated = TRUE, damage_sum = NULL, largest_mpa = NULL")
+    op.execute("UPDATE holdings SET damage_sum = NULL, largest_mpa = NULL")
+    op.execute("UPDATE loggers SET live = TRUE WHERE last_number IS NOT NULL")
+    op.execute(
+        "UPDATE spots SET live = TRUE WHERE EXISTS (SELECT 1 FROM holdings JOIN drives"
+        " ON drives.name = holdings.drive AND drives.vehicle = spots.vehicle"
+        " WHERE holdings.spot_id = spots.id AND drives.number IS NOT NULL)"
+    )
     op.execute(
         "UPDATE lives SET speed_kmh = km / NULLIF(hours, 0),"
+        " counted_used = COALESCE(damage * measured_hours / NULLIF(hours, 0), damage),"
         " hours_per_day = hours / NULLIF(years * 365.25, 0), verdict = CASE"
         " WHEN risk >= 1 THEN 'short' WHEN reliable THEN 'reliable' ELSE 'unknown' END"
     )
@@ -42,6 +73,53 @@ def upgrade() -> None:
     )
     for table in ("lives", "entries"):
         _convert_wear(table)
+    _assign_prior_use()
+    _drop_modulus_overrides()
+
+
+def _assign_prior_use() -> None:
+    """Give prior use to the life in which a person set it, or else to a spot's first."""
+    connection = op.get_bind()
+    set_in_life: dict[tuple[str, str], int | None] = {}
+    present: dict[tuple[str, str], int] = {}
+    log = "SELECT vehicle, spot, kind, details FROM entries WHERE withdrawn_by IS NULL ORDER BY id"
+    for vehicle, spot, kind, details in connection.execute(sa.text(log).columns(details=sa.JSON)):
+        if kind in ("repair", "replacement"):
+            present[vehicle, spot] = details["new_life"]
+        elif kind == "settings" and "prior_use" in details["patch"]:
+            is_set = details["patch"]["prior_use"] is not None
+            set_in_life[vehicle, spot] = present.get((vehicle, spot)) if is_set else None
+
+    first_lives = (
+        "SELECT lives.id, vehicle, name, criteria, announced FROM spots"
+        " JOIN lives ON spot_id = spots.id AND started_s IS NULL"
+    )
+    found = []
+    for first, vehicle, spot, *settings in connection.execute(sa.text(first_lives)):
+        in_force, announced = (json.loads(each).get("prior_use") for each in settings)
+        later = set_in_life.get((vehicle, spot))
+        uses = {first: announced, later: in_force} if later else {first: in_force}
+        found += [{"id": life, "use": use} for life, use in uses.items() if use]
+    if found:
+        connection.execute(sa.text("UPDATE lives SET prior_use = :use WHERE id = :id"), found)
+
+
+def _drop_modulus_overrides() -> None:
+    """Take back each modulus that was set over the one that had turned strain into stress."""
+    connection = op.get_bind()
+    stored = sa.text("SELECT id, overrides, criteria, announced FROM spots")
+    change = sa.text("UPDATE spots SET overrides = :overrides, criteria = :criteria WHERE id = :id")
+    change = change.bindparams(sa.bindparam("overrides", type_=sa.JSON))
+    outdate = sa.text("UPDATE holdings SET outdated = TRUE WHERE spot_id = :id")
+    for spot, overrides, criteria, announced in connection.execute(
+        stored.columns(overrides=sa.JSON)
+    ).all():
+        if overrides.pop("youngs_modulus", None) and (
+            modulus := json.loads(announced)["youngs_modulus"]
+        ):
+            criteria = json.dumps(json.loads(criteria) | {"youngs_modulus": modulus})
+            connection.execute(change, {"id": spot, "overrides": overrides, "criteria": criteria})
+            connection.execute(outdate, {"id": spot})
 
 
 def _convert_wear(table: str) -> None:
