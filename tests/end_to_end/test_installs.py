@@ -128,6 +128,26 @@ def test_make_demo_sets_up_a_fresh_clone_and_runs(repository, build, tmp_path):
     shutil.rmtree(tmp_path / "clone")
 
 
+def test_on_musl_the_embedded_broker_is_only_an_extra(environment, build, repository, tmp_path):
+    environment.install("setuptools")
+    call("git", "clone", repository, "clone", cwd=tmp_path)
+
+    def asks_for_broker(libc):
+        script = f"""
+import platform, setuptools.build_meta
+platform.libc_ver = lambda: ({libc!r}, "")
+setuptools.build_meta.prepare_metadata_for_build_wheel({str(tmp_path)!r})
+"""
+        call(environment.folder / "bin" / "python", "-c", script, cwd=tmp_path / "clone")
+        (folder,) = tmp_path.glob("*.dist-info")
+        lines = re.findall(r"Requires-Dist: iotcore.*", (folder / "METADATA").read_text())
+        shutil.rmtree(folder)
+        return ["extra" if "extra ==" in line else "always" for line in lines]
+
+    assert asks_for_broker("glibc") == ["always", "extra"]
+    assert asks_for_broker("") == ["extra"]
+
+
 def test_the_lean_logger_install_replays_a_drive_with_or_without_a_compiler(
     environment, build, serve, run, tmp_path
 ):

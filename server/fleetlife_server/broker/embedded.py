@@ -14,6 +14,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 
 from fleetlife.errors import InputError
@@ -55,6 +56,12 @@ def embedded_broker(host: str, port: int, passwords: Path | None = None) -> Iter
     Port 0 takes any free port. Where the file exists, every client needs a password. The broker
     is started again, on the same port, when it dies and when the file changes.
     """
+    if find_spec("iotcore") is None:
+        raise InputError(
+            "the embedded broker is not installed, as on systems for which it has no wheel. "
+            "Run another, such as Mosquitto, and use 'fleetlife serve --broker URL'; "
+            "or try pip install '.[broker]', which may need Rust"
+        )
     broker = _Broker(_address(host), port, passwords)
     closing = threading.Event()
     watcher = threading.Thread(target=broker.watch, args=[closing], name="broker", daemon=True)
