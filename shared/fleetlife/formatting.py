@@ -74,6 +74,21 @@ def percent(share: float | None) -> str:
     return f"{plain(value, 3)} %"
 
 
+def share_text(share: float) -> str:
+    """A share in per cent for a column of them, to one decimal: 43.1 %, 2.0 %."""
+    return "< 0.1 %" if 0 < share < 0.0005 else f"{100 * share:.1f} %"
+
+
+def seconds_text(time_s: float) -> str:
+    """A time within a recording, without its unit."""
+    return f"{time_s:,.2f}"
+
+
+def position_text(latitude: float | None, longitude: float | None) -> str:
+    """A position to a metre, as the search box of a map takes it: 49.74328, 13.37375."""
+    return UNKNOWN if latitude is None or longitude is None else f"{latitude:.5f}, {longitude:.5f}"
+
+
 def counted(number: int, noun: str) -> str:
     """A number of things: 1 vehicle, 12 vehicles."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

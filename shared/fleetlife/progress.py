@@ -4,9 +4,22 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 
 _QUIET_S = 1.0
 _LOG_EVERY_S = 30.0
+
+_is_shown = ContextVar("progress_is_shown", default=True)
+
+
+@contextmanager
+def progress_shown(shown: bool) -> Iterator[None]:
+    """Say whether the work in this block shows its progress."""
+    before = _is_shown.set(shown)
+    try:
+        yield
+    finally:
+        _is_shown.reset(before)
 
 
 @contextmanager
@@ -14,6 +27,9 @@ def show_progress(
     title: str, unit: str, total: int | None = None
 ) -> Iterator[Callable[[int], None]]:
     """Show a bar on a terminal, else a rare line. Gives the function that adds an amount done."""
+    if not _is_shown.get():
+        yield lambda amount: None
+        return
     on_terminal = sys.stderr.isatty()
     due_s = time.monotonic() + (_QUIET_S if on_terminal else _LOG_EVERY_S)
     done, bar = 0, None

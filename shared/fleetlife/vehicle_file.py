@@ -38,12 +38,17 @@ def load_vehicle(path: str | PathLike[str]) -> Vehicle:
         raise InputError(f"{path}: {error}{_hint(str(error), text)}") from None
     if not data:
         raise InputError(f"{path} holds no settings; 'fleetlife init RECORDING' writes some")
-    vehicle = validate(Vehicle, data, str(path), path.absolute().parent)
+    return vehicle_of(data, str(path), path.absolute().parent)
+
+
+def vehicle_of(tables: object, where: str, folder: Path) -> Vehicle:
+    """Check a vehicle's settings. Messages start with `where`, and paths from `folder`."""
+    vehicle = validate(Vehicle, tables, where, folder)
     for name, spot in vehicle.spots.items():
         try:
             damage_model(spot.criteria())
         except InputError as error:
-            raise InputError(f"{path}: spots.{name}: {error}") from None
+            raise InputError(f"{where}: spots.{name}: {error}") from None
     return vehicle
 
 

@@ -1,7 +1,7 @@
 """Cuts one drive into windows of summaries, for live drives and recordings alike."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from fleetlife.blocks import US_PER_S, Block, Channel
@@ -46,6 +46,15 @@ class WindowCutter:
             self._count(before)
             yield self._cut(last=False)
         self._count(block)
+
+    def cut_up(
+        self, blocks: Iterable[Block], on_block: Callable[[Block], object] = lambda block: None
+    ) -> Iterator[WindowSummaries]:
+        """The windows of a whole drive. `on_block` gets each block ahead of those it closes."""
+        for block in blocks:
+            on_block(block)
+            yield from self.feed(block)
+        yield from self.finish()
 
     def open_window(self) -> WindowSummaries | None:
         """The last window, were the drive to end now."""

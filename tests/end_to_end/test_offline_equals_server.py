@@ -81,7 +81,10 @@ def test_replay_and_server_give_the_assessment_of_assess(server, run, tmp_path, 
         weld = {"channel": "SG", **METHODS[name], **keys}
         config.write_text(tomlkit.dumps({"vehicle": vehicle, "spots": {"weld": weld}}))
         inputs = tmp_path / "drives", "--config", config
-        return run("assess", *inputs, "--json", *options).json["spots"]["weld"]
+        result = run("assess", *inputs, "--json", *options).json["spots"]["weld"]
+        # Only recordings have events.
+        assert result.pop("events")
+        return result
 
     required = {"required_life": f"{assess()['life']['hours'][23]:.6g} h"}
     offline = assess(**required)

@@ -46,9 +46,21 @@ def test_python_keeps_its_names_and_arguments():
     def arguments(function):
         return list(inspect.signature(function).parameters)
 
-    assert fleetlife.__all__ == ["InputError", "SpotMonitor", "Summary", "load_vehicle"]
+    assert {"InputError", "SpotMonitor", "Summary", "load_vehicle"} <= set(fleetlife.__all__)
     assert issubclass(fleetlife.InputError, ValueError)
     assert arguments(fleetlife.load_vehicle) == ["path"]
     assert arguments(fleetlife.SpotMonitor) == ["spot", "rate_hz", "unit"]
     assert arguments(fleetlife.SpotMonitor.feed) == ["self", "samples"]
     assert arguments(fleetlife.SpotMonitor.summary) == ["self"]
+
+
+def test_python_only_gains_names_and_arguments():
+    def promised(name):
+        yield name
+        if inspect.isfunction(function := getattr(fleetlife, name)):
+            for position, each in enumerate(inspect.signature(function).parameters.values()):
+                place = position if each.kind is each.POSITIONAL_OR_KEYWORD else "keyword"
+                yield f"{name} {place}: {each.replace(annotation=each.empty)}"
+
+    lines = (line for name in fleetlife.__all__ for line in promised(name))
+    assert_promised(PROMISED / "python.txt", lines)

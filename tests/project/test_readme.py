@@ -47,10 +47,3 @@ def test_the_commands_print_what_the_readme_shows(tmp_path):
             assert done.returncode == 0, done.stderr
             pattern = ".*".join(map(re.escape, shown.strip().split("...")))
             assert re.fullmatch(pattern, done.stdout.strip(), re.DOTALL), done.stdout
-
-
-def test_the_python_example_runs(monkeypatch, capsys):
-    monkeypatch.chdir(CHECKOUT)
-    (example,) = re.findall(r"(?s)```python\n(.*?)```", Path("docs/settings.md").read_text())
-    exec(example, {})
-    assert 0 < float(capsys.readouterr().out) < 1

@@ -33,6 +33,28 @@ def four_point(samples):
     return cycles, stack
 
 
+def closed_samples(samples):
+    """The numbers of the two samples of each closed cycle, and of those in the residue."""
+    turns = []
+    for number, sample in enumerate(samples):
+        if not math.isfinite(sample) or (turns and sample == samples[turns[-1]]):
+            continue
+        last = [samples[each] for each in turns[-2:]]
+        if len(last) == 2 and (sample > last[1]) == (last[1] > last[0]):
+            turns.pop()
+        turns.append(number)
+    pairs, stack = [], []
+    for number in turns:
+        stack.append(number)
+        while len(stack) >= 4:
+            a, b, c, d = (samples[each] for each in stack[-4:])
+            if not (min(a, d) <= min(b, c) and max(b, c) <= max(a, d)):
+                break
+            pairs.append((stack[-3], stack[-2]))
+            del stack[-3:-1]
+    return pairs, stack
+
+
 def count(samples, residue_rule="repeat"):
     """All cycles as (range, mean, count)."""
     cycles, residue = four_point(samples)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from fleetlife.archive.files import parse_labels
 from fleetlife.commands import EXIT_BAD_INPUT
 from fleetlife.commands.app import ConfigOption, new_app
 from fleetlife.commands.reading import (
@@ -17,7 +18,6 @@ from fleetlife.commands.reading import (
     SchedulerOption,
     SetOption,
     StartOption,
-    parse_labels,
     parse_start,
     with_recording_keys,
 )

@@ -12,10 +12,12 @@ from pathlib import Path
 from typing import Self
 
 from fleetlife.archive.workers import Workers
+from fleetlife.blocks import Channel
 from fleetlife.errors import InputError
+from fleetlife.locating.track import degrees_per_unit
 from fleetlife.protocol.messages import MAX_LABELS
 from fleetlife.recordings import ReadOptions, Recording, open_recording
-from fleetlife.recordings.content import Content, naming
+from fleetlife.recordings.content import Content, naming, without_name
 from fleetlife.recordings.formats import same_bytes
 from fleetlife.recordings.options import in_utc
 from fleetlife.settings.vehicle import Vehicle
@@ -117,6 +119,20 @@ def open_drive(path: Path, vehicle: Vehicle) -> Recording:
     return open_recording(path, read_options(vehicle))
 
 
+def select_channels(recording: Recording, vehicle: Vehicle) -> tuple[dict[str, Channel], list[str]]:
+    """The vehicle's channels in a recording, with notes. A drive counts without its position."""
+    try:
+        channels = recording.select(vehicle.channels())
+        for name in vehicle.vehicle.position_channels or ():
+            degrees_per_unit(channels[name])
+    except InputError as error:
+        if not vehicle.vehicle.position_channels:
+            raise
+        note = f"its positions are not known: {without_name(error, recording.path)}"
+        return recording.select(vehicle.channels(with_position=False)), [note]
+    return channels, []
+
+
 def content_name(path: Path, options: ReadOptions) -> str:
     """A name that stays the same when a file is moved, packed, or given other line ends."""
     digest = hashlib.sha256()
@@ -146,6 +162,19 @@ def parse_label(text: str) -> tuple[str, str] | None:
     """Split a label into its key and value. None if it is not of the `LABEL_FORM`."""
     match = _LABEL.fullmatch(text.lstrip())
     return (match[1], match[2]) if match and match[2].isprintable() else None
+
+
+def parse_labels(pairs: list[str] | None) -> dict[str, str]:
+    """The labels that a user gave as KEY=VALUE."""
+    labels: dict[str, str] = {}
+    for pair in pairs or []:
+        if (label := parse_label(pair.strip())) is None:
+            raise InputError(f"--label {pair[:80]!r}: {LABEL_FORM}")
+        if labels.setdefault(*label) != label[1]:
+            raise InputError(f"--label {label[0]} is given twice; a drive has one value for each")
+    if len(labels) > MAX_LABELS:
+        raise InputError(f"a drive may have at most {MAX_LABELS} labels")
+    return labels
 
 
 def list_drives(

@@ -1,11 +1,11 @@
 """Counts one recording, in one pass that its caller can cut into windows and watch."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from fleetlife.archive.files import open_drive, read_options
+from fleetlife.archive.files import open_drive, read_options, select_channels
 from fleetlife.blocks import Block, Channel
 from fleetlife.errors import InputError
 from fleetlife.recordings.content import naming, without_name
@@ -49,20 +49,12 @@ def summarise(
     It is one window, unless it is cut at each multiple of `every_s` of drive time, or at `cuts_us`.
     The callbacks get its channels first, then each block ahead of the windows that it closes.
     """
-    names = vehicle.channels()
     with open_drive(path, vehicle) as recording, naming(path):
-        channels = recording.select(names)
+        channels, notes = select_channels(recording, vehicle)
         cutter = WindowCutter(vehicle, channels, every_s, cuts_us)
         on_channels(channels)
-
-        def windows() -> Iterator[WindowSummaries]:
-            for block in recording.blocks(names):
-                on_block(block)
-                yield from cutter.feed(block)
-            yield from cutter.finish()
-
         parts: list[dict[str, Summary]] = []
-        for window in windows():
+        for window in cutter.cut_up(recording.blocks(channels), on_block):
             on_window(window)
             parts.append(window.summaries)
             if len(parts) == _WINDOWS_ADDED_AT_ONCE:
@@ -70,7 +62,8 @@ def summarise(
         if not parts:
             raise InputError("it holds no samples")
 
-        notes, started_at = recording.notes, start and in_utc(start, read_options(vehicle))
+        notes += recording.notes
+        started_at = start and in_utc(start, read_options(vehicle))
         try:
             started_at = started_at or (recording.started_at if recording.dated else None)
         except InputError as doubt:

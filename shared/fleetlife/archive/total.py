@@ -1,22 +1,30 @@
 """The sum of many recordings: files become summaries side by side, and those add up in order."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
+from fleetlife.archive.damage_maps import (
+    Detail,
+    join_maps,
+    maps_of_one,
+    pack_maps,
+    reread,
+    summarise_and_locate,
+)
 from fleetlife.archive.files import DriveFile, drive_labels, list_drives, read_options
-from fleetlife.archive.summaries import summarise
 from fleetlife.archive.workers import Skipped, Workers, file_state, open_journal
+from fleetlife.blocks import Block
 from fleetlife.errors import InputError
 from fleetlife.life.drive_figures import DriveFigures
+from fleetlife.locating.damage_map import DamageMap
 from fleetlife.material.model import damage_model
 from fleetlife.progress import show_progress
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary, codec
-from fleetlife.units import DAY_S
 from fleetlife.windowing import WindowSummaries
 
 # Clocks that give whole seconds, and rates that are a little off, make smaller overlaps.
@@ -39,12 +47,14 @@ class Total:
     """For each spot its summary, and the drives that this is the sum of, oldest first.
 
     A drive of over 24 hours is in pieces of that length, as on the server.
+    Where they were asked for, `maps` say when and where each spot's damage was done.
     """
 
     summaries: dict[str, Summary]
     drives: dict[str, list[DriveFigures]]
     files: list[CountedFile]
     skipped: list[Skipped]
+    maps: dict[str, DamageMap] = field(default_factory=dict)
 
 
 def add_up(
@@ -55,20 +65,22 @@ def add_up(
     start: datetime | None = None,
     scheduler: str | None = None,
     jobs: int | None = None,
+    detail: Detail = Detail.TOTALS,
+    resumable: bool = True,
 ) -> Total:
     """Count recordings. Of several, a bad one is skipped whole; if all are bad, this raises."""
     if len(paths) == 1 and not scheduler:
-        return _total_of_one(paths[0], vehicle, labels, start)
+        return _total_of_one(paths[0], vehicle, labels, start, detail)
 
     # The first file stands for the archive, so that adding later ones does not lose the journal.
     dbc_states = map(file_state, read_options(vehicle).dbc)
-    purpose = (vehicle.model_dump_json(), start, paths[0].resolve(), *dbc_states)
-    with open_journal(repr(purpose)) as journal:
+    purpose = (vehicle.model_dump_json(), start, detail, paths[0].resolve(), *dbc_states)
+    with open_journal(repr(purpose) if resumable else None) as journal:
         workers = Workers(scheduler, jobs, journal)
         total = Total({}, {}, [], workers.skipped)
         drives = list_drives(paths, vehicle, workers, start, labels)
-        results = workers.run("Counting", partial(_count, vehicle), drives)
-        for drive, (_, duration_s, notes) in results:
+        results = workers.run("Counting", partial(_count, vehicle, detail), drives)
+        for drive, (_, duration_s, notes, _) in results:
             started_at = drive.started_at if drive.dated else None
             total.files.append(
                 CountedFile(drive.path, started_at, duration_s, drive.labels, notes + drive.notes)
@@ -86,6 +98,13 @@ def add_up(
             for file in total.files:
                 parts = (codec.unpack(day, model, spectrum=False) for day in days(file, name))
                 total.drives[name] += _figures(file, parts, whole)
+        if detail and total.files:
+
+            def maps(path: Path) -> dict[str, bytes]:
+                return dict(journal.get("Counting", path)[3])
+
+            paths = [file.path for file in total.files]
+            total.maps.update(join_maps(paths, vehicle, total.summaries, detail, workers, maps))
     if not total.files:
         first, *others = total.skipped
         also = f" (the other {len(others)} files failed too)" if others else ""
@@ -95,38 +114,44 @@ def add_up(
 
 
 def _total_of_one(
-    path: Path, vehicle: Vehicle, labels: Mapping[str, str] | None, start: datetime | None
+    path: Path,
+    vehicle: Vehicle,
+    labels: Mapping[str, str] | None,
+    start: datetime | None,
+    detail: Detail,
 ) -> Total:
     """Count one file, which needs no name, no date and no journal."""
     first = vehicle.channels()[0]
     days: list[WindowSummaries] = []
     with show_progress("Counting", "samples") as advance:
-        whole = summarise(
-            path,
-            vehicle,
-            start=start,
-            every_s=DAY_S,
-            on_window=days.append,
-            on_block=lambda block: advance(len(block.traces[first].values)),
-        )
+
+        def on_block(block: Block) -> None:
+            advance(len(block.traces[first].values))
+
+        whole, maps = summarise_and_locate(path, vehicle, detail, start, days.append, on_block)
+        if detail:
+            read = partial(reread, path, vehicle)
+            maps = maps_of_one(read, vehicle, whole.summaries, detail, maps, on_block)
     labels, notes = drive_labels(path, labels)
     file = CountedFile(path, whole.started_at, whole.duration_s, labels, whole.notes + notes)
     drives = {
         spot: list(_figures(file, (day.summaries[spot] for day in days), each))
         for spot, each in whole.summaries.items()
     }
-    return Total(whole.summaries, drives, [file], [])
+    return Total(whole.summaries, drives, [file], [], maps)
 
 
-def _count(vehicle: Vehicle, file: DriveFile) -> tuple[list[dict[str, bytes]], float, list[str]]:
-    """Each spot's packed summary for every 24 hours of a file, with its length and its notes."""
+def _count(
+    vehicle: Vehicle, detail: Detail, file: DriveFile
+) -> tuple[list[dict[str, bytes]], float, list[str], dict[str, bytes]]:
+    """Each spot's packed summary for every 24 hours of a file; its length, notes and maps."""
     days = []
 
     def keep(day: WindowSummaries) -> None:
         days.append({spot: codec.pack(each, exact=True) for spot, each in day.summaries.items()})
 
-    whole = summarise(file.path, vehicle, start=file.started_at, every_s=DAY_S, on_window=keep)
-    return days, whole.duration_s, whole.notes
+    whole, maps = summarise_and_locate(file.path, vehicle, detail, file.started_at, keep)
+    return days, whole.duration_s, whole.notes, pack_maps(maps)
 
 
 def _figures(file: CountedFile, days: Iterable[Summary], whole: Summary) -> Iterator[DriveFigures]:

@@ -219,13 +219,16 @@ def file_state(path: Path) -> str:
 
 
 @contextmanager
-def open_journal(purpose: str) -> Iterator[Journal]:
-    """The journal of the run that `purpose` describes in full. Each version has its own."""
+def open_journal(purpose: str | None) -> Iterator[Journal]:
+    """The journal of the run that `purpose` describes in full. Each version has its own.
+
+    With no purpose it has no name on the disk, and nothing can resume from it.
+    """
     name = hashlib.sha256(ascii((__version__, purpose)).encode()).hexdigest()[:32]
     path = None
     try:
-        path = _journal_folder() / f"{name}.sqlite"
-        database = _connect(path)
+        path = _journal_folder() / f"{name}.sqlite" if purpose else None
+        database = _connect(path or "")
     except (OSError, RuntimeError, sqlite3.Error):
         # With no cache folder, or a damaged journal, the run works but cannot resume.
         database = _connect("")

@@ -32,6 +32,7 @@ COMMANDS = {
     "inspect": Command(_OFFLINE, "List a recording's channels, units, rates and ranges"),
     "init": Command(_OFFLINE, "Write a vehicle.toml to start from"),
     "count": Command(_OFFLINE, "Count the rainflow cycles of one channel"),
+    "severity": Command(_OFFLINE, "Compare recordings by equivalent range, with no curve"),
     "fit": Command(_OFFLINE, "Fit a probabilistic curve to fatigue tests"),
     "curves": Command(_OFFLINE, "List the weld classes of the design codes"),
     "assess": Command(_OFFLINE, "Life distribution and safety margins from recordings"),

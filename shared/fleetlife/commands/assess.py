@@ -1,13 +1,21 @@
 """`fleetlife assess`: the life distribution and safety margins that recordings show."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from fleetlife.archive import Total, add_up, find_recordings
+from fleetlife.archive import add_up, find_recordings
+from fleetlife.archive.damage_maps import Detail
+from fleetlife.archive.files import parse_labels
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.commands.inputs import print_omissions, report_inputs
+from fleetlife.commands.outputs import (
+    GeoJsonOption,
+    ReportOption,
+    TilesCreditOption,
+    TilesOption,
+    check_outputs,
+    print_omissions,
+)
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -17,16 +25,14 @@ from fleetlife.commands.reading import (
     SetOption,
     StartOption,
     parse_keys,
-    parse_labels,
     parse_start,
     with_recording_keys,
 )
-from fleetlife.errors import InputError
-from fleetlife.life.in_service import RecordedLife, assess_recordings
 from fleetlife.life.questions import Questions
+from fleetlife.presentation.terminal import print_assessment
 from fleetlife.settings.table import validate
-from fleetlife.settings.vehicle import Vehicle
 from fleetlife.vehicle_file import load_vehicle
+from fleetlife.workbench.assessments import assess_total, event_rows
 
 app = new_app()
 
@@ -44,9 +50,10 @@ def assess(
         ),
     ] = False,
     as_json: JsonFlag = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also write a self-contained HTML report.")
-    ] = None,
+    report: ReportOption = None,
+    geojson: GeoJsonOption = None,
+    tiles: TilesOption = None,
+    tiles_credit: TilesCreditOption = None,
     ask: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=VALUE", help="A further question, such as future_load=0.9."),
@@ -61,8 +68,10 @@ def assess(
     """Assess each spot of a vehicle from its recordings, added in the order of time."""
     vehicle = with_recording_keys(load_vehicle(config), sets, dbc)
     questions = validate(Questions, parse_keys("--ask", ask), "--ask") if ask else None
-    if report and not report.parent.is_dir():
-        raise InputError(f"--report {report}: there is no folder {report.parent}")
+    lacking = "latitude_channel and longitude_channel under [vehicle]"
+    check_outputs(
+        report, geojson, tiles, tiles_credit, "" if vehicle.vehicle.position_channels else lacking
+    )
     total = add_up(
         find_recordings(files),
         vehicle,
@@ -70,73 +79,17 @@ def assess(
         start=parse_start(start),
         scheduler=scheduler,
         jobs=jobs,
+        detail=Detail.CHARTS if report or geojson else Detail.EVENTS,
     )
-    lives = {name: _assess(name, total, vehicle, questions, in_service) for name in vehicle.spots}
+    result = assess_total(total, vehicle, questions, config, in_service=in_service)
 
     if report:
-        _write_report(report, config, vehicle, total, lives)
+        result.write_report(report, tiles, tiles_credit)
+    if geojson:
+        result.write_geojson(geojson)
     if as_json:
-        print_json(_as_json(vehicle, total, lives))
+        print_json(result.to_dict())
     else:
-        from fleetlife.presentation.terminal import print_assessments
-
-        print_assessments(vehicle.id, {name: life.assessment for name, life in lives.items()})
+        for name, spot in result.spots.items():
+            print_assessment(f"{vehicle.id} / {name}", spot, event_rows(spot))
     print_omissions(total)
-
-
-def _assess(
-    name: str, total: Total, vehicle: Vehicle, questions: Questions | None, in_service: bool
-) -> RecordedLife:
-    try:
-        summary = total.summaries[name]
-        return assess_recordings(
-            vehicle, name, summary, total.drives, questions, in_service=in_service
-        )
-    except InputError as error:
-        raise InputError(f"spots.{name}: {error}") from None
-
-
-def _as_json(vehicle: Vehicle, total: Total, lives: dict[str, RecordedLife]) -> object:
-    timelines = {
-        name: [period.model_dump(mode="json") for period in life.periods]
-        for name, life in lives.items()
-        if life.exposure
-    }
-    return {
-        "vehicle": vehicle.id,
-        "spots": {name: life.assessment.model_dump(mode="json") for name, life in lives.items()},
-        **({"timelines": timelines} if timelines else {}),
-        "recordings": [
-            {
-                "file": str(entry.path),
-                "started_at": entry.started_at and entry.started_at.isoformat(),
-                "duration_s": entry.duration_s,
-                "labels": entry.labels,
-                "notes": entry.notes,
-            }
-            for entry in total.files
-        ],
-        "skipped": [{"file": str(each.path), "reason": each.reason} for each in total.skipped],
-    }
-
-
-def _write_report(
-    path: Path, config: Path, vehicle: Vehicle, total: Total, lives: dict[str, RecordedLife]
-) -> None:
-    from fleetlife.presentation.case import Case
-    from fleetlife.presentation.html import write_assessment_report
-
-    cases = [
-        Case(
-            name,
-            total.summaries[name],
-            spot.criteria(),
-            vehicle.operation,
-            lives[name].assessment,
-            gauge=spot.gauge_keys(),
-            exposure=lives[name].exposure,
-            periods=lives[name].periods,
-        )
-        for name, spot in vehicle.spots.items()
-    ]
-    write_assessment_report(path, vehicle.id, cases, report_inputs(config, total))

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from fleetlife.archive import Total, add_up, find_recordings
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
-from fleetlife.commands.inputs import print_omissions, report_inputs
+from fleetlife.commands.outputs import print_omissions
 from fleetlife.commands.reading import (
     DbcOption,
     FilesArgument,
@@ -25,6 +25,7 @@ from fleetlife.errors import InputError
 from fleetlife.life.assessment import assess
 from fleetlife.life.results import Assessment
 from fleetlife.material.model import damage_model
+from fleetlife.presentation.inputs import report_inputs
 from fleetlife.presentation.terminal import print_comparison
 from fleetlife.settings.criteria import Criteria, Hypothesis, MeanStressRule, changed
 from fleetlife.settings.vehicle import Vehicle
@@ -69,7 +70,14 @@ def compare(
     }
 
     if report:
-        _write_report(report, report_inputs(config, total), vehicle, total, cases, results)
+        _write_report(
+            report,
+            report_inputs(config, total.files, total.skipped),
+            vehicle,
+            total,
+            cases,
+            results,
+        )
     if as_json:
         spots = {
             name: {title: result.model_dump(mode="json") for title, result in results[name].items()}

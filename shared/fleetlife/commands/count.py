@@ -5,35 +5,67 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from enum import StrEnum
+from pathlib import Path
 from typing import IO, Annotated
 
 import msgspec
 import numpy as np
 import typer
 
+from fleetlife.archive.channels import countable, with_time_or_without
 from fleetlife.arrays import Floats
+from fleetlife.blocks import US_PER_S
 from fleetlife.commands.app import JsonFlag, new_app
 from fleetlife.commands.reading import DbcOption, FileArgument, SetOption, print_notes, read_options
-from fleetlife.counting import Cycles, RainflowCounter, ResidueRule, residue_cycles
+from fleetlife.counting import ResidueRule
+from fleetlife.counting.timed import CYCLE_FIELDS, CycleRows, TimedCounter
 from fleetlife.errors import InputError
+from fleetlife.presentation.cycle_tables import (
+    CYCLES_CSV,
+    MATRIX_CSV,
+    as_mappings,
+    print_cycles,
+    write_cycles,
+    write_matrix,
+)
 from fleetlife.progress import show_progress
 from fleetlife.recordings import Recording, open_recording
 from fleetlife.recordings.content import naming
-from fleetlife.recordings.options import setting
 
 app = new_app()
 
-# The range between two such readings is still a finite number.
-_LARGEST_READING = 1e307
-_CLASSES = 10
-_CYCLES_AT_ONCE = 65_536
-_BYTES_OF_A_CYCLE = 3 * 8
+_BYTES_AT_ONCE = 65_536 * CYCLE_FIELDS.itemsize
 
 
 class Residue(StrEnum):
     HALF = "half"
     REPEAT = "repeat"
     NONE = "none"
+
+
+class _SpooledCycles:
+    """Cycles that wait on disk, since nothing is written until the whole file has been read."""
+
+    def __init__(self, spool: IO[bytes]) -> None:
+        self._spool = spool
+
+    def count(self, signal: Iterable[tuple[Floats, Floats | None]], rule: ResidueRule) -> int:
+        """Hold the cycles of these values and times, and no others. Gives the valid samples."""
+        self._spool.seek(0)
+        self._spool.truncate()
+        counter, samples = TimedCounter(), 0
+        with show_progress("Counting", "samples") as advance:
+            for values, times_s in signal:
+                samples += int(np.count_nonzero(~np.isnan(values)))
+                self._spool.write(counter.feed(countable(values), times_s).tobytes())
+                advance(len(values))
+        self._spool.write(counter.residue(rule).tobytes())
+        return samples
+
+    def __iter__(self) -> Iterator[CycleRows]:
+        self._spool.seek(0)
+        while data := self._spool.read(_BYTES_AT_ONCE):
+            yield np.frombuffer(data, CYCLE_FIELDS)
 
 
 @app.command()
@@ -46,42 +78,59 @@ def count(
     dbc: DbcOption = None,
     sets: SetOption = None,
     as_json: JsonFlag = False,
+    times: Annotated[
+        bool, typer.Option("--times", help="With --json, give each cycle's samples and times.")
+    ] = False,
+    cycles_csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write each cycle, with its times.")
+    ] = None,
+    matrix_csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the rainflow matrix.")
+    ] = None,
 ) -> None:
     """Count the rainflow cycles of one channel of a recording."""
-    # Nothing is printed until the whole file has been read, so the cycles wait on disk.
-    with tempfile.SpooledTemporaryFile(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE) as spool:
+    if times and not as_json:
+        raise InputError("--times needs --json; --cycles-csv FILE writes the times as a table")
+    for path, kind in ((cycles_csv, CYCLES_CSV), (matrix_csv, MATRIX_CSV)):
+        if path:
+            kind.check(path)
+
+    with tempfile.SpooledTemporaryFile(_BYTES_AT_ONCE) as spool:
+        cycles = _SpooledCycles(spool)
         with open_recording(file, read_options(sets, dbc)) as recording, naming(file):
-            samples = _count(recording.values(channel), residue.value, spool)
+            is_timed = bool(times or cycles_csv or not as_json)
+            samples, fault = _count(recording, channel, residue.value, cycles, is_timed)
             position = recording.position_of(channel)
             column = recording.columns[position]
             doubts = _doubts(recording, position, samples)
+        if fault and (times or cycles_csv):
+            doubts.append(f"its cycles have no times: {fault}")
         print_notes(file, [*recording.notes, *doubts])
+        if cycles_csv:
+            write_cycles(cycles_csv, cycles)
+        if matrix_csv:
+            write_matrix(matrix_csv, cycles)
         if as_json:
-            _print_json(samples, residue, spool)
+            _print_json(samples, residue, cycles, times)
         else:
             unit = f" [{column.unit}]" if column.unit else ""
             print(f"{column.name}{unit}: {samples:,} samples, residue counted as {residue}")
-            _print_classes(spool)
+            print_cycles(cycles)
 
 
-def _count(signal: Iterable[Floats], rule: ResidueRule, spool: IO[bytes]) -> int:
-    def keep(cycles: Cycles) -> None:
-        spool.write(np.column_stack([2 * cycles.amplitude, cycles.mean, cycles.count]).tobytes())
+def _count(
+    recording: Recording, channel: str, rule: ResidueRule, cycles: _SpooledCycles, is_timed: bool
+) -> tuple[int, str | None]:
+    """Count, with times if they are wanted and can be had. Gives the samples, and why not."""
 
-    counter = RainflowCounter()
-    samples = 0
-    with show_progress("Counting", "samples") as advance:
-        for values in signal:
-            if len(huge := np.unique(values[np.abs(values) > _LARGEST_READING])):
-                raise InputError(
-                    f"it has the reading {huge[0]}, too large to count; if that means none, "
-                    + setting("missing", str(huge[:4].tolist()))
-                )
-            samples += int(np.count_nonzero(~np.isnan(values)))
-            keep(counter.feed(values))
-            advance(len(values))
-    keep(residue_cycles(counter.residue, rule))
-    return samples
+    def timed() -> int:
+        traces = (block.traces[channel] for block in recording.blocks([channel]))
+        return cycles.count(((each.values, each.times_us / US_PER_S) for each in traces), rule)
+
+    def untimed() -> int:
+        return cycles.count(((values, None) for values in recording.values(channel)), rule)
+
+    return with_time_or_without(recording, timed, untimed) if is_timed else (untimed(), None)
 
 
 def _doubts(recording: Recording, position: int, samples: int) -> list[str]:
@@ -97,34 +146,9 @@ def _doubts(recording: Recording, position: int, samples: int) -> list[str]:
     return []
 
 
-def _spooled(spool: IO[bytes]) -> Iterator[Floats]:
-    """The cycles in the spool, as rows of range, mean and count."""
-    spool.seek(0)
-    while data := spool.read(_CYCLES_AT_ONCE * _BYTES_OF_A_CYCLE):
-        yield np.frombuffer(data).reshape(-1, 3)
-
-
-def _print_json(samples: int, residue: Residue, spool: IO[bytes]) -> None:
+def _print_json(samples: int, residue: Residue, cycles: _SpooledCycles, times: bool) -> None:
     sys.stdout.write(f'{{"samples": {samples}, "residue": "{residue}", "cycles": [')
-    for number, rows in enumerate(_spooled(spool)):
-        cycles = [{"range": row[0], "mean": row[1], "count": row[2]} for row in rows.tolist()]
-        sys.stdout.write("," * bool(number) + msgspec.json.encode(cycles)[1:-1].decode())
+    for number, rows in enumerate(cycles):
+        listed = as_mappings(rows if times else rows[["range", "mean", "count"]])
+        sys.stdout.write("," * bool(number) + msgspec.json.encode(listed)[1:-1].decode())
     print("]}")
-
-
-def _print_classes(spool: IO[bytes]) -> None:
-    largest = max((float(rows[:, 0].max()) for rows in _spooled(spool)), default=0.0)
-    if not largest:
-        print("No cycles.")
-        return
-    edges = np.linspace(0, largest, _CLASSES + 1)
-    counts = np.zeros(_CLASSES)
-    for rows in _spooled(spool):
-        counts += np.histogram(rows[:, 0], edges, weights=rows[:, 2])[0]
-    print(f"{counts.sum():,.1f} cycles, largest range {largest:.6g}\n")
-    print(f"{'range from':>12} {'to':>12} {'cycles':>14} {'this or larger':>16}")
-    for index in reversed(range(_CLASSES)):
-        print(
-            f"{edges[index]:>12.4g} {edges[index + 1]:>12.4g} "
-            f"{counts[index]:>14,.1f} {counts[index:].sum():>16,.1f}"
-        )

@@ -80,9 +80,7 @@ def with_recording_keys(
     vehicle: "Vehicle", sets: list[str] | None, dbc: list[Path] | None = None
 ) -> "Vehicle":
     """Overrule a vehicle's [recordings] with the command line."""
-    given = _recordings_table(sets, dbc)
-    changes = {key: getattr(given, key) for key in given.model_fields_set}
-    return vehicle.model_copy(update={"recordings": vehicle.recordings.model_copy(update=changes)})
+    return vehicle.with_recordings(_recordings_table(sets, dbc))
 
 
 def _recordings_table(sets: list[str] | None, dbc: list[Path] | None) -> "RecordingOptions":
@@ -90,21 +88,6 @@ def _recordings_table(sets: list[str] | None, dbc: list[Path] | None) -> "Record
     from fleetlife.settings.table import validate
 
     return validate(RecordingOptions, recording_keys(sets, dbc), "--set", Path.cwd())
-
-
-def parse_labels(pairs: list[str] | None) -> dict[str, str]:
-    from fleetlife.archive.files import LABEL_FORM, parse_label
-    from fleetlife.protocol.messages import MAX_LABELS
-
-    labels: dict[str, str] = {}
-    for pair in pairs or []:
-        if (label := parse_label(pair.strip())) is None:
-            raise InputError(f"--label {pair[:80]!r}: {LABEL_FORM}")
-        if labels.setdefault(*label) != label[1]:
-            raise InputError(f"--label {label[0]} is given twice; a drive has one value for each")
-    if len(labels) > MAX_LABELS:
-        raise InputError(f"a drive may have at most {MAX_LABELS} labels")
-    return labels
 
 
 def parse_start(text: str | None) -> datetime | None:

@@ -7,6 +7,8 @@ residue, so all innermost cycles can be closed in one pass over an array.
 
 The residue is the turning points that have not closed. It is carried from block to block, kept to
 a bounded length, and counted by a rule only when a result is asked for.
+
+The kernel gives only the size of each cycle. `pair_up` gives its samples too, in NumPy.
 """
 
 from collections.abc import Sequence
@@ -73,6 +75,17 @@ class Cycles(Struct, frozen=True):
 _NONE = Cycles(np.empty(0), np.empty(0), np.empty(0))
 
 
+class Pairs(Struct, frozen=True):
+    """Cycles as the indices of their two turning points in a signal, the earlier one first."""
+
+    first: Integers
+    second: Integers
+    each_counts: float = 1.0
+
+    def cycles(self, signal: Floats) -> Cycles:
+        return Cycles.between(signal[self.first], signal[self.second], self.each_counts)
+
+
 class RainflowCounter:
     """Counts a signal that comes in blocks, and keeps only the points that have not closed."""
 
@@ -91,59 +104,83 @@ def close_cycles(signal: Floats) -> tuple[Cycles, Floats]:
     if native.path != native.NUMPY:
         amplitudes, means, left = native.kernel.close_cycles(native.contiguous(signal))
         return Cycles.from_bytes(amplitudes, means), np.frombuffer(left)
-    points = _turning_points(signal)
-    closed = []
-    while len(points) >= _FEWEST_POINTS_FOR_A_PASS:
-        starts = _innermost(points)
-        closed.append(Cycles.between(points[starts], points[starts + 1]))
-        points = np.delete(points, np.concatenate([starts, starts + 1]))
-        if len(starts) < _LEAST_SHARE_OF_A_PASS * len(points):
+    pairs, residue = pair_up(signal)
+    return pairs.cycles(signal), signal[residue]
+
+
+def pair_up(signal: Floats) -> tuple[Pairs, Integers]:
+    """Where in a signal its closed cycles and its residue are.
+
+    Of equal turning points, those pair up that a counter taking one at a time would pair.
+    """
+    indices = turning_points(signal)
+    # With the valleys negated, a larger value lies further out, for peaks and valleys alike.
+    heights = signal[indices]
+    if len(heights) > 1:
+        heights[int(heights[0] > heights[1]) :: 2] *= -1
+    firsts, seconds = [], []
+    while len(indices) >= _FEWEST_POINTS_FOR_A_PASS:
+        starts = _innermost(heights)
+        firsts.append(indices[starts])
+        seconds.append(indices[starts + 1])
+        stays = np.ones(len(indices), bool)
+        stays[starts] = stays[starts + 1] = False
+        staying = np.flatnonzero(stays)
+        indices, heights = indices[staying], heights[staying]
+        if len(starts) < _LEAST_SHARE_OF_A_PASS * len(indices):
             break
-    cycles, residue = _close_on_a_stack(points)
-    return Cycles.concatenate([*closed, cycles]), residue
+    first, second, left = (indices[each] for each in _close_on_a_stack(heights.tolist()))
+    return Pairs(np.concatenate([*firsts, first]), np.concatenate([*seconds, second])), left
 
 
-def _turning_points(signal: Floats) -> Floats:
-    values = signal[np.isfinite(signal)]
-    if len(values) > 1:
-        values = values[np.concatenate([[True], values[1:] != values[:-1]])]
-    if len(values) > 2:
-        rising = values[1:] > values[:-1]
-        values = values[np.concatenate([[True], rising[1:] != rising[:-1], [True]])]
-    return values
+def turning_points(signal: Floats) -> Integers:
+    """The indices of a signal's turning points. Of equal neighbours, the first is the point."""
+    usable = np.isfinite(signal)
+    if not usable.all():
+        indices = np.flatnonzero(usable)
+        return indices[turning_points(signal[indices])]
+    moves = signal[1:] != signal[:-1]
+    if not moves.all():
+        indices = np.flatnonzero(np.concatenate([[True], moves]))
+        return indices[turning_points(signal[indices])]
+    rising = signal[1:] > signal[:-1]
+    turns = np.ones(len(signal), bool)
+    turns[1:-1] = rising[1:] != rising[:-1]
+    return np.flatnonzero(turns)
 
 
-def _innermost(points: Floats) -> Integers:
-    """Where the pairs start that close now, no two of them sharing a point."""
-    before, first, second, after = points[:-3], points[1:-2], points[2:-1], points[3:]
-    closes = np.where(
-        first > second,
-        (before <= second) & (after >= first),
-        (before >= second) & (after <= first),
-    )
-    # Neighbouring pairs both close only when they are equal; such a run gives every other one.
-    closes[1::2] &= ~closes[:-1:2]
-    closes[2::2] &= ~closes[1:-1:2]
-    return np.flatnonzero(closes) + 1
+def _innermost(heights: Floats) -> Integers:
+    """Where the pairs start that close now, no two of them sharing a point.
+
+    A pair closes if its step is shorter than the step before, and no longer than the step after.
+    In a run of equal steps, every other one after such a pair closes too.
+    """
+    shorter, equal = heights[2:] < heights[:-2], heights[2:] == heights[:-2]
+    opens = shorter.copy()
+    if np.count_nonzero(equal) > _LEAST_SHARE_OF_A_PASS * len(heights):
+        # Nothing closes ahead of the first step that does not grow, so a run may begin there.
+        first = np.argmax(shorter | equal)
+        opens[first], equal[first] = True, False
+        steps = np.arange(len(equal))
+        run_starts = np.maximum.accumulate(np.where(equal, 0, steps))
+        opens = opens[run_starts] & ((steps - run_starts) & 1 == 0)
+    return np.flatnonzero(opens[:-1] & ~shorter[1:]) + 1
 
 
-def _close_on_a_stack(points: Floats) -> tuple[Cycles, Floats]:
-    stack: list[float] = []
-    starts, ends = [], []
-    for after in points.tolist():
-        while len(stack) >= 3:
-            before, first, second = stack[-3:]
-            if first > second:
-                closes = before <= second and after >= first
-            else:
-                closes = before >= second and after <= first
-            if not closes:
-                break
-            starts.append(first)
-            ends.append(second)
-            del stack[-2:]
-        stack.append(after)
-    return Cycles.between(np.array(starts), np.array(ends)), np.array(stack)
+def _close_on_a_stack(heights: list[float]) -> tuple[Integers, Integers, Integers]:
+    """The first and second points of the pairs that close, and the points that are left."""
+    stack: list[int] = []
+    firsts, seconds = [], []
+    for index, after in enumerate(heights):
+        while (
+            len(stack) >= 3
+            and heights[stack[-1]] <= heights[stack[-3]]
+            and heights[stack[-2]] <= after
+        ):
+            seconds.append(stack.pop())
+            firsts.append(stack.pop())
+        stack.append(index)
+    return np.array(firsts, np.int64), np.array(seconds, np.int64), np.array(stack, np.int64)
 
 
 def residue_cycles(residue: Floats, rule: ResidueRule) -> Cycles:
@@ -154,28 +191,40 @@ def residue_cycles(residue: Floats, rule: ResidueRule) -> Cycles:
     """
     if rule == "repeat":
         return close_cycles(np.concatenate([residue, residue]))[0]
-    if rule == "half":
-        return Cycles.between(residue[:-1], residue[1:], count=0.5)
-    return Cycles.concatenate([])
+    return residue_pairs(residue, rule).cycles(residue)
+
+
+def residue_pairs(residue: Floats, rule: ResidueRule) -> Pairs:
+    """Where in a residue the cycles of `residue_cycles` are."""
+    if rule == "repeat" and len(residue):
+        pairs, _ = pair_up(np.concatenate([residue, residue]))
+        ends = pairs.first % len(residue), pairs.second % len(residue)
+        return Pairs(np.minimum(*ends), np.maximum(*ends))
+    steps = np.arange(len(residue) - 1 if rule == "half" else 0)
+    return Pairs(steps, steps + 1, each_counts=0.5)
 
 
 def shorten_residue(residue: Floats) -> tuple[Cycles, Floats]:
-    """Close the smallest cycles of a residue early, so that `MAX_RESIDUE_POINTS` are left.
+    """Close the smallest cycles of a residue early, so that `MAX_RESIDUE_POINTS` are left."""
+    pairs, left = surplus_pairs(residue)
+    return pairs.cycles(residue), residue[left]
+
+
+def surplus_pairs(residue: Floats) -> tuple[Pairs, Integers]:
+    """Where in a residue the cycles of `shorten_residue` are, and the points that it leaves.
 
     A residue's steps grow up to the largest and shrink after it, so the smallest are at its
     ends. Which neighbour a point would have closed with depends on the signal to come; each pair
     is therefore charged as the larger step beside it, which is never too little.
     """
-    surplus_pairs = (len(residue) - MAX_RESIDUE_POINTS + 1) // 2
+    surplus = (len(residue) - MAX_RESIDUE_POINTS + 1) // 2
     steps = np.abs(np.diff(residue))
     largest = int(np.argmax(steps))
     growing = np.arange(1, largest - 1, 2)
     shrinking = np.arange(len(residue) - 3, largest + 1, -2)
     pairs = np.concatenate([growing, shrinking])
     charged = np.concatenate([growing + 1, shrinking - 1])
-    chosen = np.argsort(steps[charged], kind="stable")[:surplus_pairs]
+    chosen = np.argsort(steps[charged], kind="stable")[:surplus]
     pairs, charged = pairs[chosen], charged[chosen]
-    return (
-        Cycles.between(residue[charged], residue[charged + 1]),
-        np.delete(residue, np.concatenate([pairs, pairs + 1])),
-    )
+    left = np.delete(np.arange(len(residue)), np.concatenate([pairs, pairs + 1]))
+    return Pairs(charged, charged + 1), left

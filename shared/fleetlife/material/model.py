@@ -124,9 +124,13 @@ class DamageModel:
 
     def shares(self, cycles: Cycles) -> Floats:
         """Each cycle's share of their median damage; all 0 where there is none."""
-        terms = cycles.count * self.at(np.array([0.5]))._terms(cycles)[0][:, 0]
-        terms = np.where(passing(cycles, self.gate_mpa), terms, 0.0)
+        terms = self.at(np.array([0.5])).terms(cycles)
         return terms / (terms.sum() or 1.0)
+
+    def terms(self, cycles: Cycles) -> Floats:
+        """Each cycle's part of the sum at the first quantile: under Miner's rule, its damage."""
+        terms = cycles.count * self._terms(cycles)[0][:, 0]
+        return np.where(passing(cycles, self.gate_mpa), terms, 0.0)
 
     def local_cycles(self, cycles: Cycles) -> LocalCycles:
         """The cycles after plasticity and the mean-stress rule."""

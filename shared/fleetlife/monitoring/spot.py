@@ -65,10 +65,10 @@ class SpotMonitor:
         """
         if type(samples) is np.ndarray or not isinstance(samples, Mapping):
             if len(self._names) == 1:
-                self._window.feed({self._names[0]: _as_readings(samples)})
+                self._window.feed({self._names[0]: as_readings(samples)})
                 return
         elif samples.keys() >= set(self._names):
-            self._window.feed({name: _as_readings(samples[name]) for name in self._names})
+            self._window.feed({name: as_readings(samples[name]) for name in self._names})
             return
         raise InputError(f"feed this spot a mapping with the channels {', '.join(self._names)}")
 
@@ -77,7 +77,7 @@ class SpotMonitor:
         return Window.cut_together([self._window.copy_to_cut()], last=True)[0]
 
 
-def _as_readings(samples: object) -> Floats:
+def as_readings(samples: object) -> Floats:
     if type(samples) is np.ndarray and samples.dtype is _FLOAT64 and samples.ndim == 1:
         return samples
     given = np.asanyarray(list(samples) if isinstance(samples, Iterator) else samples)

@@ -15,6 +15,7 @@ from fleetlife.presentation.charts.cycles import curve_chart, damage_by_amplitud
 from fleetlife.presentation.charts.figure import Figure
 from fleetlife.presentation.charts.life import fldf_chart, load_chart
 from fleetlife.presentation.charts.service import projection_chart
+from fleetlife.presentation.whereabouts import Whereabouts
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
@@ -39,6 +40,7 @@ class Case:
 
     `gauge` holds the keys that turned its readings into stress. `cracked` is an inspection's word.
     A life in service has the `exposure` and the `periods` of its timeline.
+    Only recordings have `whereabouts`.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Case:
     cracked: bool = False
     exposure: Exposure | None = None
     periods: Sequence[Period] = ()
+    whereabouts: Whereabouts | None = None
 
     def method_rows(self) -> dict[str, str]:
         """The settings and the method, as rows from which the calculation can be repeated."""

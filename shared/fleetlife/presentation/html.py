@@ -1,6 +1,6 @@
 """HTML: the templates that pages and reports share, and the reports.
 
-A report is one printable file that needs no other, and no network.
+A report is one printable file that needs no other, and no network unless it has map tiles.
 """
 
 import re
@@ -15,11 +15,15 @@ from jinja2.loaders import ChoiceLoader
 from markupsafe import Markup
 
 from fleetlife import __version__, formatting
-from fleetlife.errors import InputError
 from fleetlife.presentation.case import Case
 from fleetlife.presentation.charts.cycles import curve_chart
 from fleetlife.presentation.charts.life import fldf_chart
+from fleetlife.presentation.charts.route import MapTiles
+from fleetlife.presentation.output_files import REPORT
+from fleetlife.presentation.overview import MOST_CHARTS, ChannelEnvelopes
+from fleetlife.presentation.severity import ChannelComparison
 from fleetlife.presentation.wording import verdict_sentence
+from fleetlife.recordings.overview import RecordingOverview
 from fleetlife.settings.curves import Curve
 
 STATIC = Path(__file__).with_name("static")
@@ -56,6 +60,9 @@ def new_environment(*packages: str) -> Environment:
         duration=formatting.duration_text,
         required=formatting.required_text,
         percent=formatting.percent,
+        share=formatting.share_text,
+        seconds=formatting.seconds_text,
+        position=formatting.position_text,
         counted=formatting.counted,
         expected=formatting.expected,
         sentence=verdict_sentence,
@@ -70,14 +77,50 @@ def _unbroken(text: object) -> str:
 
 
 def assessment_report(
-    vehicle: str, cases: Sequence[Case], inputs: Rows, made_at: datetime | None = None
+    vehicle: str,
+    cases: Sequence[Case],
+    inputs: Rows,
+    made_at: datetime | None = None,
+    tiles: MapTiles | None = None,
 ) -> str:
     """A report on the spots of a vehicle. `inputs` are rows that say what it was made from."""
-    return _render("assessment_report.html", made_at, title=vehicle, cases=cases, inputs=inputs)
+    return _render(
+        "assessment_report.html", made_at, tiles, title=vehicle, cases=cases, inputs=inputs
+    )
 
 
-def write_assessment_report(path: Path, vehicle: str, cases: Sequence[Case], inputs: Rows) -> None:
-    _write(path, assessment_report(vehicle, cases, inputs))
+def write_assessment_report(
+    path: Path, vehicle: str, cases: Sequence[Case], inputs: Rows, tiles: MapTiles | None = None
+) -> None:
+    _write(path, assessment_report(vehicle, cases, inputs, tiles=tiles))
+
+
+def write_severity_report(
+    path: Path,
+    title: str,
+    channels: Sequence[ChannelComparison],
+    inputs: Rows,
+    notes: Sequence[str],
+    tiles: MapTiles | None = None,
+) -> None:
+    context = {"title": title, "channels": channels, "inputs": inputs, "notes": notes}
+    _write(path, _render("severity_report.html", None, tiles, **context))
+
+
+def write_overview_report(
+    path: Path,
+    title: str,
+    overview: RecordingOverview,
+    envelopes: ChannelEnvelopes,
+    table: Sequence[Sequence[str]],
+    inputs: Rows,
+) -> None:
+    """Write what a recording holds. The first row of `table` has its titles."""
+    charts, notes = list(envelopes.charts(overview)), overview.notes
+    if undrawn := sum(bool(each.samples) for each in overview.channels) - len(charts):
+        notes = [*notes, f"A report has {MOST_CHARTS} charts at most, so it lacks {undrawn:,}."]
+    context = {"title": title, "inputs": inputs, "table": table, "charts": charts, "notes": notes}
+    _write(path, _render("overview_report.html", None, None, **context))
 
 
 def write_comparison_report(path: Path, title: str, cases: Sequence[Case], inputs: Rows) -> None:
@@ -109,7 +152,9 @@ def write_fit_report(
     _write(path, text)
 
 
-def _render(template: str, made_at: datetime | None = None, **context: object) -> str:
+def _render(
+    template: str, made_at: datetime | None = None, tiles: MapTiles | None = None, **context: object
+) -> str:
     styles = (STATIC / "base.css", STATIC / "report.css")
     scripts = (plotly_script(), STATIC / "charts.js")
     return (
@@ -117,6 +162,7 @@ def _render(template: str, made_at: datetime | None = None, **context: object) -
         .get_template(template)
         .render(
             context,
+            tiles=tiles,
             made_at=made_at or datetime.now(UTC),
             styles=[_inline(path) for path in styles],
             scripts=[_inline(path) for path in scripts],
@@ -134,24 +180,5 @@ def _inline(path: Path) -> Markup:
 
 
 def _write(path: Path, text: str) -> None:
-    try:
-        if _holds_other_work(path):
-            raise InputError(
-                f"{path} is there already and is no report, so it is left as it is; "
-                "give --report a name such as report.html"
-            )
-        # A file name that is not valid text can be among the inputs.
-        path.write_text(text, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot write the report ({error.strerror}); name a file in a writable folder"
-        ) from None
-
-
-def _holds_other_work(path: Path) -> bool:
-    """Whether a file is there and is no report, as when `--report *.csv` names a recording."""
-    if not path.is_file() or path.suffix.lower() in (".html", ".htm"):
-        return False
-    with path.open("rb") as file:
-        start = file.read(64).strip()
-    return bool(start) and not start.lower().startswith(b"<!doctype html")
+    with REPORT.writing(path) as file:
+        file.write(text)

@@ -48,19 +48,14 @@ def print_warnings(warnings: Sequence[Caveat]) -> None:
         print_paragraph(f"{warning.code}: {warning.message}", "  ! ")
 
 
-def print_assessments(vehicle: str, assessments: Mapping[str, Assessment]) -> None:
-    for spot, assessment in assessments.items():
-        _print_assessment(f"{vehicle} / {spot}", assessment)
-
-
-def _print_assessment(title: str, assessment: Assessment) -> None:
-    """Print one spot's verdict, life distribution, margins, method and warnings."""
+def print_assessment(title: str, assessment: Assessment, events: Sequence[Sequence[str]]) -> None:
+    """Print one spot's verdict, life distribution, margins, method, events and warnings."""
     print(f"{title} at {assessment.place}" if assessment.place else title)
     print_paragraph(verdict_sentence(assessment))
     print()
-    print_table(_distribution(assessment), text_columns=0)
+    print_table(distribution_rows(assessment), text_columns=0)
     print()
-    figures = _figures(assessment)
+    figures = figure_rows(assessment)
     width = max(len(name) for name, _ in figures)
     for name, text in figures:
         print_paragraph(text, f"  {name.ljust(width)}   ")
@@ -74,6 +69,9 @@ def _print_assessment(title: str, assessment: Assessment) -> None:
         rows = zip(curve.multiples, curve.l_g, curve.median_life, strict=True)
         titles = ["load multiple", f"L_g, {unit}", f"median, {unit}"]
         print_table([titles, *([*map(significant, row)] for row in rows)], text_columns=0)
+    if events:
+        print()
+        print_table(events)
     print_warnings(assessment.warnings)
     print()
 
@@ -153,7 +151,7 @@ def _method_text(method: Method) -> str:
     return ", ".join(parts)
 
 
-def _distribution(assessment: Assessment) -> list[list[str]]:
+def distribution_rows(assessment: Assessment) -> list[list[str]]:
     units = [unit for unit in LIFE_UNITS if getattr(assessment.usage, unit) is not None]
     unit = assessment.safety.unit
     rows = [["P", "damage", *(f"life, {each}" for each in units), f"remaining, {unit}"]]
@@ -170,7 +168,7 @@ def _distribution(assessment: Assessment) -> list[list[str]]:
     return rows
 
 
-def _figures(assessment: Assessment) -> list[list[str]]:
+def figure_rows(assessment: Assessment) -> list[list[str]]:
     safety, estimated = assessment.safety, assessment.estimated
     usage = [(value, unit) for unit, value in assessment.usage if value is not None]
     used = ", ".join(life_text(*pair) for pair in usage)

@@ -6,11 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import groupby
+from typing import TypeAlias
 
 import numpy as np
 
 from fleetlife.arrays import Floats
-from fleetlife.blocks import US_PER_S
+from fleetlife.blocks import US_PER_S, Channel, Trace
 from fleetlife.errors import InputError
 from fleetlife.recordings.columns import unique_names
 from fleetlife.recordings.content import UnreadableChannelError, without_name
@@ -63,7 +64,13 @@ class RecordingOverview:
         self.notes += [note for note in notes if note not in self.notes]
 
 
-def inspect_recording(recording: Recording, advance: Callable[[int], None]) -> RecordingOverview:
+OnSamples: TypeAlias = Callable[[ChannelOverview, Channel | None, Trace], None]
+"""Watches samples as they are read. With no `Channel` they have no time, and lie a second apart."""
+
+
+def inspect_recording(
+    recording: Recording, advance: Callable[[int], None], on_samples: OnSamples | None = None
+) -> RecordingOverview:
     """Read a whole recording. A doubt about its time is a note here, and not an error."""
     overview = RecordingOverview(_channels(recording))
     try:
@@ -78,11 +85,17 @@ def inspect_recording(recording: Recording, advance: Callable[[int], None]) -> R
         size = _SIGNALS_AT_ONCE if is_bus else len(channels)
         batches.extend(channels[first : first + size] for first in range(0, len(channels), size))
 
+    def add(channel: ChannelOverview, timed: Channel | None, samples: Trace) -> None:
+        channel.add(samples.values)
+        advance(len(samples.values))
+        if on_samples:
+            on_samples(channel, timed, samples)
+
     most_samples = -1
     while batches:
         batch = batches.popleft()
         try:
-            duration_s = _measure(recording, {each.name: each for each in batch}, overview, advance)
+            duration_s = _measure(recording, {each.name: each for each in batch}, overview, add)
         except UnreadableChannelError as error:
             # Halving finds the channels that cannot be read, which must not stop the others.
             for channel in batch:
@@ -125,7 +138,7 @@ def _measure(
     recording: Recording,
     channels: dict[str, ChannelOverview],
     overview: RecordingOverview,
-    advance: Callable[[int], None],
+    add: OnSamples,
 ) -> float | None:
     """Fill in the figures of these channels, and return their duration if they have a time."""
     try:
@@ -133,10 +146,12 @@ def _measure(
     except UnreadableChannelError:
         raise
     except InputError as error:
+        read = Counter[str]()
         for piece in recording.columns_of(channels):
             for name, values in piece.items():
-                channels[name].add(values)
-                advance(len(values))
+                numbers = np.arange(read[name], read[name] + len(values))
+                read[name] += len(values)
+                add(channels[name], None, Trace(numbers * US_PER_S, values))
         overview.note(without_name(error, recording.path), *recording.notes)
         return None
 
@@ -144,8 +159,7 @@ def _measure(
     for block in recording.blocks(channels):
         end_us = block.end_us
         for name, trace in block.traces.items():
-            channels[name].add(trace.values)
-            advance(len(trace.values))
+            add(channels[name], selected[name], trace)
     for name, channel in channels.items():
         channel.rate_hz = selected[name].rate_hz if channel.samples > 1 else None
     overview.note(*recording.notes)

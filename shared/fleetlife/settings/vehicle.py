@@ -60,11 +60,18 @@ class Vehicle(Table):
             **{key: getattr(self.vehicle, key) for key in Operation.model_fields}
         )
 
-    def channels(self) -> list[str]:
-        """The channels that the spots and the distance need, each once."""
+    def channels(self, *, with_position: bool = True) -> list[str]:
+        """The channels that the spots, the distance and the position need, each once."""
         names = [name for spot in self.spots.values() for name in spot.channels()]
         names += filter(None, [self.vehicle.speed_channel, self.vehicle.odometer_channel])
+        if with_position:
+            names += self.vehicle.position_channels or ()
         return list(dict.fromkeys(names))
+
+    def with_recordings(self, given: RecordingOptions) -> Self:
+        """The vehicle with its [recordings] overruled by the keys that are set in `given`."""
+        changes = {key: getattr(given, key) for key in given.model_fields_set}
+        return self.model_copy(update={"recordings": self.recordings.model_copy(update=changes)})
 
     def only(self, names: Sequence[str] | None) -> Self:
         """The vehicle with just the spots that `--spot` names; with all, if it names none."""

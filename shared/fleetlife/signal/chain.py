@@ -45,7 +45,9 @@ class Stresses(NamedTuple):
 class Chain:
     """The signal path of one spot through one drive, given what the data says of its channels."""
 
-    def __init__(self, spot: Spot, channels: Mapping[str, Channel]) -> None:
+    def __init__(
+        self, spot: Spot, channels: Mapping[str, Channel], only_place: str | None = None
+    ) -> None:
         self._spot = spot
         self._names = spot.channels()
         grids = spot.grids
@@ -57,6 +59,8 @@ class Chain:
         self._possible = impossible_mpa / np.abs(self._scales)
         self._valid_range = spot.valid_range or (-np.inf, np.inf)
         self.places, weights = project(spot)
+        if only_place is not None:
+            self.places, weights = (only_place,), weights[[self.places.index(only_place)]]
         self._weights = weights * spot.stress_factor
         self._offset_mpa = (spot.static_stress or 0.0) * spot.stress_factor
 

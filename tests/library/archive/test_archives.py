@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fleetlife.archive import find_recordings, total
+from fleetlife.archive import damage_maps, find_recordings
 from fleetlife.archive.files import content_name
 from fleetlife.archive.workers import Skipped, Workers
 from fleetlife.recordings import ReadOptions
@@ -128,7 +128,7 @@ def test_drives_that_overlap_in_time_are_pointed_out(assess, tmp_path):
 def test_an_interrupted_run_resumes_and_reads_a_changed_file_again(
     archive, assess, whole, cache, monkeypatch
 ):
-    summarise, counted = total.summarise, []
+    summarise, counted = damage_maps.summarise, []
 
     def watched(path, vehicle, **options):
         counted.append(path.name)
@@ -136,7 +136,7 @@ def test_an_interrupted_run_resumes_and_reads_a_changed_file_again(
             raise KeyboardInterrupt
         return summarise(path, vehicle, **options)
 
-    monkeypatch.setattr(total, "summarise", watched)
+    monkeypatch.setattr(damage_maps, "summarise", watched)
     right = (archive / "march/b.csv").read_text()
     write(archive / "march/b.csv", right + "1700086403.00,9999\n")
     assert assess(archive).code != 0

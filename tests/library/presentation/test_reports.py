@@ -12,6 +12,7 @@ from support.html import Document
 from support.shipped import EXAMPLE_DRIVE
 
 CHARTS = ["fldf", "projection", "load", "matrix", "amplitudes", "curve"]
+EVENTS = [f"event-{number}" for number in range(1, 11)]
 MARKUP = "<img src=x onerror=console.error(1)>"
 TESTS = EXAMPLE_DRIVE.with_name("weld-tests.csv")
 SETTINGS = """
@@ -146,7 +147,7 @@ def test_a_report_that_cannot_be_written_is_one_message(run, tmp_path):
 @pytest.mark.parametrize(
     ("command", "charts"),
     [
-        ("assess", [f"spot-1-{name}" for name in CHARTS]),
+        ("assess", [f"spot-1-{name}" for name in (*CHARTS, "signal", *EVENTS)]),
         ("compare", ["fldf"]),
         ("fit", ["curve"]),
     ],

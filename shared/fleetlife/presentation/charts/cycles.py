@@ -9,7 +9,9 @@ from fleetlife.counting import Cycles
 from fleetlife.formatting import plain, significant
 from fleetlife.material.curves import diagram
 from fleetlife.presentation.charts.figure import (
+    STRESS,
     Figure,
+    SignalName,
     axis,
     band,
     bars,
@@ -29,7 +31,7 @@ _POWERS_OF_A_THOUSAND = ("", "k", "M", "G", "T")
 _QUANTILES = np.array([0.05, 0.5, 0.95])
 
 
-def rainflow_matrix(cycles: Cycles) -> Figure | None:
+def rainflow_matrix(cycles: Cycles, name: SignalName = STRESS) -> Figure | None:
     """A heat map of cycles by mean and amplitude, coloured by the logarithm of their count."""
     if not len(cycles):
         return None
@@ -62,9 +64,13 @@ def rainflow_matrix(cycles: Cycles) -> Figure | None:
             "ticktext": [_short_power(tick) for tick in ticks],
         },
         "hoverongaps": False,
-        "hovertemplate": "%{text} cycles of %{y:.3~r} MPa about %{x:.3~r} MPa<extra></extra>",
+        "hovertemplate": f"%{{text}} cycles of %{{y:.3~r}}{name.suffix} "
+        f"about %{{x:.3~r}}{name.suffix}<extra></extra>",
     }
-    return figure([matrix], axis("Mean stress, MPa"), axis("Amplitude, MPa"))
+    mean, amplitude = f"Mean {name.quantity.lower()}", "Amplitude"
+    return figure(
+        [matrix], *(axis(SignalName(each, name.unit).title) for each in (mean, amplitude))
+    )
 
 
 def damage_by_amplitude(cycles: Cycles, shares: Floats) -> Figure | None:
@@ -90,7 +96,7 @@ def damage_by_amplitude(cycles: Cycles, shares: Floats) -> Figure | None:
 
 def class_edges(low: float, high: float) -> Floats:
     """Classes of a round width that cover these values."""
-    least_width = max(high - low, 1e-6) / _CLASSES
+    least_width = max(high - low, 1e-12 * abs(high), 1e-300) / _CLASSES
     decade = 10.0 ** math.floor(math.log10(least_width))
     width = next(step * decade for step in (1, 2, 2.5, 5, 10) if step * decade >= least_width)
     return width * np.arange(low // width, high // width + 2)

@@ -7,8 +7,11 @@ fills in, so one figure serves light, dark and paper.
 import html
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from fleetlife.arrays import Floats
 from fleetlife.formatting import plain
 
 Part = dict[str, Any]
@@ -23,6 +26,25 @@ _COLOURS = (ACCENT, *(f"var(--series-{number})" for number in range(2, 6)))
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_TICKS = 7
+
+
+class SignalName(NamedTuple):
+    """What a signal is, as an axis says it."""
+
+    quantity: str
+    unit: str | None
+
+    @property
+    def title(self) -> str:
+        return as_text(", ".join(filter(None, self)))
+
+    @property
+    def suffix(self) -> str:
+        """The unit as it follows a number in a hover text."""
+        return as_text(f" {self.unit}").replace("%{", "% {") if self.unit else ""
+
+
+STRESS = SignalName("Stress", "MPa")
 
 
 def figure(traces: Sequence[Part], x: Part, y: Part, **layout: Any) -> Figure:
@@ -123,6 +145,17 @@ def note(text: str, x: object, y: object, **options: Any) -> Part:
     return {"text": text, "x": x, "y": y, "showarrow": False, "font": font, **options}
 
 
+def numbered(
+    number: int, x: float, y: float, right_px: float, down_px: float, **options: Any
+) -> Part:
+    """An event's number on a badge, some pixels from the place that its line points to."""
+    pointer = {"showarrow": True, "arrowhead": 0, "arrowwidth": 1, "arrowcolor": INK}
+    badge = {"bgcolor": INK, "borderpad": 0, "width": 16, "height": 15}
+    offset = {"ax": round(right_px), "ay": round(down_px)}
+    font = {"font": {"color": CARD, "size": 11}}
+    return note(str(number), x, y) | pointer | badge | offset | font | options
+
+
 def level(y: float, colour: str = INK) -> Part:
     """A dotted line across the plot."""
     style = {"color": colour, "width": 1, "dash": "dot"}
@@ -142,6 +175,14 @@ def rounded(values: Iterable[Any]) -> list[Any]:
         else (float(f"{value:.5g}") if math.isfinite(value) else None)
         for value in values
     ]
+
+
+def finely(values: Floats) -> list[float | None]:
+    """Values as short JSON, to five digits of their spread, however large their mean is."""
+    known = values[np.isfinite(values)]
+    spread = float(known.max() / 2 - known.min() / 2) if len(known) else 0.0
+    decimals = 4 - math.floor(math.log10(spread)) if spread else 300
+    return [round(value, decimals) if math.isfinite(value) else None for value in values.tolist()]
 
 
 def _data(x: Iterable[Any], y: Iterable[Any], hover: str) -> Part:
