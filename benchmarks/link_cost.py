@@ -1,11 +1,12 @@
 """What a working day costs a logger: bytes over the link, and bytes written to its card.
 
-    python benchmarks/link_cost.py [--hours 20] [--spots 1 8]
+    python benchmarks/link_cost.py [--hours 20] [--spots 1 8] [--report-every "5 min"]
 
 The real recorder, state folder and uplink report the simulated benchmark signal at 400 Hz to a
 real server. Each hour is a drive, with its own start of the agent and its own connection. Only
 the recorder's clock is simulated, so that it saves as often as it would on the road. A relay on
-loopback counts every byte of MQTT; the kernel counts the bytes written (Linux only).
+loopback counts every byte of MQTT; the kernel counts the bytes written (Linux only). A second
+logger asks for no statuses, to show what those cost.
 """
 
 import argparse
@@ -79,9 +80,13 @@ def an_hour(roads: dict[str, Road]) -> Iterator[Block]:
         yield Block(start_us, start_us + BLOCK_S * US_PER_S, traces)
 
 
-def drive(vehicle: Vehicle, folder: Path, endpoint: Endpoint, roads: dict[str, Road]) -> None:
+def drive(
+    vehicle: Vehicle, folder: Path, endpoint: Endpoint, roads: dict[str, Road], statuses: bool
+) -> None:
     wall_us = time.time_ns() // 1000
     with open_state(folder, vehicle) as state:
+        if not statuses:
+            state.statuses.wanted = lambda: None  # type: ignore[method-assign]
         recorder = Recorder(vehicle, state, Timekeeper())
         uploader = Uploader(vehicle, state, endpoint, Timekeeper(), lambda receipt: None, 1.0)
         with uploader:
@@ -95,39 +100,55 @@ def drive(vehicle: Vehicle, folder: Path, endpoint: Endpoint, roads: dict[str, R
                     sys.exit(uploader.explain_backlog())
 
 
-def measure(spots: int, hours: int, folder: Path, broker_port: int) -> str:
+def measure(
+    spots: int, arguments: argparse.Namespace, folder: Path, broker_port: int, statuses: bool
+) -> tuple[float, float, float]:
+    """The MB that a day sends, receives and writes."""
     roads = {f"SG{number}": Road(RATE_HZ, number) for number in range(spots)}
     keys = {
-        "vehicle": {"id": f"bus-{spots}", "average_speed": "19.2 km/h"},
+        "vehicle": {"id": f"bus-{spots}{statuses:d}", "average_speed": "19.2 km/h"},
         "spots": {f"weld-{name}": {"channel": name, "curve": "weld"} for name in roads},
         "curves": {"weld": WELD},
+        "uplink": {"report_every": arguments.report_every},
     }
-    vehicle = validate(Vehicle, keys)
+    vehicle, hours = validate(Vehicle, keys), arguments.hours
 
     with Relay(broker_port) as relay:
         before_bytes = written_bytes()
         for hour in range(hours):
             print(f"{spots} spots: hour {hour + 1} of {hours}", end="\r", file=sys.stderr)
-            drive(vehicle, folder / vehicle.id, Endpoint(*relay.server_address), roads)
-        written_mb = (written_bytes() - before_bytes) / 1e6
+            drive(vehicle, folder / vehicle.id, Endpoint(*relay.server_address), roads, statuses)
+        written = written_bytes() - before_bytes
         relay.shutdown()
 
-    up_mb, down_mb = (relay.carried[way] / 1e6 for way in ("up", "down"))
-    figures = (up_mb, down_mb, (up_mb + down_mb) / spots, written_mb)
-    return f"| {spots} | " + " | ".join(f"{mb * DAY_H / hours:.3g}" for mb in figures) + " |"
+    to_mb_a_day = DAY_H / hours / 1e6
+    return (
+        relay.carried["up"] * to_mb_a_day,
+        relay.carried["down"] * to_mb_a_day,
+        written * to_mb_a_day,
+    )
+
+
+def row(spots: int, arguments: argparse.Namespace, folder: Path, broker_port: int) -> str:
+    up_mb, down_mb, written_mb = measure(spots, arguments, folder, broker_port, statuses=True)
+    without_mb = sum(measure(spots, arguments, folder, broker_port, statuses=False)[:2])
+    figures = [f"{mb:.3g}" for mb in (up_mb, down_mb, (up_mb + down_mb) / spots, written_mb)]
+    added = (up_mb + down_mb) / without_mb - 1
+    return f"| {spots} | {' | '.join(figures)} | {100 * added:.1f} % |"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--hours", type=int, default=DAY_H, help="fewer are scaled to a day")
     parser.add_argument("--spots", type=int, nargs="+", default=[1, 8])
+    parser.add_argument("--report-every", default="5 min")
     arguments = parser.parse_args()
 
     with tempfile.TemporaryDirectory() as name, Server(Path(name) / "server") as server:
-        rows = [measure(n, arguments.hours, Path(name), server.mqtt_port) for n in arguments.spots]
+        rows = [row(n, arguments, Path(name), server.mqtt_port) for n in arguments.spots]
     print(f"MB in a day of {DAY_H} hours, measured over {arguments.hours}\n")
-    print("| Spots | Sent | Received | Both, per spot | Written to disk |\n|---|---|---|---|---|")
-    print(*rows, sep="\n")
+    print("| Spots | Sent | Received | Both, per spot | Written to disk | Added by statuses |")
+    print("|---" * 6 + "|", *rows, sep="\n")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from fleetlife.windowing import WindowSummaries
 from fleetlife_edge import clock
 from fleetlife_edge.clock import Timekeeper
 from fleetlife_edge.onboard.alarm import LocalAlarm
+from fleetlife_edge.onboard.lives import lives_on_board
 from fleetlife_edge.onboard.systemd import Systemd
 from fleetlife_edge.pipeline.messages import Result
 from fleetlife_edge.pipeline.recorder import LiveEvent, Recorder
@@ -44,6 +45,7 @@ class Agent:
         self._state = state
         self._recorder = Recorder(vehicle, state, timekeeper)
         self._alarm = LocalAlarm(vehicle)
+        self._checked_revision = 0
         self._systemd = Systemd()
         self._replayer: Replayer | None = None
         self._uploader = Uploader(
@@ -67,7 +69,9 @@ class Agent:
                 self._systemd.stopping()
                 if stop.is_set():
                     self._deliver_briefly()
-            return None if stop.is_set() else self._deliver(stop, patience_s)
+            problem = None if stop.is_set() else self._deliver(stop, patience_s)
+            self._follow_server()
+            return problem
 
     def _handle(self, event: Event) -> None:
         self._uploader.check()
@@ -75,6 +79,7 @@ class Agent:
             self._count_file(event.path)
         else:
             self._record(event)
+        self._follow_server()
         if self._replayer and self._replayer.has_objections:
             for problem in self._replayer.answer_objections():
                 log.warning("%s", problem)
@@ -100,9 +105,14 @@ class Agent:
             else:
                 self._alarm.overload(result)
 
+    def _follow_server(self) -> None:
+        if self._state.statuses.revision != self._checked_revision:
+            self._check_limits({})
+
     def _check_limits(self, latest: Mapping[str, Summary]) -> None:
+        self._checked_revision = self._state.statuses.revision
         if self._vehicle.alarm:
-            self._alarm.check(self._state.totals.all(), self._state.facts.observed_days, latest)
+            self._alarm.check(lives_on_board(self._vehicle, self._state.counts()), latest)
 
     def _note_receipt(self, receipt: Receipt) -> None:
         if self._replayer:

@@ -14,9 +14,9 @@ from msgspec.structs import replace
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.messages import Dating, OverloadReport, Report
+from fleetlife.protocol.rules import WRONG_CLOCK_US
 
 SLOWEST_CHECK_US = 4 * US_PER_S
-WRONG_CLOCK_US = 60 * US_PER_S
 MAX_REMEMBERED_DRIVES = 10_000
 
 _Dated = TypeVar("_Dated", bound=Report | OverloadReport)
@@ -34,10 +34,12 @@ class Instant(NamedTuple):
 class Timekeeper:
     """Corrects the dates of this process's drives to the server's time.
 
-    It is not stored, because monotonic time starts anew with each boot.
+    It is not stored, because monotonic time starts anew with each boot. `error_s` is how far the
+    wall clock was ahead of the server's, when they were last compared.
     """
 
     def __init__(self) -> None:
+        self.error_s: int | None = None
         # Each is a wall clock minus monotonic time.
         self._server_offset_us: int | None = None
         self._drive_offsets_us: dict[str, int] = {}
@@ -53,13 +55,13 @@ class Timekeeper:
         if now.monotonic_us - asked_us > SLOWEST_CHECK_US:
             return
         offset_us = server_us - (asked_us + now.monotonic_us) // 2
+        self.error_s = round((now.wall_us - now.monotonic_us - offset_us) / US_PER_S)
         known_us = self._server_offset_us
         # Following every answer's jitter would leave gaps and overlaps between reports.
         if known_us is None or abs(offset_us - known_us) > SLOWEST_CHECK_US // 2:
             self._server_offset_us = offset_us
-            error_s = (now.wall_us - now.monotonic_us - offset_us) / US_PER_S
-            if abs(error_s) * US_PER_S > WRONG_CLOCK_US:
-                log.warning("This clock is off by %+.0f s. The server's time is used.", error_s)
+            if abs(self.error_s) * US_PER_S > WRONG_CLOCK_US:
+                log.warning("This clock is off by %+d s. The server's time is used.", self.error_s)
 
     def corrected(self, message: _Dated) -> _Dated:
         """The message on the server's time, where that can be told."""

@@ -100,6 +100,15 @@ def test_replayed_and_live_drives_total_what_assess_finds(
         assert server.get(f"vehicles/{vehicle}")["group"] == "buses"
     assert "Traceback" not in server.output
 
+    status = run("status", "--config", tmp_path / "live" / "vehicle.toml", "--json").json
+    assert status["spots"]["weld"]["server"] is None
+    assert status["spots"]["weld"]["l_g"] == pytest.approx(offline["safety"]["l_g"], rel=1e-6)
+    if old == "logger":
+        listed = [
+            (each["software"], each["clock_error_s"]) for each in server.get("loggers")["items"]
+        ]
+        assert listed == [("fleetlife 1.0.0", None)] * 2
+
 
 def test_newer_curves_are_safe_on_the_old_server_and_exact_once_it_is_upgraded(
     release, drive, serve, mosquitto, run, tmp_path

@@ -1,11 +1,20 @@
-"""`fleetlife status`: damage, gauge health, link and backlog, with no server."""
+"""`fleetlife status`: lives, gauge health, link and backlog, with or without a server."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import UTC, datetime
 
 from fleetlife.commands.app import ConfigOption, JsonFlag, new_app, print_json
 from fleetlife.errors import InputError
-from fleetlife.formatting import counted, life_text, percent, required_text, significant
+from fleetlife.formatting import (
+    counted,
+    duration_text,
+    life_text,
+    percent,
+    period_text,
+    required_text,
+    significant,
+)
+from fleetlife.units import DAY_S
 from fleetlife.vehicle_file import load_vehicle
 from fleetlife_edge.commands.options import StateDirOption
 from fleetlife_edge.onboard.status import SpotStatus, Status, status_of
@@ -16,7 +25,7 @@ app = new_app()
 
 @app.command()
 def status(config: ConfigOption, state_dir: StateDirOption = None, json: JsonFlag = False) -> None:
-    """Show what this logger has counted, and whether it gets through to the server."""
+    """Show each spot's life, and whether this logger gets through to the server."""
     vehicle = load_vehicle(config)
     folder = vehicle.uplink.state_folder(vehicle.id, state_dir)
     state = read_state(folder, vehicle)
@@ -35,12 +44,17 @@ def status(config: ConfigOption, state_dir: StateDirOption = None, json: JsonFla
 def _lines(found: Status) -> Iterator[str]:
     backlog = f"{counted(found.waiting, 'message')} ({found.waiting_bytes / 1e3:,.0f} kB)"
     refused = f"; {found.refused} refused by the server" if found.refused else ""
-    yield f"{found.vehicle}, as counted by logger {found.logger} alone"
+    if informed := any(spot.server or spot.note for spot in found.spots.values()):
+        yield f"{found.vehicle}, as the server and logger {found.logger} know it"
+    else:
+        yield f"{found.vehicle}, as counted by logger {found.logger} alone"
     yield _row("agent", f"{'running' if found.running else 'stopped'}; saved {_at(found.saved_at)}")
     yield _row("link", f"{found.link}; server last heard {_at(found.last_answer_at)}")
     yield _row("backlog", (backlog if found.waiting else "none") + refused)
     for name, spot in found.spots.items():
         yield f"\n{name}, at {percent(spot.p_a)} probability of failure"
+        if informed:
+            yield from _source_lines(spot)
         yield from _spot_lines(spot)
 
 
@@ -53,7 +67,11 @@ def _spot_lines(spot: SpotStatus) -> Iterator[str]:
         yield _row("worst at", spot.place)
     yield _row("damage", f"{significant(spot.damage)} ({percent(spot.life_used)} of life used)")
     yield _row("remaining", life_text(spot.remaining, spot.unit))
-    if spot.reliable is not None:
+    if spot.cracked:
+        yield _row("verdict", "CRACKED: an inspection has found a crack")
+    elif spot.life_used >= 1 and spot.reliable is not False:
+        yield _row("verdict", "the life is USED UP")
+    elif spot.reliable is not None:
         verb = "meets" if spot.reliable else "FALLS SHORT OF"
         life, required = life_text(spot.l_g, spot.unit), required_text(spot.l_req, spot.unit)
         yield _row("verdict", f"a life of {life} {verb} the required {required}")
@@ -64,6 +82,26 @@ def _spot_lines(spot: SpotStatus) -> Iterator[str]:
         yield _row("gauge", "no fault found when last saved" if spot.measuring else "no signal")
     for finding in spot.findings:
         yield _row("", f"{finding.code}: {finding.message}")
+
+
+def _source_lines(spot: SpotStatus) -> Iterator[str]:
+    if server := spot.server:
+        since = f", and {duration_text(server.hours_since)} counted since"
+        status = f"the server's status of {_at(server.at)}{_ago(server.at)}"
+        yield _row("from", status + (since if server.hours_since else ""))
+        if server.repaired_at:
+            yield _row("repaired", _at(server.repaired_at))
+    else:
+        yield _row("from", "this logger's count alone")
+    if spot.note:
+        yield _row("", spot.note)
+
+
+def _ago(moment: datetime) -> str:
+    """How long ago, unless this clock says that it is still to come."""
+    age_s = round((datetime.now(UTC) - moment).total_seconds())
+    age = counted(int(age_s // DAY_S), "day") if age_s >= 2 * DAY_S else period_text(age_s)
+    return f" ({age} ago)" if age_s >= 0 else ""
 
 
 def _row(label: str, text: str) -> str:

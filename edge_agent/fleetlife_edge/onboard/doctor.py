@@ -62,13 +62,15 @@ def check_settings(vehicle: Vehicle) -> Iterator[Check]:
             yield Check("settings", "warning", f"{name} gets no verdict; set required_life")
         if overload_limit_mpa(spot) is None:
             yield Check("settings", "warning", f"{name} reports no overloads; set overload_limit")
-    if vehicle.alarm and shutil.which(program := vehicle.alarm.command[0]) is None:
-        yield Check(
-            "settings",
-            "fault",
-            f"the alarm's program {program!r} cannot be run; give its full path, and each "
-            "argument as an item of its own",
-        )
+    commands = (vehicle.alarm.command, vehicle.alarm.clear_command) if vehicle.alarm else ()
+    for program, *_ in filter(None, commands):
+        if shutil.which(program) is None:
+            yield Check(
+                "settings",
+                "fault",
+                f"the alarm's program {program!r} cannot be run; give its full path, and each "
+                "argument as an item of its own",
+            )
 
 
 def check_source(vehicle: Vehicle, duration_s: float, *, agent_runs: bool) -> Iterator[Check]:

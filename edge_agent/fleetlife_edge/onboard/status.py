@@ -1,14 +1,17 @@
-"""What `fleetlife status` says, worked out from the logger's own state."""
+"""What `fleetlife status` says, worked out from the logger's state folder."""
 
 from datetime import UTC, datetime
+from typing import overload
 
 from pydantic import BaseModel
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.life.status import life_status
 from fleetlife.life.usage import LifeUnit
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Vehicle
+from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife_edge.onboard.lives import LifeOnBoard, lives_on_board
+from fleetlife_edge.state.statuses import ServerStatus
 from fleetlife_edge.state.store import StateView
 
 
@@ -19,8 +22,19 @@ class GaugeFinding(BaseModel):
     message: str
 
 
+class FromServer(BaseModel):
+    """When the server last gave a spot's status, by its clock, and what was counted since."""
+
+    at: datetime
+    hours_since: float
+    repaired_at: datetime | None
+
+
 class SpotStatus(BaseModel):
-    """A spot's damage and lives at the allowed probability `p_a`, estimated use included."""
+    """A spot's damage and lives at the allowed probability `p_a`, estimated use included.
+
+    Without a `server`, they are as this logger alone has counted them.
+    """
 
     place: str | None
     hours: float
@@ -35,6 +49,9 @@ class SpotStatus(BaseModel):
     reliable: bool | None
     measuring: bool
     findings: list[GaugeFinding]
+    cracked: bool
+    server: FromServer | None
+    note: str | None
 
 
 class Status(BaseModel):
@@ -51,6 +68,7 @@ class Status(BaseModel):
 
 
 def status_of(vehicle: Vehicle, state: StateView) -> Status:
+    lives = lives_on_board(vehicle, state.counts)
     return Status(
         vehicle=vehicle.id,
         logger=state.facts.logger,
@@ -61,26 +79,28 @@ def status_of(vehicle: Vehicle, state: StateView) -> Status:
         waiting=state.backlog.messages,
         waiting_bytes=state.backlog.size_bytes,
         refused=state.refused,
-        spots={name: _spot(vehicle, name, state) for name in vehicle.spots if name in state.totals},
+        spots={name: _spot(name, life, state) for name, life in lives.items()},
     )
 
 
-def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
-    criteria, total = vehicle.spots[name].criteria(), state.totals[name]
-    now = life_status(total, criteria, vehicle.operation, state.facts.observed_days)
-    recent = state.recent.get(name)
+def _spot(name: str, life: LifeOnBoard, state: StateView) -> SpotStatus:
+    now, criteria, recent = life.brief, life.criteria, state.recent.get(name)
+    unit = now.unit(criteria)
     return SpotStatus(
-        place=total.governing or None,
+        place=state.totals[name].governing or None,
         hours=now.hours,
         estimated_hours=now.hours - now.measured_hours,
-        p_a=now.p_a,
+        p_a=criteria.allowed_probability,
         damage=now.life_used * criteria.critical_damage,
         life_used=now.life_used,
-        unit=now.unit,
-        remaining=now.remaining(now.unit) if now.l_g is not None else None,
-        l_g=now.l_g,
-        l_req=now.l_req,
+        unit=unit,
+        remaining=now.remaining(unit),
+        l_g=now.life(unit),
+        l_req=criteria.required_life.value if criteria.required_life else None,
         reliable=now.reliable,
+        cracked=now.cracked,
+        server=_from_server(life.server) if life.server else None,
+        note=life.note,
         measuring=recent is not None and recent.usage.blind_s < recent.usage.duration_s,
         findings=[
             GaugeFinding(code=code, count=count, fault=known.fault, message=known.text)
@@ -90,5 +110,17 @@ def _spot(vehicle: Vehicle, name: str, state: StateView) -> SpotStatus:
     )
 
 
+def _from_server(server: ServerStatus) -> FromServer:
+    return FromServer(
+        at=_moment(server.at_us),
+        hours_since=server.since.usage.duration_s / SECONDS_PER_HOUR,
+        repaired_at=_moment(server.terms.started_us),
+    )
+
+
+@overload
+def _moment(wall_us: int) -> datetime: ...
+@overload
+def _moment(wall_us: int | None) -> datetime | None: ...
 def _moment(wall_us: int | None) -> datetime | None:
     return None if wall_us is None else datetime.fromtimestamp(wall_us // US_PER_S, UTC)

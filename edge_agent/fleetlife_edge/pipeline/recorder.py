@@ -135,9 +135,7 @@ class Recorder:
 
     def _post_window(self, drive: _OpenDrive, window: WindowSummaries, now: Instant) -> None:
         report = self._timekeeper.corrected(drive.report(window))
-        self._state.totals.add_live(window.summaries)
-        self._state.records.remove(DRAFT)
-        self._state.post([report])
+        self._state.post_live(report, window.summaries)
         self._note_saved(drive, report, now)
         drive.window_us = drive.block_us
 
@@ -156,6 +154,3 @@ class Recorder:
         facts = self._state.facts
         facts.saved_us = now.wall_us
         facts.odometer_km = drive.windows.monitor.odometer_km
-        if report.dating is not Dating.UNCHECKED:
-            times_us = (*report.wall_us, *(facts.observed_us or ()))
-            facts.observed_us = (min(times_us), max(times_us))

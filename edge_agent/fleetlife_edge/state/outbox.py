@@ -113,6 +113,11 @@ class Outbox:
         """The next messages to send: overloads, then the oldest reports."""
         return self._firsts(f"{_WAITING} ORDER BY kind, first LIMIT ?", limit)
 
+    def sequences_within(self, ranges: Iterable[Range], limit: int) -> list[Range]:
+        """The numbers of the messages that begin in some ranges; up to `limit` of each range."""
+        sql = "SELECT first, beyond FROM outbox WHERE first >= ? AND first < ? LIMIT ?"
+        return [row for each in ranges for row in self._database.read(sql, (*each, limit))]
+
     def oldest_acknowledged(self, limit: int) -> list[tuple[int, int]]:
         """The messages that were acknowledged longest ago, each with its size in bytes."""
         return self._database.read(

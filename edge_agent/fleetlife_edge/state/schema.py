@@ -20,6 +20,9 @@ VERSION = 1
 FACTS = "facts"
 DRAFT = "draft"
 SPOTS = "spots"
+CALENDAR = "calendar"
+STATUSES = "statuses"
+TERMS = "terms"
 
 _CREATE = f"""
 BEGIN;
@@ -68,7 +71,7 @@ class Facts(msgspec.Struct):
     next_drive: int = 0
     published_beyond: int = 0
     odometer_km: float | None = None
-    observed_us: tuple[int, int] | None = None
+    observed_us: tuple[int, int] | None = None  # Only 1.0.0 sets it.
 
     # These are kept only for `fleetlife status` to show.
     link: str = "not connected yet"
@@ -77,7 +80,7 @@ class Facts(msgspec.Struct):
 
     @property
     def observed_days(self) -> float | None:
-        """The calendar time between the first and the last report whose date is known."""
+        """The days from the first to the last dated report of 1.0.0, which learnt its duty so."""
         return self.observed_us and (self.observed_us[1] - self.observed_us[0]) / (DAY_S * US_PER_S)
 
 

@@ -17,15 +17,30 @@ from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack, unpack
 from fleetlife_edge.state.database import Database, Disk, Records
+from fleetlife_edge.state.duty import LearntDuty
 from fleetlife_edge.state.folder import ReadOnlyStateFolder, StateFolder
 from fleetlife_edge.state.outbox import Backlog, Numbered, Outbox, OutboxLimit
 from fleetlife_edge.state.schema import DRAFT, FACTS, Facts, UploadState, intact, total_record
+from fleetlife_edge.state.statuses import ServerStatus, ServerStatuses
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """All that the lives on board follow from: its own totals and duty, and the server's word.
+
+    `observed_days` stand in for a duty that has not been learnt since the upgrade from 1.0.0.
+    """
+
+    totals: Mapping[str, Summary]
+    statuses: Mapping[str, ServerStatus]
+    hours_per_day: float | None = None
+    observed_days: float | None = None
+
+
 class LoggerState:
-    """A logger's facts, records, outbox and totals.
+    """A logger's facts, records, outbox and totals, and the statuses that the server has sent.
 
     The thread that counts and the one that sends share it: change it only in a `transaction`.
     """
@@ -37,6 +52,8 @@ class LoggerState:
         self.records = Records(self.database)
         self.outbox = Outbox(self.database)
         self.totals = Totals(self.database, self.models)
+        self.statuses = ServerStatuses(self.database, self.outbox, vehicle, self.models)
+        self._duty = LearntDuty(self.database, vehicle.operation)
         self._limit = OutboxLimit(self.outbox, self.models, int(vehicle.uplink.outbox_limit))
 
         self.facts = self.records.get(FACTS, Facts) or Facts(vehicle.id, self.new_name())
@@ -62,24 +79,43 @@ class LoggerState:
     def post(self, messages: Iterable[Numbered]) -> None:
         """Number messages, and put them into the outbox."""
         with self.transaction():
-            added_bytes = 0
-            for message in messages:
-                first = self.facts.next_sequence
-                self.facts.next_sequence += 1
-                added_bytes += self.outbox.put(replace(message, sequence=(first, first + 1)))
+            numbered = [
+                replace(message, sequence=(number, number + 1))
+                for number, message in enumerate(messages, self.facts.next_sequence)
+            ]
+            self.facts.next_sequence += len(numbered)
+            added_bytes = sum(map(self.outbox.put, numbered))
+            self.statuses.add(numbered)
 
             if self.database.write_error:
                 # A full disk has no new pages to give, but freed ones are used again.
                 self._limit.delete_acknowledged(4 * added_bytes)
             self._limit.make_room(added_bytes)
 
+    def post_live(self, report: Report, summaries: Mapping[str, Summary]) -> None:
+        """Put a live drive's report in the place of its draft, and add its `summaries` up."""
+        with self.transaction():
+            self.totals.add_live(summaries)
+            if summaries:
+                self._duty.add(report, next(iter(summaries.values())).usage)
+            self.records.remove(DRAFT)
+            self.post([report])
+
+    def counts(self, open_window: Mapping[str, Summary] | None = None) -> Counts:
+        """What is known of each spot, with a window that is not yet a report."""
+        with self.database.transaction():
+            totals, statuses = self.totals.all(), self.statuses.all(self.facts.next_sequence)
+            hours_per_day = self._duty.hours_per_day
+        for spot, summary in (open_window or {}).items():
+            totals[spot] += summary
+            if known := statuses.get(spot):
+                statuses[spot] = known._replace(since=known.since + summary)
+        return Counts(totals, statuses, hours_per_day, self.facts.observed_days)
+
     def recover(self) -> None:
         """End the drive that a power cut interrupted, with its window as it was last saved."""
         if draft := self.records.get(DRAFT, Report):
-            with self.transaction():
-                self.totals.add_live(self.summaries_in(draft))
-                self.records.remove(DRAFT)
-                self.post([draft])
+            self.post_live(draft, self.summaries_in(draft))
 
     def summaries_in(self, report: Report) -> dict[str, Summary]:
         """A report's summaries, for the spots that are still in the settings."""
@@ -116,10 +152,14 @@ class StateView:
 
     facts: Facts
     running: bool
-    totals: Mapping[str, Summary]
+    counts: Counts
     recent: Mapping[str, Summary]
     backlog: Backlog
     refused: int
+
+    @property
+    def totals(self) -> Mapping[str, Summary]:
+        return self.counts.totals
 
 
 def read_state(path: Path, vehicle: Vehicle) -> StateView | None:
@@ -129,15 +169,13 @@ def read_state(path: Path, vehicle: Vehicle) -> StateView | None:
         return None
 
     with closing(LoggerState(folder, vehicle, Random())) as state:
-        totals = state.totals.all()
         draft = state.records.get(DRAFT, Report)
         latest = draft or state.outbox.newest_report()
         recent = state.summaries_in(latest) if latest else {}
-        if draft:
-            totals |= {spot: totals[spot] + summary for spot, summary in recent.items()}
+        counts = state.counts(recent if draft else None)
 
         backlog, refused = state.outbox.backlog(), state.outbox.refused().messages
-        return StateView(state.facts, folder.in_use(), totals, recent, backlog, refused)
+        return StateView(state.facts, folder.in_use(), counts, recent, backlog, refused)
 
 
 class Totals:

@@ -241,6 +241,9 @@ class UplinkProtocol:
             self._hello_due_us = now.monotonic_us + LONGEST_QUIET_US
         if answer.received is not None:
             self._resend_lost(answer.received, asked_us)
+            if answer.statuses:
+                statuses, beyond = self._state.statuses, facts.next_sequence
+                statuses.take(answer.statuses, answer.received, answer.now_us, beyond)
             self._state.outbox.expire(answer.now_us, self._keep_us)
 
     def _resend_lost(self, received: list[Range], asked_us: int) -> None:
@@ -297,8 +300,9 @@ class UplinkProtocol:
         self._greet(at_us=0)
 
     def _encode(self, ticket: int, body: Body) -> list[Packet]:
-        facts = self._state.facts
-        return encode_up(Sender(facts.vehicle, facts.logger, ticket), body)
+        facts, known = self._state.facts, self._state.statuses.wanted()
+        sender = Sender(facts.vehicle, facts.logger, ticket, known, self._timekeeper.error_s)
+        return encode_up(sender, body)
 
     def _new_ticket(self) -> int:
         return self._state.random.getrandbits(53)

@@ -1,10 +1,11 @@
 """What the rules are told about a vehicle and its spots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fleetlife.life.inspections import RiskAfterInspection
 from fleetlife.life.status import LifeStatus
+from fleetlife_server.ledger.records import MissingReports
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,3 +84,4 @@ class VehicleFacts:
     new_limits: bool = False
     settled: bool = False
     open_conflicts: int | None = None
+    missing: Sequence[MissingReports] = ()

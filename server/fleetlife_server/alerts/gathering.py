@@ -1,7 +1,7 @@
 """Collecting the facts about a batch of vehicles from the ledger.
 
-One statement gives every spot's status. Inspections, overloads, conflicts and drives each cost
-one more, and only in a batch that may have changed them.
+One statement gives every spot's status, and one the missing reports. Inspections, overloads,
+conflicts and drives each cost one more, and only in a batch that may have changed them.
 """
 
 from collections import defaultdict
@@ -25,6 +25,7 @@ from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.store import Rulebook
 from fleetlife_server.database.schema import conflicts, holdings, lives, overloads, spots
+from fleetlife_server.ledger.queries import missing_reports
 from fleetlife_server.ledger.records import COUNTING, DriveRecord, DriveState
 from fleetlife_server.ledger.statuses import CURRENT_LIVES, CurrentLife, read_lives
 from fleetlife_server.ledger.timelines import stored_figures
@@ -81,10 +82,17 @@ def gather_facts(
         )
         by_vehicle[life.vehicle].append(facts)
 
+    missing = missing_reports(connection, vehicles)
     reported = {life.vehicle: life.reported_s for life in current}
     return [
         VehicleFacts(
-            name, reported[name], of, name in new_rules, name in settled, open_conflicts.get(name)
+            name,
+            reported[name],
+            of,
+            name in new_rules,
+            name in settled,
+            open_conflicts.get(name),
+            missing.get(name, ()),
         )
         for name, of in by_vehicle.items()
     ]

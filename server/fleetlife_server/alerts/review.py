@@ -64,6 +64,12 @@ class Review:
             conflict = rules.data_conflict(facts.open_conflicts, known)
         self._apply("", Rule.DATA_CONFLICT, limits.data_conflict.enabled, conflict)
 
+        rule, before = limits.reports_missing, self._open("", Rule.REPORTS_MISSING)
+        known = (before.value or 0) if before else 0
+        missing = rules.reports_missing(facts.missing, rule, known, self._now)
+        self._apply("", Rule.REPORTS_MISSING, rule.enabled, missing)
+        self._wakeups += [gap.since_s + rule.after for gap in facts.missing]
+
     def _judge_spot(self, spot: SpotFacts, limits: Rules) -> None:
         self._judge_gauge(spot, limits)
         self._judge_drives(spot, limits)

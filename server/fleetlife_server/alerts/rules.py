@@ -1,11 +1,12 @@
 """The rules. Each turns facts into a reading, or into None where the facts are missing."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from msgspec.structs import replace
 
 from fleetlife.formatting import (
+    counted,
     date_text,
     life_text,
     percent,
@@ -22,6 +23,7 @@ from fleetlife.units import DAY_S, DAYS_PER_YEAR, SECONDS_PER_HOUR, YEAR_S
 from fleetlife_server.alerts import settings
 from fleetlife_server.alerts.facts import MeasuredService, Overloads, SpotFacts
 from fleetlife_server.alerts.states import Alert, Level, Reading, Severity, reached
+from fleetlife_server.ledger.records import MissingReports
 from fleetlife_server.times import instant
 
 _Remaining: TypeAlias = LifeStatus | RiskAfterInspection
@@ -248,6 +250,24 @@ def data_conflict(conflicts: int, known: float) -> Reading:
         "recording of a drive that was counted live, then dismiss the conflict."
     )
     return Reading(Level.BREACHED, message, conflicts, 0, happened=conflicts > known)
+
+
+def reports_missing(
+    gaps: Sequence[MissingReports], rule: settings.ReportsMissing, known: float, now: float
+) -> Reading:
+    """Reports have stayed away, though later ones came. `known` is how many, at the last look."""
+    overdue = [gap for gap in gaps if now >= gap.since_s + rule.after]
+    number = sum(gap.number for gap in overdue)
+    if number <= rule.allowed:
+        why = "the missing reports are within the limit." if gaps else "the reports have arrived."
+        return Reading(Level.CLEAR, why, number)
+    message = (
+        f"{counted(number, 'report')} of this vehicle never arrived, though later ones did, from "
+        f"{_date(min(gap.since_s for gap in overdue))} on. Damage may be missing from its lives. "
+        "Look at 'fleetlife status' on its logger and at the vehicle's refusals. To accept the "
+        f"loss, set this rule's 'allowed' to {number} for the vehicle."
+    )
+    return Reading(Level.BREACHED, message, number, rule.allowed, happened=number > known)
 
 
 def held(alert: Alert) -> Alert:

@@ -26,9 +26,10 @@ class Rule(StrEnum):
     SENSOR_FAULT = "sensor-fault"
     VEHICLE_SILENT = "vehicle-silent"
     DATA_CONFLICT = "data-conflict"
+    REPORTS_MISSING = "reports-missing"
 
 
-VEHICLE_RULES = frozenset({Rule.VEHICLE_SILENT, Rule.DATA_CONFLICT})
+VEHICLE_RULES = frozenset({Rule.VEHICLE_SILENT, Rule.DATA_CONFLICT, Rule.REPORTS_MISSING})
 DEFAULT_LEAD = Span(0.25, "years")
 
 
@@ -94,6 +95,15 @@ class VehicleSilent(Switch):
     after: _Period = 7 * DAY_S
 
 
+class ReportsMissing(Switch):
+    """How long a gap in a logger's reports may stay open."""
+
+    after: _Period = DAY_S
+    allowed: int = Field(
+        default=0, ge=0, lt=2**53, strict=True, description="Reports that are accepted as lost."
+    )
+
+
 class Rules(Table):
     """The limits of every rule."""
 
@@ -108,6 +118,7 @@ class Rules(Table):
     sensor_fault: SensorFault = Field(default_factory=SensorFault)
     vehicle_silent: VehicleSilent = Field(default_factory=VehicleSilent)
     data_conflict: Switch = Field(default_factory=Switch)
+    reports_missing: ReportsMissing = Field(default_factory=ReportsMissing)
 
 
 def combined(*layers: Layer) -> Rules:

@@ -12,6 +12,7 @@ from fleetlife_server.api import (
     exports,
     fleet,
     health,
+    loggers,
     maintenance,
     records,
     rules,
@@ -53,6 +54,7 @@ def create_app(service: WebService, subscribed: Callable[[], bool] = lambda: Tru
     )
     for subject in (fleet, spots, records, maintenance, alerts, stream, rules, targets, exports):
         api.include_router(subject.router)
+    api.include_router(loggers.router)
     app.include_router(api)
     app.include_router(health.router)
     description.complete(app)

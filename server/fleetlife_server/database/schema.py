@@ -76,6 +76,10 @@ loggers = Table(
     # Whether settings that it announced were not taken, because it was not known to be live.
     Column("held_back", Boolean, nullable=False, server_default=false()),
     Column("received", LargeBinary, nullable=False),  # Ranges of sequence numbers; MessagePack.
+    Column("missing", JSON(none_as_null=True)),  # `MissingReports`; null for none.
+    Column("spots", JSON(none_as_null=True)),  # Those that it announces. Null from 1.0.0.
+    Column("clock", Text, nullable=False, server_default="unchecked"),  # A `LoggerClock`.
+    Column("clock_error_s", BigInteger),
 )
 
 spots = Table(

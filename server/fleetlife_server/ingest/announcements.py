@@ -76,6 +76,8 @@ def store_hello(
         held_back = known.held_back
 
     logger = loggers.heard(sender)
+    if hello.announcement is not None:
+        logger.spots = list(hello.announcement.spots)
     logger.software, logger.settings = hello.software, settings
     logger.connection, logger.live, logger.held_back = hello.connection, live, held_back
     transaction.vehicles[sender.vehicle].connected = True

@@ -37,7 +37,9 @@ from fleetlife_server.ingest.announcements import store_goodbye, store_hello
 from fleetlife_server.ingest.dating import DriveIndex
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
 from fleetlife_server.ingest.reports import read_parts, store_overload, store_report
+from fleetlife_server.ingest.statuses import with_statuses
 from fleetlife_server.ledger import Ledger
+from fleetlife_server.ledger.statuses import read_lives
 from fleetlife_server.ledger.totals import changing
 from fleetlife_server.ledger.transaction import Transaction
 
@@ -73,6 +75,7 @@ def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[P
         with changing(ledger, {sender.vehicle for sender, _ in messages}, now_s) as transaction:
             batch = _Batch(transaction)
             batch.store_all(messages)
+            transaction.at_end.append(batch.add_statuses)
     except UNAVAILABLE:
         raise
     except Exception:
@@ -89,7 +92,7 @@ def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[P
         metrics.MESSAGES.labels(kind, outcome.name.lower()).inc(count)
     for fate, count in batch.fates.items():
         metrics.PARTS.labels(fate.name.lower()).inc(count)
-    return batch.answers
+    return [encode_answer(sender, answer) for sender, answer in batch.answers]
 
 
 class _Batch:
@@ -97,7 +100,7 @@ class _Batch:
         self._transaction = transaction
         self._loggers = Loggers(transaction)
         self._drives = DriveIndex(transaction)
-        self.answers: list[Packet] = []
+        self.answers: list[tuple[Sender, Answer]] = []
         self.outcomes: Counter[tuple[str, Outcome]] = Counter()
         self.fates: Counter[Fate] = Counter()
 
@@ -108,6 +111,31 @@ class _Batch:
             else:
                 for sender, body in run:
                     self._store_message(sender, body)
+
+    def add_statuses(self) -> None:
+        """Put the statuses into the last answer to each logger, which lists all that they hold."""
+        last = {
+            (sender.vehicle, sender.logger): index
+            for index, (sender, answer) in enumerate(self.answers)
+            if answer.outcome is Outcome.STORED
+        }
+        asking = {index for index in last.values() if self.answers[index][0].known}
+        if not asking:
+            return
+        vehicles = {self.answers[index][0].vehicle for index in asking}
+        lives = read_lives(self._transaction.connection, vehicles)
+        statuses = {life.spot_id: life.status for life in lives}
+        for index in asking:
+            sender, answer = self.answers[index]
+            assert sender.known
+            held = self._transaction.vehicles[sender.vehicle].spots
+            names = self._loggers.of(sender.vehicle)[sender.logger].spots or held
+            spots = {
+                name: (spot, status)
+                for name in names
+                if (spot := held.get(name)) and (status := statuses.get(spot.id))
+            }
+            self.answers[index] = sender, with_statuses(answer, spots, sender.known)
 
     def _store_reports(self, reports: Sequence[tuple[Sender, Report]]) -> None:
         # All reading comes first, because a query would cut the batch's writes in pieces.
@@ -177,7 +205,7 @@ class _Batch:
         now_us = round(self._transaction.now_s * US_PER_S)
         received = to_answer(self._loggers.received(sender))
         answer = Answer(sender.ticket, outcome, now_us, received, **details)
-        self.answers.append(encode_answer(sender, answer))
+        self.answers.append((sender, answer))
         self.outcomes[kind, outcome] += 1
 
 

@@ -1,18 +1,21 @@
-"""The loggers that a batch hears from: their contact, and which of their messages have come."""
+"""The loggers that a batch hears from: their contact, clocks and the messages that have come."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import msgspec
 from sqlalchemy import bindparam, delete, insert, select
 
+from fleetlife.blocks import US_PER_S
 from fleetlife.protocol import rules
-from fleetlife.protocol.messages import Drive
+from fleetlife.protocol.messages import Dating, Drive
 from fleetlife.protocol.ranges import Range
 from fleetlife.protocol.wire import Sender
 from fleetlife_server.database.schema import loggers, refusals
 from fleetlife_server.database.writes import stored_columns
+from fleetlife_server.ingest.dating import Times
 from fleetlife_server.ledger import Signature
-from fleetlife_server.ledger.records import ChangeSource
+from fleetlife_server.ledger.records import ChangeSource, LoggerClock, MissingReports
 from fleetlife_server.ledger.rows import StoredLogger
 from fleetlife_server.ledger.transaction import Transaction
 
@@ -52,6 +55,10 @@ class Loggers:
         logger.last_contact_s = transaction.vehicles[sender.vehicle].last_contact_s = (
             transaction.now_s
         )
+        if (error_s := sender.clock_error_s) is not None:
+            wrong = abs(error_s) * US_PER_S > rules.WRONG_CLOCK_US
+            logger.clock = (LoggerClock.WRONG if wrong else LoggerClock.RIGHT).value
+            logger.clock_error_s = error_s
         transaction.writes.change(loggers, logger)
         transaction.changes.heard.add(sender.vehicle)
         return logger
@@ -64,9 +71,36 @@ class Loggers:
         self.heard(sender).live = True
         return logger.held_back
 
+    def note_dating(self, sender: Sender, dating: Dating, times: Times) -> None:
+        """Judge the clock of a live logger that does not say how far off it is, as 1.0.0 does."""
+        if sender.clock_error_s is None and (times.corrected or dating is Dating.CHECKED):
+            logger = self.heard(sender)
+            clock = (LoggerClock.WRONG if times.corrected else LoggerClock.RIGHT).value
+            if logger.clock != clock:
+                logger.clock, logger.clock_error_s = clock, None
+
     def receive(self, sender: Sender, sequence: Range) -> None:
+        """Note that a message has come, and which are missing before it."""
         logger = self.heard(sender)
-        logger.received = _write_ranges(rules.receive(_read_ranges(logger.received), sequence))
+        received = rules.receive(_read_ranges(logger.received), sequence)
+        logger.received = _write_ranges(received)
+        # A replay's reports may come again under new numbers, so only a live logger misses any.
+        live = [each for each in self.of(sender.vehicle).values() if each.last_number is not None]
+        for each in live:
+            if each.missing or (each is logger and (len(received) > 1 or received[0][0])):
+                self._find_missing(each, live)
+
+    def _find_missing(self, logger: StoredLogger, live: Sequence[StoredLogger]) -> None:
+        """List a logger's gaps anew. What is left of an earlier one keeps its date."""
+        by_any = (numbers for each in live for numbers in _read_ranges(each.received))
+        before = [MissingReports(*gap) for gap in logger.missing or ()]
+        firsts, missing = [gap.first for gap in before], []
+        for first, beyond in rules.never_received(_read_ranges(logger.received), by_any):
+            known = before[at - 1] if (at := bisect_right(firsts, first)) else None
+            since_s = known.since_s if known and first < known.beyond else self._transaction.now_s
+            missing.append((first, beyond, since_s))
+        logger.missing = missing or None
+        self._transaction.writes.change(loggers, logger)
 
     def received(self, sender: Sender) -> Sequence[Range]:
         logger = self.of(sender.vehicle).get(sender.logger)

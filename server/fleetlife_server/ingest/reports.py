@@ -12,12 +12,13 @@ from fleetlife.protocol.wire import Sender
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import has_sound_compact_spectra, stress_factor_of, unpack
 from fleetlife_server.database.schema import holdings, overloads, spans
-from fleetlife_server.database.writes import stored_columns
+from fleetlife_server.database.writes import stored_columns, update_rows
 from fleetlife_server.ingest.dating import DriveIndex, HeldDrive, KnownDrive, times_of
 from fleetlife_server.ingest.loggers import Loggers, note_refusal, signature_of
 from fleetlife_server.ledger import Signature
 from fleetlife_server.ledger.conflicts import close_conflict, span_state
 from fleetlife_server.ledger.positions import drive_prefix, position_of, start_us_of
+from fleetlife_server.ledger.queries import MAX_OVERLOADS_LISTED
 from fleetlife_server.ledger.records import OverloadRecord, SpanState
 from fleetlife_server.ledger.rows import ParsedCriteria, StoredDrive, StoredSpot, StoredVehicle
 from fleetlife_server.ledger.settings import (
@@ -35,6 +36,8 @@ from fleetlife_server.ledger.spans import (
     turn_to_drive,
 )
 from fleetlife_server.ledger.transaction import Transaction
+
+HIGHEST_TRACES_KEPT = 100
 
 _OF_THE_LIFE = spans.c.life_id == bindparam("life")
 _SPAN_BEFORE = (
@@ -76,6 +79,8 @@ def store_report(
     known = drives.look_up(vehicle.id, report.drive.name)
     times = times_of(report.dating, report.wall_us, transaction.now_s)
     by = signature_of(sender, transaction.now_s, live=report.drive.number is not None)
+    if report.drive.number is not None:
+        loggers.note_dating(sender, report.dating, times)
 
     remarks = {}
     for name, part in report.parts.items():
@@ -233,6 +238,19 @@ def store_overload(transaction: Transaction, spot: StoredSpot, overload: Overloa
     adding = insert(overloads).returning(*stored_columns(OverloadRecord, overloads))
     row = transaction.execute(adding, key | values).one()
     transaction.changes.overloads.append(OverloadRecord(*row))
+    _drop_old_traces(transaction, spot)
+
+
+def _drop_old_traces(transaction: Transaction, spot: StoredSpot) -> None:
+    """Keep the signal of a spot's newest and highest overloads. The others keep time and peak."""
+    own = select(overloads.c.id).filter_by(vehicle=spot.vehicle, spot=spot.name)
+    traced = own.where(func.length(overloads.c.trace_mpa) > 0)
+    newest = traced.order_by(overloads.c.at_s.desc(), overloads.c.id.desc())
+    if older := set(transaction.connection.scalars(newest.offset(MAX_OVERLOADS_LISTED))):
+        highest = traced.order_by(func.abs(overloads.c.peak_mpa).desc(), overloads.c.id)
+        older -= set(transaction.connection.scalars(highest.limit(HIGHEST_TRACES_KEPT)))
+        emptied = ({"id": each, "trace_mpa": b""} for each in older)
+        update_rows(transaction.connection, overloads, emptied)
 
 
 def _drop_superseded_overloads(transaction: Transaction, spot: StoredSpot, drive: Drive) -> None:

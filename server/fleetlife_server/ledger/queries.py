@@ -1,14 +1,22 @@
 """Questions to the ledger. Each raises NotFoundError for a vehicle or spot that it lacks."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import Select, select
+from sqlalchemy import Connection, Select, bindparam, select
 
 from fleetlife.summary import Summary
 from fleetlife_server.database.ledger import Ledger
-from fleetlife_server.database.schema import conflicts, entries, holdings, overloads, refusals
+from fleetlife_server.database.schema import (
+    conflicts,
+    entries,
+    holdings,
+    loggers,
+    overloads,
+    refusals,
+)
 from fleetlife_server.database.writes import AnyRow, stored_columns
 from fleetlife_server.ledger.audit_log import ENTRY_COLUMNS, entry_of
 from fleetlife_server.ledger.drives import drive_records, sum_drive
@@ -16,6 +24,7 @@ from fleetlife_server.ledger.records import (
     AuditEntry,
     ConflictRecord,
     DriveRecord,
+    MissingReports,
     NotFoundError,
     OverloadRecord,
     RefusalRecord,
@@ -25,6 +34,10 @@ from fleetlife_server.ledger.transaction import Transaction
 
 OFFLINE_AFTER_S = 35 * 60
 MAX_OVERLOADS_LISTED = 1000
+
+_MISSING = select(loggers.c.vehicle, loggers.c.missing).where(
+    loggers.c.vehicle.in_(bindparam("ids", expanding=True)), loggers.c.missing.is_not(None)
+)
 
 
 def list_drives(ledger: Ledger, vehicle: str, spot: str) -> list[DriveRecord]:
@@ -72,6 +85,16 @@ def list_overloads(
 def list_refusals(ledger: Ledger, vehicle: str) -> list[RefusalRecord]:
     query = select(*stored_columns(RefusalRecord, refusals)).order_by(refusals.c.id.desc())
     return [RefusalRecord(*row) for row in _of_vehicle(ledger, vehicle, query)]
+
+
+def missing_reports(
+    connection: Connection, vehicles: Collection[str]
+) -> dict[str, list[MissingReports]]:
+    """What is missing from the loggers of those vehicles that lack anything."""
+    found: dict[str, list[MissingReports]] = defaultdict(list)
+    for vehicle, gaps in connection.execute(_MISSING, {"ids": list(vehicles)}):
+        found[vehicle] += [MissingReports(*gap) for gap in gaps]
+    return dict(found)
 
 
 def is_online(vehicle: AnyRow, now_s: float) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 
 class NotFoundError(LookupError):
@@ -142,3 +142,23 @@ class AuditEntry:
     drive: str | None
     details: dict[str, Any]
     withdrawn_by: int | None
+
+
+class LoggerClock(StrEnum):
+    """Whether a logger's own clock agrees with the server's."""
+
+    RIGHT = "right"
+    WRONG = "wrong"
+    UNCHECKED = "unchecked"
+
+
+class MissingReports(NamedTuple):
+    """A range of a live logger's sequence numbers that has not come, and when a later one did."""
+
+    first: int
+    beyond: int
+    since_s: float
+
+    @property
+    def number(self) -> int:
+        return self.beyond - self.first

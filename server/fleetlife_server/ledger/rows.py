@@ -14,7 +14,7 @@ from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
-from fleetlife_server.ledger.records import NotFoundError
+from fleetlife_server.ledger.records import LoggerClock, NotFoundError
 
 # A fleet has few designs, so nearly every report finds its settings here.
 _REMEMBERED = 8192
@@ -162,6 +162,10 @@ class StoredLogger:
     last_order_us: int | None = None
     live: bool | None = None
     held_back: bool = False
+    missing: list[tuple[int, int, float]] | None = None
+    spots: list[str] | None = None
+    clock: str = LoggerClock.UNCHECKED.value
+    clock_error_s: int | None = None
 
 
 @dataclass(slots=True, eq=False)

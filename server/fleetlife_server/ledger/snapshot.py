@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import msgspec
 from msgspec import structs
 from sqlalchemy import func, select
 
@@ -19,18 +18,16 @@ from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment, Caveat
 from fleetlife.life.timeline import LifeEvents, Timeline
 from fleetlife.life.usage import Exposure
-from fleetlife.protocol.ranges import Range
-from fleetlife.protocol.rules import never_received
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
-from fleetlife_server.database.schema import conflicts, loggers, spots
+from fleetlife_server.database.schema import conflicts, spots
 from fleetlife_server.database.schema import drives as drives_table
 from fleetlife_server.ledger import Ledger, timelines
 from fleetlife_server.ledger.audit_log import unconfirmed_entries
 from fleetlife_server.ledger.drives import drive_records
 from fleetlife_server.ledger.positions import drive_of
-from fleetlife_server.ledger.queries import reading_spot
+from fleetlife_server.ledger.queries import missing_reports, reading_spot
 from fleetlife_server.ledger.records import COUNTING, AuditEntry, DriveRecord, DriveState
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot
 from fleetlife_server.ledger.settings import apply_patch
@@ -188,6 +185,7 @@ def _snapshot(
     in_conflict = select(func.count(conflicts.c.id)).filter_by(
         vehicle=spot.vehicle, spot=spot.name, open=True
     )
+    missing = missing_reports(transaction.connection, [spot.vehicle]).get(spot.vehicle, [])
     return SpotSnapshot(
         name=spot.name,
         life_id=life.id,
@@ -208,7 +206,7 @@ def _snapshot(
         unconfirmed=unconfirmed_entries(transaction, life),
         clock_corrections=life.clock_corrections,
         open_conflicts=transaction.execute(in_conflict).scalar_one(),
-        missing_messages=_missing_messages(transaction, spot.vehicle),
+        missing_messages=sum(gap.number for gap in missing),
     )
 
 
@@ -229,10 +227,3 @@ def _unconfirmed_text(entries: Sequence[AuditEntry], spot: str) -> str:
         f"{date_text(entries[0].at_s)}, {effect}; no alert on life resolves until you confirm the "
         "change or set those keys yourself."
     )
-
-
-def _missing_messages(transaction: Transaction, vehicle: str) -> int:
-    """How many messages of live loggers are missing. A replay comes again under new numbers."""
-    live = select(loggers.c.received).filter_by(vehicle=vehicle)
-    stored = transaction.connection.scalars(live.where(loggers.c.last_number.is_not(None)))
-    return never_received([msgspec.msgpack.decode(each, type=list[Range]) for each in stored])

@@ -58,6 +58,8 @@ def changing(ledger: Ledger, vehicle_ids: Collection[str], now_s: float) -> Iter
         _update_totals(transaction)
         if ledger.hook is not None:
             ledger.hook(connection, transaction.changes, now_s)
+        for action in transaction.at_end:
+            action()
 
 
 def upgrade_vehicle(ledger: Ledger, vehicle: str, now_s: float) -> None:

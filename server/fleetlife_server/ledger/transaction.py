@@ -1,7 +1,7 @@
 """A transaction on some vehicles: their rows in memory, the pending work, and the changes."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -124,6 +124,8 @@ class Transaction:
         # The entries of the log that this transaction has added, and those that a person signed.
         self.entries: list[AuditEntry] = []
         self.signed = False
+        # What is to be done once the totals are up to date, before the commit.
+        self.at_end: list[Callable[[], None]] = []
         self.touched: dict[StoredLife, tuple[StoredSpot, PendingWork]] = {}
 
         # PostgreSQL cannot even compare a text with a NUL in it.

@@ -50,6 +50,7 @@ _templates.filters.update(
     moment=times.moment_text,
     ago=times.ago_text,
     due=times.due_text,
+    clock_error=times.clock_error_text,
 )
 
 

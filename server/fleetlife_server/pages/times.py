@@ -36,6 +36,15 @@ def ago_text(time: Time, now: Time) -> str:
     return "just now" if elapsed_s < _JUST_NOW_S else f"{elapsed_s // 10 * 10:.0f} seconds ago"
 
 
+def clock_error_text(ahead_s: int | None) -> str:
+    """How far a wrong clock is off, where that is known."""
+    for unit, length_s in (("year", 365 * 86400), *_STEPS_S):
+        if ahead_s and abs(ahead_s) >= length_s:
+            amount = counted(round(abs(ahead_s) / length_s), unit)
+            return f"{amount} {'ahead' if ahead_s > 0 else 'behind'}"
+    return "Wrong"
+
+
 def due_text(due: Time | None, now: Time) -> str:
     """When a life runs out, no more exactly than it is known."""
     if due is None:

@@ -17,6 +17,9 @@ MAX_LABEL_LENGTH = 100
 MAX_TRACE_SAMPLES = 16_384
 MAX_FRAGMENTS = 128
 
+# The criteria that say what a life is held against, and not what does damage.
+REQUIREMENT_KEYS = ("required_life", "allowed_probability", "critical_damage")
+
 Number: TypeAlias = Annotated[int, Meta(ge=0, lt=2**53)]
 _WallTime: TypeAlias = Annotated[int, Meta(gt=-(2**62), lt=2**62)]
 _Stress: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]
@@ -199,10 +202,38 @@ class Remark(Message, frozen=True):
     reason: str = ""
 
 
+class Digests(Message, frozen=True):
+    """Names some statuses, and their terms alone. A logger that has none says 0 for both."""
+
+    statuses: Number
+    terms: Number
+
+
+class Terms(Message, frozen=True):
+    """What the present life of some spots is judged by. `criteria` is JSON, as in vehicle.toml.
+
+    The life began at `started_us`, if that was with a repair.
+    """
+
+    spots: list[str]
+    criteria: str
+    prior_use: str | None = None
+    started_us: _WallTime | None = None
+
+
+class Statuses(Message, frozen=True):
+    """Each spot's packed `LifeBrief`, and their terms. What the logger has already is None."""
+
+    digests: Digests
+    briefs: dict[str, bytes] | None = None
+    terms: list[Terms] | None = None
+
+
 class Answer(Message, frozen=True):
     """The server's reply to the message with the same ticket.
 
     `received` has the logger's sequence numbers that the ledger holds; None says nothing of them.
+    The `statuses` include just those messages.
     """
 
     ticket: Number
@@ -211,6 +242,7 @@ class Answer(Message, frozen=True):
     received: list[Range] | None = None
     remarks: dict[str, Remark] = {}
     reason: str = ""
+    statuses: Statuses | None = None
 
 
 Body: TypeAlias = Hello | Goodbye | Report | OverloadReport | Fragment

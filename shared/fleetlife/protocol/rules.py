@@ -13,6 +13,7 @@ ANSWERED_RANGES = 32
 # Clocks without a battery wake up in 1970, 1980 or on the first days of 2000.
 EARLIEST_US = 978_307_200 * US_PER_S  # 2001-01-01
 FUTURE_TOLERANCE_US = 300 * US_PER_S
+WRONG_CLOCK_US = 60 * US_PER_S
 CONFLICT_TOLERANCE_US = 10 * US_PER_S
 
 
@@ -103,19 +104,15 @@ def to_answer(received: Sequence[Range]) -> list[Range]:
     return newest(received, ANSWERED_RANGES)
 
 
-def never_received(received: Sequence[Sequence[Range]]) -> int:
-    """How many messages some loggers have numbered that have not come, though later ones have.
+def never_received(received: Sequence[Range], by_others: Iterable[Range]) -> list[Range]:
+    """The numbers of a logger's messages that have not come, though later ones have.
 
-    A logger that takes a new name numbers on, so what precedes its first may be under another name.
+    A logger that takes a new name numbers on, so what precedes its first may have come `by_others`.
     """
-    under_any_name = [numbers for of_one in received for numbers in of_one]
-    missing = [
-        gap
-        for of_one in filter(None, received)
-        for gap in gaps((0, of_one[0][0]), under_any_name)
-        + gaps((of_one[0][0], of_one[-1][1]), of_one)
-    ]
-    return sum(end - start for start, end in missing)
+    if not received:
+        return []
+    first, beyond = received[0][0], received[-1][1]
+    return gaps((0, first), by_others) + gaps((first, beyond), received)
 
 
 def _in_succession(one: DriveTime, other: DriveTime) -> bool:

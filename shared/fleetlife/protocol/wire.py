@@ -1,12 +1,12 @@
 """Messages to topics and payloads, and back.
 
-Going up, a payload is `[logger, ticket, body]`. The envelope is read apart from the body, so that
-even a body that makes no sense can be refused by its ticket and does not come back for ever.
+Going up, a payload is `[logger, ticket, body, ...]`. The envelope is read apart from the body, so
+that even a body that makes no sense can be refused by its ticket and does not come back for ever.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
 
@@ -14,6 +14,7 @@ from fleetlife.protocol.messages import (
     MAX_FRAGMENTS,
     Answer,
     Body,
+    Digests,
     Fragment,
     Goodbye,
     Hello,
@@ -39,11 +40,16 @@ class Packet(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Sender:
-    """Who sent a message, and the ticket that its answer must carry."""
+    """Who sent a message, and the ticket that its answer must carry.
+
+    A logger that wants statuses says which are `known` to it. Its clock is `clock_error_s` ahead.
+    """
 
     vehicle: str
     logger: str
     ticket: int
+    known: Digests | None = None
+    clock_error_s: int | None = None
 
 
 class MalformedError(ValueError):
@@ -58,6 +64,8 @@ class _Envelope(Message, frozen=True):
     logger: Token
     ticket: Number
     body: msgspec.Raw
+    known: Digests | None = None
+    clock_error_s: Annotated[int, msgspec.Meta(gt=-(2**53), lt=2**53)] | None = None
 
 
 _KINDS = {
@@ -109,7 +117,9 @@ def decode_up(topic: str, payload: bytes) -> tuple[Sender, Body]:
         raise MalformedError(f"the envelope is not valid: {error}") from error
 
     vehicle, kind = parsed
-    sender = Sender(vehicle, envelope.logger, envelope.ticket)
+    sender = Sender(
+        vehicle, envelope.logger, envelope.ticket, envelope.known, envelope.clock_error_s
+    )
     return sender, decode_body(kind, bytes(envelope.body), sender)
 
 
@@ -150,5 +160,7 @@ def decode_answer(payload: bytes) -> Answer:
 
 
 def _packet(sender: Sender, kind: str, body: bytes) -> Packet:
-    envelope = _Envelope(sender.logger, sender.ticket, msgspec.Raw(body))
+    envelope = _Envelope(
+        sender.logger, sender.ticket, msgspec.Raw(body), sender.known, sender.clock_error_s
+    )
     return Packet(up_topic(sender.vehicle, kind), encode(envelope))

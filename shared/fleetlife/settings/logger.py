@@ -42,9 +42,13 @@ class Uplink(Table):
 
 
 class Alarm(Table):
-    """A command to run, with no shell, when a spot passes a limit at its allowed probability."""
+    """A command to run, with no shell, when a spot passes a limit at its allowed probability.
+
+    `clear_command` runs when the last lasting condition has ended, as after a repair.
+    """
 
     command: tuple[str, ...] = Field(min_length=1)
+    clear_command: tuple[str, ...] = ()
     life_used: Share = 1.0
     remaining_life: Life | None = None
     on_overload: bool = True

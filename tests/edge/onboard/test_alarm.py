@@ -6,6 +6,8 @@ import pytest
 
 from fleetlife import SpotMonitor
 from fleetlife_edge.onboard.alarm import LocalAlarm
+from fleetlife_edge.onboard.lives import lives_on_board
+from fleetlife_edge.state.store import Counts
 from support.gauges import make_vehicle, write_vehicle
 from support.live import running_agent
 from support.processes import wait_for
@@ -30,6 +32,10 @@ def worn(vehicle, share, extra=()):
     return {"weld": monitor.summary()}
 
 
+def lives(vehicle, totals):
+    return lives_on_board(vehicle, Counts(totals, {}))
+
+
 @pytest.mark.parametrize(
     ("keys", "share", "extra", "rules"),
     [
@@ -48,8 +54,29 @@ def test_each_limit_sounds_once_when_it_is_passed(tmp_path, keys, share, extra, 
     totals = worn(vehicle, share, extra)
 
     with closing(LocalAlarm(vehicle)) as alarm:
-        alarm.check(totals, None, totals)
-        alarm.check(totals, None, totals)
+        alarm.check(lives(vehicle, totals), totals)
+        alarm.check(lives(vehicle, totals), totals)
+
+    assert heard.read_text().splitlines() == [f"{rule} bus-17 weld" for rule in rules]
+
+
+@pytest.mark.parametrize(
+    ("keys", "shares", "rules"),
+    [
+        ({}, [0.5, 1.05, 0.97, 1.05], ["life-used"]),
+        ({}, [1.05, 0.1, 0.1, 1.05], ["life-used", "cleared", "life-used"]),
+        ({"remaining_life": "10 min"}, [0.7, 0.65, 0.7], ["inspection-due"]),
+        ({"remaining_life": "10 min"}, [1.05, 0.9], ["life-used", "inspection-due"]),
+        ({"remaining_life": "10 min"}, [0.7, 0], ["inspection-due", "cleared"]),
+    ],
+)
+def test_the_alarm_ends_once_every_limit_is_well_regained(tmp_path, keys, shares, rules):
+    command = noting(heard := tmp_path / "heard")
+    vehicle = make_vehicle(alarm={"command": command, "clear_command": command, **keys})
+
+    with closing(LocalAlarm(vehicle)) as alarm:
+        for share in shares:
+            alarm.check(lives(vehicle, worn(vehicle, share)), {})
 
     assert heard.read_text().splitlines() == [f"{rule} bus-17 weld" for rule in rules]
 
@@ -65,7 +92,7 @@ def test_each_limit_sounds_once_when_it_is_passed(tmp_path, keys, share, extra, 
 def test_a_command_that_fails_is_reported_without_its_arguments(command, complaint, caplog):
     vehicle = make_vehicle(alarm={"command": command, "timeout": "0.5 s"})
     with closing(LocalAlarm(vehicle)) as alarm:
-        alarm.check(worn(vehicle, 2), None, {})
+        alarm.check(lives(vehicle, worn(vehicle, 2)), {})
 
     assert complaint in caplog.text
     assert "secret" not in caplog.text

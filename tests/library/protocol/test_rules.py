@@ -60,7 +60,9 @@ def test_only_a_second_account_of_most_of_the_time_conflicts(new, expected):
     ids=["whole", "an empty ledger", "an old backup", "a logger under a new name"],
 )
 def test_gaps_in_the_numbers_are_messages_that_never_came(received, expected):
-    assert never_received(received) == expected
+    by_any = [numbers for of_one in received for numbers in of_one]
+    gaps = [gap for of_one in received for gap in never_received(of_one, by_any)]
+    assert sum(beyond - first for first, beyond in gaps) == expected
 
 
 @pytest.mark.parametrize(

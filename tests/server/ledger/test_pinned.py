@@ -27,6 +27,7 @@ from fleetlife_server.alerts.judge import judge
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.store import Rulebook
 from fleetlife_server.database import transfer
+from fleetlife_server.fleet.loggers import LoggerFilter, list_loggers
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, queries
 from fleetlife_server.ledger.maintenance import exclude, record_inspection, record_repair, withdraw
@@ -129,6 +130,12 @@ def test_all_that_it_holds_can_be_read(pinned):
     firing = {alert.rule for alert in list_alerts(pinned, AlertFilter(vehicle="bus")).items}
     assert firing >= {"overload", "data-conflict"} and events_after(pinned, 0, 1)
     assert len(list_tokens(pinned)) == len(list_targets(pinned)) == 1
+
+
+def test_the_upgrade_finds_the_reports_that_were_missing(pinned):
+    # Its logger's numbers are 0 to 40, 42 and 99.
+    (logger,) = list_loggers(pinned, LoggerFilter(), NOW_S, None, 10).items
+    assert (logger.missing_reports, logger.missing_since.timestamp()) == (57, NOW_S)
 
 
 def test_the_log_says_by_how_much_the_upgrade_corrects_a_life(pinned):

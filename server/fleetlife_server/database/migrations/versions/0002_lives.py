@@ -4,11 +4,16 @@ The timelines themselves are built from the spans afterwards, a vehicle at a tim
 """
 
 import json
+from collections import defaultdict
 
 import numpy as np
 import sqlalchemy as sa
 from alembic import op
+from msgspec import msgpack
 from scipy.special import ndtri
+
+from fleetlife.protocol.ranges import Range
+from fleetlife.protocol.rules import never_received
 
 revision = "0002"
 down_revision = "0001"
@@ -33,6 +38,10 @@ def upgrade() -> None:
         ("spots", sa.Column("live", sa.Boolean, nullable=False, server_default=sa.false())),
         ("spots", sa.Column("earlier_factors", sa.JSON, nullable=False, server_default="[]")),
         ("loggers", sa.Column("live", sa.Boolean)),
+        ("loggers", sa.Column("missing", sa.JSON)),
+        ("loggers", sa.Column("spots", sa.JSON)),
+        ("loggers", sa.Column("clock", sa.Text, nullable=False, server_default="unchecked")),
+        ("loggers", sa.Column("clock_error_s", sa.BigInteger)),
         ("loggers", sa.Column("held_back", sa.Boolean, nullable=False, server_default=sa.false())),
     ):
         op.add_column(table, column)
@@ -73,8 +82,25 @@ def upgrade() -> None:
     )
     for table in ("lives", "entries"):
         _convert_wear(table)
+    _note_missing_reports()
     _assign_prior_use()
     _drop_modulus_overrides()
+
+
+def _note_missing_reports() -> None:
+    """List the gaps in each live logger's numbers, as missed since its last contact."""
+    connection = op.get_bind()
+    by_vehicle = defaultdict(list)
+    live = "SELECT vehicle, name, last_contact_s, received FROM loggers WHERE live"
+    for vehicle, name, at_s, received in connection.execute(sa.text(live)):
+        by_vehicle[vehicle].append((name, at_s, msgpack.decode(received, type=list[Range])))
+    note = sa.text("UPDATE loggers SET missing = :gaps WHERE vehicle = :vehicle AND name = :name")
+    note = note.bindparams(sa.bindparam("gaps", type_=sa.JSON))
+    for vehicle, loggers in by_vehicle.items():
+        by_any = [numbers for *_, received in loggers for numbers in received]
+        for name, at_s, received in loggers:
+            if gaps := [(*gap, at_s) for gap in never_received(received, by_any)]:
+                connection.execute(note, {"gaps": gaps, "vehicle": vehicle, "name": name})
 
 
 def _assign_prior_use() -> None:
