@@ -282,5 +282,6 @@ def is_key(
         return False
     if _NAMES_A_VEHICLE.fullmatch(name) or (is_text and _NAMES_A_CHANNEL.fullmatch(name)):
         return True
-    has_one_value = any(_NAMES_ANY_VALUE.fullmatch(fold(each.name)) for each in columns)
-    return has_one_value and may_be_key(column, is_text=is_text)
+    return may_be_key(column, is_text=is_text) and any(
+        _NAMES_ANY_VALUE.fullmatch(fold(each.name)) for each in columns
+    )

@@ -24,7 +24,7 @@ _READERS = {
     rb"[\x91-\x96]\x13": "binary.catman.open_catman",
     rb"\|CF, *2,": "binary.imc.open_imc",
     rb"(?s).{0,256}?MULTI_STREAM_FILE": _DEWESOFT,
-    rb"\s*^    -1 *\r?\n +\d{2,4}(b .*| *\r?)$": "binary.uff.open_uff",
+    rb"(\xef\xbb\xbf|\s*^)    -1 *[\r\n]+ +\d{2,4}(b | *[\r\n])": "binary.uff.open_uff",
     rb"LOGG": "can.logs.open_blf",
     rb"(?s).{0,200}?^base +(hex|dec) ": "can.logs.open_asc",
     rb"(?s).{0,200}?^ *\(\d+\.\d+\) +\S+ +[0-9A-Fa-f]+(#| +\[)": "can.logs.open_candump",

@@ -1,5 +1,6 @@
 """One recorded drive, in any format."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -19,10 +20,12 @@ from fleetlife.recordings.formats import open_sheets
 from fleetlife.recordings.operating_time import OperatingTime, merged, spread
 from fleetlife.recordings.options import WITHOUT_TIME, ReadOptions, in_utc
 from fleetlife.recordings.sampling import ChannelReader, Rows
-from fleetlife.recordings.sheet import Notes, Sheet, note_texts, readings
+from fleetlife.recordings.sheet import Notes, Sheet, held_in_memory, note_texts, readings
 from fleetlife.recordings.time_columns import TimeBase, TimeColumns
 
 _UNUSED_DBC = "the DBC was not used, since it holds no raw CAN frames"
+# Each clock reads its sheet anew, so that one to a channel would cost the square of the columns.
+_FEW_CLOCKS = 8
 
 
 def open_recording(path: Path, options: ReadOptions | None = None) -> "Recording":
@@ -176,8 +179,14 @@ class Recording:
                         f"counted from 1. If it is no time, {WITHOUT_TIME}"
                     )
                 groups.setdefault((number, self._clocks(number).of(index)), {})[name] = index
+            sheets = list(self._sheets)
+            for number, clocks in Counter(number for number, _ in groups).items():
+                if clocks > _FEW_CLOCKS:
+                    read = {index for sheet, index in places.values() if sheet == number}
+                    read.update(self._clocks(number).indices)
+                    sheets[number] = held_in_memory(sheets[number], sorted(read))
             self._selections[names] = [
-                ChannelReader(self._sheets[number], clock, indices, self._options)
+                ChannelReader(sheets[number], clock, indices, self._options)
                 for (number, clock), indices in groups.items()
             ]
         return self._selections[names]

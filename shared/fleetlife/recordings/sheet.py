@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, TypeAlias
 
@@ -24,6 +24,7 @@ CUT_LINE = "its last line is cut off, and was left out"
 BAD_LINES = "damaged lines were left out"
 
 CELLS_PER_PIECE = 1 << 18
+_MOST_CELLS_HELD = 8_000_000
 
 CATMAN_INVALID = -1e6
 # Instruments give 9.9e37 for an overload (SCPI), or else the largest number of single precision.
@@ -71,6 +72,21 @@ def readings(cells: NDArray[Any], missing: Sequence[str]) -> Floats:
         with suppress(ValueError):
             is_missing |= cells == float(word)
     return np.where(is_missing, np.nan, cells) if is_missing.any() else cells
+
+
+def held_in_memory(sheet: Sheet, indices: Sequence[int]) -> Sheet:
+    """Read these columns once for many readers. A sheet with too many cells stays as it is."""
+    pieces, passed_over, count = [], Notes(), 0
+    for cells in sheet.read(indices, passed_over):
+        pieces.append(cells)
+        if (count := count + sum(map(len, cells.values()))) > _MOST_CELLS_HELD:
+            return sheet
+
+    def read(wanted: Sequence[int], notes: Notes) -> Iterator[Cells]:
+        notes |= passed_over
+        return ({index: cells[index] for index in wanted} for cells in pieces)
+
+    return replace(sheet, read=read)
 
 
 def rows_per_piece(column_count: int) -> int:

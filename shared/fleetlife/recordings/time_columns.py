@@ -33,7 +33,7 @@ _RATE_CURE = setting("rate", '"400 Hz"')
 
 _TIME_NAME = re.compile(
     r"(?:elapsed|rel(?:ative)?|abs(?:olute)?|date|utc|unix|epoch|log|run|test|system|gps|sample"
-    r"|measurement|mess)?"
+    r"|running|measurement|mess)?"
     r"(time|zeit|temps|tiempo|tempo|tijd|czas|čas|cas|время|时间|時間|xvalue)"
     r"(?:stamp|stempel)?s?(?:[\d(-].*)?"
 )

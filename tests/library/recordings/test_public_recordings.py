@@ -1,6 +1,8 @@
 """Real files from other people's loggers, against counts made by another program."""
 
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -124,12 +126,16 @@ def test_a_dewesoft_file_that_crashes_its_library_is_only_refused(shared, tmp_pa
 
 
 def test_a_dewesoft_file_is_read_in_pieces_as_its_library_reads_it_whole(shared, monkeypatch):
-    import dwdatareader
-
     path = shared / "recordings" / "dewesoft-bridge-mv-per-v.dxd"
     monkeypatch.setattr("fleetlife.recordings.sheet.CELLS_PER_PIECE", 1)
-    with dwdatareader.DWFile(str(path)) as file:
-        assert read(path, "U_weight1").values.tolist() == file["U_weight1"].scaled()[1].tolist()
+    # In a process of its own, since the library changes the locale of the one that loads it.
+    script = (
+        "import sys, dwdatareader\n"
+        "with dwdatareader.DWFile(sys.argv[1]) as file:\n"
+        "    print(file['U_weight1'].scaled()[1].tolist())"
+    )
+    whole = subprocess.run([sys.executable, "-c", script, path], capture_output=True, check=True)
+    assert read(path, "U_weight1").values.tolist() == json.loads(whole.stdout)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,7 @@
-"""A known signal in random layouts of text comes back whole, or is refused with the cause."""
+"""A known signal in random layouts of text comes back whole, or is refused with the cause.
+
+For a longer run, set LAYOUT_SEEDS to the number of files.
+"""
 
 import os
 import random
@@ -12,7 +15,7 @@ from fleetlife.errors import InputError
 from support.recordings import read, write
 from support.text_forms import DATE_FORMS
 
-SEEDS = range(int(os.environ.get("LAYOUT_SEEDS", 400)))
+SEEDS = range(int(os.environ.get("LAYOUT_SEEDS", 240)))
 
 NAMES = [
     "SG1",

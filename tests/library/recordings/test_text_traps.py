@@ -1,10 +1,14 @@
 """Text that looks like a plain table and is none. Each is read right, noted or refused."""
 
+import cProfile
+import pstats
+
 import numpy as np
 import pytest
 
 from fleetlife.errors import InputError
 from fleetlife.recordings import open_recording
+from fleetlife.recordings.overview import inspect_recording
 from support.recordings import STRAIN, TIMES_S, assert_is_the_drive, read, rows, start_of, write
 from support.text_forms import CLEAN, FIRST, HEADER, LINES, REST
 
@@ -26,6 +30,8 @@ def names_in(path):
     [
         "Bench Label: left.cfg\n" + SPACED,
         "Gain = 2\n" + SPACED,
+        "Recorded by Kim\n" + SPACED,
+        "Name: trial run\n" + rows(),
         "Operator:,Kim\n" + rows(),
         "Operator,Kim\n" + rows(),
         "Operator: Kim,Rig: two\n" + rows(),
@@ -34,7 +40,7 @@ def names_in(path):
         "Offset,0,0\n" + SPACED.replace(" ", ","),
         "Sample rate: 100 Hz\n" + rows("{x:.2f}"),
     ],
-    ids=range(9),
+    ids=range(11),
 )
 def test_a_line_of_metadata_is_never_the_header(text, file):
     names = names_in(file(text))
@@ -47,6 +53,15 @@ def test_metadata_between_the_header_and_the_rows_does_not_take_its_place(file):
         "SG1",
         "SG2",
     ]
+
+
+def test_names_and_units_may_stand_in_blocks(file):
+    assert_is_the_drive(read(file("Name: SG1\nUnit: um/m\nName: Travel\nUnit: mm\n" + SPACED)))
+
+
+def test_a_title_that_may_have_been_taken_for_the_names_is_noted(file):
+    drive = read(file("Specimen left one\nClock Ram Load Travel\n" + SPACED), "2")
+    assert any("if they are on line 2" in note for note in drive.notes)
 
 
 def test_names_that_are_shared_out_by_their_words_are_noted(file):
@@ -111,6 +126,7 @@ def test_seconds_of_the_size_of_hhmmss_stay_seconds(file):
         ("{t:.4g}", 0, 0.0025, 150_000),
         ("{t:.3E}", 9.9, 0.002, 6000),
         ("{t:.3g}", 97, 0.25, 200),
+        ("{t:.3g}", 90, 0.5, 300),
     ],
 )
 def test_times_printed_to_a_few_digits_keep_their_rate(form, first_s, step_s, count, file):
@@ -162,10 +178,18 @@ OFFSET = STRAIN + 2000
         ("SG1\n" + rows("{x:.2f}", values=OFFSET) + f"{OFFSET.sum():.0f}\n", OFFSET),
         ("SG1\n" + rows("{x:.2f}") + f"{STRAIN.sum():.2f}", STRAIN),
         ("SG1\n" + rows("{x:.2f}", values=OFFSET) + f"{OFFSET.sum():.2f}\n2010.19\n", OFFSET),
+        ("SG1\n" + rows("{x:.2f}", values=OFFSET) + f"2010.19\n{OFFSET.sum():.2f}\n", OFFSET),
         (CLEAN + ",1500.25\n,-1499\n", STRAIN),
         (CLEAN + f"{TIMES_S.sum():.2f},7\n", STRAIN),
     ],
-    ids=["rounded", "among the readings", "and a mean", "with no time", "of the time"],
+    ids=[
+        "rounded",
+        "among the readings",
+        "and a mean",
+        "below a mean",
+        "with no time",
+        "of the time",
+    ],
 )
 def test_totals_with_no_label_are_left_out_with_a_note(text, values, file):
     drive = read(file(text), rate=100)
@@ -192,8 +216,9 @@ def every_tenth(other):
         HEADER + every_tenth("{t:.2f},90{n:02}0.25\n"),
         HEADER + every_tenth("{t:.2f},-9999.00\n"),
         "type," + HEADER + "".join(f"{1 + (n % 10 == 4)},{line}" for n, line in enumerate(LINES)),
+        "type," + HEADER + rows("1,{t:.2f},{x:.2f}\n2,{t:.2f},{x:.2f}"),
     ],
-    ids=["by its form", "by its size", "a code", "by its type"],
+    ids=["by its form", "by its size", "a code", "by its type", "in turn"],
 )
 def test_a_second_kind_of_record_is_noted(text, file):
     assert any("another kind of record" in note for note in read(file(text)).notes)
@@ -276,24 +301,29 @@ def test_a_damaged_line_of_pairs_is_refused_at_its_line(damaged, file):
     assert_is_the_drive(read(path, rate=100, skip_bad_lines=True), None)
 
 
+def test_pairs_may_have_a_terminals_colours(file):
+    assert_is_the_drive(read(file(rows("\x1b[0;32mSG1:{x:.2f}\x1b[0m SG2:7")), rate=100), None)
+
+
 def test_pairs_may_begin_and_end_within_a_line(file):
     drive = read(file("".join(["2.5,SG2:7\n", *PAIRS, "SG1:3"])), rate=100)
     assert_is_the_drive(drive, None)
     assert drive.notes == ["its last line is cut off, and was left out"]
 
 
-def test_inspect_reads_a_wide_table_as_often_as_a_narrow_one(file, run, monkeypatch):
-    from fleetlife.recordings.text.file import TextFile
+@pytest.mark.parametrize(
+    ("titles", "cells"),
+    [(",a{n},b{n}", ",{x},{x}"), (",a{n},b{n}", ",ok,{x}"), (",time {n} [s],b{n}", ",{t},{x}")],
+    ids=["numbers", "words", "a time for each"],
+)
+def test_the_work_of_inspect_grows_in_proportion_to_the_columns(titles, cells, file):
+    def calls_for(pairs):
+        header = "time [s],SG1" + "".join(titles.format(n=n) for n in range(pairs))
+        path = file(header + "\n" + rows("{t},{x}" + pairs * cells, TIMES_S[:8], STRAIN[:8]))
+        with cProfile.Profile() as profile, open_recording(path) as recording:
+            last = inspect_recording(recording, lambda _: None).channels[-1]
+        assert (last.samples, last.maximum) == (8, STRAIN[:8].max())
+        return pstats.Stats(profile).total_calls
 
-    passes, pieces = [], TextFile.pieces
-    monkeypatch.setattr(TextFile, "pieces", lambda *args: passes.append(1) or pieces(*args))
-
-    def passes_for(width):
-        passes.clear()
-        text = (
-            "time" + "".join(f",SG{n}" for n in range(width)) + "\n" + rows("{t}" + width * ",{x}")
-        )
-        assert len(run("inspect", file(text), "--json").json["channels"]) == width + 1
-        return len(passes)
-
-    assert passes_for(600) == passes_for(2)
+    calls_for(1)
+    assert calls_for(160) < 4.2 * calls_for(40)

@@ -159,6 +159,15 @@ def test_uff_channels_that_begin_later_stay_in_line(tmp_path):
     assert read_all(path, ["SG1", "late"])["late"].times_s[0] == 0.25
 
 
+@pytest.mark.parametrize(
+    ("start", "line_end"), [(b"\xef\xbb\xbf", b"\r\n"), (b"", b"  \n"), (b"", b"\r")]
+)
+def test_uff_may_have_been_saved_by_an_editor(start, line_end, tmp_path):
+    lines = uff(tmp_path / "drive", {"id1": "other"}, {}).read_bytes().splitlines()
+    saved = start + b"".join(line.rstrip() + line_end for line in lines)
+    assert_is_the_drive(read(write(tmp_path / "saved", saved)))
+
+
 def test_uff_that_has_lost_its_end_is_refused(tmp_path):
     whole = uff(tmp_path / "drive", {}, {"id1": "SG2"}).read_bytes()
     with pytest.raises(InputError, match="damaged or incomplete"):
@@ -194,6 +203,11 @@ def test_vbo_gives_units_degrees_and_a_start_in_utc(file):
     others = [(each.unit, each.values[0]) for each in list(found.values())[1:]]
     assert others == [("km/h", 36), ("deg", 50.5), ("deg", 1.5)]
     assert start_of(file(vbo()), timezone="Asia/Tokyo") == "2024-03-04T23:59:59+00:00"
+
+
+def test_vbo_may_part_its_cells_by_commas(file):
+    above, mark, table = vbo().partition("[column names]")
+    assert_is_the_drive(read(file(above + mark + table.replace(" \r", "\r").replace(" ", ","))))
 
 
 def test_vbo_units_that_fit_no_channels_are_not_guessed(file):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from fleetlife.recordings.text.stamps import read_moment
 from fleetlife.units import Dimension, find_unit
 
 _KIND = "UFF file"
+_BAD_HEADER = "has a header that cannot be read; export it as RPC III, MATLAB or CSV"
 _FUNCTION = 58
 # The codes for time, or for nothing in particular: of a function, and of its abscissa.
 _TIME_FUNCTIONS, _TIME_AXES = (0, 1), (0, 1, 17)
@@ -39,12 +41,27 @@ def open_uff(content: Content, options: ReadOptions) -> list[Sheet]:
             stream.seek(max(content.plain_path.stat().st_size - 4096, 0))
             if not re.search(rb"    -1[\s\0\x1a]*$", stream.read()):
                 raise EOFError("its last dataset has no end")
-        file = pyuff.UFF(str(content.plain_path))
+        file = pyuff.UFF(str(_with_plain_delimiters(content)))
         numbers = [number for number, kind in enumerate(file.get_set_types()) if kind == _FUNCTION]
         if not numbers:
             raise InputError("this UFF file holds no time history, which is dataset 58")
         load = lru_cache(_DATASETS_HELD)(file.read_sets)
         return as_sheets([_channel(file, number, load) for number in numbers], _KIND)
+
+
+def _with_plain_delimiters(content: Content) -> Path:
+    """Copy a file whose spaces after -1, or whose line ends, would hide its datasets."""
+    line_end = "\n" if b"\n" in content.head else "\r"
+    if line_end == "\n" and not re.search(rb"    -1 {1,73}\r?\n", content.head):
+        return content.plain_path
+    copy = content.scratch_path()
+    with (
+        content.plain_path.open(encoding="latin-1", newline=line_end) as lines,
+        copy.open("w", encoding="latin-1", newline="") as file,
+    ):
+        for line in lines:
+            file.write("    -1\n" if line.rstrip() == "    -1" else line.replace(line_end, "\n"))
+    return copy
 
 
 def _channel(file: Any, number: int, load: Callable[[int], Any]) -> StoredChannel:
@@ -57,7 +74,7 @@ def _channel(file: Any, number: int, load: Callable[[int], Any]) -> StoredChanne
     try:
         header = file.read_sets(number, header_only=True)
     except Exception:
-        column = Column(f"dataset {number + 1}", fault="has a header that cannot be read")
+        column = Column(f"dataset {number + 1}", fault=_BAD_HEADER)
         return StoredChannel(column, 1, partial(read, "data"), number)
 
     time_unit = clean_unit(header.get("abscissa_axis_units_lab")) or "s"

@@ -246,14 +246,22 @@ def doubts_of_table(table: TextTable) -> list[str]:
     for index in numbers[:2]:
         is_named = _RECORD_TYPE.fullmatch(fold(table.columns[index].name))
         codes = layout.cells(index)
-        if (
-            is_named
-            and len(set(codes)) < 5
-            and all(map(str.isdecimal, codes))
-            and (row := _recurring(codes)) is not None
-        ):
-            notes.append(_other_records(f"line {layout.rows[row].number}"))
+        if is_named and len(set(codes)) < 5 and all(map(str.isdecimal, codes)):
+            row = _recurring(codes) if not _take_turns(layout, index) else 1
+            notes += [] if row is None else [_other_records(f"line {layout.rows[row].number}")]
     return notes[:2]
+
+
+def _take_turns(layout: Layout, index: int) -> bool:
+    """Whether a column's codes come round in turn, and the rows of each round share a time."""
+    codes = layout.cells(index)
+    count = len(set(codes))
+    if count < 2 or len(codes) < _ROWS_THAT_SHOW_A_RANGE or codes[count:] != codes[:-count]:
+        return False
+    times = (layout.cells(at) for at in range(len(layout.kinds))[:3] if layout.rises(at))
+    return any(len(set(each)) <= len(each) / count + 1 for each in times) or _parts_the_values(
+        layout, index
+    )
 
 
 def _may_be_decimals(table: TextTable, index: int) -> bool:
@@ -283,7 +291,7 @@ def doubts_of_column(table: TextTable, index: int, values: Floats) -> list[str]:
     (usual, _), *others = Counter(forms).most_common() or [("", 0)]
     # Free decimals vary by themselves, but fixed ones, which may end in a zero, do not.
     is_fixed = any(re.search(r"[.,]\d+0$", row.cells[index]) for row in rows)
-    if len(others) == 1 and (place := _recurring(forms)) is not None:
+    if len(others) == 1 and not layout.rises(index) and (place := _recurring(forms)) is not None:
         (width, form), (usual_width, usual_form) = forms[place].split(" "), usual.split(" ")
         is_longer = len(form) > len(usual_form) + 1
         if form != usual_form and (is_fixed or is_longer or width != usual_width):
@@ -351,9 +359,16 @@ class TotalFinder:
         return cells
 
     def _is_total(self, index: int, values: Floats, row: int) -> bool:
-        """Whether a value is the sum of those above it, and too large or too exact for chance."""
+        """Whether totals begin at a row: a sum of those above, too large or exact for chance."""
         total, value = self._sums[index] + float(np.nansum(values[:row])), float(values[row])
-        if not total or not math.isclose(value, total, rel_tol=_TOTAL_TOLERANCE):
+        if not math.isclose(value, total, rel_tol=_TOTAL_TOLERANCE):
+            # It may stand below a mean or a count, and must then be exact.
+            later = values[row + 1 :]
+            exact = later[np.isclose(later, total, rtol=1e-9, atol=0)]
+            if not len(exact) or not value:  # A zero is a sample that leaves the sum as it is.
+                return False
+            value = float(exact[0])
+        if not total:
             return False
         above = np.concatenate([self._before.get(index, np.empty(0)), values[:row]])
         if np.count_nonzero(np.nan_to_num(above)) < _LEAST_ROWS_IN_A_TOTAL:

@@ -96,6 +96,12 @@ def _doubts(names: TextLine | None, unused: list[TextLine], layout: Layout) -> l
     for line in layout.preamble[-3:] if layout.separator == SPACES else ():
         if len(line.cells) <= width or line.kind is LineKind.VALUES or is_metadata(line, layout):
             continue
+        is_passed_over = names and line.number == layout.first_line - 1 > names.number
+        if names and is_passed_over and width > 1 and not _is_units(line):
+            return [
+                f"its names were taken from line {names.number}; if they are on line "
+                f"{line.number}, put two spaces between them"
+            ] * (not _has_units_below(names, layout) and not _time_words(names, layout))
         if names is None and width > 1:
             return [
                 f"line {line.number} cannot be parted into {width} names, so its columns go by "

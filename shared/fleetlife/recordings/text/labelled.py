@@ -27,6 +27,7 @@ _VALUE = re.compile(
 # What a terminal puts before a line: a time, and perhaps an arrow.
 _PREFIX = re.compile(r"\[?\s*(\d[\d/.:T -]*\d|\d)\]?\s*(?:->|[>,;|:]|\s)\s*(?=[^\W\d])")
 _LABEL = re.compile(r"[^\W\d][^,;|\t:=]{0,63}")
+_COLOUR = re.compile(rb"\x1b\[[\d;]*m")
 _PARTING = re.compile(r"[,;|\t]")
 # The label of the time before a line.
 _TIME = ""
@@ -98,6 +99,7 @@ def _pairs(line: bytes) -> dict[str, str]:
     """Split a line into values by their titles, which include any unit. Empty for other lines."""
     if len(line) > _LONGEST_LINE or not (b":" in line or b"=" in line):
         return {}
+    line = _COLOUR.sub(b"", line)
     text, pairs = decode(line.translate(None, b'{}"')).strip().lstrip(">"), {}
     if prefix := _PREFIX.match(text):
         text, pairs[_TIME] = text[prefix.end() :], prefix[1]

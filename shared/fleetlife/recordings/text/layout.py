@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from functools import cached_property
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -40,6 +41,7 @@ _CELLS_OF_A_SURE_TABLE = 6000
 _ROWS_OF_A_SECOND_TABLE = 10
 _MOST_ROWS_BESIDE_METADATA = 100
 _MOST_ROWS_OF_CHANNEL_NUMBERS = 3
+_LOOSE_SIGN = re.compile(r"[-+] +\d")
 
 
 class LineKind(Enum):
@@ -52,14 +54,14 @@ class LineKind(Enum):
     VALUES = auto()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class TextLine:
     number: int
     text: str
     cells: list[str]
     kind: LineKind
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The number of cells, without the empty ones at the end."""
         return max((place for place, cell in enumerate(self.cells, start=1) if cell), default=0)
@@ -87,6 +89,11 @@ class Layout:
     @property
     def first_line(self) -> int:
         return self.rows[0].number
+
+    @cached_property
+    def has_loose_signs(self) -> bool:
+        """Whether spaces stand between numbers and their signs, as in "-  12.5"."""
+        return any(_LOOSE_SIGN.match(cell) for row in self.rows for cell in row.cells)
 
     def cells(self, index: int) -> list[str]:
         """The filled cells of a column in the first rows."""
@@ -255,8 +262,9 @@ def counts_up(cells: list[str]) -> bool:
 def _rises(cells: list[str], share: float = 0.0) -> bool:
     """Whether these are numbers that never fall, and that rise in at least this share of steps."""
     numbers = np.array([Notation(or_comma=True).number(cell) for cell in cells], np.float64)
-    steps = np.diff(numbers)
-    return bool(np.all(steps >= 0) and np.any(steps > 0) and np.mean(steps > 0) >= share)
+    before, after = numbers[:-1], numbers[1:]
+    is_step = after > before
+    return bool(np.all(after >= before) and is_step.any() and is_step.mean() >= share)
 
 
 def _lines_above(options: ReadOptions) -> int:

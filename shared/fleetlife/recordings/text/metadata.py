@@ -26,9 +26,11 @@ _OTHER_KEY = re.compile(
 # Keys whose values are the names of the columns: one over the time, or one before them all.
 _KEY_OVER_TIME = re.compile(r"(channel|signal|trace)?(name|label)s?|channels?|signals?|kanal|chs?")
 _KEY_BEFORE_NAMES = re.compile(r"(channel|column|name|signal|label|field)s|header|spalten|kanäle")
+# Words that join a sentence, and are no column's name.
+_JOINING_WORDS = {"by", "of", "the", "for", "with", "from", "and", "on", "at", "von", "der", "mit"}
 _ROW_NUMBER = re.compile(r"n|no\.?|nr\.?|#|x|index|sample|scan|row")
 _NAME_ON_A_LINE = re.compile(
-    r"(?i)\W*(?:(?P<word>channel|chan|ch|signal|kanal|column|col|spalte)\s*(?:name)?\s*#?"
+    r"(?i)\W*(?:(?P<word>channel|chan|ch|signal|kanal|column|col|spalte|name)\s*(?:name)?\s*#?"
     r"(?P<number>\d{0,4})\s*(?:name)?\s*[:=,;\t]|\d{1,4} ?[:)=]|\d{1,4}\. )\s*(?P<title>.+)"
 )
 
@@ -136,6 +138,9 @@ def is_metadata(line: TextLine, layout: Layout) -> bool:
         return False
     if layout.separator == SPACES and (any(has_keys) or any("=" in cell for cell in cells)):
         return True
+    is_a_word_each = layout.separator == SPACES and len(cells) == len(layout.kinds)
+    if is_a_word_each and _JOINING_WORDS.intersection(cells[1:-1]) and not is_time_title(cells[0]):
+        return True
     if any(kind_of(cell) is CellKind.STAMP for cell in cells):
         return True
     if _KEY_OVER_TIME.fullmatch(key) or _ROW_NUMBER.fullmatch(key) or is_time_title(cells[0]):
@@ -173,6 +178,9 @@ def listed_titles(layout: Layout) -> tuple[dict[int, str], list[TextLine]]:
             if UNITS_KEY.fullmatch(fold(key)) and len(values) == 1:
                 titles[-1] += f" [{next(iter(values.values()))}]"
                 lines.append(line)
+    # A lone "Name:" with no unit below it is more likely that of the test.
+    if len(lines) == 1 and re.match(r"(?i)\W*name", lines[0].text):
+        titles = []
     if not titles:
         return _bare_titles(layout, indices)
     if len(set(numbers)) == len(titles) and max(numbers) - (0 not in numbers) < len(layout.kinds):

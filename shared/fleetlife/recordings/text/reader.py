@@ -50,7 +50,6 @@ _FEW_LINES_BYTES = 4096
 _EMPTY_LINE = re.compile(rb'(?:\r\n|\n|\r(?!\n))[ \t"]*(?=[\r\n])')
 _SURPLUS_TABS = re.compile(rb"(?m)(?:^|(?<=\t))[ \t]+|\t[ \t]*(?=\r|$)")
 _ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[-+]\d\d:?\d\d)?")
-_LOOSE_SIGN = re.compile(r"[-+] +\d")
 _SPACES_AFTER_A_SIGN = re.compile(rb" (?<=[-+] ) *(?=\d)")
 _STARTS_OF_NUMBERS = frozenset(bytes([byte]) for byte in b"0123456789+-.")
 
@@ -195,7 +194,6 @@ class _PieceParser:
             types[str(index)] = pa.dictionary(pa.int32(), pa.binary())
         self._width = max(mode(len(row.cells) for row in layout.rows), max(map(int, types)) + 1)
         self._has_own_notations = bool(layout.own_notations.keys() & self._indices)
-        self._has_loose_signs = any(_LOOSE_SIGN.match(c) for row in layout.rows for c in row.cells)
         self._separator = layout.separator[0].encode()
         self._empty_row = re.compile(rb'(?:^|[\r\n])[%b" ]+[\r\n]' % re.escape(self._separator))
         words = layout.notation.missing
@@ -215,7 +213,7 @@ class _PieceParser:
             piece = _single_spaced(piece)
         elif self._table.layout.separator == TABS:
             piece = _SURPLUS_TABS.sub(b"", piece)
-        elif self._has_loose_signs:
+        elif self._table.layout.has_loose_signs:
             piece = _SPACES_AFTER_A_SIGN.sub(b"", piece)
         cells = self._by_arrow(piece)
         if cells is None:

@@ -40,7 +40,7 @@ _UNMATCHED = "its [channel units] do not fit its channels, and were not used"
 
 def open_vbo(content: Content, options: ReadOptions) -> list[Sheet]:
     sections, data_line = _sections(content, options)
-    names = " ".join(sections["[column names]"]).split()
+    names = re.findall(r"[^\s,]+", " ".join(sections["[column names]"]))
     long_names = list(filter(None, sections["[header]"]))
     names = names or long_names
     long_names = long_names if len(long_names) == len(names) else names
@@ -51,7 +51,11 @@ def open_vbo(content: Content, options: ReadOptions) -> list[Sheet]:
         in_name = _UNIT_IN_NAME.search(long_names[index])
         unit = _UNITS.get(name) or (units or {}).get(index) or (in_name and in_name[1])
         titles.append(f"{name} [{'km/h' if unit == 'kmh' else unit}]" if unit else name)
-    as_table = replace(options, separator=SPACES, decimal=".", header_line=0, data_line=data_line)
+    # Some lap timers part the cells by commas.
+    separator = "," if "".join(sections["[data]"]).count(",") >= len(names) - 1 > 0 else SPACES
+    as_table = replace(
+        options, separator=separator, decimal=".", header_line=0, data_line=data_line
+    )
     file = TextFile(content, as_table, titles)
     if len(file.table.columns) != len(names):
         raise InputError(
@@ -76,7 +80,7 @@ def open_vbo(content: Content, options: ReadOptions) -> list[Sheet]:
 
 
 def _sections(content: Content, options: ReadOptions) -> tuple[dict[str, list[str]], int]:
-    """Read the lines of each section above the data, and the number of the data's first line."""
+    """Read each section's lines, of the data only the first, and the number of that line."""
     sections: dict[str, list[str]] = defaultdict(list)
     name = ""
     lines = (line for piece in line_pieces(content, options) for line in piece.splitlines())
@@ -84,6 +88,7 @@ def _sections(content: Content, options: ReadOptions) -> tuple[dict[str, list[st
         if not re.fullmatch(r"\[[\w ]{3,}\]", text := decode(line).strip()):
             sections[name].append(text)
         elif (name := text.lower()) == "[data]":
+            sections[name] = [decode(next(filter(bytes.strip, lines), b""))]
             return sections, number + 1
     raise InputError(f"this VBO file has no [data] within {MAX_PREAMBLE_LINES} lines")
 
