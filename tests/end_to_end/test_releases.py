@@ -13,7 +13,7 @@ import pytest
 import tomlkit
 
 from fleetlife.signal.road import simulated_drive
-from support import plain
+from support import plain, potholes
 from support.gauges import vehicle_keys, write_vehicle
 from support.methods import POINTS, weld_class
 from support.needs import missing
@@ -108,6 +108,31 @@ def test_replayed_and_live_drives_total_what_assess_finds(
             (each["software"], each["clock_error_s"]) for each in server.get("loggers")["items"]
         ]
         assert listed == [("fleetlife 1.0.0", None)] * 2
+
+
+@pytest.mark.parametrize("is_old", [True, False], ids=["old server", "new server"])
+def test_an_overload_with_a_position_reaches_any_server(
+    is_old, release, serve, mosquitto, tmp_path
+):
+    server = serve(broker=mosquitto.url, env=release if is_old else {}, wait=False)
+    drive = tmp_path / "drive.csv"
+    potholes.write_drive(drive, *potholes.drive(20, {12.5: PEAK_MPA}), fixes="sparse")
+    server.await_ready()
+    for vehicle, command in {"replayed": ["replay", drive], "live": ["agent"]}.items():
+        (tmp_path / vehicle).mkdir()
+        config = write_vehicle(
+            tmp_path / vehicle,
+            SPOT | {"channel": "SG"},
+            {"id": vehicle, **potholes.POSITION},
+            uplink={"broker": mosquitto.url, "state_dir": "state"},
+        )
+        call(*FLEETLIFE, *command, "--config", config, input=drive.read_text(), env={})
+
+        (overload,) = server.get(f"vehicles/{vehicle}/overloads")["items"]
+        assert overload["peak_mpa"] == pytest.approx(PEAK_MPA, abs=10)
+        if not is_old:
+            position = overload["latitude"], overload["longitude"]
+            assert potholes.metres_between(position, potholes.road_position(12.5)) < 5
 
 
 def test_newer_curves_are_safe_on_the_old_server_and_exact_once_it_is_upgraded(

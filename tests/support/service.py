@@ -91,7 +91,7 @@ class Vehicle:
         name = keys.pop("name", f"drive-{number}")
         return self.logger.report(stress_mpa, name, 0, hours * HOUR, last=True, **keys)
 
-    def overload(self, peak_mpa, drive="drive-1", ago_s=0.0, dating=Dating.CHECKED):
+    def overload(self, peak_mpa, drive="drive-1", ago_s=0.0, dating=Dating.CHECKED, position=None):
         self.fleet.now += 1
         number, wall_us = next(self._numbers), round((self.fleet.now - ago_s) * US_PER_S)
         overload = OverloadReport(
@@ -106,6 +106,7 @@ class Vehicle:
             rate_hz=400.0,
             lead_us=2500,
             trace_mpa=np.array([np.nan, peak_mpa, 0], "<f4").tobytes(),
+            position=position,
         )
         self.send(overload)
 

@@ -12,6 +12,7 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.errors import InputError
 from fleetlife.formatting import counted, significant
 from fleetlife.link.connection import LinkError, run_on_selector_loop
+from fleetlife.locating.track import Track
 from fleetlife.monitoring import VehicleMonitor
 from fleetlife.monitoring.findings import DEAD, FINDINGS, STUCK, UNZEROED
 from fleetlife.settings.source import Folder, Serial, Simulator, Udp
@@ -104,6 +105,8 @@ def _check_signals(vehicle: Vehicle, heard: SignalExcerpt) -> Iterator[Check]:
         yield Check("source", "warning", f"{FINDINGS[code].text} ({count})")
     if isinstance(vehicle.source, Serial | Udp):
         yield from check_pace(heard.arrivals)
+    if names := vehicle.vehicle.position_channels:
+        yield _check_position(names, heard)
 
     for name, summary in monitor.cut(last=True).items():
         signal, spot = summary.place.statistics, vehicle.spots[name]
@@ -120,6 +123,20 @@ def _check_signals(vehicle: Vehicle, heard: SignalExcerpt) -> Iterator[Check]:
             yield Check(name, "ok", f"the stress ran from {span}")
         for finding in map(FINDINGS.__getitem__, summary.findings):
             yield Check(name, "fault" if finding.fault else "warning", finding.text)
+
+
+def _check_position(names: tuple[str, str], heard: SignalExcerpt) -> Check:
+    try:
+        track = Track.of(names, heard.channels)
+    except InputError as error:
+        return Check("position", "warning", f"overloads will have none: {error}")
+    if track:
+        for block in heard.blocks:
+            track.feed(block)
+        if track.has_fix:
+            return Check("position", "ok", "the receiver has a fix")
+    cure = f"check the receiver, and that {' and '.join(names)} are its channels, in degrees"
+    return Check("position", "warning", f"none was read; {cure}")
 
 
 def check_pace(arrivals: list[tuple[float, int]]) -> Iterator[Check]:

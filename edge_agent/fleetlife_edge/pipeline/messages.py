@@ -70,6 +70,7 @@ class MessageBuilder:
             float(capture.rate_hz),
             int(capture.lead_us),
             capture.trace_mpa.astype("<f4").tobytes(),
+            capture.position,
         )
 
 

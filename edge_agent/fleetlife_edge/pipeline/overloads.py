@@ -4,12 +4,15 @@ Only the captures are rationed: every cycle is counted whether or not it is capt
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from fleetlife.arrays import Floats, Integers
 from fleetlife.blocks import US_PER_S, Block, Channel, Trace
+from fleetlife.errors import InputError
+from fleetlife.locating.track import Position, Track
 from fleetlife.settings.vehicle import Spot, Vehicle
 from fleetlife.signal.chain import Alignment, Chain
 
@@ -19,6 +22,8 @@ MAX_SAMPLES_AROUND = 8000
 # For this long after a capture, only a clearly worse overload is captured.
 HOLD_OFF_US = 600 * US_PER_S
 CLEARLY_WORSE = 1.2
+
+_TRACK_KEPT_US = 60 * US_PER_S
 
 
 class Capture(NamedTuple):
@@ -31,6 +36,7 @@ class Capture(NamedTuple):
     rate_hz: float
     lead_us: int
     trace_mpa: Floats
+    position: Position | None = None
 
 
 def overload_limit_mpa(spot: Spot) -> float | None:
@@ -47,14 +53,27 @@ class OverloadWatch:
             for name, spot in vehicle.spots.items()
             if (limit_mpa := overload_limit_mpa(spot))
         ]
+        self._track = None
+        # A position in the wrong unit must not stop the count. `doctor` tells of it.
+        with suppress(InputError):
+            if self._watches:
+                self._track = Track.of(vehicle.vehicle.position_channels, channels)
 
     def feed(self, block: Block) -> list[Capture]:
         """The captures that this block completes."""
-        return [capture for watch in self._watches for capture in watch.feed(block)]
+        if self._track:
+            self._track.forget_before(block.start_us - _TRACK_KEPT_US)
+            self._track.feed(block)
+        return [self._placed(each) for watch in self._watches for each in watch.feed(block)]
 
     def flush(self) -> list[Capture]:
         """The captures that the end of the drive cuts short."""
-        return [capture for watch in self._watches for capture in watch.flush()]
+        return [self._placed(each) for watch in self._watches for each in watch.flush()]
+
+    def _placed(self, capture: Capture) -> Capture:
+        if not self._track:
+            return capture
+        return capture._replace(position=self._track.position(capture.at_us))
 
 
 class _SpotWatch:

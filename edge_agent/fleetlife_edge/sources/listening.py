@@ -75,11 +75,11 @@ def listen(vehicle: Vehicle, duration_s: float) -> SignalExcerpt:
 
 def listen_to_file(vehicle: Vehicle, path: Path, duration_s: float) -> SignalExcerpt:
     """Take the start of a recording."""
-    from fleetlife.archive import open_drive
+    from fleetlife.archive.files import open_drive, select_channels
 
     with open_drive(path, vehicle) as recording:
-        heard = SignalExcerpt(recording.select(vehicle.channels()))
-        for block in recording.blocks(vehicle.channels()):
+        heard = SignalExcerpt(select_channels(recording, vehicle)[0])
+        for block in recording.blocks(heard.channels):
             if heard.add(block, round(duration_s * US_PER_S)):
                 break
     if not heard.blocks:

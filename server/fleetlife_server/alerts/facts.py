@@ -44,6 +44,7 @@ class Overloads:
     limit_mpa: float
     latest_at: float
     happened: bool
+    latest_position: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -161,10 +161,19 @@ def _overloads(connection: Connection, vehicles: set[str], new: set[int]) -> dic
         .where(row.over_by_s > func.coalesce(lives.c.inspected_s, lives.c.started_s, 0.0))
         .group_by(row.vehicle, row.spot)
     )
-    return {
-        (vehicle, spot): Overloads(count, peak_mpa, limit_mpa, at_s, last_id in new)
-        for vehicle, spot, count, peak_mpa, limit_mpa, at_s, last_id in connection.execute(query)
-    }
+    found = {}
+    for vehicle, spot, count, peak, limit, at_s, last_id in connection.execute(query).all():
+        position = _overload_position(connection, vehicle, spot, at_s)
+        found[vehicle, spot] = Overloads(count, peak, limit, at_s, last_id in new, position)
+    return found
+
+
+def _overload_position(
+    connection: Connection, vehicle: str, spot: str, at_s: float
+) -> tuple[float, float] | None:
+    query = select(overloads.c.latitude, overloads.c.longitude)
+    row = connection.execute(query.filter_by(vehicle=vehicle, spot=spot, at_s=at_s)).first()
+    return (row.latitude, row.longitude) if row and row.latitude is not None else None
 
 
 def _open_conflicts(connection: Connection, vehicles: set[str]) -> dict[str, int]:

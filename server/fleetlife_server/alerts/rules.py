@@ -12,6 +12,7 @@ from fleetlife.formatting import (
     percent,
     period_text,
     plain,
+    position_text,
     required_text,
     significant,
 )
@@ -145,9 +146,12 @@ def overload(overloads: Overloads) -> Reading:
             Level.CLEAR, "the spot was inspected or repaired, or the drive no longer counts."
         )
     count, peak, limit = overloads.count, overloads.peak_mpa, overloads.limit_mpa
+    when = _date(overloads.latest_at)
+    if overloads.latest_position:
+        when += f" at the position {position_text(*overloads.latest_position)}"
     message = (
         f"The stress passed the limit of {plain(limit)} MPa "
-        f"{'once,' if count == 1 else f'{count} times, last'} on {_date(overloads.latest_at)}, "
+        f"{'once,' if count == 1 else f'{count} times, last'} on {when}, "
         f"and reached {significant(peak)} MPa. Inspect the spot, and record the result."
     )
     return Reading(Level.BREACHED, message, peak, limit, Severity.CRITICAL, overloads.happened)

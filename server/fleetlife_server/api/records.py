@@ -111,6 +111,8 @@ class Overload(BaseModel):
     rate_hz: float = Field(examples=[400])
     lead_s: float = Field(description="How long before the peak the trace starts.")
     trace_mpa: list[float | None]
+    latitude: float | None = Field(description="In degrees, if the vehicle sends positions.")
+    longitude: float | None
 
 
 class Conflict(BaseModel):

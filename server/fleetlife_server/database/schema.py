@@ -294,6 +294,8 @@ overloads = Table(
     Column("rate_hz", Double, nullable=False),
     Column("lead_us", BigInteger, nullable=False),
     Column("trace_mpa", LargeBinary, nullable=False),
+    Column("latitude", Double),
+    Column("longitude", Double),
     UniqueConstraint("vehicle", "spot", "drive", "at_us"),
 )
 

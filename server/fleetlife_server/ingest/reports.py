@@ -225,6 +225,7 @@ def store_overload(transaction: Transaction, spot: StoredSpot, overload: Overloa
         return
 
     times = times_of(overload.dating, (overload.wall_us, overload.wall_us), transaction.now_s)
+    latitude, longitude = overload.position or (None, None)
     values = {
         "revision": overload.drive.revision,
         "at_s": times.ended_s,
@@ -234,6 +235,8 @@ def store_overload(transaction: Transaction, spot: StoredSpot, overload: Overloa
         "rate_hz": overload.rate_hz,
         "lead_us": overload.lead_us,
         "trace_mpa": overload.trace_mpa,
+        "latitude": latitude,
+        "longitude": longitude,
     }
     adding = insert(overloads).returning(*stored_columns(OverloadRecord, overloads))
     row = transaction.execute(adding, key | values).one()

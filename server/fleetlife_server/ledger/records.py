@@ -102,6 +102,8 @@ class OverloadRecord:
     rate_hz: float
     lead_us: int
     trace_mpa: bytes
+    latitude: float | None
+    longitude: float | None
 
 
 @dataclass(frozen=True, slots=True)

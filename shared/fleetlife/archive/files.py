@@ -204,5 +204,6 @@ def _identify(
     with open_recording(path, options) as recording:
         started_at = in_utc(start, options) if start else recording.started_at
         dated = bool(start) or recording.dated
-        has_source_rate = has_source_rate and recording.uses_set_rate(vehicle.channels())
+        counted = vehicle.channels(with_position=False)
+        has_source_rate = has_source_rate and recording.uses_set_rate(counted)
     return content_name(path, options), started_at, dated, has_source_rate

@@ -99,6 +99,10 @@ class Track:
         """The track of these channels, if they are set and the drive has them."""
         return cls(names, channels) if names and channels.keys() >= set(names) else None
 
+    @property
+    def has_fix(self) -> bool:
+        return bool(len(self._fixed_us))
+
     def feed(self, block: Block) -> None:
         times_us, positions = self._pair(block)
         if not len(times_us):

@@ -23,6 +23,8 @@ REQUIREMENT_KEYS = ("required_life", "allowed_probability", "critical_damage")
 Number: TypeAlias = Annotated[int, Meta(ge=0, lt=2**53)]
 _WallTime: TypeAlias = Annotated[int, Meta(gt=-(2**62), lt=2**62)]
 _Stress: TypeAlias = Annotated[float, Meta(ge=-1e12, le=1e12)]
+_Latitude: TypeAlias = Annotated[float, Meta(ge=-90, le=90)]
+_Longitude: TypeAlias = Annotated[float, Meta(ge=-180, le=180)]
 Token: TypeAlias = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z_-]{1,64}\Z")]
 _Text: TypeAlias = Annotated[
     str, Meta(max_length=MAX_LABEL_LENGTH, pattern=r"\A[^\x00-\x1f\x7f]+\Z")
@@ -141,6 +143,7 @@ class OverloadReport(Message, frozen=True):
 
     `trace_mpa` is little-endian float32, NaN where a sample is missing. Its first sample lies
     `lead_us` before the peak, which is at `at_us` of drive time and `wall_us` on the clock.
+    `position` is where the vehicle was then, in degrees north and east.
     """
 
     sequence: tuple[Number, Number]
@@ -154,6 +157,7 @@ class OverloadReport(Message, frozen=True):
     rate_hz: Annotated[float, Meta(gt=0, le=1e9)]
     lead_us: Number
     trace_mpa: Annotated[bytes, Meta(max_length=4 * MAX_TRACE_SAMPLES)]
+    position: tuple[_Latitude, _Longitude] | None = None
 
     def __post_init__(self) -> None:
         _require_forward("sequence", self.sequence)

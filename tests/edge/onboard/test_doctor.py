@@ -10,6 +10,7 @@ from fleetlife.signal.road import simulated_drive
 from fleetlife_edge.onboard.doctor import check_clock, check_disk, check_pace
 from support.gauges import write_vehicle
 from support.live import dead_broker
+from support.potholes import POSITION
 
 COMPLETE = {"unit": "MPa", "required_life": "5 years", "overload_limit": "200 MPa"}
 FOLDER = {"kind": "folder", "path": "card", "rate": "400 Hz"}
@@ -30,6 +31,13 @@ def doctor(run, tmp_path):
 
 def faults(checks):
     return {check["subject"]: check["message"] for check in checks if check["outcome"] == "fault"}
+
+
+def test_a_position_that_is_set_and_not_read_is_a_warning(doctor):
+    with dead_broker() as broker:
+        _, checks = doctor(broker, simulated_drive(2), vehicle=POSITION)
+    outcomes = {check["subject"]: check["outcome"] for check in checks}
+    assert (outcomes["position"], outcomes["weld"]) == ("warning", "ok")
 
 
 def test_a_sound_logger_passes_and_nothing_is_left_behind(doctor, serve, tmp_path):

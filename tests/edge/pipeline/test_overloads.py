@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from fleetlife.blocks import Block, Channel, Trace
 from fleetlife_edge.pipeline.overloads import OverloadWatch
+from support import potholes
 from support.gauges import make_vehicle
 from support.spots import WELD
 
@@ -70,3 +71,30 @@ def test_the_limit_is_the_yield_strength_unless_set():
     spot = {"unit": "MPa", "stress_factor": 2, "curve": WELD | {"yield_strength": "355 MPa"}}
     assert [found.limit_mpa for found in captures(quiet(99, at9=180), spot=spot)] == [355]
     assert captures(quiet(99, at9=4000), spot={"unit": "MPa"}) == []
+
+
+def positions(block_s, fix_every=10, unit="deg", keys=potholes.POSITION):
+    """Those of the overloads at 100.5 s and at 1,000 s, which is the end of the drive."""
+    readings, times_us = quiet(10_001, at1005=150, at10000=150), np.arange(10_001) * 10**5
+    fixes_us = times_us[::fix_every]
+    north, east = potholes.road_position(fixes_us / 1e6)
+    traces = {"SG1": (times_us, readings), "lat": (fixes_us, north), "lon": (fixes_us, east)}
+    channels = {name: Channel(name, unit, 10 / fix_every) for name in ("lat", "lon")}
+    channels["SG1"] = Channel("SG1", None, 10)
+    watch, found = OverloadWatch(make_vehicle(LIMITED, keys), channels), []
+    rest = Block(0, 1_000_100_000, {name: Trace(*each) for name, each in traces.items()})
+    for cut_s in range(block_s, 1000, block_s):
+        block, rest = rest.split(cut_s * 10**6)
+        found += watch.feed(block)
+    return [capture.position for capture in [*found, *watch.feed(rest), *watch.flush()]]
+
+
+@pytest.mark.parametrize("fix_every", [1, 10, 50])
+@pytest.mark.parametrize("block_s", [1, 101, 2000])
+def test_a_capture_has_the_position_of_its_peak(block_s, fix_every):
+    for position, at_s in zip(positions(block_s, fix_every), (100.5, 1000), strict=True):
+        assert potholes.metres_between(position, potholes.road_position(at_s)) < 20
+
+
+def test_an_overload_is_sent_without_a_position_that_is_not_set_or_is_no_angle():
+    assert positions(101, keys={}) == positions(101, unit="m") == [None, None]

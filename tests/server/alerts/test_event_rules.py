@@ -42,6 +42,16 @@ def test_an_overload_stays_until_somebody_has_looked(fleet):
     assert fleet.news() == ["critical", "critical", "resolved", "critical"]
 
 
+@on_both_databases
+def test_the_alert_names_the_position_of_the_latest_overload_and_no_other(fleet):
+    bus = fleet.vehicle()
+    bus.overload(200, position=(0.0, -78.5))
+    bus.overload(250, position=(49.7, 13.4), ago_s=HOUR)
+    assert "at the position 0.00000, -78.50000, and" in fleet.alert("overload")["message"]
+    bus.overload(190)
+    assert "position" not in fleet.alert("overload")["message"]
+
+
 def test_a_slow_clock_cannot_hide_an_overload_behind_an_inspection(fleet):
     bus = fleet.vehicle()
     fleet.enter(f"{SPOT}/inspections", crack=False)

@@ -44,6 +44,13 @@ def test_an_overload_shows_its_trace(bus, read):
     assert (trace["x"], trace["y"]) == ([-0.0025, 0, 0.0025], [None, 200, 0])
 
 
+def test_an_overload_shows_its_position(bus, read):
+    bus.overload(200, position=(0.0, -78.5))
+    bus.overload(210)
+    assert read(PAGE).text.count("· position") == 1
+    assert "· position 0.00000, -78.50000" in read(PAGE).text
+
+
 def test_the_report_tells_of_an_open_overload(bus, read):
     bus.overload(200)
     assert "reached 200 MPa" in read(f"{PAGE}/report").text

@@ -37,6 +37,8 @@ def upgrade() -> None:
         ("lives", sa.Column("open_day", sa.LargeBinary)),
         ("spots", sa.Column("live", sa.Boolean, nullable=False, server_default=sa.false())),
         ("spots", sa.Column("earlier_factors", sa.JSON, nullable=False, server_default="[]")),
+        ("overloads", sa.Column("latitude", sa.Double)),
+        ("overloads", sa.Column("longitude", sa.Double)),
         ("loggers", sa.Column("live", sa.Boolean)),
         ("loggers", sa.Column("missing", sa.JSON)),
         ("loggers", sa.Column("spots", sa.JSON)),
