@@ -1,7 +1,8 @@
 """How often the signal checks find each kind of fault, and how often they raise a false one.
 
 All signals are simulated, in drives of ten minutes. A fault is tried only where it matters: where
-it lengthens the life, or shortens it, by more than half.
+it lengthens the life, or shortens it, by more than half. The last column counts the faults that
+were found, and still let a spot pass whose true life is a tenth short.
 """
 
 import argparse
@@ -17,24 +18,27 @@ DRIVES_AN_HOUR = 6
 
 def detection(seeds):
     columns = ("Speed, 100 Hz and up", "Speed, 25 or 50 Hz", "No speed")
-    print(f"| Fault | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
+    print(f"| Fault | {' | '.join(columns)} | Found, yet reliable |\n|---|{'---:|' * 4}")
     for fault in HIDING + INVENTING:
-        tried, found = Counter(), Counter()
+        tried, found, unearned = Counter(), Counter(), 0
         for seed in range(seeds):
             if outcome := trial(fault, seed):
                 drive = outcome.drive
                 column = 2 if drive.speed_kmh is None else int(drive.rate_hz < 100)
                 tried[column] += 1
                 found[column] += outcome.found
+                unearned += outcome.found and outcome.says_reliable(shortfall=1.1)
         cells = (f"{found[column]} of {tried[column]}" for column in range(len(columns)))
-        print(f"| {fault.__name__.replace('_', ' ')} | {' | '.join(cells)} |", flush=True)
+        print(
+            f"| {fault.__name__.replace('_', ' ')} | {' | '.join(cells)} | {unearned} |", flush=True
+        )
 
 
 def false_faults(hours):
     raised = 0
     for seed in range(hours * DRIVES_AN_HOUR):
         summary = healthy_drive(seed).summary()
-        if faults := faults_in(summary):
+        if faults := faults_in(summary) | ({"blind time"} if summary.usage.blind_s else set()):
             raised += 1
             print(f"seed {seed}: {', '.join(faults)}", flush=True)
         if seed % (100 * DRIVES_AN_HOUR) == 0:

@@ -71,7 +71,7 @@ def simulated_series(count):
     for _ in range(count):
         monitor.feed(rng.normal(0, 20, 4000))
         summary = monitor.summary()
-        exposure = Exposure.of(summary.usage, vehicle.operation, None, None)
+        exposure = Exposure.of(summary, vehicle.operation, None, None)
         projection = LifeProjection.of(summary, spot.criteria(), exposure, exact=True)
         yield figures_of(LifeStatus.of(projection), projection, summary.place.statistics, 1.0)
 

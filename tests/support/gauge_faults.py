@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fleetlife.blocks import Block, Channel, Trace
+from fleetlife.life.status import life_status
 from fleetlife.monitoring import VehicleMonitor
 from fleetlife.monitoring.findings import FINDINGS
+from fleetlife.settings.operation import Operation
 from fleetlife.signal.road import simulated_drive
 from fleetlife.summary import Summary
-from support.spots import weld_vehicle
+from support.spots import weld_spot, weld_vehicle
 
 RATES_HZ = (25, 50, 100, 200, 400, 1000, 2000)
 
@@ -182,6 +184,13 @@ def freezes(random, drive):
     return _held(drive, _now_and_then(random, drive, (1, 120))), {}
 
 
+def noisy_freezes(random, drive):
+    frozen = _held(drive, _now_and_then(random, drive, (3, 120))).stress
+    return drive.reading(
+        frozen + random.uniform(0.01, 0.1) * random.standard_normal(len(frozen))
+    ), {}
+
+
 def repeats(random, drive):
     times = max(round(drive.rate_hz / random.uniform(3, 35)), 2)
     return _held(drive, _during(random, drive) & (np.arange(len(drive.stress)) % times > 0)), {}
@@ -231,7 +240,17 @@ def false_offset(random, drive):
     return _added(random, drive, (0.1 * drive.rate_hz, 40 * drive.rate_hz), np.ones)
 
 
-HIDING = (hum, noise, loose_contact, freezes, repeats, clipping, noisy_clipping, narrow_valid_range)
+HIDING = (
+    hum,
+    noise,
+    loose_contact,
+    freezes,
+    noisy_freezes,
+    repeats,
+    clipping,
+    noisy_clipping,
+    narrow_valid_range,
+)
 INVENTING = (spikes, bursts, false_offset)
 
 
@@ -254,6 +273,12 @@ class Trial:
     truth: Summary
     found: bool
 
+    def says_reliable(self, shortfall):
+        """Whether the faulty gauge vouches for a required life of so many times the true L_g."""
+        required_h = shortfall * self.truth.usage.duration_s / 3600 / self.truth.damage[4]
+        criteria = weld_spot(required_life=f"{required_h} h").criteria()
+        return life_status(self.summary, criteria, Operation()).reliable is True
+
 
 def trial(fault, seed, **options):
     """A fault in a drive, or None if it changes the counted life by less than half."""
@@ -263,5 +288,6 @@ def trial(fault, seed, **options):
     effect = "hide" if fault in HIDING else "invent"
     if (true < 1.5 * counted) if effect == "hide" else (counted < 1.5 * true):
         return None
-    codes = summary.findings.keys() - {"low-sample-rate"}
-    return Trial(drive, summary, truth, any(FINDINGS[code].can == effect for code in codes))
+    return Trial(
+        drive, summary, truth, any(FINDINGS[code].can == effect for code in summary.findings)
+    )

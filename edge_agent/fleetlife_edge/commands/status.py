@@ -75,6 +75,8 @@ def _spot_lines(spot: SpotStatus) -> Iterator[str]:
         verb = "meets" if spot.reliable else "FALLS SHORT OF"
         life, required = life_text(spot.l_g, spot.unit), required_text(spot.l_req, spot.unit)
         yield _row("verdict", f"a life of {life} {verb} the required {required}")
+    elif spot.withheld_because:
+        yield _row("verdict", f"withheld. {spot.withheld_because}")
 
     if any(finding.fault for finding in spot.findings):
         yield _row("gauge", "FAULT")

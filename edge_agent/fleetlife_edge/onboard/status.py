@@ -6,6 +6,7 @@ from typing import overload
 from pydantic import BaseModel
 
 from fleetlife.blocks import US_PER_S
+from fleetlife.life.hidden_damage import doubt_text
 from fleetlife.life.usage import LifeUnit
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Vehicle
@@ -47,6 +48,7 @@ class SpotStatus(BaseModel):
     l_g: float | None
     l_req: float | None
     reliable: bool | None
+    withheld_because: str | None
     measuring: bool
     findings: list[GaugeFinding]
     cracked: bool
@@ -85,9 +87,9 @@ def status_of(vehicle: Vehicle, state: StateView) -> Status:
 
 def _spot(name: str, life: LifeOnBoard, state: StateView) -> SpotStatus:
     now, criteria, recent = life.brief, life.criteria, state.recent.get(name)
-    unit = now.unit(criteria)
+    unit, total = now.unit(criteria), state.totals[name]
     return SpotStatus(
-        place=state.totals[name].governing or None,
+        place=total.governing or None,
         hours=now.hours,
         estimated_hours=now.hours - now.measured_hours,
         p_a=criteria.allowed_probability,
@@ -98,6 +100,9 @@ def _spot(name: str, life: LifeOnBoard, state: StateView) -> SpotStatus:
         l_g=now.life(unit),
         l_req=criteria.required_life.value if criteria.required_life else None,
         reliable=now.reliable,
+        withheld_because=doubt_text(total, now.hidden_factor)
+        if now.is_withheld(criteria)
+        else None,
         cracked=now.cracked,
         server=_from_server(life.server) if life.server else None,
         note=life.note,

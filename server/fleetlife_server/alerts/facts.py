@@ -21,8 +21,8 @@ class MeasuredService:
 class NewReports:
     """The reports of a spot that have just been counted.
 
-    `measured_s` leaves out blind time. `newest` is false for a drive that came late, which says
-    nothing about how things are now.
+    `measured_s` leaves out blind, doubted and quiet time. `newest` is false for a drive that came
+    late, which says nothing about how things are now.
     """
 
     measured_s: float

@@ -101,9 +101,9 @@ def gather_facts(
 def _new_reports(change: SpotChange, status: LifeStatus) -> NewReports | None:
     if not (change.usage.duration_s or change.drives):
         return None
-    hours = status.measured_hours
+    hours, usage = status.measured_hours, change.usage
     return NewReports(
-        measured_s=change.usage.duration_s - change.usage.blind_s,
+        measured_s=max(usage.duration_s - usage.blind_s - usage.doubted_s - usage.quiet_s, 0.0),
         newest=change.newest,
         faults={code: count for code, count in change.findings.items() if code in _FAULTS},
         whole_life=MeasuredService(change.median_damage, hours, hours * (status.speed_kmh or 0.0)),

@@ -24,6 +24,9 @@ Alerts = dict[tuple[str, Rule], Alert]
 
 # Neither a faulty gauge's data nor a change that nobody signed ends one of these.
 _ON_LIFE = (Rule.LIFE_SHORTFALL, Rule.INSPECTION_DUE, Rule.LIFE_USED, Rule.DAMAGE_SURGE)
+# Nor do data end these while they may hide more damage than the rules' own margins allow for.
+_ON_LIFE_LEFT = (Rule.INSPECTION_DUE, Rule.LIFE_USED)
+_MOST_HIDDEN_FACTOR = 1.25
 
 
 class Review:
@@ -41,6 +44,11 @@ class Review:
         if facts.settled:
             self._signed.add("")
         self._unconfirmed = {spot.name for spot in facts.spots if spot.unconfirmed}
+        self._doubted = {
+            spot.name
+            for spot in facts.spots
+            if spot.status and spot.status.hidden_factor > _MOST_HIDDEN_FACTOR
+        }
         self._new_limits = facts.new_limits
 
         self._judge_vehicle(facts, rules_of(""))
@@ -165,7 +173,8 @@ class Review:
         if rule not in _ON_LIFE:
             return False
         faulty = spot not in self._signed and self._open(spot, Rule.SENSOR_FAULT) is not None
-        return faulty or spot in self._unconfirmed
+        doubted = rule in _ON_LIFE_LEFT and spot in self._doubted and not self._at_once(spot)
+        return faulty or doubted or spot in self._unconfirmed
 
     def _open(self, spot: str, rule: Rule) -> Alert | None:
         alert = self.alerts.get((spot, rule))

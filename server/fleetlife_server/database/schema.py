@@ -137,6 +137,7 @@ lives = Table(
     Column("hours_per_day", Double),
     Column("rate_change", Double),
     Column("rate_changed_s", Double),
+    Column("hidden_factor", Double, nullable=False, server_default="1"),
     Column("place", Text),  # The one that governs a section.
     Column("wear", LargeBinary),  # `quantiles`
     # What lets the next report be added without looking at the earlier ones.

@@ -52,6 +52,10 @@ class SpotRow(BaseModel):
     hours: float | None = Field(description="The service so far.")
     km: float | None
     gauge_fault: bool = Field(description="Whether `sensor-fault` is firing.")
+    verdict_withheld: bool = Field(
+        default=False,
+        description="Whether only what the gauge may have hidden keeps it from `reliable`.",
+    )
     outlook: Outlook | None = Field(description="Null until this life has been inspected.")
 
     @classmethod
@@ -72,6 +76,7 @@ class SpotRow(BaseModel):
             as_of=instant(life.as_of_s) if status and status.hours else None,
             due_at=due_at,
             gauge_fault=gauge_fault,
+            verdict_withheld=bool(status and status.is_withheld),
             outlook=outlook,
         )
         return cls.model_validate(figures)

@@ -18,6 +18,7 @@ from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment, Caveat
 from fleetlife.life.timeline import LifeEvents, Timeline
 from fleetlife.life.usage import Exposure
+from fleetlife.life.warnings import placeholder_warnings
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
@@ -30,7 +31,7 @@ from fleetlife_server.ledger.positions import drive_of
 from fleetlife_server.ledger.queries import missing_reports, reading_spot
 from fleetlife_server.ledger.records import COUNTING, AuditEntry, DriveRecord, DriveState
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot
-from fleetlife_server.ledger.settings import apply_patch
+from fleetlife_server.ledger.settings import CURVES, apply_patch
 from fleetlife_server.ledger.timelines import StoredTimeline
 from fleetlife_server.ledger.totals import upgrade_vehicle
 from fleetlife_server.ledger.transaction import Transaction
@@ -76,6 +77,7 @@ class SpotSnapshot:
             questions=questions,
             cracked=self.cracked,
             repaired=self.started_s is not None,
+            on_server=True,
         )
         recorded = any(not drive.live and drive.state in COUNTING for drive in self.drives)
         further = (
@@ -83,7 +85,8 @@ class SpotSnapshot:
             (self.shares_kept, _SHARES_KEPT),
             (any(drive.damage is None for drive in self.drives), _DRIVES_PENDING),
         )
-        caveats = [*result.warnings, *(caveat for holds, caveat in further if holds)]
+        placeholder = placeholder_warnings(self.criteria.curve, CURVES.validate_python(self.curves))
+        caveats = [*placeholder, *result.warnings, *(caveat for holds, caveat in further if holds)]
         return result.model_copy(update={"warnings": [*caveats, *self._caveats()]})
 
     def periods(self) -> list[Period]:
@@ -201,7 +204,10 @@ def _snapshot(
         exposure=finished.exposure,
         cracked=life.cracked,
         drives=drives,
-        figures=[structs.replace(one, labels=labels[drive_of(at)]) for at, one in figures.items()],
+        figures=[
+            structs.replace(one, labels=labels[drive_of(at)], name=drive_of(at))
+            for at, one in figures.items()
+        ],
         shares_kept=shares_kept,
         unconfirmed=unconfirmed_entries(transaction, life),
         clock_corrections=life.clock_corrections,

@@ -301,7 +301,7 @@ def _joined(
 
 def _pack(figures: DriveFigures) -> bytes:
     """Figures as stored. Single precision has too small a range, so sums are shares of a scale."""
-    usage, total, *others, _ = structs.astuple(figures)
+    usage, total, *others, _labels, _name = structs.astuple(figures)
     scale = float(total.max()) or 1.0
     used = {name: value for name, value in msgspec.to_builtins(usage).items() if value}
     return msgpack.encode((_FORMAT, used, scale, (total / scale).astype("<f4").tobytes(), others))

@@ -160,7 +160,9 @@ def _figures(file: CountedFile, days: Iterable[Summary], whole: Summary) -> Iter
     start_s = file.started_at.timestamp() if file.started_at else _changed_s(file) - file.duration_s
     for day in days:
         end_s = start_s + day.usage.duration_s
-        yield DriveFigures.of(day, (start_s, end_s, dated), file.labels, whole.governing)
+        yield DriveFigures.of(
+            day, (start_s, end_s, dated), file.labels, whole.governing, file.path.name
+        )
         start_s = end_s
 
 

@@ -23,9 +23,9 @@ from fleetlife.progress import show_progress
 from fleetlife.recordings import open_recording
 from fleetlife.recordings.overview import ChannelOverview, RecordingOverview, inspect_recording
 from fleetlife.settings.curves import WeldClass
+from fleetlife.settings.placeholder import PLACEHOLDER_CLASS, PLACEHOLDER_NAME
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import MAX_SPOTS
-from fleetlife.settings.weld_classes import PLACEHOLDER_CLASS, PLACEHOLDER_NAME
 from fleetlife.units import Dimension, dimension_of, find_unit
 
 app = new_app()

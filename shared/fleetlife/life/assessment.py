@@ -6,6 +6,7 @@ import numpy as np
 
 from fleetlife.life import what_if
 from fleetlife.life.drive_figures import DriveFigures, DriveShares, by_label, latest
+from fleetlife.life.gauge_warnings import gauge_warnings
 from fleetlife.life.load_scatter import RateScatter
 from fleetlife.life.margins import Margins
 from fleetlife.life.projection import LifeProjection
@@ -50,6 +51,7 @@ def assess(
     questions: Questions | None = None,
     cracked: bool = False,
     repaired: bool = False,
+    on_server: bool = False,
 ) -> Assessment:
     """Assess a summary, which is recomputed from its spectrum if another model made it.
 
@@ -58,14 +60,16 @@ def assess(
     load and the lives per label. Raises InputError for a question that the record cannot answer.
     """
     questions = questions or Questions()
-    exposure = exposure or Exposure.of(summary.usage, operation, criteria.prior_use, None)
+    exposure = exposure or Exposure.of(summary, operation, criteria.prior_use, None)
     past = LifeProjection.of(summary, criteria, exposure, exact=True)
     summary, probabilities = past.summary, past.summary.model.probabilities.tolist()
-    drives = [drive for drive in drives if drive.measured_hours and exposure.measured_hours]
+    logged = drives
+    drives = [drive for drive in logged if drive.measured_hours and exposure.measured_hours]
     shares, scatter = DriveShares(past, operation, drives), RateScatter.of(drives)
 
     projection = what_if.with_future(shares, questions)
-    safety = _safety(projection, LifeStatus.of(projection, cracked))
+    status = LifeStatus.of(projection, cracked)
+    safety = _safety(projection, status)
     damage = past.damage[past.grid.inner]
     result = Assessment(
         probabilities=probabilities,
@@ -100,7 +104,8 @@ def assess(
         gassner=what_if.gassner_estimate(past, questions.gassner) if questions.gassner else None,
         simulation=simulate(past, questions.simulation) if questions.simulation else None,
     )
-    warnings = warnings_of(result, projection, drives, questions, cracked, repaired)
+    of_the_gauge = gauge_warnings(projection, status, logged, on_server)
+    warnings = warnings_of(result, projection, drives, questions, of_the_gauge, cracked, repaired)
     return result.model_copy(update={"warnings": warnings})
 
 

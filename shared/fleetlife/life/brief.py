@@ -14,6 +14,7 @@ from msgspec import Struct, msgpack, structs
 
 from fleetlife.errors import InputError
 from fleetlife.life.fldf import damage_at
+from fleetlife.life.hidden_damage import UNBOUNDED, hidden_factor_after
 from fleetlife.life.projection import finite
 from fleetlife.life.rate_changes import LASTING_HOURS, LASTING_S
 from fleetlife.life.status import LifeStatus, life_status
@@ -23,7 +24,7 @@ from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary
 from fleetlife.units import DAY_S, SECONDS_PER_HOUR
 
-_FIGURES = struct.Struct("<8f")
+_FIGURES = struct.Struct("<9f")
 _LARGEST_FIGURE = 1e38
 
 
@@ -50,6 +51,7 @@ class LifeBrief(Struct, frozen=True):
     years: float | None
     speed_kmh: float | None
     hours_per_day: float | None
+    hidden_factor: float
     reliable: bool | None
     cracked: bool
     whole: bool
@@ -70,6 +72,7 @@ class LifeBrief(Struct, frozen=True):
             status.years,
             status.speed_kmh,
             status.hours_per_day,
+            status.hidden_factor,
             status.reliable,
             status.cracked,
             whole=status.remaining_hours is not None or not per_hour,
@@ -79,8 +82,8 @@ class LifeBrief(Struct, frozen=True):
     def pack(self) -> bytes:
         """As sent; docs/protocol.md has the format."""
         fields = structs.astuple(self)
-        figures = (math.nan if each is None else min(each, _LARGEST_FIGURE) for each in fields[:8])
-        return msgpack.encode(_Packed(_FIGURES.pack(*figures), *fields[8:]))
+        figures = (math.nan if each is None else min(each, _LARGEST_FIGURE) for each in fields[:9])
+        return msgpack.encode(_Packed(_FIGURES.pack(*figures), *fields[9:]))
 
     @classmethod
     def unpack(cls, data: bytes) -> Self:
@@ -89,7 +92,8 @@ class LifeBrief(Struct, frozen=True):
             figures = _FIGURES.unpack_from(packed.figures)
         except (msgspec.DecodeError, struct.error) as error:
             raise InputError(f"unreadable status: {error}") from None
-        if any(each < 0 or each == math.inf for each in figures) or math.isnan(sum(figures[:4])):
+        lacks_one = math.isnan(sum(figures[:4]) + figures[8])
+        if lacks_one or any(each < 0 or each == math.inf for each in figures):
             raise InputError("unreadable status: it has an impossible figure")
         return cls(*map(finite, figures), *structs.astuple(packed)[1:])  # type: ignore[arg-type]
 
@@ -115,6 +119,10 @@ class LifeBrief(Struct, frozen=True):
             return 0.0
         life, used = self.life(unit), getattr(self, unit)
         return None if life is None or not self.whole else max(life - used, 0.0)
+
+    def is_withheld(self, criteria: Criteria) -> bool:
+        """Whether there is no verdict because of what the gauge may have hidden."""
+        return bool(criteria.required_life) and self.reliable is None and self.hidden_factor > 1
 
     def after(self, since: Summary, criteria: Criteria) -> Self:
         """The life once it has also borne the service of a summary."""
@@ -148,6 +156,9 @@ class LifeBrief(Struct, frozen=True):
             measured_hours=measured_hours,
             km=None if self.km is None else self.km + km,
             years=None if self.years is None else self.years + hours * years_per_hour,
+            hidden_factor=hidden_factor_after(
+                self.hidden_factor, self.measured_hours, self.per_hour, since, new.counted_used
+            ),
             whole=self.whole and bool(speed_kmh or not usage.unlogged_km),
         )
         return structs.replace(later, reliable=later._judged(criteria))
@@ -163,6 +174,14 @@ class LifeBrief(Struct, frozen=True):
     def _judged(self, criteria: Criteria) -> bool | None:
         """Whether it is reliable. Where the server would not say yes, neither does this."""
         required = criteria.required_life
-        if self.cracked or required is None or (l_g := self.life(required.unit)) is None:
+        if self.cracked or required is None:
             return self.reliable
-        return l_g > required.value and (None if self.reliable is None else True)
+        if (l_g := self.life(required.unit)) is not None and l_g <= required.value:
+            return False
+        factor = self.hidden_factor
+        worst = structs.replace(
+            self, life_used=factor * self.life_used, per_hour=factor * self.per_hour
+        )
+        if factor >= UNBOUNDED or (worst.life(required.unit) or math.inf) <= required.value:
+            return None
+        return self.reliable if l_g is None or self.reliable is None else True

@@ -12,7 +12,6 @@ from fleetlife.arrays import Floats
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.life.projection import LifeProjection
 from fleetlife.life.usage import UsageRate, mean_speed_kmh, measured_hours
-from fleetlife.monitoring.findings import CLIPPING
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary, Usage
 from fleetlife.units import SECONDS_PER_HOUR
@@ -28,7 +27,8 @@ class DriveFigures(Struct, frozen=True):
     `total` is its `summary.sums.total`: under every hypothesis, that is in proportion to its share
     of the life's damage. `largest_mpa` is the median entry of `sums.largest_mpa`, where the
     hypothesis keeps one. Its Unix times are only a guess unless it is `dated`. In `doubted_hours`,
-    which did `doubted_share` of the damage, the gauge had a fault that can hide damage.
+    which did `doubted_share` of the damage, the gauge had a fault that can hide damage. `name` is
+    what its user calls the drive.
     """
 
     usage: Usage
@@ -39,7 +39,10 @@ class DriveFigures(Struct, frozen=True):
     dated: bool = False
     doubted_hours: float = 0.0
     doubted_share: float = 0.0
+    mean_mpa: float = 0.0
+    range_mpa: float = 0.0
     labels: Mapping[str, str] = {}
+    name: str = ""
 
     @classmethod
     def of(
@@ -48,6 +51,7 @@ class DriveFigures(Struct, frozen=True):
         times: tuple[float, float, bool] = (0.0, 0.0, False),
         labels: Mapping[str, str] | None = None,
         place: str | None = None,
+        name: str = "",
     ) -> "DriveFigures":
         """The figures of a summary at the `place` that governs the whole life.
 
@@ -57,9 +61,16 @@ class DriveFigures(Struct, frozen=True):
             summary = replace(summary, places={place: summary.places[place]})
         usage, sums = summary.usage, summary.sums
         largest_mpa = median(sums.largest_mpa) if len(sums.largest_mpa) else 0.0
-        doubted = float(CLIPPING in summary.findings)
-        doubts = doubted * measured_hours(usage), doubted
-        return cls(usage, sums.total, largest_mpa, *times, *doubts, labels or {})
+        hours, doubted_hours = measured_hours(usage), usage.doubted_s / SECONDS_PER_HOUR
+        # What rounding leaves of a drive that is all doubted must not pass for sound signal.
+        doubts = (
+            (hours, 1.0)
+            if doubted_hours > (1 - 1e-6) * hours
+            else (doubted_hours, summary.doubted_share)
+        )
+        stress = summary.place.statistics
+        level = (stress.mean_mpa, stress.max_mpa - stress.min_mpa) if stress.samples else (0.0, 0.0)
+        return cls(usage, sums.total, largest_mpa, *times, *doubts, *level, labels or {}, name)
 
     @property
     def measured_hours(self) -> float:

@@ -19,6 +19,7 @@ from fleetlife.life.results import Assessment, Caveat
 from fleetlife.life.status import LifeStatus, life_status
 from fleetlife.life.timeline import LifeEvents, Timeline, confirmed_falls_s
 from fleetlife.life.usage import Exposure
+from fleetlife.life.warnings import placeholder_warnings
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 
@@ -66,7 +67,8 @@ def assess_recordings(
     elif sum(drive.dated for drive in own) > 1:
         sample = life_status(summary, criteria, operation)
         further = _differences(sample, LifeStatus.of(projection))
-    result = result.model_copy(update={"warnings": [*result.warnings, *further]})
+    placeholder = placeholder_warnings(criteria.curve, vehicle.curves)
+    result = result.model_copy(update={"warnings": [*placeholder, *result.warnings, *further]})
     return RecordedLife(result, exposure, periods)
 
 

@@ -187,11 +187,20 @@ class PeriodLayout:
         if charged.rate.is_doubted:
             main.kind, main.cause = PeriodKind.DOUBTED, Cause.RATE_FELL
         blind_hours = usage.duration_s / SECONDS_PER_HOUR - drive.measured_hours
+        dead_hours = min(usage.dead_s / SECONDS_PER_HOUR, blind_hours)
+        faulty_hours = drive.doubted_hours + dead_hours
         others = (
             _Piece(
-                0, 0, PeriodKind.DOUBTED, Cause.GAUGE_FAULT, regime, drive.doubted_hours, doubted
+                0,
+                0,
+                PeriodKind.DOUBTED,
+                Cause.GAUGE_FAULT,
+                regime,
+                faulty_hours,
+                doubted,
+                dead_hours,
             ),
-            _estimated(0, 0, Cause.BLIND, regime, blind_hours),
+            _estimated(0, 0, Cause.BLIND, regime, blind_hours - dead_hours),
             _estimated(0, 0, Cause.ODOMETER, regime, self._hours_for(inner_km, regime)),
         )
 

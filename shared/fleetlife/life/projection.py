@@ -9,14 +9,12 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 from fleetlife.life.fldf import DamageQuantiles, LifeDistribution, damage_at
+from fleetlife.life.hidden_damage import UNBOUNDED, hidden_factor
 from fleetlife.life.quantile_grid import QuantileGrid, grid_for
 from fleetlife.life.usage import Exposure, LifeScale, LifeUnit, UsageRate
 from fleetlife.material.model import damage_model
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
-
-# A gauge that was blind for more of the logged time than this cannot vouch for its spot.
-MOST_BLIND_SHARE = 0.9
 
 
 @dataclass(frozen=True)
@@ -107,21 +105,34 @@ class LifeProjection:
     ) -> tuple[float | None, float | None, bool | None]:
         """L_g, P_g and whether the spot is reliable, were this its distribution in hours.
 
-        A gauge that saw too little never says yes.
+        It is never called reliable where the damage that a faulty gauge may hide would undo that.
         """
         if scale is None or not has_load(self.summary):
             return None, None, None
-        l_g = scale.from_hours(distribution.life(self.criteria.allowed_probability))
+        hours = distribution.life(self.criteria.allowed_probability)
+        l_g = scale.from_hours(hours)
         if self.criteria.required_life is None:
             return finite(l_g), None, None
         l_req = self.criteria.required_life.value
-        reliable = None if l_g > l_req and self.mostly_blind else l_g > l_req
+        reliable: bool | None = l_g > l_req
+        if reliable and self.hidden_factor > 1:
+            share = self._share_of_life_at_worst
+            reliable = True if share and scale.from_hours(share * hours) > l_req else None
         return finite(l_g), distribution.probability(scale.to_hours(l_req)), reliable
 
-    @property
-    def mostly_blind(self) -> bool:
-        blind_hours = self.exposure.blind_hours
-        return blind_hours > MOST_BLIND_SHARE * (self.exposure.measured_hours + blind_hours)
+    @cached_property
+    def hidden_factor(self) -> float:
+        """By how many times the damage may exceed what is charged: 1 for a sound gauge."""
+        return hidden_factor(self.summary, self.at_p_a(self.counted))
+
+    @cached_property
+    def _share_of_life_at_worst(self) -> float:
+        factor, p_a = self.hidden_factor, self.criteria.allowed_probability
+        if factor >= UNBOUNDED:
+            return 0.0
+        worst = replace(self, damage=factor * self.damage, per_hour=factor * self.per_hour)
+        life = self.distribution.life(p_a)
+        return worst.distribution.life(p_a) / life if 0 < life < math.inf else 1 / factor
 
 
 def under(summary: Summary, criteria: Criteria) -> Summary:

@@ -34,7 +34,7 @@ class LifeStatus(Struct, frozen=True):
     spots, and is 1 or more just where the verdict is short. `speed_kmh` and `hours_per_day` hold
     from now on. `rate_change` is the factor of a lasting change of the damage rate that nobody has
     explained; it began at `rate_changed_s`. `counted_used` is the part of `life_used` that a gauge
-    counted.
+    counted. Faults of the gauge may hide up to `hidden_factor` times the damage.
     """
 
     verdict: Verdict
@@ -60,6 +60,7 @@ class LifeStatus(Struct, frozen=True):
     hours_per_day: float | None
     rate_change: float | None
     rate_changed_s: float | None
+    hidden_factor: float
     quantiles: DamageQuantiles
 
     @classmethod
@@ -99,8 +100,14 @@ class LifeStatus(Struct, frozen=True):
             hours_per_day=projection.usage_rate.hours_per_day,
             rate_change=exposure.assumptions.rate_change,
             rate_changed_s=exposure.assumptions.rate_changed_s,
+            hidden_factor=projection.hidden_factor,
             quantiles=projection.quantiles,
         )
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether the spot would be reliable, but for what its gauge may have hidden."""
+        return self.reliable is None and self.p_g is not None
 
     def remaining(self, unit: LifeUnit) -> float | None:
         """The remaining life at P_a."""
@@ -121,5 +128,5 @@ def life_status(
     It needs no spectrum, unless P_a lies outside 1 % to 99 %. A P_g out there is a straight
     extension of the grid; L_g and the verdict are always those of `assess`.
     """
-    exposure = Exposure.of(summary.usage, operation, criteria.prior_use, observed_days)
+    exposure = Exposure.of(summary, operation, criteria.prior_use, observed_days)
     return LifeStatus.of(LifeProjection.of(summary, criteria, exposure, exact=False))

@@ -8,7 +8,7 @@ from msgspec import Struct
 from fleetlife.arrays import Floats
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.quantities import Span
-from fleetlife.summary import Usage
+from fleetlife.summary import Summary, Usage
 from fleetlife.units import DAYS_PER_YEAR, HOURS_PER_DAY, SECONDS_PER_HOUR, Dimension
 
 LifeUnit: TypeAlias = Literal["hours", "km", "years"]
@@ -92,6 +92,14 @@ def measured_hours(usage: Usage) -> float:
     return hours if hours >= max(_LEAST_HOURS, 1e-9 * usage.duration_s / SECONDS_PER_HOUR) else 0.0
 
 
+def doubted_rate_factor(summary: Summary) -> float:
+    """By how much the measured rate rises once doubted time gets at least that of the rest."""
+    hours, doubted_hours = measured_hours(summary.usage), summary.usage.doubted_s / SECONDS_PER_HOUR
+    if hours - doubted_hours <= 1e-6 * hours:
+        return 1.0
+    return max((1 - summary.doubted_share) * hours / (hours - doubted_hours), 1.0)
+
+
 class Assumptions(Struct, frozen=True):
     """What a timeline has assumed, and the shares of the life's damage that rest on it.
 
@@ -135,12 +143,17 @@ class Exposure(Struct, frozen=True):
 
     @classmethod
     def of(
-        cls, usage: Usage, operation: Operation, prior_use: Span | None, observed_days: float | None
+        cls,
+        summary: Summary,
+        operation: Operation,
+        prior_use: Span | None,
+        observed_days: float | None,
     ) -> "Exposure":
         """The exposure of a sample of service, as in the papers: one rate, and no calendar.
 
         Without a stated duty, one is learnt if the sample covers a week of `observed_days`.
         """
+        usage = summary.usage
         speed_kmh = mean_speed_kmh(usage.distance_km, usage.distance_s, operation.average_speed)
         logged_hours, measured = usage.duration_s / SECONDS_PER_HOUR, measured_hours(usage)
         unlogged_hours = usage.unlogged_km / speed_kmh if speed_kmh else 0.0
@@ -155,7 +168,9 @@ class Exposure(Struct, frozen=True):
         unseen = logged_hours - measured, unlogged_hours, prior_hours or 0.0
         hours, years_per_hour = measured + sum(unseen), rate.per_hour("years")
         km, years = speed_kmh and speed_kmh * hours, years_per_hour and years_per_hour * hours
-        return cls(rate, measured, *unseen, whole, km, years, extra_hours=sum(unseen))
+        factor, doubted_hours = doubted_rate_factor(summary), usage.doubted_s / SECONDS_PER_HOUR
+        extra_hours = factor * sum(unseen) + (factor - 1) * measured
+        return cls(rate, measured, *unseen, whole, km, years, extra_hours, factor, doubted_hours)
 
     @property
     def estimated_hours(self) -> float:

@@ -1,13 +1,15 @@
 """The warnings of an assessment: why a figure is missing, or should not be trusted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
+from fleetlife.counting import Cycles
 from fleetlife.formatting import date_text, life_text, percent, plain, significant
 from fleetlife.life import gassner, load_scatter
 from fleetlife.life.drive_figures import DriveFigures, latest
+from fleetlife.life.hidden_damage import is_mostly_blind
 from fleetlife.life.margins import LOAD_MULTIPLES, MOST_S_N
 from fleetlife.life.projection import LifeProjection, has_load
 from fleetlife.life.quantile_grid import GRID_HIGHEST, GRID_LOWEST, needs_spectrum
@@ -18,6 +20,8 @@ from fleetlife.material.gate import passing
 from fleetlife.material.model import damage_model
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.criteria import Criteria
+from fleetlife.settings.curves import Curve
+from fleetlife.settings.placeholder import PLACEHOLDER_NAME, is_placeholder
 from fleetlife.summary import Summary
 from fleetlife.units import HOURS_PER_DAY
 
@@ -27,6 +31,7 @@ _NOTABLE_ESTIMATED_SHARE = 1e-3
 _NOTABLE_OUTSIDE_SHARE = 0.1
 _NOTABLE_COARSE_SHARE = 0.5
 _NOTABLE_GATED_SHARE = 0.01
+_NOTABLE_CREDIT = 1.1
 _NEW_VEHICLE_KM = 5000.0
 _INCREDIBLE_LOAD_MARGIN = 50
 # One class of the spectrum either way. Only a slope m above 18 triples damage over that.
@@ -39,6 +44,7 @@ def warnings_of(
     projection: LifeProjection,
     drives: Sequence[DriveFigures],
     questions: Questions,
+    of_the_gauge: _Found,
     cracked: bool,
     repaired: bool,
 ) -> list[Caveat]:
@@ -46,6 +52,7 @@ def warnings_of(
     summary, criteria = projection.summary, projection.criteria
     found = (
         *_of_failure(result, summary, cracked),
+        *of_the_gauge,
         *_of_the_timeline(projection),
         *_of_prior_use(result, projection, repaired),
         *_of_the_future(projection, criteria, questions),
@@ -54,12 +61,23 @@ def warnings_of(
         *_of_missing_figures(result, projection, summary),
         *_of_the_requirement(result, criteria),
         *_of_the_duty(projection),
+        *_of_a_compressive_mean(result, summary, criteria),
         *_of_the_curve(result, summary, criteria),
         *_of_the_gate(summary, criteria),
         *_of_a_near_limit(summary, criteria),
         *_of_the_record(result, summary, drives),
     )
     return [Caveat(code=code, message=message) for code, message in found]
+
+
+def placeholder_warnings(curve: Curve, named: Mapping[str, Curve]) -> list[Caveat]:
+    """A warning where a spot's curve is still the one that `init` wrote, under that name."""
+    message = (
+        f'The curve is still "{PLACEHOLDER_NAME}", which `fleetlife init` wrote as an example, so '
+        "no figure here is that of your part. Put in its weld class or its tests."
+    )
+    still = named.get(PLACEHOLDER_NAME) == curve and is_placeholder(curve)
+    return [Caveat(code="placeholder-curve", message=message)] if still else []
 
 
 def _of_failure(result: Assessment, summary: Summary, cracked: bool) -> _Found:
@@ -167,7 +185,7 @@ def _of_the_signal(projection: LifeProjection, summary: Summary) -> _Found:
         yield "not-measured", "No operating time has been measured, so there is no life or verdict."
     elif not has_load(summary):
         yield "no-load", "The signal never moved, so there is no life or verdict. Check the gauge."
-    elif projection.mostly_blind:
+    elif is_mostly_blind(summary):
         yield (
             "mostly-blind",
             "The gauge was blind for nearly all of the logged time, so the spot cannot be called "
@@ -317,6 +335,27 @@ def _of_a_near_limit(summary: Summary, criteria: Criteria) -> _Found:
         )
 
 
+def _of_a_compressive_mean(result: Assessment, summary: Summary, criteria: Criteria) -> _Found:
+    rule, cycles = result.method.mean_stress, summary.cycles()
+    model = summary.model.at(np.array([criteria.allowed_probability]))
+    uncredited = Cycles(cycles.amplitude, np.maximum(cycles.mean, 0.0), cycles.count)
+    damage, without = (float(model.damage_of(each)[0]) for each in (cycles, uncredited))
+    if without > _NOTABLE_CREDIT * damage:
+        longer = f"{significant(without / damage)} times as long" if damage else "infinite"
+        yield (
+            "compressive-credit",
+            f'Under mean_stress = "{rule}", compressive means make the life {longer}. A wrong '
+            "zero does that too, and a weld's residual tension undoes it. Check zero and "
+            'static_stress; for a weld, set mean_stress = "none".',
+        )
+    elif criteria.curve.kind == "weld-class" and rule in ("morrow", "swt"):
+        yield (
+            "compressive-credit",
+            f'mean_stress = "{rule}" lengthens life under a compressive mean, which '
+            'a weld\'s residual tension undoes. A weld class is meant for mean_stress = "none".',
+        )
+
+
 def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _Found:
     method, curve = result.method, criteria.curve
     if method.mean_stress != criteria.mean_stress:
@@ -324,12 +363,6 @@ def _of_the_curve(result: Assessment, summary: Summary, criteria: Criteria) -> _
             "mean-stress-in-curve",
             f'The threshold curve has SWT built in, so "{criteria.mean_stress}" is not applied. '
             'Set mean_stress = "swt" to say so.',
-        )
-    if curve.kind == "weld-class" and method.mean_stress in ("morrow", "swt"):
-        yield (
-            "compressive-credit",
-            f'mean_stress = "{method.mean_stress}" lengthens life under a compressive mean, which '
-            'a weld\'s residual tension undoes. A weld class is meant for mean_stress = "none".',
         )
     if summary.model.passes_fatigue_limit:
         yield (

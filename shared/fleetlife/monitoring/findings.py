@@ -34,15 +34,22 @@ class Finding(NamedTuple):
 FINDINGS = {
     MISSING: Finding(False, "samples", "Samples are missing, and were skipped."),
     OUT_OF_RANGE: Finding(
-        True, "samples", "Readings outside valid_range were left out. Check the gauge's wiring."
+        True,
+        "samples",
+        "Readings outside valid_range were left out. Check the gauge's wiring.",
+        "hide",
     ),
     STEP_REMOVED: Finding(
-        True, "samples", "Lone jumps beyond max_step were left out. Check the cable's shielding."
+        True,
+        "samples",
+        "Lone jumps beyond max_step were left out. Check the cable's shielding.",
+        "hide",
     ),
     IMPOSSIBLE: Finding(
         True,
         "samples",
         "Readings that no metal can bear were left out. Check the converter, the unit and zero.",
+        "hide",
     ),
     SPIKES: Finding(
         True,
@@ -108,7 +115,6 @@ FINDINGS = {
         "windows",
         "The largest cycles have fewer than 12 samples each, so peaks are missed and the damage "
         "is understated. Sample faster.",
-        "hide",
     ),
     OVERRUN: Finding(False, "times", "The logger fell behind its source, and samples were lost."),
     LOST_FRAMES: Finding(False, "frames", "Frames from the source were lost or garbled."),

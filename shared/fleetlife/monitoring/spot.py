@@ -29,6 +29,7 @@ from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.checks import MOTION_EVERY, GaugeChecks, GaugeReport, GaugeSetup, Spans
+from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Spot
 from fleetlife.signal.chain import Chain, Stresses
 from fleetlife.summary import Place, Statistics, Summary, Usage
@@ -219,13 +220,16 @@ class Window:
         dead = max(report.dead for report in bare)
         doubted = min(max(report.doubted for report in bare), room - dead)
         quiet = min(max(report.quiet for report in own), room - dead - doubted)
+        misread = min(
+            sum(n for code, n in self._left_out.items() if FINDINGS[code].fault), left_out
+        )
         summary = Summary(
             self._model,
             dict(zip(self._chain.places, places, strict=True)),
             Usage(
                 samples / rate_hz,
                 blind_s=(left_out + dead) / rate_hz,
-                dead_s=dead / rate_hz,
+                dead_s=(misread + dead) / rate_hz,
                 doubted_s=doubted / rate_hz,
                 quiet_s=quiet / rate_hz,
             ),

@@ -102,11 +102,12 @@ class VehicleMonitor:
                 findings.STANDSTILL: math.ceil(self._standstill.total_us / US_PER_S),
             }
         )
+        blind_s = min(lost_s + stretch * counted.blind_s, duration_s)
         usage = replace(
             self._travel,
             duration_s=duration_s,
-            blind_s=min(lost_s + stretch * counted.blind_s, duration_s),
-            dead_s=stretch * counted.dead_s,
+            blind_s=blind_s,
+            dead_s=min(silent_s + stretch * counted.dead_s, blind_s),
             doubted_s=stretch * counted.doubted_s,
             quiet_s=stretch * counted.quiet_s,
         )

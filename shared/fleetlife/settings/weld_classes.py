@@ -12,10 +12,6 @@ from fleetlife.errors import InputError
 # For the codes that give no scatter.
 ASSUMED_S_N = 0.2
 
-# The curve that `fleetlife init` writes until the user names their own: a weak class.
-PLACEHOLDER_NAME = "example-weld"
-PLACEHOLDER_CLASS = {"code": "IIW", "class": "36"}
-
 _MEAN_LESS_TWO_DEVIATIONS = NormalDist().cdf(-2)
 
 

@@ -7,6 +7,7 @@ and again.
 
 import math
 import zlib
+from collections.abc import Mapping
 from typing import Annotated
 
 import msgspec
@@ -29,11 +30,13 @@ from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
 from fleetlife.summary import Place, Statistics, Summary, Usage
 from fleetlife.summary.suspect import MOST_SUSPECTS, SuspectCycles
-from fleetlife.summary.usage import OdometerSpan
+from fleetlife.summary.usage import DOUBTED_FOR_A_PEAK_S, OdometerSpan
 
 FORMAT_VERSION = 1
 MAX_PLACES = 1024
 MAX_STRESS_MPA = 1e12
+
+_BLINDING_FAULTS = "stuck-gauge", "dead-gauge", "out-of-range", "impossible-value", "step-removed"
 
 _Amount = Annotated[float, Meta(ge=0, le=1e18)]
 _Stress = Annotated[float, Meta(ge=-MAX_STRESS_MPA, le=MAX_STRESS_MPA)]
@@ -87,9 +90,6 @@ class _Doubts(Struct, array_like=True):
     ]
 
 
-_NO_DOUBTS = _Doubts(0.0, 0.0, 0.0, 0.0, ())
-
-
 class _Versioned(Struct, array_like=True):
     version: int
 
@@ -118,6 +118,7 @@ def pack(summary: Summary, *, exact: bool = False) -> bytes:
         float(summary.doubted_share),
         summary.suspects,
     )
+    implied = _implied_doubts(usage.duration_s, usage.blind_s, summary.findings)
     return msgspec.msgpack.encode(
         _Summary(
             FORMAT_VERSION,
@@ -134,7 +135,7 @@ def pack(summary: Summary, *, exact: bool = False) -> bytes:
             {code: int(count) for code, count in summary.findings.items()},
             {name: _pack_place(place, exact) for name, place in summary.places.items()},
             usage.odometer,
-            None if doubts == _NO_DOUBTS else doubts,
+            None if doubts == implied else doubts,
         )
     )
 
@@ -181,7 +182,7 @@ def _unpack(packed: _Summary, model: DamageModel) -> Summary:
     if packed.stress_factor == 0:
         raise InputError("its stress factor is 0")
     places = {name: _unpack_place(place, packed.exact) for name, place in packed.places.items()}
-    doubts = packed.doubts or _NO_DOUBTS
+    doubts = packed.doubts or _implied_doubts(packed.usage[0], packed.usage[3], packed.findings)
     suspects = tuple(map(SuspectCycles._make, doubts.suspects))
     if packed.digest != model.digest:
         factor = model.stress_factor / packed.stress_factor
@@ -200,6 +201,18 @@ def _unpack(packed: _Summary, model: DamageModel) -> Summary:
     odometer = OdometerSpan(*packed.odometer) if packed.odometer else None
     usage = Usage(*packed.usage, odometer, doubts.dead_s, doubts.doubted_s, doubts.quiet_s)
     return Summary(model, places, usage, packed.findings, doubts.doubted_share, suspects)
+
+
+def _implied_doubts(duration_s: float, blind_s: float, findings: Mapping[str, int]) -> _Doubts:
+    """The doubts of a summary that states none, as those of 1.0.0 do, from its findings."""
+    if not findings:
+        return _Doubts(0.0, 0.0, 0.0, 0.0, ())
+    faulty = sum(findings.get(code, 0) for code in _BLINDING_FAULTS)
+    share = faulty / max(faulty + findings.get("missing-samples", 0), 1)
+    dead_s = min(share * blind_s + findings.get("silent-gauge", 0), blind_s)
+    measured_s = max(duration_s - blind_s, 0.0)
+    doubted_s = min(findings.get("clipping", 0) * DOUBTED_FOR_A_PEAK_S, measured_s)
+    return _Doubts(dead_s, doubted_s, 0.0, doubted_s and doubted_s / measured_s, ())
 
 
 def _pack_place(place: Place, exact: bool) -> _Place:

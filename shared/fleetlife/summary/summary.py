@@ -80,13 +80,13 @@ class Summary:
                 findings[RESIDUE_CAPPED] += forced
         usage = reduce(add, (part.usage for part in parts))
         joined = cls(model, places, usage, dict(findings), 0.0, worst_first(suspects))
-        doubted = sum(part.doubted_share * part._median_sum for part in parts if part.doubted_share)
+        doubted = sum(part.doubted_share * part._size for part in parts if part.doubted_share)
         if not doubted:
             return joined
         # The cycles that close between the parts belong to none, unless all are doubted.
-        is_whole = all(part.doubted_share == 1 or not part._median_sum for part in parts)
+        is_whole = all(part.doubted_share == 1 or not part._size for part in parts)
         return replace(
-            joined, doubted_share=1.0 if is_whole else doubted / max(joined._median_sum, doubted)
+            joined, doubted_share=1.0 if is_whole else doubted / max(joined._size, doubted)
         )
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -158,8 +158,9 @@ class Summary:
         return self.model.damage(self.sums)
 
     @property
-    def _median_sum(self) -> float:
-        return float(self.sums.total[len(self.sums.total) // 2])
+    def _size(self) -> float:
+        """One number for the damage, which may be 0 at some quantiles."""
+        return float(self.sums.total.sum())
 
     @cached_property
     def _open_cycles(self) -> Cycles:

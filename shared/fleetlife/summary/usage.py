@@ -6,6 +6,8 @@ from typing import NamedTuple
 # A larger step is another odometer, unless the dates show that it could have been driven.
 LONGEST_UNLOGGED_KM = 50_000.0
 COARSEST_ODOMETER_KM = 1.7
+# An amplifier that was too narrow for one peak is taken to have been so for this long.
+DOUBTED_FOR_A_PEAK_S = 600.0
 
 
 class OdometerSpan(NamedTuple):

@@ -124,6 +124,21 @@ def test_a_patch_arrives_with_one_report_and_holds_for_what_is_counted_out_of_re
     bus.assert_agrees(foreseen, rel=0.02)
 
 
+def test_a_gauge_that_freezes_out_of_reach_withholds_the_verdict_as_the_server_will():
+    bus = Bus(spot={"required_life": "5 h"}, report_every="1 h")
+    bus.drive(600)
+    assert bus.life.brief.reliable
+
+    bus.restart(spot={"required_life": "5 h"}, report_every="1 h")
+    bus.drive(400, amplitude_mpa=0)
+    brief, criteria, *_ = bus.life
+    assert brief.is_withheld(criteria)
+
+    bus.connect()
+    assert bus.served.is_withheld and bus.life.brief.is_withheld(criteria)
+    assert brief.hidden_factor == pytest.approx(bus.served.hidden_factor, rel=0.05)
+
+
 def test_a_parked_logger_hears_of_a_crack_and_of_the_repair_with_its_next_hello():
     bus = Bus()
     bus.drive(600)

@@ -211,3 +211,4 @@ def test_init_writes_a_class_with_no_mean_stress_rule(options, curves, run, tmp_
     assert tomllib.loads(config.read_text())["curves"] == curves
     method = run("assess", drive, "--config", config, "--json").json["spots"]["sg1"]["method"]
     assert (method["curve"]["kind"], method["mean_stress"]) == ("weld-class", "none")
+    assert ("placeholder-curve" in run("assess", drive, "--config", config).out) == (not options)

@@ -125,6 +125,30 @@ def test_a_freeze_now_and_then_is_blind_time(rate_hz, speed, frozen_s, period_s)
     assert summary.usage.dead_s == pytest.approx(holding.mean() * DURATION_S, rel=0.1)
 
 
+@pytest.mark.parametrize("rate_hz", RATES_HZ)
+@pytest.mark.parametrize(("frozen_s", "period_s"), [(2, 4), (6, 10), (25, 60)])
+def test_a_freeze_with_noise_after_it_is_a_dead_gauge(rate_hz, frozen_s, period_s):
+    holding = times_s(rate_hz) % period_s >= period_s - frozen_s
+    summary = driving(held(road(rate_hz), holding) + 0.05 * noise(rate_hz), rate_hz).summary()
+
+    assert "dead-gauge" in faults_in(summary)
+    assert summary.usage.dead_s == pytest.approx(holding.mean() * DURATION_S, rel=0.3)
+
+
+def test_hum_that_beats_with_the_sample_rate_is_a_dead_gauge():
+    for stress in (1.5 * tone(100.015, 100), 0.21 * np.round(7 * tone(49.97, 100))):
+        assert driving(stress, 100).summary().usage.dead_s > DURATION_S / 2
+
+
+@pytest.mark.parametrize("rate_hz", RATES_HZ)
+def test_rail_joints_on_a_track_that_is_otherwise_smooth_are_no_dropouts(rate_hz):
+    stress, blow = 0.3 * tone(0.7, rate_hz) + 0.03 * noise(rate_hz), pothole(rate_hz, 30, 9, 0.05)
+    random = np.random.default_rng(0)
+    for at in np.rint(rate_hz * random.normal(range(1, DURATION_S - 3, 4), 0.1)).astype(int):
+        stress[at : at + len(blow)] += random.normal(1, 0.1) * blow
+    assert faults_in(driving(stress, rate_hz).summary()) == set()
+
+
 @pytest.mark.parametrize("speed", [True, False])
 @pytest.mark.parametrize(("frozen_s", "period_s"), [(6, 10), (15, 30)])
 def test_freezes_are_found_on_a_coarse_converter(speed, frozen_s, period_s):

@@ -137,8 +137,17 @@ def test_a_summary_without_the_later_fields_adds_to_one_with_them(summary, doubt
     total = unpack(seven_fields, summary.model) + doubtful
 
     assert total.usage.doubted_s == 120
-    assert total.doubted_share == pytest.approx(doubtful.damage[49] / total.damage[49])
+    assert total.doubted_share == pytest.approx(doubtful.damage.sum() / total.damage.sum())
     assert total.suspects[0].time_s == pytest.approx(summary.usage.duration_s + 75)
+
+
+def test_the_faults_in_a_summary_of_1_0_0_are_doubted_by_its_findings():
+    stress = np.clip(SIGNAL, 10, 60)
+    stress[:4000], stress[-2000:] = 1e5, np.nan
+    new = summarise(stress)
+    old = unpack(msgspec.msgpack.encode(msgspec.msgpack.decode(pack(new))[:7]), new.model)
+
+    assert (old.usage.dead_s, old.usage.doubted_s, old.doubted_share) == pytest.approx((10, 105, 1))
 
 
 def test_a_long_sum_keeps_the_damage_of_all_its_suspects(doubtful):

@@ -35,7 +35,7 @@ def figures():
     (spot,) = vehicle.spots.values()
     monitor = SpotMonitor(spot.model_copy(update={"unit": "um/m"}), rate_hz=400)
     monitor.feed(np.random.default_rng(0).normal(0, 20, 4000))
-    exposure = Exposure.of(monitor.summary().usage, vehicle.operation, None, None)
+    exposure = Exposure.of(monitor.summary(), vehicle.operation, None, None)
     projection = LifeProjection.of(monitor.summary(), spot.criteria(), exposure, exact=True)
     margin = Margins.of(projection).load()
     return partial(figures_of, LifeStatus.of(projection), projection, load_margin=margin)

@@ -1,3 +1,6 @@
+import numpy as np
+
+from fleetlife.signal.road import simulated_drive
 from support.service import DAY, SPOT
 
 
@@ -26,6 +29,21 @@ def test_a_silent_vehicle_shows_the_age_of_its_data(fleet, read):
     fleet.vehicle().drive(20)
     fleet.wait(9 * DAY)
     assert "\N{EN DASH} Silent data 9 days ago" in read("/").text
+
+
+def test_a_silent_vehicle_or_a_faulty_gauge_has_no_green_tick(fleet, read):
+    fleet.vehicle("silent").drive(20)
+    fleet.wait(9 * DAY)
+    fleet.vehicle("sound").drive(20)
+    faulty, clipped = fleet.vehicle("faulty"), fleet.vehicle("clipped")
+    faulty.drive(20)
+    faulty.drive(0.1, stress_mpa=np.zeros(2000))
+    clipped.drive(0.1, stress_mpa=np.clip(simulated_drive(360, 100), -5, 5))
+
+    text = read("/").text
+    assert "silent weld Was reliable" in text and "faulty weld Was reliable" in text
+    assert "clipped weld Verdict withheld" in text and "sound weld Reliable" in text
+    assert fleet.client.get("/").text.count('<span class="state good"') == 1
 
 
 def test_a_crack_outranks_a_good_verdict(fleet, read):

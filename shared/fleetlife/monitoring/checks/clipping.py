@@ -11,11 +11,11 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Struct, field, structs
 
 from fleetlife.arrays import Floats
 from fleetlife.counting.frames import FrameTable
-from fleetlife.counting.signs import CROWDED, STAIRCASE
+from fleetlife.counting.signs import CROWDED, STAIRCASE, severity
 from fleetlife.monitoring.checks.evidence import FrameBatch, FrameSamples, GaugeSetup
 
 _STRONG_CROWDING = 12
@@ -127,10 +127,11 @@ class ClippingCheck(Struct):
     _sides: tuple[_Side, ...] = field(default_factory=lambda: (_Side(-1), _Side(1)))
     _near_range: int = 0
     _near_max_step: int = 0
+    # That of the roughest frame since the last cut which may have lost a peak.
+    _severity: float = 0.0
 
     def copy(self) -> "ClippingCheck":
-        sides = tuple(map(copy, self._sides))
-        return ClippingCheck(self.setup, sides, self._near_range, self._near_max_step)
+        return structs.replace(self, _sides=tuple(map(copy, self._sides)))
 
     def look(self, batch: FrameBatch, samples: FrameSamples, spoilt: list[int]) -> None:
         """Read the crowded frames, but for those that a jump has `spoilt`."""
@@ -141,23 +142,31 @@ class ClippingCheck(Struct):
             crowded = wanted.nonzero()[0].tolist()
         for side in self._sides:
             if crowded or side.top:
+                clipped = side.clipped
                 side.look(batch, samples, crowded)
+                if side.clipped > clipped:
+                    self._severity = max(self._severity, severity(batch.frames).max())
 
     def add_gaps(self, frames: FrameTable) -> None:
         """Take frames from which samples were left out, and count those that came near a limit."""
+        self._severity = max(self._severity, severity(frames).max())
         lowest, highest = self.setup.valid_mpa
         room_mpa = np.minimum(frames.low - lowest, highest - frames.high)
         self._near_range += int(np.count_nonzero(room_mpa < 2 * frames.largest_step))
         step_mpa = np.sqrt(frames.mean_square_step)
         self._near_max_step += int(np.count_nonzero(6 * step_mpa > self.setup.max_step_mpa))
 
-    def cut(self, *, out_of_range: bool, steps_removed: bool) -> int:
-        """The peaks lost since the last cut, given why samples of this drive were left out."""
+    def cut(self, *, out_of_range: bool, steps_removed: bool) -> tuple[int, float]:
+        """The peaks lost since the last cut, and the most `severity` that their frames can have.
+
+        The arguments say why samples of this drive were left out.
+        """
         peaks = self._near_range * out_of_range + self._near_max_step * steps_removed
         self._near_range = self._near_max_step = 0
         for side in self._sides:
             peaks, side.clipped = peaks + side.clipped, 0
-        return peaks
+        each, self._severity = self._severity, 0.0
+        return peaks, peaks * float(each)
 
 
 def find_flat_top(stress_mpa: Floats, resolution_mpa: float, rate_hz: float) -> FlatTop | None:

@@ -128,7 +128,9 @@ class Spell(NamedTuple):
             self.total + float(samples @ confirmed),
         )
 
-    def after_frames(self, shows: Flags, samples: Floats, fall: float, limit: float) -> "Spell":
+    def after_frames(
+        self, shows: Flags, samples: Floats, fall: Floats | float, limit: float
+    ) -> "Spell":
         """The spell after further frames. A sample without the sign takes `fall` off the level."""
         if not self.level and not np.count_nonzero(shows):
             return self

@@ -18,6 +18,7 @@ from fleetlife.counting.scan import Scaling, Scan, SeriesRange, SignalEnd, scan
 from fleetlife.counting.signs import FAINT, GAPS, STAIRCASE, Sieve, SiftedSums, severity, sift
 from fleetlife.monitoring import findings
 from fleetlife.monitoring.checks.clipping import ClippingCheck
+from fleetlife.monitoring.checks.dropouts import DropoutCheck
 from fleetlife.monitoring.checks.evidence import (
     FEWEST_SAMPLES_TO_JUDGE,
     FrameBatch,
@@ -31,6 +32,7 @@ from fleetlife.monitoring.checks.no_load import NoLoadCheck, Spans
 from fleetlife.monitoring.checks.service import ServiceSignal
 from fleetlife.signal.chain import IMPOSSIBLE, OUT_OF_RANGE, STEP_REMOVED
 from fleetlife.summary import SuspectCycles
+from fleetlife.summary.usage import DOUBTED_FOR_A_PEAK_S
 
 _BATCHES_AT_ONCE = 16
 _RECORD_LASTS_S = 80.0
@@ -67,6 +69,7 @@ class GaugeChecks:
         self._no_load, self._freezes = NoLoadCheck(setup), FreezeCheck(setup)
         self._clipping, self._jumps = ClippingCheck(setup), JumpCheck(setup)
         self._idle, self._service = IdleFrames(setup), ServiceSignal()
+        self._dropouts = DropoutCheck(setup)
         self._checked = 0
         self._last_readings: Floats = np.empty(0)
         # Counting costs nearly as much for one batch as for many, so they wait with their flags.
@@ -89,7 +92,7 @@ class GaugeChecks:
         vars(twin).update(vars(self))
         twin._no_load, twin._freezes = copy(self._no_load), copy(self._freezes)
         twin._clipping, twin._jumps = self._clipping.copy(), copy(self._jumps)
-        twin._idle = copy(self._idle)
+        twin._idle, twin._dropouts = copy(self._idle), copy(self._dropouts)
         return twin
 
     def feed(self, readings: Floats, moving: Floats | None, scanned: Scan | None) -> None:
@@ -108,6 +111,7 @@ class GaugeChecks:
         samples = FrameSamples(readings, self._last_readings, self._scaling)
         spoilt = self._jumps.look(batch, samples)
         self._clipping.look(batch, samples, spoilt)
+        self._dropouts.look(batch, samples)
         self._waiting += ((batch, self._idle.look(batch, samples), spoilt),)
         self._checked += len(readings)
         if len(readings) < FRAME_SAMPLES:
@@ -144,12 +148,13 @@ class GaugeChecks:
         jumps, suspect = self._jumps.cut(
             self._checked, self._latest_mean_mpa, self._past[:2], rate_hz
         )
-        peaks = self._clipping.cut(
+        peaks, of_peaks = self._clipping.cut(
             out_of_range=OUT_OF_RANGE in left_out_for or IMPOSSIBLE in left_out_for,
             steps_removed=STEP_REMOVED in left_out_for,
         )
         frozen, repeated = self._freezes.totals(self.lead.repeats, unchecked, rate_hz, last=last)
         no_load, quiet = self._no_load.totals(unchecked)
+        no_load = max(no_load, self._dropouts.total - frozen)
         frozen, no_load, repeated, quiet = self._report((frozen, no_load, repeated, quiet), room)
 
         found = {
@@ -164,13 +169,15 @@ class GaugeChecks:
             found |= self._service.findings(self._setup, rate_hz)
 
         dead = frozen + no_load * self._no_load.is_harmless
-        # An amplifier whose range is too narrow for some peaks is so for the whole window.
-        doubted = room - dead if peaks else frozen + no_load + repeated - dead
+        doubted = frozen + no_load + repeated - dead
+        around_peaks = min(round(peaks * DOUBTED_FOR_A_PEAK_S * rate_hz), room - dead - doubted)
         (whole, of_stairs, of_noise), self._severities = self._severities, (0.0, 0.0, 0.0)
-        share = doubted / max(room - dead, 1)
+        share = (doubted + around_peaks) / max(room - dead, 1)
         if whole and 0 < share < 1:
-            share = min((of_stairs * bool(repeated) + of_noise * bool(no_load)) / whole, 1.0)
-        return GaugeReport(found, dead, doubted, quiet, share, suspect)
+            faulty = of_stairs * bool(repeated) + of_noise * bool(no_load) + of_peaks * bool(peaks)
+            share = min(faulty / whole, 1.0)
+            share += (1 - share) * around_peaks / (room - dead - doubted)
+        return GaugeReport(found, dead, doubted + around_peaks, quiet, share, suspect)
 
     def _report(self, totals: Sequence[float], room: int) -> list[int]:
         """How much of each total is owed and fits in this window, the first ones first."""

@@ -27,10 +27,12 @@ _TONE_BINS, _TONE_SHARE, _TONE_STEADY = 4, 0.995, 1.02
 _TAPER = np.hanning(FRAME_SAMPLES + 1)[:-1]
 
 # In units of the gauge's noise range.
-_SMALL_DEVIATION, _LARGEST_HUM_DEVIATION = 3.0, 20.0
+_SMALL_DEVIATION, _WHITE_DEVIATION, _LARGEST_HUM_DEVIATION = 3.0, 6.0, 20.0
 # A spot whose noise range is set lower says that so small a signal is load, whatever its shape.
 _NOISY_RANGE_MPA = 5.0
 
+# Samples that only alternate have a mean square step of four variances.
+_ALTERNATING = 3.8
 _MAINS_HZ = (50.0, 60.0)
 _LOADED_FOR_S = 20.0
 
@@ -58,7 +60,17 @@ class IdleFrames(Struct):
                 # A drive's last frame is too short to judge, and goes with the one before.
                 idle[-1] = idle[-2] if len(idle) > 1 else self._was_idle
             self._was_idle = bool(idle[-1])
+        if batch.tells_motion:
+            idle |= (batch.moving > 0) & self._is_aliased_hum(batch)
         return idle
+
+    def _is_aliased_hum(self, batch: FrameBatch) -> Flags:
+        """Hum near half the sample rate beats, and near the rate it creeps: neither is steady."""
+        frames, noise_mpa = batch.frames, self.setup.noise_mpa
+        steps, is_whole = frames.mean_square_step, frames.samples > _LEAST_VALID
+        beats = steps > _ALTERNATING * frames.variance
+        creeps = (steps * batch.rate_hz**2 < noise_mpa**2) & (frames.repeats < FRAME_SAMPLES / 2)
+        return (beats | creeps) & is_whole & (frames.range >= noise_mpa)
 
     def _could_be_a_fault(self, batch: FrameBatch, was_loaded: Flags) -> Flags:
         """Rule out the frames that, if idle, would only be those of a stop or a test rig."""
@@ -92,9 +104,10 @@ class IdleFrames(Struct):
 
 
 def is_no_rig(batch: FrameBatch, setup: GaugeSetup) -> Flags:
-    """Which frames, if idle, are too small for a rig's load, or have the mains' frequency."""
+    """Which frames, if idle, are too small for a rig's load, or are small white noise or hum."""
     variance, steps = batch.frames.variance, batch.frames.mean_square_step
     no_rig: Flags = variance < (_SMALL_DEVIATION * setup.noise_mpa) ** 2
+    no_rig |= (variance < (_WHITE_DEVIATION * setup.noise_mpa) ** 2) & (steps > 1.5 * variance)
     for mains_hz in _MAINS_HZ:
         of_mains = 2 * (1 - math.cos(2 * math.pi * mains_hz / batch.rate_hz)) * variance
         no_rig |= np.abs(steps - of_mains) < of_mains / 10

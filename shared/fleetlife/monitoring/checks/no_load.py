@@ -24,10 +24,12 @@ from fleetlife.monitoring.checks.idle import is_no_rig
 
 _IDLE_AFTER_S, _DEAD_AFTER_S, _QUIET_AFTER_S = 30.0, 60.0, 300.0
 # Idle frames add up where they are over a fifth of the time; weaker signs must hardly be broken.
-_IDLE_FALL, _STRICT_FALL = 1 / 4, 8.0
+_IDLE_FALL, _STRICT_FALL, _FALL_TO_ZERO = 1 / 4, 8.0, 2.0**20
 # In units of the gauge's noise range.
 _HARMLESS_DEVIATION = 6.0
 
+# A frame with so many times the variance of the one before is neither noise nor hum.
+_STIRS = 16.0
 _NEW_NOISE_STEPS, _NEW_NOISE_PACE = 3.0, 2.0
 _LOAD_LASTS_S = 10.0
 _LEAST_WITNESSED = 1 / 4
@@ -58,6 +60,7 @@ class NoLoadCheck(Struct):
     # Whether the latest hum or noise was too small to do damage of its own.
     is_harmless: bool = True
     _was_idle: bool = False
+    _last_variance: float = math.inf
     _idle: Spell = Spell()
     _dead: Spell = Spell()
     _quiet: Spell = Spell()
@@ -67,6 +70,7 @@ class NoLoadCheck(Struct):
     def add(self, batch: FrameBatch, idle: Flags, past: SiftedSums) -> Flags:
         """Count the frames that follow the `past`. Gives those with no load, but for a rig's."""
         quiet = batch.signs.of(QUIET)
+        before, self._last_variance = self._last_variance, float(batch.frames.variance[-1])
         if self._can_be_passed_over(batch, idle, quiet):
             return quiet
         frames, unknown = batch.frames, np.isnan(batch.moving)
@@ -89,8 +93,13 @@ class NoLoadCheck(Struct):
         self._dead = self._dead.after_frames(
             dead, moving, _STRICT_FALL, batch.samples_in(_DEAD_AFTER_S)
         )
+        # One load, however small, shows that a gauge is alive and that its spot only rests.
+        stirs = ~quiet & (frames.variance > _STIRS * np.append(before, frames.variance[:-1]))
         self._quiet = self._quiet.after_frames(
-            maybe_dead, samples * unknown, _STRICT_FALL, batch.samples_in(_QUIET_AFTER_S)
+            maybe_dead,
+            samples * unknown,
+            np.where(stirs, _FALL_TO_ZERO, _STRICT_FALL),
+            batch.samples_in(_QUIET_AFTER_S),
         )
         if len(latest := no_load.nonzero()[0]):
             deviation = math.sqrt(frames.variance[latest[-1]])

@@ -31,6 +31,7 @@ def upgrade() -> None:
     for name in ("speed_kmh", "hours_per_day", "counted_used", "rate_change", "rate_changed_s"):
         op.add_column("lives", sa.Column(name, sa.Double))
     for table, column in (
+        ("lives", sa.Column("hidden_factor", sa.Double, nullable=False, server_default="1")),
         ("lives", sa.Column("prior_use", sa.Text)),
         ("lives", sa.Column("unconfirmed", sa.JSON)),
         ("lives", sa.Column("timeline", sa.LargeBinary)),
