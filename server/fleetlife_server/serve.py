@@ -12,6 +12,8 @@ from fastapi import FastAPI
 from fleetlife.errors import InputError
 from fleetlife.link.endpoint import Endpoint, make_endpoint
 from fleetlife_server.access.gate import refuse_open_server
+from fleetlife_server.administration.fleet_changes import work_off
+from fleetlife_server.administration.moves import follow_moves
 from fleetlife_server.alerts.delivery.courier import Courier
 from fleetlife_server.alerts.events import forget_old_events
 from fleetlife_server.alerts.judge import judge, wake
@@ -100,11 +102,17 @@ def _jobs(service: WebService, deliver: Callable[[], None], fold_after_s: float)
     def time_alerts() -> None:
         wake(ledger, clock(), _VEHICLES_PER_WAKE)
 
+    def change_spots() -> Iterator[None]:
+        while work_off(ledger, clock()):
+            yield
+
     return [
         Job("Checking the ledger", service.health.check, CHECK_EVERY_S),
         Job("Reading the tokens", service.gate.remember_tokens, CHECK_EVERY_S),
         *service.history.jobs(fold_after_s),
         Job("The ledger's upkeep", lambda: upkeep(ledger, clock(), fold_after_s), every_s=5.0),
+        Job("Following moved parts", lambda: follow_moves(ledger, clock()), every_s=5.0),
+        Job("Changing many spots", change_spots, every_s=1.0),
         Job("Sending alerts", deliver, every_s=0.2),
         Job("Timing alerts", time_alerts, every_s=1.0),
         Job("Pruning alerts", lambda: forget_old_events(ledger, clock()), every_s=3600.0),

@@ -23,6 +23,7 @@ from fleetlife_server.api.app import create_app
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.service import WebService
+from fleetlife_server.times import instant
 from support.ledgers import NOW_S, Logger
 from support.spots import WELD
 
@@ -164,6 +165,8 @@ class Fleet:
     def enter(self, route, **body):
         """Record maintenance, a moment after whatever came last."""
         self.now += 1
+        if isinstance(body.get("time"), float):
+            body["time"] = instant(body["time"]).isoformat()
         return self.post(route, reason="for the test", **body)
 
     def alert(self, rule, vehicle="bus"):

@@ -68,6 +68,13 @@ def forget_old_events(ledger: Ledger, now: float) -> None:
         connection.execute(delete(alert_events).where(old))
 
 
+def forget_events_of(connection: Connection, alerts: Sequence[Alert]) -> None:
+    """Drop all news of some alerts, sent or not."""
+    ids = [alert.id for alert in alerts]
+    connection.execute(delete(alert_deliveries).where(alert_deliveries.c.alert.in_(ids)))
+    connection.execute(delete(alert_events).where(alert_events.c.alert.in_(ids)))
+
+
 def _body(alert: Alert, now: float) -> str:
     return Event(
         type="alert.firing" if alert.state is State.FIRING else "alert.resolved",

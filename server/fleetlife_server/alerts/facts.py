@@ -69,6 +69,8 @@ class SpotFacts:
     surge_counts: bool = True
     signed: bool = False
     unconfirmed: bool = False
+    unannounced_s: float | None = None
+    retired: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,3 +88,4 @@ class VehicleFacts:
     settled: bool = False
     open_conflicts: int | None = None
     missing: Sequence[MissingReports] = ()
+    retired: bool = False

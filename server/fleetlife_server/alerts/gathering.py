@@ -49,6 +49,7 @@ def gather_facts(
     current = read_lives(connection, vehicles)
     changed = {(change.vehicle, change.spot): change for change in changes.spots}
     restated = new_rules | {change.vehicle for change in changes.spots if change.restated}
+    restated |= changes.revised
     overloaded = restated | {overload.vehicle for overload in changes.overloads}
     overloads_of = _overloads(connection, overloaded, {new.id for new in changes.overloads})
     in_conflict = restated | {conflict.vehicle for conflict in changes.conflicts}
@@ -79,11 +80,14 @@ def gather_facts(
             surge_counts=bool(surge and _counts(connection, life, surge.drive)),
             signed=change is not None and change.signed,
             unconfirmed=life.unconfirmed,
+            unannounced_s=life.unannounced_s,
+            retired=life.retired_s is not None,
         )
         by_vehicle[life.vehicle].append(facts)
 
     missing = missing_reports(connection, vehicles)
     reported = {life.vehicle: life.reported_s for life in current}
+    retired = {life.vehicle for life in current if life.vehicle_retired}
     return [
         VehicleFacts(
             name,
@@ -93,6 +97,7 @@ def gather_facts(
             name in settled,
             open_conflicts.get(name),
             missing.get(name, ()),
+            retired=name in retired,
         )
         for name, of in by_vehicle.items()
     ]

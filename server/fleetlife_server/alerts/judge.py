@@ -31,6 +31,7 @@ _MOVE_WAKEUP = update(alert_wakeups).where(_wakeup.vehicle == bindparam("id"))
 def judge(connection: Connection, changes: Changes, now: float) -> None:
     """Judge the vehicles that a transaction has changed. This is the ledger's hook."""
     vehicles = changes.heard.union(
+        changes.revised,
         (change.vehicle for change in changes.spots),
         (overload.vehicle for overload in changes.overloads),
         (conflict.vehicle for conflict in changes.conflicts),

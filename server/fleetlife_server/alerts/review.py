@@ -15,6 +15,8 @@ from fleetlife_server.alerts.states import (
     State,
     advanced,
     calmed,
+    resumed,
+    suspended,
     tell_at,
     told,
 )
@@ -51,14 +53,26 @@ class Review:
         }
         self._new_limits = facts.new_limits
 
-        self._judge_vehicle(facts, rules_of(""))
-        for spot in facts.spots:
-            self._judge_spot(spot, rules_of(spot.name))
+        self._follow_retirement(facts)
+        if not facts.retired:
+            self._judge_vehicle(facts, rules_of(""))
+            for spot in facts.spots:
+                if not spot.retired:
+                    self._judge_spot(spot, rules_of(spot.name))
         self._tell()
 
     @property
     def wake_at(self) -> float | None:
         return min((at for at in self._wakeups if at is not None and at > self._now), default=None)
+
+    def _follow_retirement(self, facts: VehicleFacts) -> None:
+        retired = {spot.name for spot in facts.spots if spot.retired}
+        for key, alert in self.alerts.items():
+            if facts.retired or alert.spot in retired:
+                why = f"the {'vehicle' if facts.retired else 'spot'} was retired."
+                self.alerts[key] = suspended(alert, why, self._now)
+            else:
+                self.alerts[key] = resumed(alert, self._now)
 
     def _judge_vehicle(self, facts: VehicleFacts, limits: Rules) -> None:
         silent = rules.vehicle_silent(facts.reported_at, limits.vehicle_silent, self._now)
@@ -94,6 +108,8 @@ class Review:
         self._apply(name, Rule.RATE_ROSE, limits.rate_rose.enabled, self._rise(spot))
         overload = rules.overload(spot.overloads) if spot.overloads else None
         self._apply(name, Rule.OVERLOAD, limits.overload.enabled, overload)
+        unannounced = rules.spot_not_announced(spot.unannounced_s)
+        self._apply(name, Rule.SPOT_NOT_ANNOUNCED, limits.spot_not_announced.enabled, unannounced)
 
     def _judge_gauge(self, spot: SpotFacts, limits: Rules) -> None:
         rule = limits.sensor_fault
@@ -182,7 +198,7 @@ class Review:
 
     def _tell(self) -> None:
         for key, alert in self.alerts.items():
-            due_at = tell_at(alert, at_once=self._at_once(alert.spot))
+            due_at = tell_at(alert, at_once=self._at_once(alert.spot) or bool(alert.suspended))
             if due_at is not None and due_at <= self._now:
                 self.news.append(alert)
                 self.alerts[key] = told(alert, self._now)

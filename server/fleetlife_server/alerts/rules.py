@@ -232,6 +232,17 @@ def rate_rose(life: LifeStatus | None) -> Reading:
     return Reading(Level.BREACHED, message, life.rate_change)
 
 
+def spot_not_announced(since_s: float | None) -> Reading:
+    """The logger has left a spot out of its settings, and so no longer measures it."""
+    if since_s is None:
+        return Reading(Level.CLEAR, "the logger announces the spot again.")
+    message = (
+        f"The logger has not announced this spot since {_date(since_s)}, so its damage is no "
+        "longer counted. Put it back into vehicle.toml, join it to its new name, or retire it."
+    )
+    return Reading(Level.BREACHED, message)
+
+
 def vehicle_silent(reported_at: float, rule: settings.VehicleSilent, now: float) -> Reading:
     """No report has arrived for too long."""
     silent_s = now - reported_at

@@ -24,6 +24,7 @@ class Rule(StrEnum):
     DAMAGE_SURGE = "damage-surge"
     RATE_ROSE = "rate-rose"
     SENSOR_FAULT = "sensor-fault"
+    SPOT_NOT_ANNOUNCED = "spot-not-announced"
     VEHICLE_SILENT = "vehicle-silent"
     DATA_CONFLICT = "data-conflict"
     REPORTS_MISSING = "reports-missing"
@@ -116,6 +117,7 @@ class Rules(Table):
     damage_surge: DamageSurge = Field(default_factory=DamageSurge)
     rate_rose: Switch = Field(default_factory=Switch)
     sensor_fault: SensorFault = Field(default_factory=SensorFault)
+    spot_not_announced: Switch = Field(default_factory=Switch)
     vehicle_silent: VehicleSilent = Field(default_factory=VehicleSilent)
     data_conflict: Switch = Field(default_factory=Switch)
     reports_missing: ReportsMissing = Field(default_factory=ReportsMissing)

@@ -59,6 +59,7 @@ class Alert(Struct, frozen=True):
 
     `told` is the severity that the targets last heard of, or None if they believe that all is well.
     `calm_s` is the operating time without a breach, for the rules that end after enough of it.
+    `suspended` is the state that it had when its spot or vehicle was retired.
     """
 
     vehicle: str
@@ -83,6 +84,7 @@ class Alert(Struct, frozen=True):
     told: Severity | None = None
     told_at: float = 0.0
     happened_again: bool = False
+    suspended: State | None = None
 
 
 # Any other pair leaves the state as it is.
@@ -93,6 +95,7 @@ _TRANSITIONS = {
     (State.PENDING, Level.CLEAR): State.RESOLVED,
     (State.FIRING, Level.CLEAR): State.RESOLVED,
 }
+_BEFORE = " Before that: "
 _GRAVITY = {None: 0, Severity.WARNING: 1, Severity.CRITICAL: 2}
 
 
@@ -104,15 +107,7 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
         return alert
     if state is State.RESOLVED:
         why = reading.message if reading.level is Level.CLEAR else "it is within its limit."
-        message = f"Resolved: {why} Before that: {alert.message}"
-        return replace(
-            alert,
-            state=state,
-            since=now,
-            message=message,
-            value=reading.value,
-            happened_again=False,
-        )
+        return replace(ended(alert, why, now), value=reading.value)
 
     entered = state is not alert.state
     worse = _GRAVITY[reading.severity] > _GRAVITY[alert.severity]
@@ -134,6 +129,27 @@ def advanced(alert: Alert, reading: Reading, now: float, at_once: bool = False) 
         # An acknowledgement covers only what was known when it was given.
         alert = replace(alert, acknowledged_at=None, acknowledged_by=None, acknowledged_reason=None)
     return alert
+
+
+def ended(alert: Alert, why: str, now: float) -> Alert:
+    """An open alert, resolved."""
+    message = f"Resolved: {why}{_BEFORE}{alert.message}"
+    return replace(alert, state=State.RESOLVED, since=now, message=message, happened_again=False)
+
+
+def suspended(alert: Alert, why: str, now: float) -> Alert:
+    """The alert while its subject is retired. That heals nothing, so it can be `resumed`."""
+    if alert.state is State.RESOLVED:
+        return alert
+    return replace(ended(alert, why, now), suspended=alert.state)
+
+
+def resumed(alert: Alert, now: float) -> Alert:
+    """The alert as it was before it was `suspended`, if it was."""
+    if alert.suspended is None:
+        return alert
+    message = alert.message.partition(_BEFORE)[2]
+    return replace(alert, state=alert.suspended, since=now, message=message, suspended=None)
 
 
 def calmed(alert: Alert, reading: Reading, calm_s: float, needed_s: float, now: float) -> Alert:

@@ -34,6 +34,7 @@ def alert_of(row: Row[Any]) -> Alert:
         state=State(values["state"]),
         severity=Severity(values["severity"]),
         told=values["told"] and Severity(values["told"]),
+        suspended=values["suspended"] and State(values["suspended"]),
     )
     return Alert(**values)
 

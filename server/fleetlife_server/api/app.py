@@ -7,7 +7,9 @@ from fastapi_offline import FastAPIOffline
 
 from fleetlife import __version__
 from fleetlife_server.api import (
+    administration,
     alerts,
+    changes,
     description,
     exports,
     fleet,
@@ -54,7 +56,8 @@ def create_app(service: WebService, subscribed: Callable[[], bool] = lambda: Tru
     )
     for subject in (fleet, spots, records, maintenance, alerts, stream, rules, targets, exports):
         api.include_router(subject.router)
-    api.include_router(loggers.router)
+    for subject in (loggers, changes, administration):
+        api.include_router(subject.router)
     app.include_router(api)
     app.include_router(health.router)
     description.complete(app)

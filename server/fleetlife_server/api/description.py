@@ -12,7 +12,7 @@ Fatigue life, alerts and maintenance of a fleet.
 
 Once a token has been made, every route under `/api/v1` needs one. A `read` token may GET and ask
 what-if questions, an `operator` token may also change things, and only an `admin` token may touch
-targets. Times are RFC 3339. A number that is unknown or infinite is null.
+targets or delete a vehicle. Times are RFC 3339. A number that is unknown or infinite is null.
 """
 
 TAGS = [
@@ -20,6 +20,7 @@ TAGS = [
     {"name": "Spots", "description": "The life of one spot, under its settings or under others."},
     {"name": "Records", "description": "What has been measured and received."},
     {"name": "Maintenance", "description": "Changes, each kept with who, when and why."},
+    {"name": "Administration", "description": "Vehicles and parts that come, move and go."},
     {"name": "Alerts", "description": "What is wrong now, and the news of it."},
     {"name": "Alert rules", "description": "Limits for the fleet, a vehicle or a spot."},
     {"name": "Targets", "description": "Where the news of alerts is sent. For admins."},

@@ -32,7 +32,11 @@ _CHUNK = 64_000
 _SPOT_COLUMNS = [
     "vehicle",
     "group",
-    *(name for name in SpotRow.model_fields if name != "outlook"),
+    *(
+        name
+        for name in SpotRow.model_fields
+        if name not in ("outlook", "unannounced_since", "retired_at")
+    ),
     "inspected_at",
     "cracked",
     "last_contact",

@@ -37,8 +37,9 @@ async def _filter(
     alerting: Annotated[bool | None, Query(description="Whether any alert is firing.")] = None,
     gauge_fault: bool | None = None,
     silent: bool | None = None,
+    retired: Annotated[bool, Query(description="The retired vehicles instead.")] = False,
 ) -> VehicleFilter:
-    return VehicleFilter(search, group, verdict, alerting, gauge_fault, silent)
+    return VehicleFilter(search, group, verdict, alerting, gauge_fault, silent, retired)
 
 
 Wanted = Annotated[VehicleFilter, Depends(_filter)]

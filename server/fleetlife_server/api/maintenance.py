@@ -8,6 +8,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, model_validator
 
 from fleetlife.errors import InputError
+from fleetlife_server.administration.moves import take_back
 from fleetlife_server.api.dependencies import (
     SPOT,
     VEHICLE,
@@ -30,7 +31,6 @@ from fleetlife_server.ledger.maintenance import (
     record_service_change,
     record_standstill,
     settle_conflict,
-    withdraw,
 )
 from fleetlife_server.ledger.queries import list_entries
 from fleetlife_server.ledger.records import AuditEntry, EntryKind
@@ -237,7 +237,7 @@ def withdraw_entry(
 ) -> LogEntry:
     """Take back an exclusion, or an entry made in error. The log keeps both."""
     by = service.signature(caller, body.reason)
-    return LogEntry.of(withdraw(service.ledger, vehicle, entry, by))
+    return LogEntry.of(take_back(service.ledger, vehicle, entry, by))
 
 
 @router.post(VEHICLE + "/log/{entry}/confirmation", status_code=201)

@@ -9,7 +9,15 @@ from pydantic import BaseModel, Field
 from fleetlife_server.alerts.actions import change_rules
 from fleetlife_server.alerts.settings import Rules
 from fleetlife_server.alerts.store import ALL, Rulebook, last_change
-from fleetlife_server.api.dependencies import SPOT, VEHICLE, Operator, Served, SpotName, VehicleId
+from fleetlife_server.api.dependencies import (
+    SPOT,
+    VEHICLE,
+    Operator,
+    Reason,
+    Served,
+    SpotName,
+    VehicleId,
+)
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
 from fleetlife_server.service import WebService
 from fleetlife_server.times import instant
@@ -44,9 +52,11 @@ def get_fleet_rules(service: Served) -> RuleSettings:
 
 
 @router.patch("/alert-rules")
-def change_fleet_rules(service: Served, caller: Operator, patch: RulesPatch) -> RuleSettings:
+def change_fleet_rules(
+    service: Served, caller: Operator, patch: RulesPatch, reason: Reason = ""
+) -> RuleSettings:
     """Change the fleet's limits. Every vehicle is judged again."""
-    change_rules(service.ledger, ALL, ALL, patch, service.signature(caller))
+    change_rules(service.ledger, ALL, ALL, patch, service.signature(caller, reason))
     return _settings(service, ALL, ALL)
 
 
@@ -59,11 +69,11 @@ def get_vehicle_rules(service: Served, vehicle: VehicleId) -> RuleSettings:
 
 @router.patch(VEHICLE + "/alert-rules")
 def change_vehicle_rules(
-    service: Served, caller: Operator, vehicle: VehicleId, patch: RulesPatch
+    service: Served, caller: Operator, vehicle: VehicleId, patch: RulesPatch, reason: Reason = ""
 ) -> RuleSettings:
     """Override the fleet's limits for a vehicle."""
     describe_vehicle(service.ledger, vehicle, service.clock())
-    change_rules(service.ledger, vehicle, ALL, patch, service.signature(caller))
+    change_rules(service.ledger, vehicle, ALL, patch, service.signature(caller, reason))
     return _settings(service, vehicle, ALL)
 
 
@@ -76,11 +86,16 @@ def get_spot_rules(service: Served, vehicle: VehicleId, spot: SpotName) -> RuleS
 
 @router.patch(SPOT + "/alert-rules")
 def change_spot_rules(
-    service: Served, caller: Operator, vehicle: VehicleId, spot: SpotName, patch: RulesPatch
+    service: Served,
+    caller: Operator,
+    vehicle: VehicleId,
+    spot: SpotName,
+    patch: RulesPatch,
+    reason: Reason = "",
 ) -> RuleSettings:
     """Override the vehicle's limits for a spot."""
     describe_spot(service.ledger, vehicle, spot, service.clock())
-    change_rules(service.ledger, vehicle, spot, patch, service.signature(caller))
+    change_rules(service.ledger, vehicle, spot, patch, service.signature(caller, reason))
     return _settings(service, vehicle, spot)
 
 

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Annotated, Any, TypeAlias
 
 from fastapi import APIRouter, Body, Query
-from pydantic import BaseModel, ConfigDict, Field, SkipValidation, create_model
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, StrictBool, create_model
 from sqlalchemy import select
 
 from fleetlife.life.periods import Period
@@ -12,12 +12,13 @@ from fleetlife.life.questions import Questions
 from fleetlife.life.results import Assessment
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.curves import Curve
+from fleetlife_server.administration.retirement import patch_spot, settings_in
 from fleetlife_server.api.dependencies import SPOT, Operator, Reason, Served, SpotName, VehicleId
 from fleetlife_server.database.schema import lives, spots
 from fleetlife_server.fleet.ranking import describe_spot
 from fleetlife_server.fleet.what_if import check_keys, what_if
-from fleetlife_server.ledger.settings import set_overrides
 from fleetlife_server.ledger.snapshot import read_spot
+from fleetlife_server.ledger.totals import changing
 from fleetlife_server.paging import MAX_ID, Page
 from fleetlife_server.times import instant
 
@@ -39,16 +40,17 @@ def _documented(name: str, doc: str, *tables: type[BaseModel], **checked: Any) -
     return create_model(name, __doc__=doc, __config__=config, **fields, **checked)
 
 
-def _given(body: BaseModel) -> dict[str, Any]:
+def given_keys(body: BaseModel) -> dict[str, Any]:
     return {key: value for key, value in body if key in body.model_fields_set}
 
 
-_SettingsPatch: TypeAlias = _documented(  # type: ignore[valid-type]
+SettingsPatch: TypeAlias = _documented(  # type: ignore[valid-type]
     "SettingsPatch",
     "Keys as in vehicle.toml. `curve` is a name or an object; `curve.s_n` changes one of its keys. "
     "Null goes back to the agent's value.",
     Criteria,
     reason=(Reason, ""),
+    retired=(StrictBool | None, Field(default=None, description="False brings it back.")),
 )
 _WhatIf: TypeAlias = _documented(  # type: ignore[valid-type]
     "WhatIf",
@@ -93,16 +95,16 @@ def change_settings(
     vehicle: VehicleId,
     spot: SpotName,
     body: Annotated[
-        _SettingsPatch, Body(examples=[{"required_life": "8 years", "reason": "New contract"}])
+        SettingsPatch, Body(examples=[{"required_life": "8 years", "reason": "New contract"}])
     ],
 ) -> Assessment:
-    """Apply a new curve, rule or requirement to the spot's whole past, from its stored spectra."""
-    patch = _given(body)
+    """Apply a new curve, rule or requirement to the spot's whole past; or retire the spot."""
+    patch = given_keys(body)
     by = service.signature(caller, patch.pop("reason", ""))
-    check_keys(patch, Criteria)
+    check_keys(settings_in(patch), Criteria)
     with service.heavy():
-        if patch:
-            set_overrides(service.ledger, vehicle, spot, patch, by)
+        with changing(service.ledger, [vehicle], by.now_s) as transaction:
+            patch_spot(transaction, transaction.vehicle(vehicle).spot(spot), patch, by)
         return read_spot(service.ledger, vehicle, spot).assessment()
 
 
@@ -115,7 +117,7 @@ def ask_what_if(
 ) -> Assessment:
     """The assessment under other settings, or another load from now on. Nothing is stored."""
     with service.heavy():
-        return what_if(service.ledger, vehicle, spot, _given(body))
+        return what_if(service.ledger, vehicle, spot, given_keys(body))
 
 
 @router.get("/settings")

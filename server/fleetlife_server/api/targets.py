@@ -34,9 +34,9 @@ def add_target(service: Served, caller: Admin, target: NewTarget) -> CreatedTarg
 
 
 @router.delete("/{target}", status_code=204)
-def remove_target(service: Served, target: Id) -> None:
+def remove_target(service: Served, caller: Admin, target: Id) -> None:
     """Delete a target, with what is queued for it and its log."""
-    targets.remove_target(service.ledger, target)
+    targets.remove_target(service.ledger, target, service.signature(caller))
 
 
 @router.post("/{target}/test")

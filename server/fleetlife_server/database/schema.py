@@ -56,7 +56,11 @@ vehicles = Table(
     Column("newest_s", Double),  # The end of the newest data.
     Column("risk", Double, nullable=False),
     Column("verdict", Text, nullable=False, server_default="unknown"),  # That of its worst spot.
-    Column("operation", Text, nullable=False),  # JSON, as announced.
+    Column("operation", Text, nullable=False),  # JSON. This and `group` are those in force.
+    # The keys of those two that are set on the server, and what the logger announced for them.
+    Column("overrides", JSON(none_as_null=True)),
+    Column("announced", JSON(none_as_null=True)),
+    Column("retired_s", Double),
     Index(None, "risk", "id"),
     Index(None, "verdict"),
 )
@@ -82,6 +86,16 @@ loggers = Table(
     Column("clock_error_s", BigInteger),
 )
 
+# Where the messages go of a logger whose vehicle has another id now. Nowhere, if it was deleted.
+forwardings = Table(
+    "forwardings",
+    metadata,
+    Column("former_id", Text, primary_key=True),
+    Column("logger", Text, primary_key=True),
+    Column("vehicle", Text, index=True),
+    Column("since_s", Double, nullable=False),
+)
+
 spots = Table(
     "spots",
     metadata,
@@ -99,6 +113,10 @@ spots = Table(
     # Stress factors that still hold for old drives: pairs of a position in hex, and the factor up
     # to it.
     Column("earlier_factors", JSON, nullable=False, server_default="[]"),
+    Column("former_names", JSON(none_as_null=True)),  # By which loggers may still call it.
+    Column("logger", Text),  # The last that announced it.
+    Column("unannounced_s", Double),  # Since when that one, or its successor, has left it out.
+    Column("retired_s", Double),
     UniqueConstraint("vehicle", "name"),
 )
 
@@ -154,9 +172,19 @@ lives = Table(
     Column("total", LargeBinary),
     Column("timeline", LargeBinary),  # See `ledger.timelines`. Null in a life from 1.0.0, at first.
     Column("open_day", LargeBinary),
+    Column("inheritance", LargeBinary),  # An `Inheritance`, if the part came from another spot.
 )
 
 partial_index("ix_lives_old", lives.c.id, lives.c.timeline.is_(None) & lives.c.total.is_not(None))
+
+# A life that goes on from another spot's. It is `stale` once that one has changed.
+moves = Table(
+    "moves",
+    metadata,
+    Column("life_id", ForeignKey("lives.id"), primary_key=True),
+    Column("source_id", Integer, nullable=False, unique=True),
+    Column("stale", Boolean, nullable=False),
+)
 
 drives = Table(
     "drives",
@@ -264,6 +292,49 @@ entries = Table(
     Column("measured_hours", Double),
 )
 
+# What people have done that belongs in no single vehicle's log.
+fleet_entries = Table(
+    "fleet_entries",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("kind", Text, nullable=False),  # A `FleetEntryKind`.
+    Column("at_s", Double, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("why", Text, nullable=False),
+    Column("details", JSON, nullable=False),
+)
+
+# A patch for many spots, or its preview, and below what it does to each of them.
+fleet_changes = Table(
+    "fleet_changes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("patch", JSON, nullable=False),
+    Column("filters", JSON, nullable=False),
+    Column("dry_run", Boolean, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("why", Text, nullable=False),
+    Column("started_s", Double, nullable=False),
+    Column("ended_s", Double),
+    Column("stopped_by", Text),
+    sqlite_autoincrement=True,
+)
+
+spot_effects = Table(
+    "spot_effects",
+    metadata,
+    Column("change_id", ForeignKey("fleet_changes.id"), primary_key=True),
+    Column("spot_id", ForeignKey("spots.id"), primary_key=True, index=True),
+    Column("done", Boolean, nullable=False),
+    Column("verdict_before", Text),
+    Column("verdict", Text),
+    Column("unit", Text),
+    Column("l_g_before", Double),
+    Column("l_g", Double),
+    Column("error", Text),
+    Index(None, "change_id", "done", "spot_id"),
+)
+
 conflicts = Table(
     "conflicts",
     metadata,
@@ -340,6 +411,20 @@ points = Table(
 partial_index("ix_points_uncopied", points.c.id, ~points.c.copied)
 partial_index("ix_points_unthinned", points.c.stored_ms, ~points.c.thinned)
 
+# Series that InfluxDB still has under a name that is gone, oldest first. Their points after
+# `after_ms` and before `before_ms` go to the new name, if there is one, and then all are deleted.
+stale_series = Table(
+    "stale_series",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("old_vehicle", Text, nullable=False),
+    Column("old_spot", Text, nullable=False),
+    Column("new_vehicle", Text),
+    Column("new_spot", Text),
+    Column("after_ms", BigInteger, nullable=False),
+    Column("before_ms", BigInteger),
+)
+
 # The keys set at one level. An empty name means all: every vehicle, or every spot of one.
 alert_rules = Table(
     "alert_rules",
@@ -378,6 +463,7 @@ alerts = Table(
     Column("told", Text),
     Column("told_at", Double, nullable=False),
     Column("happened_again", Boolean, nullable=False),
+    Column("suspended", Text),
     UniqueConstraint("vehicle", "spot", "rule"),
     Index("ix_alerts_state", "state", "rule", "vehicle"),
 )

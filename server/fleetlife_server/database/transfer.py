@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, closing, contextmanager
 from pathlib import Path
 from typing import TypeAlias
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import ColumnElement, Connection, Table, func, insert, select, true
 from sqlalchemy.exc import DBAPIError
 
 from fleetlife.atomic_write import put_in_place
@@ -75,13 +75,24 @@ def _copy(source: Connection, target: Connection, progress: Progress) -> int:
     total = sum(source.scalar(select(func.count()).select_from(table)) or 0 for table in _TABLES)
     with progress(total) as advance:
         for table in _TABLES:
-            everything = select(table).execution_options(yield_per=_ROWS_AT_ONCE)
-            for rows in source.execute(everything).mappings().partitions():
-                target.execute(insert(table), [dict(row) for row in rows])
-                advance(len(rows))
+            copy_rows(source, target, table, true(), advance)
             if table.autoincrement_column is not None:
                 continue_ids(target, table, last_id(source, table))
     return total
+
+
+def copy_rows(
+    source: Connection,
+    target: Connection,
+    table: Table,
+    which: ColumnElement[bool],
+    advance: Callable[[int], None] = lambda rows: None,
+) -> None:
+    """Copy some rows of a table as they are, in bounded memory."""
+    wanted = select(table).where(which).execution_options(yield_per=_ROWS_AT_ONCE)
+    for rows in source.execute(wanted).mappings().partitions():
+        target.execute(insert(table), [dict(row) for row in rows])
+        advance(len(rows))
 
 
 @contextmanager

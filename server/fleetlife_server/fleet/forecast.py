@@ -23,6 +23,7 @@ from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.statuses import (
     AS_OF_S,
     CURRENT_LIVES,
+    IN_SERVICE,
     InspectionRecord,
     latest_inspections,
 )
@@ -76,7 +77,7 @@ def forecast_cracks(ledger: Ledger, now: float, months: int, group: str | None =
     times = [_months_later(instant(now), month) for month in range(months + 1)]
     columns = AS_OF_S.label("as_of_s"), _FORESEEABLE.label("foreseeable")
     query = select(*lives.c["id", "wear", "cracked", "hours", "hours_per_day"], *columns)
-    query = query.select_from(CURRENT_LIVES.join(vehicles))
+    query = query.select_from(CURRENT_LIVES.join(vehicles)).where(IN_SERVICE)
     query = query.where(vehicles.c.group == group) if group else query
 
     parts, total, cracked = [np.empty((len(times), 0))], 0, 0

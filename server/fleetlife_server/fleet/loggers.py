@@ -6,7 +6,7 @@ from datetime import datetime
 from pydantic import BaseModel, Field
 from sqlalchemy import select, tuple_
 
-from fleetlife_server.database.schema import loggers
+from fleetlife_server.database.schema import loggers, vehicles
 from fleetlife_server.database.writes import AnyRow
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.queries import OFFLINE_AFTER_S
@@ -48,7 +48,7 @@ class LoggerRow(BaseModel):
 
 @dataclass(frozen=True)
 class LoggerFilter:
-    """Which loggers to list. None is any."""
+    """Which loggers to list. None is any; a retired vehicle's are listed only if it is named."""
 
     vehicle: str | None = None
     software: str | None = None
@@ -65,6 +65,8 @@ def list_loggers(
     for name in ("vehicle", "software", "clock"):
         if value := getattr(wanted, name):
             query = query.where(loggers.c[name] == value)
+    if not wanted.vehicle:
+        query = query.join(vehicles).where(vehicles.c.retired_s.is_(None))
     if wanted.missing is not None:
         missing = loggers.c.missing
         query = query.where(missing.is_not(None) if wanted.missing else missing.is_(None))

@@ -7,8 +7,8 @@ from sqlalchemy import Column, Select, func, select
 
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
-from fleetlife_server.database.schema import alerts, entries, vehicles
-from fleetlife_server.fleet.ranking import NEEDS_ATTENTION, SHORT
+from fleetlife_server.database.schema import alerts, entries, fleet_entries, vehicles
+from fleetlife_server.fleet.ranking import NEEDS_ATTENTION, RETIRED, SHORT
 from fleetlife_server.ledger import Ledger
 
 
@@ -16,6 +16,7 @@ class Overview(BaseModel):
     """How many vehicles there are, and how many of them need attention."""
 
     vehicles: int = Field(examples=[120])
+    retired: int = Field(description="Vehicles that are retired, and in no other number here.")
     needing_attention: int = Field(description="Vehicles that are short of life, or alerting.")
     short_of_life: int = Field(description="Vehicles with a spot whose verdict is short.")
     gauge_faults: int = Field(description="Vehicles on which `sensor-fault` is firing.")
@@ -26,10 +27,11 @@ class Overview(BaseModel):
 
 
 def overview(ledger: Ledger) -> Overview:
-    count = select(func.count()).select_from(vehicles)
+    count = select(func.count()).select_from(vehicles).where(~RETIRED)
     firing = select(func.count(alerts.c.vehicle.distinct())).where(alerts.c.state == State.FIRING)
     with ledger.read() as connection:
-        groups = connection.execute(select(vehicles.c.group, func.count()).group_by("group")).all()
+        groups = connection.execute(count.add_columns(vehicles.c.group).group_by("group")).all()
+        retired = connection.scalar(select(func.count(vehicles.c.retired_s)))
         by_rule = connection.execute(
             firing.add_columns(alerts.c.rule, func.count()).group_by("rule")
         ).all()
@@ -38,14 +40,15 @@ def overview(ledger: Ledger) -> Overview:
         needing_attention = connection.scalar(count.where(NEEDS_ATTENTION))
     affected = {rule: vehicle_count for vehicle_count, rule, _ in by_rule}
     return Overview(
-        vehicles=sum(count for _, count in groups),
+        vehicles=sum(count for count, _ in groups),
+        retired=retired or 0,
         needing_attention=needing_attention or 0,
         short_of_life=short_of_life or 0,
         gauge_faults=affected.get(Rule.SENSOR_FAULT, 0),
         silent=affected.get(Rule.VEHICLE_SILENT, 0),
         alerting=alerting or 0,
         open_alerts=sum(alert_count for _, _, alert_count in by_rule),
-        groups=sorted(group for group, _ in groups if group),
+        groups=sorted(group for _, group in groups if group),
     )
 
 
@@ -59,6 +62,7 @@ def revision(ledger: Ledger, vehicle: str | None = None) -> str:
     queries = (
         of(select(func.max(vehicles.c.last_contact_s)), vehicles.c.id),
         of(select(func.max(entries.c.id)), entries.c.vehicle),
+        select(func.max(fleet_entries.c.id)),
         of(select(*map(func.max, times), func.count(alerts.c.silenced_until)), alerts.c.vehicle),
     )
     with ledger.read() as connection:

@@ -18,6 +18,7 @@ from fleetlife_server.ledger.statuses import read_lives
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
 
 _FIRING = select(alerts.c.vehicle).where(alerts.c.state == State.FIRING)
+RETIRED = vehicles.c.retired_s.is_not(None)
 SHORT = vehicles.c.verdict == Verdict.SHORT.value
 NEEDS_ATTENTION = SHORT | vehicles.c.id.in_(_FIRING)
 _CALM = case((NEEDS_ATTENTION, 0), else_=1)
@@ -26,7 +27,10 @@ _ORDER = (_CALM, -vehicles.c.risk, vehicles.c.id)
 
 @dataclass(frozen=True)
 class VehicleFilter:
-    """Which vehicles to list. What is left out matches all; `search` is part of an id or group."""
+    """Which vehicles to list. What is left out matches all that are in service.
+
+    `search` is part of an id or group.
+    """
 
     search: str | None = None
     group: str | None = None
@@ -34,6 +38,7 @@ class VehicleFilter:
     alerting: bool | None = None
     gauge_fault: bool | None = None
     silent: bool | None = None
+    retired: bool = False
 
 
 def rank_vehicles(
@@ -44,7 +49,7 @@ def rank_vehicles(
     limit: int = PAGE_SIZE,
 ) -> Page[VehicleRow]:
     """Vehicles by risk. One with a firing alert comes before all that need no attention."""
-    query = _matching(wanted).add_columns(_CALM.label("calm")).order_by(*_ORDER).limit(limit + 1)
+    query = matching(wanted).add_columns(_CALM.label("calm")).order_by(*_ORDER).limit(limit + 1)
     if cursor:
         query = query.where(tuple_(*_ORDER) > read_cursor(cursor, int, float, str))
     with ledger.read() as connection:
@@ -62,7 +67,8 @@ def describe_vehicle(ledger: Ledger, vehicle: str, now: float) -> VehicleDetail:
 
 
 def describe_spot(ledger: Ledger, vehicle: str, spot: str, now: float) -> SpotRow:
-    for row in describe_vehicle(ledger, vehicle, now).spots:
+    detail = describe_vehicle(ledger, vehicle, now)
+    for row in (*detail.spots, *detail.retired_spots):
         if row.spot == spot:
             return row
     raise NotFoundError(f"{vehicle} has no spot {spot!r}")
@@ -80,13 +86,14 @@ def vehicles_after(
     ledger: Ledger, wanted: VehicleFilter, now: float, last_id: str, limit: int
 ) -> list[VehicleDetail]:
     """Vehicles by id, which unlike risk holds still while a long export runs."""
-    query = _matching(wanted).where(vehicles.c.id > last_id).order_by(vehicles.c.id).limit(limit)
+    query = matching(wanted).where(vehicles.c.id > last_id).order_by(vehicles.c.id).limit(limit)
     with ledger.read() as connection:
         return _details(connection, connection.execute(query).all(), now)
 
 
-def _matching(wanted: VehicleFilter) -> Select[Any]:
-    query = select(vehicles)
+def matching(wanted: VehicleFilter) -> Select[Any]:
+    """The query for the vehicles that a filter matches."""
+    query = select(vehicles).where(RETIRED if wanted.retired else ~RETIRED)
     if search := (wanted.search or "").replace("\0", "").strip():
         names = vehicles.c.id, vehicles.c.group
         in_id, in_group = (name.icontains(search, autoescape=True) for name in names)

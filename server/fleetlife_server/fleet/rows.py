@@ -1,5 +1,6 @@
 """A vehicle and its spots, as lists show them."""
 
+import json
 from datetime import datetime
 from typing import Any
 
@@ -57,6 +58,8 @@ class SpotRow(BaseModel):
         description="Whether only what the gauge may have hidden keeps it from `reliable`.",
     )
     outlook: Outlook | None = Field(description="Null until this life has been inspected.")
+    unannounced_since: datetime | None = Field(description="Since when its logger leaves it out.")
+    retired_at: datetime | None
 
     @classmethod
     def of(cls, life: CurrentLife, gauge_fault: bool) -> "SpotRow":
@@ -78,6 +81,8 @@ class SpotRow(BaseModel):
             gauge_fault=gauge_fault,
             verdict_withheld=bool(status and status.is_withheld),
             outlook=outlook,
+            unannounced_since=instant(life.unannounced_s),
+            retired_at=instant(life.retired_s),
         )
         return cls.model_validate(figures)
 
@@ -95,6 +100,7 @@ class VehicleRow(BaseModel):
     rules: list[Rule] = Field(description="Those that are firing.", examples=[["overload"]])
     silent: bool = Field(description="Whether `vehicle-silent` is firing.")
     gauge_fault: bool
+    retired_at: datetime | None
     worst: SpotRow | None
 
 
@@ -102,12 +108,18 @@ class VehicleDetail(VehicleRow):
     """A vehicle with all of its spots, the worst first."""
 
     spots: list[SpotRow]
+    retired_spots: list[SpotRow]
+    duty: str | None = Field(description="The one in force.", examples=["14 h/day"])
+    set_here: dict[str, str] = Field(
+        description="The keys that win over the agent's.", examples=[{"group": "depot-north"}]
+    )
 
 
 def vehicle_detail(
     row: Row[Any], spots: list[SpotRow], firing: list[Rule], now: float
 ) -> VehicleDetail:
     spots = sorted(spots, key=lambda spot: (-(spot.risk or 0.0), spot.spot))
+    retired, spots = [s for s in spots if s.retired_at], [s for s in spots if not s.retired_at]
     return VehicleDetail(
         id=row.id,
         group=row.group,
@@ -121,4 +133,8 @@ def vehicle_detail(
         gauge_fault=any(spot.gauge_fault for spot in spots),
         worst=spots[0] if spots else None,
         spots=spots,
+        retired_at=instant(row.retired_s),
+        retired_spots=retired,
+        duty=json.loads(row.operation).get("duty"),
+        set_here=row.overrides or {},
     )

@@ -9,9 +9,9 @@ from typing import Any
 from sqlalchemy import Connection, Row, delete, exists, func, select, update
 
 from fleetlife_server.database.ledger import Ledger
-from fleetlife_server.database.schema import points, spots
+from fleetlife_server.database.schema import points, spots, stale_series
 from fleetlife_server.history.influx import Influx
-from fleetlife_server.ledger.history_points import NUMBERS, unpack_figures
+from fleetlife_server.ledger.history_points import NUMBERS, Figures, unpack_figures
 
 MEASUREMENT = "fatigue"
 BATCH_POINTS = 2000  # About 1.5 MB, well under what any InfluxDB takes.
@@ -40,10 +40,10 @@ def copy_new(ledger: Ledger, influx: Influx) -> int:
     """Copy the oldest batch that InfluxDB lacks, and say how many points it had.
 
     They are marked only once they are there. After a crash in between, the same points are
-    written again with the same values.
+    written again with the same values. They wait while a stale series may have their name.
     """
     with ledger.read() as reading:
-        if not _take_turn(reading):
+        if not take_turn(reading) or reading.execute(select(stale_series).limit(1)).first():
             return 0
         rows = reading.execute(_BATCH.where(~points.c.copied)).all()
         if rows:
@@ -78,7 +78,7 @@ def count_uncopied(connection: Connection) -> int:
     return connection.scalar(select(func.count()).where(~points.c.copied)) or 0
 
 
-def _take_turn(connection: Connection) -> bool:
+def take_turn(connection: Connection) -> bool:
     """Whether this worker may copy. One at a time may, until its transaction ends."""
     if connection.dialect.name != "postgresql":
         return True
@@ -86,12 +86,13 @@ def _take_turn(connection: Connection) -> bool:
 
 
 def _lines(rows: Sequence[Row[*tuple[Any, ...]]]) -> list[str]:
-    return [_line(*row[1:]) for row in rows]
+    return [
+        line_of(row.vehicle, row.name, row.time_ms, unpack_figures(row.figures)) for row in rows
+    ]
 
 
-def _line(vehicle: str, spot: str, time_ms: int, packed: bytes) -> str:
+def line_of(vehicle: str, spot: str, time_ms: int, figures: Figures) -> str:
     """A point in line protocol. A valid name has nothing in it to escape."""
-    figures = unpack_figures(packed)
     numbers = ",".join(f"{name}={figures[name]!r}" for name in NUMBERS if figures[name] is not None)
     return (
         f"{MEASUREMENT},spot={spot},vehicle={vehicle} "

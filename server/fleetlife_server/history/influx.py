@@ -32,11 +32,11 @@ log = logging.getLogger(__name__)
 
 
 class InfluxError(Unreachable):
-    """A request that failed. The message holds no secret."""
+    """A request that failed. The message holds no secret. If `final`, it was understood."""
 
-    def __init__(self, message: str, retry_after_s: float = 0.0) -> None:
+    def __init__(self, message: str, retry_after_s: float = 0.0, *, final: bool = False) -> None:
         super().__init__(message)
-        self.retry_after_s = retry_after_s
+        self.retry_after_s, self.final = retry_after_s, final
 
 
 class _PastRetention(InfluxError):
@@ -86,11 +86,12 @@ class Influx:
         if values:  # Versions 3.0 to 3.6 ignore the parameter `params`.
             statement = re.sub(r"\$(\w+)", lambda name: _quoted(values[name[1]], "'"), statement)
         parameters = {"q": statement, "epoch": "ms"}
-        body = self._request(method, "/query", parameters, _QUERY_TIMEOUT_MS)
+        timeout_ms = _QUERY_TIMEOUT_MS if method == "GET" else _WRITE_TIMEOUT_MS
+        body = self._request(method, "/query", parameters, timeout_ms)
         try:
             (result,) = json.loads(body)["results"]
             if "error" in result:  # Comes with status 200.
-                raise InfluxError(f"InfluxDB at {self}: {result['error']}")
+                raise InfluxError(f"InfluxDB at {self}: {result['error']}", final=True)
             return [
                 dict(zip(series["columns"], row, strict=True))
                 for series in result.get("series", [])
@@ -174,6 +175,7 @@ class Influx:
         return InfluxError(
             f"InfluxDB at {self} answered {error.status}: {reason[:_LONGEST_REASON]}{cure}",
             min(int(wait), _LONGEST_RETRY_AFTER_S) if wait.isdecimal() else 0,
+            final=error.status in (400, 403, 405, 422, 501),
         )
 
 

@@ -13,6 +13,8 @@ from fleetlife_server.ledger.history_points import FIELDS, NUMBERS, Figures, unp
 
 Point = tuple[int, Figures]  # With its time in ms.
 
+LATEST_MS = 9 * 10**12  # InfluxDB's time ends in 2262.
+
 _ROUND_STEPS_MS = (1_000, 10_000, 60_000, 300_000, 900_000, 3_600_000, 21_600_000)
 
 

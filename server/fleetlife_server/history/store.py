@@ -13,6 +13,7 @@ from fleetlife_server.history import copying
 from fleetlife_server.history.copying import DAY_MS
 from fleetlife_server.history.influx import Influx, InfluxError
 from fleetlife_server.history.reading import (
+    LATEST_MS,
     Point,
     Question,
     ask_influx,
@@ -21,6 +22,7 @@ from fleetlife_server.history.reading import (
     held_span_ms,
     within_limit,
 )
+from fleetlife_server.history.stale_series import clear_stale
 from fleetlife_server.jobs import Job
 
 log = logging.getLogger(__name__)
@@ -28,7 +30,7 @@ log = logging.getLogger(__name__)
 _COPY_EVERY_S = 1.0
 _THIN_EVERY_S = 60.0
 
-_LATEST_S = 9e9  # InfluxDB's time ends in 2262.
+_LATEST_S = LATEST_MS / 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,6 +99,8 @@ class HistoryStore:
     def copy(self) -> int:
         """Copy one batch of new points to InfluxDB, and say how many it had."""
         try:
+            while self._influx and clear_stale(self._ledger, self._influx):
+                pass
             copied = copying.copy_new(self._ledger, self._influx) if self._influx else 0
         except InfluxError:
             self._influx_is_down = True

@@ -19,10 +19,13 @@ from fleetlife.settings.names import check_name
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.table import Table, validate
 from fleetlife_server.database import schema
-from fleetlife_server.database.writes import stored_values
+from fleetlife_server.database.writes import stored_values, update_rows
+from fleetlife_server.ingest.forwarding import under_present_names
 from fleetlife_server.ingest.loggers import Loggers, note_refusal, signature_of
+from fleetlife_server.ledger.audit_log import log_entry
 from fleetlife_server.ledger.queries import OFFLINE_AFTER_S
-from fleetlife_server.ledger.rows import StoredSpot, StoredVehicle, parse_operation
+from fleetlife_server.ledger.records import ChangeSource, EntryKind, Signature
+from fleetlife_server.ledger.rows import StoredSpot, StoredVehicle
 from fleetlife_server.ledger.settings import (
     log_announced,
     log_ignored,
@@ -30,8 +33,8 @@ from fleetlife_server.ledger.settings import (
     prior_use_of,
     take_announced,
 )
-from fleetlife_server.ledger.spans import restate_spot
 from fleetlife_server.ledger.transaction import Transaction
+from fleetlife_server.ledger.vehicle_settings import put_in_force, under_overrides
 
 MAX_SPOTS_OF_VEHICLE = 1024
 
@@ -68,7 +71,9 @@ def store_hello(
     known = loggers.of(sender.vehicle).get(sender.logger)
     live = known.live if known and hello.live is None else hello.live
     if hello.announcement is not None:
-        announcement = hello.announcement.without_fallbacks()
+        announcement = under_present_names(
+            hello.announcement.without_fallbacks(), transaction.vehicles.get(sender.vehicle)
+        )
         held_back = _announce(transaction, loggers, sender, announcement, live=bool(live))
     elif known is None or known.settings != settings or (known.held_back and live):
         return Outcome.ANNOUNCE, ""
@@ -146,8 +151,12 @@ def _announce(
     by = signature_of(sender, transaction.now_s, live=live)
     before = {spot: _announced_keys(transaction, spot) for spot in vehicle.spots.values()}
     owns_vehicle = live or not any(spot.live for spot in before)
+    group, operation = under_overrides(
+        transaction, vehicle, checked.group, checked.operation, remember=owns_vehicle
+    )
+    checked = checked._replace(group=group, operation=operation)
     if owns_vehicle:
-        _update_vehicle(transaction, vehicle, checked)
+        put_in_force(transaction, vehicle, group, operation)
 
     changed = held_back = False
     for name in checked.criteria:
@@ -163,6 +172,7 @@ def _announce(
             changed = True
         if not owns_vehicle and spot.name in checked.criteria:
             held_back |= log_ignored(transaction, spot, by, new, checked.keys_of(spot.name))
+    _note_who_measures(transaction, sender, checked, by)
 
     if changed:
         # Whoever else speaks for the vehicle is asked again, so that nobody is outvoted for good.
@@ -185,12 +195,26 @@ def _flat(criteria: Criteria, operation: Operation, gauge: dict[str, Any] | None
     return (gauge or {}) | criteria.model_dump(mode="json") | operation.model_dump(mode="json")
 
 
-def _update_vehicle(transaction: Transaction, vehicle: StoredVehicle, checked: _Checked) -> None:
-    vehicle.group = checked.group
-    if parse_operation(vehicle.operation) != checked.operation:
-        vehicle.operation = checked.operation.model_dump_json()
-        for spot in vehicle.spots.values():
-            restate_spot(transaction, spot)
+def _note_who_measures(
+    transaction: Transaction, sender: Sender, checked: _Checked, by: Signature
+) -> None:
+    """Note which spots a logger measures, and which it or the logger before it no longer does.
+
+    An agent announces a former spot while it has reports of it left, but then with no gauge.
+    """
+    live = by.source is ChangeSource.LOGGER
+    measured = checked.gauges or checked.criteria
+    spots = [s for s in transaction.vehicles[sender.vehicle].spots.values() if live or not s.live]
+    replaced = {spot.logger for spot in spots if live and spot.name in measured} - {None}
+    for spot in spots:
+        if spot.name in measured:
+            spot.logger, spot.unannounced_s = sender.logger, None
+        elif spot.logger in (sender.logger, *replaced) and spot.unannounced_s is None:
+            spot.unannounced_s = transaction.now_s
+            log_entry(transaction, spot.vehicle, EntryKind.UNANNOUNCED, by, spot=spot.name)
+    update_rows(
+        transaction.connection, schema.spots, (stored_values(s, schema.spots) for s in spots)
+    )
 
 
 def _add_vehicle(transaction: Transaction, name: str, checked: _Checked) -> StoredVehicle:

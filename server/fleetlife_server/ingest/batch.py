@@ -35,12 +35,12 @@ from fleetlife_server.database.schema import fragments
 from fleetlife_server.ingest import metrics
 from fleetlife_server.ingest.announcements import store_goodbye, store_hello
 from fleetlife_server.ingest.dating import DriveIndex
+from fleetlife_server.ingest.forwarding import Forwarder, forwarding
 from fleetlife_server.ingest.loggers import Loggers, note_refusal
 from fleetlife_server.ingest.reports import read_parts, store_overload, store_report
 from fleetlife_server.ingest.statuses import with_statuses
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.statuses import read_lives
-from fleetlife_server.ledger.totals import changing
 from fleetlife_server.ledger.transaction import Transaction
 
 MAX_WAITING_FRAGMENTS = 512
@@ -72,10 +72,10 @@ def handle(ledger: Ledger, packets: Iterable[Packet], now_s: float) -> list[Pack
 
 def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[Packet]:
     try:
-        with changing(ledger, {sender.vehicle for sender, _ in messages}, now_s) as transaction:
-            batch = _Batch(transaction)
+        with forwarding(ledger, [sender for sender, _ in messages], now_s) as forwarder:
+            batch = _Batch(forwarder)
             batch.store_all(messages)
-            transaction.at_end.append(batch.add_statuses)
+            forwarder.transaction.at_end.append(batch.add_statuses)
     except UNAVAILABLE:
         raise
     except Exception:
@@ -92,12 +92,13 @@ def _store(ledger: Ledger, messages: Sequence[_Message], now_s: float) -> list[P
         metrics.MESSAGES.labels(kind, outcome.name.lower()).inc(count)
     for fate, count in batch.fates.items():
         metrics.PARTS.labels(fate.name.lower()).inc(count)
-    return [encode_answer(sender, answer) for sender, answer in batch.answers]
+    return [encode_answer(*forwarder.returned(*answer)) for answer in batch.answers]
 
 
 class _Batch:
-    def __init__(self, transaction: Transaction) -> None:
-        self._transaction = transaction
+    def __init__(self, forwarder: Forwarder) -> None:
+        self._forwarder = forwarder
+        self._transaction = transaction = forwarder.transaction
         self._loggers = Loggers(transaction)
         self._drives = DriveIndex(transaction)
         self.answers: list[tuple[Sender, Answer]] = []
@@ -105,7 +106,14 @@ class _Batch:
         self.fates: Counter[Fate] = Counter()
 
     def store_all(self, messages: Sequence[_Message]) -> None:
-        for are_reports, run in groupby(messages, lambda message: isinstance(message.body, Report)):
+        kept = []
+        for sender, body in messages:
+            if not (refusal := self._forwarder.refusal(sender)):
+                kept.append(_Message(self._forwarder.sender(sender), body))
+            elif not isinstance(body, Goodbye):
+                self._turn_away(sender, body, refusal)
+
+        for are_reports, run in groupby(kept, lambda message: isinstance(message.body, Report)):
             if are_reports:
                 self._store_reports([(s, body) for s, body in run if isinstance(body, Report)])
             else:
@@ -128,18 +136,20 @@ class _Batch:
         for index in asking:
             sender, answer = self.answers[index]
             assert sender.known
-            held = self._transaction.vehicles[sender.vehicle].spots
+            vehicle = self._transaction.vehicles[sender.vehicle]
+            held, renamed = vehicle.spots, vehicle.renamed_spots
             names = self._loggers.of(sender.vehicle)[sender.logger].spots or held
             spots = {
                 name: (spot, status)
                 for name in names
-                if (spot := held.get(name)) and (status := statuses.get(spot.id))
+                if (spot := held.get(renamed.get(name, name))) and (status := statuses.get(spot.id))
             }
             self.answers[index] = sender, with_statuses(answer, spots, sender.known)
 
     def _store_reports(self, reports: Sequence[tuple[Sender, Report]]) -> None:
         # All reading comes first, because a query would cut the batch's writes in pieces.
         transaction, loggers, drives = self._transaction, self._loggers, self._drives
+        reports = [(sender, self._forwarder.report(sender, report)) for sender, report in reports]
         for sender, report in reports:
             drives.look_up(sender.vehicle, report.drive.name)
         read = [
@@ -160,6 +170,8 @@ class _Batch:
 
     def _store_message(self, sender: Sender, body: Body | MalformedError) -> None:
         transaction, loggers = self._transaction, self._loggers
+        if isinstance(body, OverloadReport):
+            body = self._forwarder.overload(sender, body)
         match body:
             case MalformedError():
                 self._refuse(sender, "malformed", body)
@@ -200,6 +212,14 @@ class _Batch:
         reason = str(error)[:500]
         note_refusal(self._transaction, sender, reason)
         self._answer(sender, kind, Outcome.REFUSED, reason=reason)
+
+    def _turn_away(self, sender: Sender, body: Body | MalformedError, reason: str) -> None:
+        """Refuse a logger's hello, and send all else back to that: so it keeps its reports."""
+        outcome = Outcome.REFUSED if isinstance(body, Hello) else Outcome.ANNOUNCE
+        now_us = round(self._transaction.now_s * US_PER_S)
+        answer = Answer(sender.ticket, outcome, now_us, reason=reason)
+        self.answers.append((sender, answer))
+        self.outcomes["of-deleted-vehicle", outcome] += 1
 
     def _answer(self, sender: Sender, kind: str, outcome: Outcome, **details: Any) -> None:
         now_us = round(self._transaction.now_s * US_PER_S)

@@ -31,8 +31,8 @@ def log_entry(
         "kind": kind.value,
         "at_s": by.now_s,
         "recorded_s": by.now_s,
-        "who": _storable("who", by.who),
-        "why": _storable("why", by.why),
+        "who": storable("who", by.who),
+        "why": storable("why", by.why),
     }
     columns["details"] = columns.get("details", {}) | {"source": by.source.value}
     statement = insert(entries).values(values | columns).returning(*ENTRY_COLUMNS)
@@ -84,7 +84,8 @@ def entry_of(row: AnyRow) -> AuditEntry:
     return AuditEntry(**values)
 
 
-def _storable(name: str, text: str) -> str:
+def storable(name: str, text: str) -> str:
+    """A person's text as any database takes it."""
     if len(text) > MAX_TEXT_LENGTH:
         raise InputError(f"{name}: use at most {MAX_TEXT_LENGTH} characters")
     return text.replace("\0", "").encode(errors="replace").decode()

@@ -17,6 +17,7 @@ from fleetlife_server.database.schema import (
     entries,
     holdings,
     lives,
+    moves,
     spans,
     sums,
 )
@@ -55,25 +56,32 @@ def record_repair(
 
     `prior_use` is what a used part has behind it.
     """
-    at_s = _moment(at_s, by)
+    at_s = checked_moment(at_s, by)
     with changing(ledger, [vehicle], by.now_s) as transaction:
-        held = transaction.vehicle(vehicle).spot(spot)
-        old = held.current
-        if old.started_s is not None and at_s < old.started_s:
-            raise InputError("this spot has a later repair; repairs are entered in their order")
-
-        end_drive(transaction, held, old)
-        old.ended_s = at_s
-        new = transaction.start_life(held, at_s, None)
-        set_before = held.overrides.get("prior_use")
-        set_prior_use(transaction, held, prior_use)
-        _move_spans(transaction, held, old, new, at_s)
-
+        details = renew(transaction, transaction.vehicle(vehicle).spot(spot), at_s, prior_use)
         kind = EntryKind.REPLACEMENT if replaced else EntryKind.REPAIR
-        details: dict[str, Any] = {"ended_life": old.id, "new_life": new.id}
-        uses = {"prior_use": new.prior_use, "prior_use_set_before": set_before}
-        details |= {key: use for key, use in uses.items() if use}
         return log_entry(transaction, vehicle, kind, by, spot=spot, at_s=at_s, details=details)
+
+
+def renew(
+    transaction: Transaction, spot: StoredSpot, at_s: float, prior_use: str | None = None
+) -> dict[str, Any]:
+    """End a spot's life and start the next. Gives the details of the entry that is to log it."""
+    old = spot.current
+    if old.started_s is not None and at_s < old.started_s:
+        raise InputError(
+            f"{spot.name} of {spot.vehicle} has a later repair; repairs are entered in their order"
+        )
+
+    end_drive(transaction, spot, old)
+    old.ended_s = at_s
+    new = transaction.start_life(spot, at_s, None)
+    set_before = spot.overrides.get("prior_use")
+    set_prior_use(transaction, spot, prior_use)
+    _move_spans(transaction, spot, old, new, at_s)
+
+    uses = {"prior_use": new.prior_use, "prior_use_set_before": set_before}
+    return {"ended_life": old.id, "new_life": new.id} | {k: use for k, use in uses.items() if use}
 
 
 def record_inspection(
@@ -86,7 +94,7 @@ def record_inspection(
     at_s: float | None = None,
 ) -> AuditEntry:
     """Record what an inspection found. It is kept with the damage that the spot had then."""
-    at_s = _moment(at_s, by)
+    at_s = checked_moment(at_s, by)
     with changing(ledger, [vehicle], by.now_s) as transaction:
         held = transaction.vehicle(vehicle).spot(spot)
         life = held.life_at(at_s)
@@ -103,7 +111,7 @@ def record_standstill(
         raise InputError("end: a standstill must end after it starts")
     if end_s > by.now_s + DAY_S:
         raise InputError("end: a standstill can be recorded only up to now")
-    start_s, details = _moment(start_s, by), {"end_s": min(end_s, by.now_s)}
+    start_s, details = checked_moment(start_s, by), {"end_s": min(end_s, by.now_s)}
     with changing(ledger, [vehicle], by.now_s) as transaction:
         for spot in _spots(transaction, vehicle, None):
             restate_spot(transaction, spot)
@@ -115,17 +123,19 @@ def record_service_change(
     ledger: Ledger, vehicle: str, spot: str, by: Signature, *, at_s: float | None = None
 ) -> AuditEntry:
     """Record that the service really changed at a time, and that the spot's gauge is sound."""
-    at_s = _moment(at_s, by)
+    at_s = checked_moment(at_s, by)
     with changing(ledger, [vehicle], by.now_s) as transaction:
         restate_spot(transaction, transaction.vehicle(vehicle).spot(spot))
         return log_entry(transaction, vehicle, EntryKind.SERVICE_CHANGE, by, spot=spot, at_s=at_s)
 
 
-def _undo_repair(transaction: Transaction, spot: StoredSpot, repair: AuditEntry) -> None:
+def undo_repair(transaction: Transaction, spot: StoredSpot, repair: AuditEntry) -> None:
     """Join the life that a repair started to the one that it ended."""
     if spot.current.id != repair.details["new_life"]:
         raise InputError("this spot has a later repair; take that back first")
     *_, old, new = spot.lives
+    if transaction.execute(select(moves).filter_by(source_id=old.id)).first():
+        raise InputError("the part that was taken off has been moved; take that back first")
     old.ended_s = None
     old.clock_corrections += new.clock_corrections
     _move_spans(transaction, spot, new, old, after_s=0.0)
@@ -167,7 +177,8 @@ def _move_spans(
     store_figures(transaction, spot, [name for name, prefix in rows if prefix in prefixes])
 
 
-def _moment(at_s: float | None, by: Signature) -> float:
+def checked_moment(at_s: float | None, by: Signature) -> float:
+    """When something happened that a person records: now, unless they say otherwise."""
     if at_s is None:
         return by.now_s
     if not plausible(round(at_s * US_PER_S), round(by.now_s * US_PER_S)):
@@ -215,12 +226,7 @@ def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Audi
     """Take back something that a person recorded. Of a spot's repairs, only the latest can be."""
     with changing(ledger, [vehicle], by.now_s) as transaction:
         old = entry_of(transaction.numbered(entries, vehicle, entry_id, "entry"))
-        if old.withdrawn_by is not None:
-            raise InputError(f"entry {old.id} has already been taken back")
-
-        about = {"spot": old.spot, "drive": old.drive, "details": {"entry": old.id}}
-        entry = log_entry(transaction, vehicle, EntryKind.WITHDRAWAL, by, **about)
-        transaction.execute(update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id))
+        entry = log_withdrawal(transaction, old, by)
         match old.kind:
             case EntryKind.EXCLUSION:
                 drive = stored_drive(transaction, vehicle, old.drive or "")
@@ -230,16 +236,26 @@ def withdraw(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Audi
                 spot = transaction.vehicle(vehicle).spot(old.spot or "")
                 restate(transaction, spot, spot.life_at(old.at_s))
             case EntryKind.REPAIR | EntryKind.REPLACEMENT:
-                _undo_repair(transaction, transaction.vehicle(vehicle).spot(old.spot or ""), old)
+                undo_repair(transaction, transaction.vehicle(vehicle).spot(old.spot or ""), old)
             case EntryKind.STANDSTILL | EntryKind.SERVICE_CHANGE:
                 for spot in _spots(transaction, vehicle, old.spot):
                     restate_spot(transaction, spot)
             case _:
                 raise InputError(
-                    "only an exclusion, an inspection, a repair, a standstill or a change of "
-                    "service can be taken back"
+                    "only an exclusion, an inspection, a repair, a move, a standstill or a change "
+                    "of service can be taken back"
                 )
         return entry
+
+
+def log_withdrawal(transaction: Transaction, old: AuditEntry, by: Signature) -> AuditEntry:
+    """Mark an entry as taken back, by a new one."""
+    if old.withdrawn_by is not None:
+        raise InputError(f"entry {old.id} has already been taken back")
+    about = {"spot": old.spot, "drive": old.drive, "details": {"entry": old.id}}
+    entry = log_entry(transaction, old.vehicle, EntryKind.WITHDRAWAL, by, **about)
+    transaction.execute(update(entries).filter_by(id=old.id).values(withdrawn_by=entry.id))
+    return entry
 
 
 def settle_conflict(

@@ -56,3 +56,7 @@ def day_bounds(position: bytes) -> tuple[bytes, bytes]:
 def drive_of(position: bytes) -> str:
     """The name of a span's drive."""
     return position[2 * _WORD : -_WORD - 1].decode()
+
+
+INHERITED = position_of(drive_prefix(-_SIGN, None, ""), 0)
+"""The one span that holds what a part had counted on other vehicles. It comes before all drives."""

@@ -127,6 +127,14 @@ class EntryKind(StrEnum):
     CONFIRMATION = "confirmation"
     SETTINGS_IGNORED = "settings-ignored"
     CORRECTION = "correction"
+    VEHICLE_SETTINGS = "vehicle-settings"
+    ALERT_RULES = "alert-rules"
+    RETIREMENT = "retirement"
+    RETURN = "return"
+    UNANNOUNCED = "unannounced"
+    RENAMING = "renaming"
+    JOIN = "join"
+    MOVE = "move"
 
 
 @dataclass(frozen=True, slots=True)

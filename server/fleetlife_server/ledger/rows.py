@@ -28,6 +28,9 @@ class ParsedCriteria:
     model: DamageModel
     needs_spectrum: bool
 
+    def with_stress_factor(self, factor: float) -> DamageModel:
+        return damage_model(self.criteria.model_copy(update={"stress_factor": factor}))
+
     def for_total(self, summary: Summary) -> Summary:
         """Drop the spectrum where the verdict can do without it.
 
@@ -76,6 +79,7 @@ class StoredLife:
     total: bytes | None = None
     timeline: bytes | None = None
     open_day: bytes | None = None
+    inheritance: bytes | None = None
 
     @property
     def is_from_1_0(self) -> bool:
@@ -93,6 +97,10 @@ class StoredSpot:
     overrides: dict[str, Any] = field(default_factory=dict)
     live: bool = False
     earlier_factors: list[tuple[str, float]] = field(default_factory=list)
+    former_names: list[str] | None = None
+    logger: str | None = None
+    unannounced_s: float | None = None
+    retired_s: float | None = None
     lives: list[StoredLife] = field(default_factory=list)
 
     @property
@@ -140,7 +148,18 @@ class StoredVehicle:
     newest_s: float | None = None
     risk: float = 0.0
     verdict: str = Verdict.UNKNOWN.value
+    retired_s: float | None = None
     spots: dict[str, StoredSpot] = field(default_factory=dict)
+
+    @property
+    def renamed_spots(self) -> dict[str, str]:
+        """The present name of a spot for each former one, unless another spot has that now."""
+        return {
+            former: spot.name
+            for spot in self.spots.values()
+            for former in spot.former_names or ()
+            if former not in self.spots
+        }
 
     def spot(self, name: str) -> StoredSpot:
         if name not in self.spots:

@@ -38,14 +38,20 @@ def set_overrides(
 ) -> AuditEntry:
     """Set keys for the spot's whole past and future. None goes back to the logger's value."""
     with changing(ledger, [vehicle], by.now_s) as transaction:
-        held = transaction.vehicle(vehicle).spot(spot)
-        details = {"patch": dict(patch), "before": held.overrides}
-        with _restating(transaction, held):
-            apply_patch(transaction, held, held.current, patch)
-        restate_spot(transaction, held)
-        signed = {key.partition(".")[0] for key in patch}
-        _settle(transaction, held.current, lambda key, _: key in signed)
-        return log_entry(transaction, vehicle, EntryKind.SETTINGS, by, spot=spot, details=details)
+        return override(transaction, transaction.vehicle(vehicle).spot(spot), patch, by)
+
+
+def override(
+    transaction: Transaction, spot: StoredSpot, patch: Mapping[str, Any], by: Signature
+) -> AuditEntry:
+    """Do as `set_overrides`, within a transaction. An InputError leaves all as it was."""
+    about = {"spot": spot.name, "details": {"patch": dict(patch), "before": spot.overrides}}
+    with restating(transaction, spot):
+        apply_patch(transaction, spot, spot.current, patch)
+    restate_spot(transaction, spot)
+    signed = {key.partition(".")[0] for key in patch}
+    _settle(transaction, spot.current, lambda key, _: key in signed)
+    return log_entry(transaction, spot.vehicle, EntryKind.SETTINGS, by, **about)
 
 
 def apply_patch(
@@ -90,7 +96,7 @@ def take_announced(
     )
 
     before = Criteria.model_validate_json(spot.announced)
-    with _restating(transaction, spot):
+    with restating(transaction, spot):
         spot.announced = announced.model_dump_json()
         if announced.prior_use != before.prior_use and "prior_use" not in spot.overrides:
             spot.current.prior_use = prior_use_of(announced)
@@ -150,7 +156,7 @@ def follow_stress_factor(
     """Give a new drive its own stress factor, if it is one of the earlier gauge that came late."""
     *older, (until, earlier) = spot.earlier_factors
     if factor == earlier and prefix > bytes.fromhex(until):
-        with _restating(transaction, spot, restate=False):
+        with restating(transaction, spot, restate=False):
             spot.earlier_factors = [*older, (after_drive(prefix).hex(), earlier)]
 
 
@@ -163,7 +169,7 @@ def restate_stress_factor(
         prefix <= bytes.fromhex(until)
         and factor == parse_criteria(spot.announced).model.stress_factor
     ):
-        with _restating(transaction, spot):
+        with restating(transaction, spot):
             spot.earlier_factors = []
         details = {"patch": {"stress_factor": factor}, "before": {"stress_factor": earlier}}
         log_entry(
@@ -198,7 +204,7 @@ def confirm(ledger: Ledger, vehicle: str, entry_id: int, by: Signature) -> Audit
 
 def set_prior_use(transaction: Transaction, spot: StoredSpot, prior_use: str | None) -> None:
     """Set the prior use of a spot's present life on the server, or leave it to the logger."""
-    with _restating(transaction, spot):
+    with restating(transaction, spot):
         apply_patch(transaction, spot, spot.current, {"prior_use": prior_use})
 
 
@@ -220,7 +226,7 @@ def _in_force(
 
 
 @contextmanager
-def _restating(
+def restating(
     transaction: Transaction, spot: StoredSpot, *, restate: bool = True
 ) -> Iterator[None]:
     """Store what a block changes in a spot's settings, and have its lives judged by the result."""

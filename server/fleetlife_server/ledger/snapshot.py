@@ -27,7 +27,7 @@ from fleetlife_server.database.schema import drives as drives_table
 from fleetlife_server.ledger import Ledger, timelines
 from fleetlife_server.ledger.audit_log import unconfirmed_entries
 from fleetlife_server.ledger.drives import drive_records
-from fleetlife_server.ledger.positions import drive_of
+from fleetlife_server.ledger.positions import INHERITED, drive_of
 from fleetlife_server.ledger.queries import missing_reports, reading_spot
 from fleetlife_server.ledger.records import COUNTING, AuditEntry, DriveRecord, DriveState
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot
@@ -65,6 +65,7 @@ class SpotSnapshot:
     clock_corrections: int
     open_conflicts: int
     missing_messages: int
+    unannounced_s: float | None
 
     def assessment(self, questions: Questions | None = None) -> Assessment:
         """The assessment, with the warnings that only the ledger can give."""
@@ -118,6 +119,11 @@ class SpotSnapshot:
                 f"The server lacks {self.missing_messages:,} of the messages that this vehicle's "
                 "loggers have numbered. Until they come, their damage and usage are not counted, "
                 "and the remaining life may be too long.",
+            ),
+            "spot-not-announced": (
+                self.unannounced_s,
+                f"The logger has not announced this spot since {date_text(self.unannounced_s or 0)}"
+                ". Damage since then is not counted, so the remaining life is too long.",
             ),
             "data-left-out": (
                 excluded,
@@ -184,6 +190,7 @@ def _snapshot(
 
     named = select(drives_table.c.name, drives_table.c.labels).filter_by(vehicle=spot.vehicle)
     labels = {row.name: row.labels for row in transaction.execute(named)}
+    labels[drive_of(INHERITED)] = {}
     row = transaction.execute(select(spots.c.curves, spots.c.gauge).filter_by(id=spot.id)).one()
     in_conflict = select(func.count(conflicts.c.id)).filter_by(
         vehicle=spot.vehicle, spot=spot.name, open=True
@@ -213,6 +220,7 @@ def _snapshot(
         clock_corrections=life.clock_corrections,
         open_conflicts=transaction.execute(in_conflict).scalar_one(),
         missing_messages=sum(gap.number for gap in missing),
+        unannounced_s=None if spot.retired_s or life.ended_s else spot.unannounced_s,
     )
 
 

@@ -13,6 +13,7 @@ from fleetlife_server.database.writes import AnyRow
 from fleetlife_server.ledger.records import EntryKind
 
 CURRENT_LIVES = spots.join(lives, (lives.c.spot_id == spots.c.id) & lives.c.ended_s.is_(None))
+IN_SERVICE = vehicles.c.retired_s.is_(None) & spots.c.retired_s.is_(None)
 
 # When a spot's figures were true: the end of its data, however late that arrived. Where the dates
 # cannot be trusted it is the last arrival, less the time by which the spot lags behind the others.
@@ -39,6 +40,9 @@ _OF_VEHICLES = (
     select(spots.c.vehicle, spots.c.name, spots.c.id, lives.c.id, _REPORTED_S, AS_OF_S)
     .add_columns(
         lives.c.unconfirmed.is_not(None),
+        spots.c.unannounced_s,
+        spots.c.retired_s,
+        vehicles.c.retired_s.is_not(None),
         lives.c.inspected_s,
         *(lives.c[column] for column in _COLUMNS.values()),
     )
@@ -78,6 +82,9 @@ class CurrentLife(NamedTuple):
     reported_s: float
     as_of_s: float
     unconfirmed: bool
+    unannounced_s: float | None
+    retired_s: float | None
+    vehicle_retired: bool
     status: LifeStatus | None
     inspection: InspectionRecord | None
     sound: RiskAfterInspection | None
@@ -99,7 +106,7 @@ def read_lives(connection: Connection, vehicle_ids: Collection[str]) -> list[Cur
         status, inspection, sound = _status(row), inspections.get(row[3]), None
         if status and inspection and not inspection.cracked:
             sound = RiskAfterInspection.of(status, inspection.damage)
-        found.append(CurrentLife._make((*row[:7], status, inspection, sound)))
+        found.append(CurrentLife._make((*row[:10], status, inspection, sound)))
     return found
 
 

@@ -19,6 +19,7 @@ from msgspec import Struct, msgpack, structs
 from sqlalchemy import Connection, delete, exists, select, update
 
 from fleetlife.life.drive_figures import DriveFigures, fitted_to
+from fleetlife.life.inheritance import Inheritance
 from fleetlife.life.rate_changes import Fall, others_fell_too
 from fleetlife.life.timeline import FinishedTimeline, LifeEvents, Timeline
 from fleetlife.settings.gauge import Gauge
@@ -95,6 +96,7 @@ class StoredTimeline:
             tuple(standstills_s),
             tuple(changes_s),
             self._timeline.events.confirmed_falls_s if self._timeline else (),
+            Inheritance.unpack(life.inheritance) if life.inheritance else None,
         )
 
     @property

@@ -28,7 +28,7 @@ from fleetlife.life.usage import Exposure, measured_hours
 from fleetlife.summary import Summary, Usage
 from fleetlife.summary.codec import pack, unpack
 from fleetlife.units import DAY_S
-from fleetlife_server.database.schema import entries, lives, spans, vehicles
+from fleetlife_server.database.schema import entries, lives, moves, spans, vehicles
 from fleetlife_server.database.writes import AnyRow, stored_values, update_rows
 from fleetlife_server.ledger import Ledger, Signature, sum_tree
 from fleetlife_server.ledger.audit_log import log_entry, note_effect
@@ -55,7 +55,7 @@ def changing(ledger: Ledger, vehicle_ids: Collection[str], now_s: float) -> Iter
         transaction = Transaction(connection, vehicle_ids, now_s)
         _upgrade(transaction)
         yield transaction
-        _update_totals(transaction)
+        update_totals(transaction)
         if ledger.hook is not None:
             ledger.hook(connection, transaction.changes, now_s)
         for action in transaction.at_end:
@@ -81,8 +81,7 @@ def _upgrade(transaction: Transaction) -> None:
     before = {spot: (spot.current.damage or 0.0, spot.current.l_g or 0.0) for spot in old}
     for spot in old:
         restate_spot(transaction, spot)
-    _update_totals(transaction)
-    transaction.touched.clear()
+    update_totals(transaction)
 
     why = "The upgrade charges service that no gauge saw, which fleetlife 1.0.0 left out."
     by = Signature("fleetlife", why, transaction.now_s, ChangeSource.UPGRADE)
@@ -96,7 +95,8 @@ def _upgrade(transaction: Transaction) -> None:
     transaction.entries.clear()
 
 
-def _update_totals(transaction: Transaction) -> None:
+def update_totals(transaction: Transaction) -> None:
+    """Do all the work that is pending. The end of a transaction does so by itself."""
     updates = [_LifeUpdate(transaction, life) for life in transaction.touched]
     # Each step is taken for all lives before the next, which the processor's caches make quicker.
     for each in updates:
@@ -123,6 +123,9 @@ def _update_totals(transaction: Transaction) -> None:
     ranked = (stored_values(vehicle, vehicles) for vehicle in transaction.vehicles.values())
     update_rows(connection, vehicles, ranked)
     add_points(connection, points, transaction.now_s)
+    if ended_lives := [life.id for life in transaction.touched if life.ended_s is not None]:
+        connection.execute(update(moves).where(moves.c.source_id.in_(ended_lives)), {"stale": True})
+    transaction.touched.clear()
 
 
 class _LifeUpdate:
@@ -301,7 +304,7 @@ def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple
 
 def _rank(vehicle: StoredVehicle) -> None:
     """Give a vehicle the risk and the verdict of its worst spot, and the end of its data."""
-    current = [spot.current for spot in vehicle.spots.values()]
+    current = [spot.current for spot in vehicle.spots.values() if spot.retired_s is None]
     vehicle.risk = max((life.risk or 0.0 for life in current), default=0.0)
     verdicts = (Verdict(life.verdict) for life in current)
     vehicle.verdict = min(verdicts, key=_WORST_FIRST.index, default=Verdict.UNKNOWN).value

@@ -7,12 +7,13 @@ from typing import Any
 
 from sqlalchemy import Connection, Executable, Result, Table, bindparam, insert, select
 
+from fleetlife.life.inheritance import Inheritance
 from fleetlife.life.projection import LifeProjection
-from fleetlife.material.model import damage_model
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary, Usage
 from fleetlife_server.database import schema
 from fleetlife_server.database.writes import AnyRow, Writes, stored_columns, stored_values
+from fleetlife_server.ledger.positions import INHERITED
 from fleetlife_server.ledger.records import (
     AuditEntry,
     ConflictRecord,
@@ -102,9 +103,11 @@ class Changes:
     """What a transaction has changed, for the alerts to react to before it commits.
 
     `heard` names the vehicles that sent anything. `conflicts` were opened, grew or closed.
+    `revised` are vehicles of which anything else may be different, such as a name.
     """
 
     heard: set[str] = field(default_factory=set)
+    revised: set[str] = field(default_factory=set)
     spots: list[SpotChange] = field(default_factory=list)
     overloads: list[OverloadRecord] = field(default_factory=list)
     conflicts: list[ConflictRecord] = field(default_factory=list)
@@ -167,10 +170,13 @@ class Transaction:
 
     def tree(self, spot: StoredSpot, life: StoredLife) -> SumTree:
         announced = parse_criteria(spot.announced)
-        earlier = [
-            (until, damage_model(announced.criteria.model_copy(update={"stress_factor": factor})))
-            for until, factor in spot.factors_until
-        ]
+        factors = spot.factors_until
+        if life.inheritance:
+            # Another gauge measured it, so no factor of this spot's may change its stresses.
+            set_here = parse_criteria(spot.criteria).model.stress_factor
+            kept = Inheritance.unpack(life.inheritance).stress_factor
+            factors = [(INHERITED, kept * (announced.model.stress_factor / set_here)), *factors]
+        earlier = [(until, announced.with_stress_factor(factor)) for until, factor in factors]
         return SumTree(self.connection, life.id, announced.model, earlier)
 
     def pending(self, spot: StoredSpot, life: StoredLife) -> PendingWork:

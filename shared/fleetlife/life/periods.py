@@ -50,6 +50,7 @@ class Cause(StrEnum):
     GAUGE_FAULT = "gauge-fault"
     RATE_FELL = "rate-fell"
     RECORDED = "recorded"
+    OTHER_VEHICLE = "other-vehicle"
 
 
 class Period(BaseModel):
@@ -160,10 +161,17 @@ class PeriodLayout:
         dated = [drive.started_s for drive in drives if drive.dated]
         first_s = dated[0] if dated and self._events.started_s is None else drives[0].started_s
         now_s = min(self._events.started_s or first_s, first_s)
-        if prior_hours := self.exposure.prior_hours:
-            days = prior_hours / (self.exposure.rate.hours_per_day or 24.0)
-            start_s = max(now_s - days * DAY_S, _EARLIEST_S)
-            yield _estimated(start_s, now_s, Cause.PRIOR_USE, 0, prior_hours)
+        inherited, fitted_s = [], now_s
+        if self._events.inheritance:
+            counted, drives, gaps_km = drives[0], drives[1:], gaps_km[1:]
+            hours, kind = counted.measured_hours, PeriodKind.MEASURED
+            fitted_s = self._before(now_s, hours)
+            inherited = [
+                _Piece(fitted_s, now_s, kind, Cause.OTHER_VEHICLE, 0, hours, counted.total)
+            ]
+        if hours := self.exposure.prior_hours:
+            yield _estimated(self._before(fitted_s, hours), fitted_s, Cause.PRIOR_USE, 0, hours)
+        yield from inherited
 
         for index, (drive, gap_km) in enumerate(zip(drives, gaps_km, strict=True)):
             # Among dated drives, an undated one has no time of its own.
@@ -175,6 +183,10 @@ class PeriodLayout:
             parts[0].start_s = gap[-1].end_s if gap else now_s
             yield from (*gap, *parts)
             now_s = end_s
+
+    def _before(self, end_s: float, hours: float) -> float:
+        """When service began that ended at a time, at the usual duty."""
+        return max(end_s - DAY_S * hours / (self.exposure.rate.hours_per_day or 24.0), _EARLIEST_S)
 
     def _parts(self, drive: DriveFigures, start_s: float, end_s: float) -> list[_Piece]:
         """A drive's pieces. Where in it the gauge was blind or faulty is not known."""

@@ -25,7 +25,10 @@ from fleetlife.errors import InputError
 from fleetlife.life.charges import Charges
 from fleetlife.life.drive_figures import DriveFigures
 from fleetlife.life.duty import BusySpell, DailyDuty, Day, DutyCalendar
+from fleetlife.life.inheritance import Inheritance
 from fleetlife.life.rate_changes import (
+    LASTING_HOURS,
+    LASTING_S,
     Fall,
     RateTracker,
     Regime,
@@ -48,6 +51,7 @@ class LifeEvents(Struct, frozen=True):
 
     It began at `started_s`, or else when the logger was fitted, with `prior_use` on the part.
     `confirmed_falls_s` are the starts of those falls of its rate that other gauges show too.
+    With an `inheritance`, its first drive is all that the part had counted on other vehicles.
     """
 
     started_s: float | None = None
@@ -55,6 +59,7 @@ class LifeEvents(Struct, frozen=True):
     standstills_s: tuple[tuple[float, float], ...] = ()
     service_changes_s: tuple[float, ...] = ()
     confirmed_falls_s: tuple[float, ...] = ()
+    inheritance: Inheritance | None = None
 
     def standstills_within(self, start_s: float, end_s: float) -> list[tuple[float, float]]:
         """The parts of a stretch of time that are standstills, in order and with no overlap."""
@@ -100,6 +105,7 @@ class Timeline(Struct):
     distance: tuple[float, float] = (0.0, 0.0)
     closed: Charges = Charges()
     fallen_since_s: float | None = None
+    inherited_rate: Floats | None = None
     notes: TimelineNotes | None = None
 
     @classmethod
@@ -120,6 +126,9 @@ class Timeline(Struct):
     def add(self, drive: DriveFigures, operation: Operation) -> float | None:
         """Add the next drive. Gives the km before it that no logger saw, if the odometer tells."""
         usage, self.drives = drive.usage, self.drives + 1
+        if self.drives == 1 and self.events.inheritance:
+            self._inherit(self.events.inheritance, drive)
+            return None
         hours = usage.duration_s / SECONDS_PER_HOUR
         self.distance = self.distance[0] + usage.distance_km, self.distance[1] + usage.distance_s
         speed_kmh = mean_speed_kmh(*self.distance, operation.average_speed) or 0.0
@@ -169,6 +178,19 @@ class Timeline(Struct):
         if not data.startswith(_FORMAT):
             raise InputError("the timeline was stored by a newer fleetlife; upgrade this one")
         return _decode(memoryview(data)[1:])
+
+    def _inherit(self, inheritance: Inheritance, counted: DriveFigures) -> None:
+        self.closed, self.inherited_rate = inheritance.charges(counted), inheritance.rate(counted)
+        if self.notes:
+            rate = RegimeRate(self.closed.extra / (self.closed.prior_hours or math.inf))
+            self.notes.regimes.append(ChargedRegime(Regime(), rate, inheritance.speed_kmh))
+
+    def _has_own_rate(self) -> bool:
+        """Whether a moved part has run here long enough for a lower rate to be believed."""
+        regime, calendar = self.rates.regime, self.calendar
+        lasted_s = calendar.end_s - (self.events.started_s or 0.0) if calendar else 0.0
+        lasting = lasted_s >= LASTING_S and regime.service.sound_hours >= LASTING_HOURS
+        return lasting or regime.since_s > -math.inf
 
     def _read_odometer(self, drive: DriveFigures) -> tuple[float | None, float]:
         """The unlogged km before a drive, where they are known, and those within it."""
@@ -272,6 +294,9 @@ class Timeline(Struct):
         distance_s = service.distance_hours * SECONDS_PER_HOUR
         speed_kmh = mean_speed_kmh(service.distance_km, distance_s, overall_kmh)
         learnt = self.calendar.learnt_hours_per_day if self.calendar else None
+        if inheritance := self.events.inheritance:
+            speed_kmh = speed_kmh or inheritance.speed_kmh
+            learnt = learnt or inheritance.hours_per_day
         usage = UsageRate.of(speed_kmh, operation, learnt)
 
         prior_use = self.events.prior_use if regime.since_s == -math.inf else None
@@ -292,15 +317,19 @@ class Timeline(Struct):
                 self._charge_silence(silent, operation)
             spell, days_saved = calendar.spell, calendar.days_saved if stated else 0.0
         regime, rate = self.rates.finish()
+        if self.inherited_rate is not None and not self._has_own_rate():
+            rate = RegimeRate(np.maximum(rate.per_hour, self.inherited_rate))
         usage = self._close(regime, rate, operation)
 
         years = None
         if usage.hours_per_day and usage.per_hour("years"):
-            days, busy_hours = self.closed.hours / usage.hours_per_day, spell.per_day
+            before = self.events.inheritance
+            hours, km, years = before.service(usage.speed_kmh) if before else (0.0, 0.0, 0.0)
+            days, busy_hours = (self.closed.hours - hours) / usage.hours_per_day, spell.per_day
             if stated and stated.in_km and usage.speed_kmh:
-                days = (self.closed.distance_km(usage.speed_kmh) or 0.0) / stated.amount
+                days = ((self.closed.distance_km(usage.speed_kmh) or 0.0) - km) / stated.amount
                 busy_hours /= usage.speed_kmh
-            years = max(days - days_saved, 0.0) / DAYS_PER_YEAR
+            years += max(days - days_saved, 0.0) / DAYS_PER_YEAR
             usage = UsageRate(usage.speed_kmh, max(usage.hours_per_day, busy_hours))
         assumptions = Assumptions(
             busy_factor=spell.per_day / stated.amount if stated and spell.per_day else None,

@@ -13,13 +13,14 @@ from fleetlife_server.access.gate import (
 )
 from fleetlife_server.access.tokens import Role, make_token, revoke_token
 from fleetlife_server.api.app import create_app
+from fleetlife_server.api.dependencies import VEHICLE
 from fleetlife_server.pages import add_pages
 
 OPEN_TO_ALL = re.compile(r"/(healthz|readyz|openapi\.json|docs|static|sign-in|sign-out)(/.*)?")
 
 
 def least_role(method, path):
-    if path.startswith("/api/v1/targets"):
+    if re.match("(/api/v1)?/targets", path) or (method, path) == ("DELETE", f"/api/v1{VEHICLE}"):
         return Role.ADMIN
     if path.endswith("/upload"):
         return Role.OPERATOR

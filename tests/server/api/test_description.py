@@ -75,9 +75,17 @@ def test_every_body_has_an_example_that_its_route_accepts(fleet, description):
     Logger(fleet.ledger, "eased", required_life="1 years").announce(fleet.now)
     unsigned = {"vehicle": "eased", "entry": fleet.get("vehicles/eased/log")["items"][0]["id"]}
 
+    fleet.vehicle("bus-22"), fleet.vehicle("right-name"), fleet.vehicle("sold")
+    fleet.call("DELETE", "vehicles/sold")
+
     for method, path, operation in operations(description):
         if body := operation.get("requestBody"):
             chosen = values | unsigned if path.endswith("confirmation") else values
+            if path.endswith(("renaming", "join", "moves")) or method == "DELETE":
+                chosen = values | {"vehicle": operation["operationId"]}
+                others = ["right-name"] if path.endswith("{spot}/join") else []
+                fleet.vehicle(chosen["vehicle"], spots=["weld", *others])
+            chosen = {"vehicle": "sold"} if path.endswith("readmission") else chosen
             example = example_of(body["content"]["application/json"]["schema"], description)
             answer = fleet.client.request(method, path.format(**chosen), json=example)
             assert answer.is_success, (path, answer.text)

@@ -20,6 +20,7 @@ from support.service import BUS, shared_app
 CHECKS = [not_a_server_error, content_type_conformance, response_schema_conformance]
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "6"))
 EXISTING = {"vehicle": "bus", "spot": "weld", "alert": 1, "target": 1, "entry": 1, "conflict": 1}
+EXISTING |= {"change": 1}
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ def test_no_request_causes_a_server_error_or_an_answer_unlike_its_description(fl
     fleet.wait()
     schema = schemathesis.openapi.from_dict(shared_app().openapi())
     operations = [found.ok() for found in schema.get_all_operations()]
-    operations.sort(key=lambda operation: operation.method.upper() == "DELETE")
+    operations.sort(key=lambda one: (one.method.upper() == "DELETE", "renaming" in one.path))
 
     succeeded = [min(fuzz(fleet, operation)) < 300 for operation in operations]
 

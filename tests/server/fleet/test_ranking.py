@@ -35,6 +35,7 @@ def test_vehicles_that_need_attention_come_first_and_filters_narrow_them(fleet, 
     assert cracked["worst"]["remaining_years"] == 0
     assert fleet.get("fleet") == {
         "vehicles": 6,
+        "retired": 0,
         "needing_attention": 4,
         "short_of_life": 3,
         "gauge_faults": 0,

@@ -15,7 +15,8 @@ from fleetlife.settings.names import Name
 from fleetlife_server.alerts.delivery.signing import new_secret, signing_key
 from fleetlife_server.alerts.delivery.transport import Transport, apprise_host, apprise_service
 from fleetlife_server.database.schema import alert_deliveries, alert_targets
-from fleetlife_server.ledger import Ledger, NotFoundError
+from fleetlife_server.ledger import Ledger, NotFoundError, Signature
+from fleetlife_server.ledger.fleet_log import FleetEntryKind, log_fleet_entry
 from fleetlife_server.request_body import RequestBody, example
 from fleetlife_server.times import instant
 
@@ -95,6 +96,9 @@ def add_target(
         if (connection.scalar(select(func.count(alert_targets.c.id))) or 0) >= MAX_TARGETS:
             raise InputError(f"a server has at most {MAX_TARGETS} targets; delete one first")
         row = connection.execute(insert(alert_targets).returning(alert_targets), values).one()
+        log_fleet_entry(
+            connection, FleetEntryKind.TARGET_ADDED, Signature(who, "", now), _named(row)
+        )
     return CreatedTarget(**dict(_view(row)), secret=row.secret)
 
 
@@ -112,12 +116,19 @@ def find_target(ledger: Ledger, target: int) -> Target:
     return Target.of(row)
 
 
-def remove_target(ledger: Ledger, target: int) -> None:
+def remove_target(ledger: Ledger, target: int, by: Signature) -> None:
     """Delete a target, with its queue and its log."""
     find_target(ledger, target)
     with ledger.write() as connection:
-        connection.execute(delete(alert_targets).where(alert_targets.c.id == target))
+        removing = delete(alert_targets).filter_by(id=target).returning(alert_targets)
+        for row in connection.execute(removing).all():
+            log_fleet_entry(connection, FleetEntryKind.TARGET_REMOVED, by, _named(row))
         connection.execute(delete(alert_deliveries).where(alert_deliveries.c.target == target))
+
+
+def _named(row: Row[Any]) -> dict[str, Any]:
+    """A target as the log has it, which every role may read."""
+    return {"target": row.name, "kind": row.kind}
 
 
 def _host(url: str) -> str:

@@ -88,6 +88,88 @@ def upgrade() -> None:
     _note_missing_reports()
     _assign_prior_use()
     _drop_modulus_overrides()
+    _add_administration()
+
+
+def _add_administration() -> None:
+    """Make room for retiring, renaming, moving and deleting, and for changes to many spots."""
+    for table, name, kind in (
+        ("vehicles", "overrides", sa.JSON),
+        ("vehicles", "announced", sa.JSON),
+        ("vehicles", "retired_s", sa.Double),
+        ("spots", "former_names", sa.JSON),
+        ("spots", "logger", sa.Text),
+        ("spots", "unannounced_s", sa.Double),
+        ("spots", "retired_s", sa.Double),
+        ("lives", "inheritance", sa.LargeBinary),
+        ("alerts", "suspended", sa.Text),
+    ):
+        op.add_column(table, sa.Column(name, kind))
+    op.execute(
+        "UPDATE spots SET logger = (SELECT drives.logger FROM holdings JOIN drives"
+        " ON drives.name = holdings.drive AND drives.vehicle = spots.vehicle"
+        " WHERE holdings.spot_id = spots.id AND drives.number IS NOT NULL"
+        " ORDER BY drives.order_us DESC LIMIT 1)"
+    )
+
+    op.create_table(
+        "forwardings",
+        sa.Column("former_id", sa.Text),
+        sa.Column("logger", sa.Text),
+        sa.Column("vehicle", sa.Text),
+        sa.Column("since_s", sa.Double, nullable=False),
+        sa.PrimaryKeyConstraint("former_id", "logger", name="pk_forwardings"),
+        sa.Index("ix_forwardings_vehicle", "vehicle"),
+    )
+    op.create_table(
+        "moves",
+        sa.Column("life_id", sa.Integer, sa.ForeignKey("lives.id", name="fk_moves_life_id")),
+        sa.Column("source_id", sa.Integer, nullable=False),
+        sa.Column("stale", sa.Boolean, nullable=False),
+        sa.PrimaryKeyConstraint("life_id", name="pk_moves"),
+        sa.UniqueConstraint("source_id", name="uq_moves_source_id"),
+    )
+    op.create_table(
+        "fleet_entries",
+        sa.Column("id", sa.Integer),
+        *(sa.Column(name, sa.Text, nullable=False) for name in ("kind", "who", "why")),
+        sa.Column("at_s", sa.Double, nullable=False),
+        sa.Column("details", sa.JSON, nullable=False),
+        sa.PrimaryKeyConstraint("id", name="pk_fleet_entries"),
+    )
+    op.create_table(
+        "fleet_changes",
+        sa.Column("id", sa.Integer),
+        *(sa.Column(name, sa.JSON, nullable=False) for name in ("patch", "filters")),
+        sa.Column("dry_run", sa.Boolean, nullable=False),
+        *(sa.Column(name, sa.Text, nullable=False) for name in ("who", "why")),
+        sa.Column("started_s", sa.Double, nullable=False),
+        sa.Column("ended_s", sa.Double),
+        sa.Column("stopped_by", sa.Text),
+        sa.PrimaryKeyConstraint("id", name="pk_fleet_changes"),
+        sqlite_autoincrement=True,
+    )
+    of_change = sa.ForeignKey("fleet_changes.id", name="fk_spot_effects_change_id")
+    op.create_table(
+        "spot_effects",
+        sa.Column("change_id", sa.Integer, of_change),
+        sa.Column("spot_id", sa.Integer, sa.ForeignKey("spots.id", name="fk_spot_effects_spot_id")),
+        sa.Column("done", sa.Boolean, nullable=False),
+        *(sa.Column(name, sa.Text) for name in ("verdict_before", "verdict", "unit", "error")),
+        *(sa.Column(name, sa.Double) for name in ("l_g_before", "l_g")),
+        sa.PrimaryKeyConstraint("change_id", "spot_id", name="pk_spot_effects"),
+        sa.Index("ix_spot_effects_spot_id", "spot_id"),
+        sa.Index("ix_spot_effects_change_id_done_spot_id", "change_id", "done", "spot_id"),
+    )
+    op.create_table(
+        "stale_series",
+        sa.Column("id", sa.Integer),
+        *(sa.Column(name, sa.Text, nullable=False) for name in ("old_vehicle", "old_spot")),
+        *(sa.Column(name, sa.Text) for name in ("new_vehicle", "new_spot")),
+        sa.Column("after_ms", sa.BigInteger, nullable=False),
+        sa.Column("before_ms", sa.BigInteger),
+        sa.PrimaryKeyConstraint("id", name="pk_stale_series"),
+    )
 
 
 def _note_missing_reports() -> None:
