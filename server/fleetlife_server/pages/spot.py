@@ -1,6 +1,6 @@
 """A vehicle's page, which is that of one of its spots, and the same as a report to download."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from urllib.parse import quote
 
@@ -22,10 +22,11 @@ from fleetlife_server.api.dependencies import SPOT, VEHICLE, Reader, Served, Spo
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
 from fleetlife_server.fleet.what_if import what_if
 from fleetlife_server.ledger import NotFoundError, queries
-from fleetlife_server.ledger.records import DriveState, OverloadRecord
+from fleetlife_server.ledger.records import AuditEntry, DriveState, OverloadRecord
 from fleetlife_server.ledger.snapshot import SpotSnapshot, read_spot
 from fleetlife_server.pages.drive_list import Order, ranked, usual_rate
 from fleetlife_server.pages.responses import Context, address, live_page
+from fleetlife_server.pages.timeline import marks_of, suggested_fields
 from fleetlife_server.pages.times import moment_text
 from fleetlife_server.pages.what_if import filled_in, question_from, rule_choices
 from fleetlife_server.service import WebService
@@ -56,11 +57,14 @@ def spot_page(
     def build() -> tuple[str, Context]:
         snapshot = read_spot(service.ledger, vehicle, spot)
         row = describe_spot(service.ledger, vehicle, spot, service.clock())
-        case = case_of(spot, snapshot)
+        entries = _entries(service, vehicle, spot)
+        case = case_of(spot, snapshot, entries)
         return "spot.html", {
             "case": case,
             "charts": case.charts() | {"history": _history(service, vehicle, spot, snapshot)},
             "row": row,
+            "entries": entries[:_ENTRIES_SHOWN],
+            "suggested": suggested_fields(snapshot, case.periods),
             **_vehicle_and_alerts(service, vehicle),
             **_records(service, vehicle, spot, snapshot),
             **_what_if(service, vehicle, case, filled_in(request.query_params)),
@@ -69,11 +73,26 @@ def spot_page(
     return live_page(request, service, caller, build, vehicle)
 
 
-def case_of(name: str, snapshot: SpotSnapshot) -> Case:
+def case_of(name: str, snapshot: SpotSnapshot, entries: Sequence[AuditEntry]) -> Case:
     """The spot as it stands today, with all that its charts need."""
     assessment = snapshot.assessment(Questions(load_curve=True))
     basis = snapshot.summary, snapshot.criteria, snapshot.operation
-    return Case(name, *basis, assessment, snapshot.gauge or {}, snapshot.cracked)
+    return Case(
+        name,
+        *basis,
+        assessment,
+        snapshot.gauge or {},
+        snapshot.cracked,
+        snapshot.exposure,
+        snapshot.periods(),
+        marks=marks_of(entries, snapshot),
+    )
+
+
+def _entries(service: WebService, vehicle: str, spot: str) -> list[AuditEntry]:
+    """The entries of the vehicle's log that bear on a spot, the last entered first."""
+    entries = queries.list_entries(service.ledger, vehicle)
+    return [entry for entry in entries if entry.spot in (None, spot)]
 
 
 def _vehicle_and_alerts(service: WebService, vehicle: str) -> Context:
@@ -88,14 +107,12 @@ def _vehicle_and_alerts(service: WebService, vehicle: str) -> Context:
 def _records(service: WebService, vehicle: str, spot: str, snapshot: SpotSnapshot) -> Context:
     ledger = service.ledger
     overloads = queries.list_overloads(ledger, vehicle, spot, _OVERLOADS_SHOWN)
-    entries = [one for one in queries.list_entries(ledger, vehicle) if one.spot in (None, spot)]
     conflicts = queries.list_conflicts(ledger, vehicle)
     return {
         "drives": ranked(snapshot.drives, Order.HARSHEST)[:_DRIVES_SHOWN],
         "drive_count": len(snapshot.drives),
         "usual_rate": usual_rate(snapshot.drives),
         "overloads": [(one, _trace(one)) for one in overloads],
-        "entries": entries[:_ENTRIES_SHOWN],
         "conflicts": [one for one in conflicts if one.open and one.spot == spot][:_ENTRIES_SHOWN],
     }
 
@@ -139,12 +156,13 @@ def spot_report(
     now = instant(service.clock())
     with service.heavy():
         snapshot = read_spot(service.ledger, vehicle, spot)
-        inputs = {**_inputs(service, vehicle, spot, snapshot), "Asked for by": caller.name}
+        entries = _entries(service, vehicle, spot)
+        inputs = {**_inputs(snapshot, entries), "Asked for by": caller.name}
         if alerts := _open_alerts(service, vehicle, spot):
             inputs["Open alerts"] = alerts
         if notice := request.app.state.notice:
             inputs["Note"] = notice
-        report = assessment_report(vehicle, [case_of(spot, snapshot)], inputs, now)
+        report = assessment_report(vehicle, [case_of(spot, snapshot, entries)], inputs, now)
     name = quote(f"{vehicle}-{spot}-{now:%Y-%m-%d}.html")
     return HTMLResponse(
         report, headers={"Content-Disposition": f"attachment; filename*=UTF-8''{name}"}
@@ -157,7 +175,7 @@ def _open_alerts(service: WebService, vehicle: str, spot: str) -> str:
     return " ".join(alert.message for alert in alerts if alert.spot in (None, spot))
 
 
-def _inputs(service: WebService, vehicle: str, spot: str, snapshot: SpotSnapshot) -> dict[str, str]:
+def _inputs(snapshot: SpotSnapshot, entries: Sequence[AuditEntry]) -> dict[str, str]:
     """What a filed report must say about its data, with all that people have changed."""
     drives = snapshot.drives
     whole = sum(drive.state is DriveState.COUNTED for drive in drives)
@@ -168,8 +186,8 @@ def _inputs(service: WebService, vehicle: str, spot: str, snapshot: SpotSnapshot
     if snapshot.overrides:
         changes = (f"{key} = {value}" for key, value in snapshot.overrides.items())
         inputs["Set on the server"] = ", ".join(changes)
-    for entry in sorted(queries.list_entries(service.ledger, vehicle), key=lambda one: one.id):
-        if entry.spot in (None, spot) and not entry.withdrawn_by:
+    for entry in sorted(entries, key=lambda one: one.id):
+        if not entry.withdrawn_by:
             what = f"{entry.kind} {entry.drive or ''}".strip()
             inputs[f"Log entry {entry.id}"] = (
                 f"{moment_text(entry.at_s)}, {entry.who}: {what}. {entry.why}"

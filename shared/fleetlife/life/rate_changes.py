@@ -29,7 +29,8 @@ _LEAST_SHIFT = math.log(LEAST_RATIO)
 # One day with a pothole, or in the yard, cannot keep a run going by itself.
 _MOST_SHIFT_OF_A_DAY = 1.5
 _MOST_STEP = 3.0
-_STANDARD_ERRORS = 4.5
+# Weather and rosters make a day like the one before, so the true errors are larger than computed.
+_STANDARD_ERRORS = 6.5
 # The scatter of log rate that is assumed until days show it, and how many steps that counts for.
 _USUAL_SCATTER, _USUAL_STEPS = 0.5, 2.0
 _MEAN_STEP_IN_DEVIATIONS = 2 / math.sqrt(math.pi)

@@ -130,8 +130,8 @@ def _of_the_timeline(projection: LifeProjection) -> _Found:
         )
         yield (
             "service-not-logged",
-            f"For {assumed.silent_days:,.0f} days under half of the duty was logged, and {charged} "
-            "the missing drives, or record a standstill if the vehicle did not drive.",
+            f"For {assumed.silent_days:,.0f} days, under half of the duty was logged, and "
+            f"{charged} the missing drives, or record a standstill if the vehicle did not drive.",
         )
     if assumed.busy_factor:
         yield (

@@ -15,6 +15,7 @@ from fleetlife.presentation.charts.cycles import curve_chart, damage_by_amplitud
 from fleetlife.presentation.charts.figure import Figure
 from fleetlife.presentation.charts.life import fldf_chart, load_chart
 from fleetlife.presentation.charts.service import projection_chart
+from fleetlife.presentation.charts.timeline import Mark, timeline_chart
 from fleetlife.presentation.whereabouts import Whereabouts
 from fleetlife.settings.criteria import Criteria
 from fleetlife.settings.operation import Operation
@@ -39,7 +40,7 @@ class Case:
     """One spot, or one variant of it in a comparison.
 
     `gauge` holds the keys that turned its readings into stress. `cracked` is an inspection's word.
-    A life in service has the `exposure` and the `periods` of its timeline.
+    A life in service has the `exposure`, the `periods` and the `marks` of its timeline.
     Only recordings have `whereabouts`.
     """
 
@@ -53,6 +54,7 @@ class Case:
     exposure: Exposure | None = None
     periods: Sequence[Period] = ()
     whereabouts: Whereabouts | None = None
+    marks: Sequence[Mark] = ()
 
     def method_rows(self) -> dict[str, str]:
         """The settings and the method, as rows from which the calculation can be repeated."""
@@ -79,6 +81,7 @@ class Case:
             ).load_curve
         return {
             "fldf": fldf_chart({self.name: assessment}, assessment),
+            "timeline": timeline_chart(self.periods, criteria.critical_damage, self.marks),
             "projection": projection_chart(assessment),
             "matrix": rainflow_matrix(cycles),
             "amplitudes": damage_by_amplitude(cycles, summary.model.shares(cycles)),

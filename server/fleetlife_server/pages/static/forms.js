@@ -117,10 +117,11 @@ document.addEventListener("submit", async (event) => {
   form.ariaBusy = "false";
 });
 
-function openDialog({ dialog: id, url, subject, fixed = "{}" }) {
+function openDialog({ dialog: id, url, subject, fixed = "{}", values = "{}" }) {
   const dialog = document.getElementById(id);
   const form = dialog.querySelector("form");
   form.reset();
+  for (const [name, value] of Object.entries(JSON.parse(values))) form.elements[name].value = value;
   Object.assign(form.dataset, { url, fixed });
   dialog.querySelector(".subject").textContent = subject;
   dialog.querySelector(".problem").textContent = "";

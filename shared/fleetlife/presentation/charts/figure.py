@@ -7,6 +7,7 @@ fills in, so one figure serves light, dark and paper.
 import html
 import math
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,17 @@ def axis(title: str, **options: Any) -> Part:
         "separatethousands": True,
         **options,
     }
+
+
+def date_axis(**options: Any) -> Part:
+    """A calendar in UTC. Months take two lines, which fit a phone."""
+    months = [{"dtickrange": ["M1", None], "value": "%b<br>%Y"}]
+    return axis("Date, UTC", type="date", tickangle=0, nticks=6, tickformatstops=months, **options)
+
+
+def plotted_time(moment: datetime) -> str:
+    """A moment as a `date_axis` takes it."""
+    return f"{moment:%Y-%m-%d %H:%M:%S}"
 
 
 def log_axis(title: str, low: float, high: float) -> Part:

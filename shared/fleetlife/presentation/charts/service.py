@@ -15,19 +15,18 @@ from fleetlife.presentation.charts.figure import (
     Part,
     axis,
     band,
+    date_axis,
     figure,
     level,
     line,
     note,
+    plotted_time,
     points,
 )
 
 _BAND = "5 to 95 %"
 _QUANTILES = (0.05, 0.5, 0.95)
 _PAST_THE_MEDIAN = 1.15
-# Months on two lines, which fit a phone. Plotly already writes days and hours so.
-_DATE_TICKS = [{"dtickrange": ["M1", None], "value": "%b<br>%Y"}]
-
 _MOST_POINTS = 2000
 
 
@@ -44,20 +43,20 @@ def history_chart(history: Sequence[DamagePoint]) -> Figure | None:
     if len(history) < 2:
         return None
     moments, weak, median, strong = zip(*history, strict=True)
-    times = [f"{moment:%Y-%m-%d %H:%M:%S}" for moment in moments]
+    times = [plotted_time(moment) for moment in moments]
     hover = "%{x|%-d %b %Y, %H:%M}<br>Median damage %{y:.3r}"
     return figure(
         [
             line(times, median, hover, name="Median"),
             band((times, weak), (times, strong), name=_BAND),
         ],
-        axis("Date, UTC", type="date", tickangle=0, nticks=6, tickformatstops=_DATE_TICKS),
+        date_axis(),
         axis("Damage sum", rangemode="tozero"),
     )
 
 
 def projection_chart(assessment: Assessment) -> Figure | None:
-    """Damage against service at its mean rate so far, on to where the median part fails."""
+    """Damage against service at its present rate, on to where the median part fails."""
     unit = assessment.safety.unit if assessment.safety.l_g else "hours"
     critical, used = assessment.method.critical_damage, getattr(assessment.usage, unit)
     indices = [int(np.abs(np.array(assessment.probabilities) - p).argmin()) for p in _QUANTILES]
