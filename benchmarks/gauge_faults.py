@@ -14,41 +14,48 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support.gauge_faults import HIDING, INVENTING, faults_in, healthy_drive, trial
 
 DRIVES_AN_HOUR = 6
+COLUMNS = ("Speed, 100 Hz and up", "Speed, 25 or 50 Hz", "No speed")
+# Low rates are the hardest to judge, and high ones take most of the time.
+HEALTHY_RATES_HZ = (25, 50, 100) * 12 + (200,) * 7 + (400,) * 5 + (1000, 2000)
 
 
 def detection(seeds):
-    columns = ("Speed, 100 Hz and up", "Speed, 25 or 50 Hz", "No speed")
-    print(f"| Fault | {' | '.join(columns)} | Found, yet reliable |\n|---|{'---:|' * 4}")
+    tried, found, unearned = Counter(), Counter(), Counter()
+    for seed in range(seeds):
+        healthy = healthy_drive(seed)
+        column = COLUMNS[2 if healthy.speed_kmh is None else int(healthy.rate_hz < 100)]
+        for fault in HIDING + INVENTING:
+            if outcome := trial(fault, healthy, seed):
+                tried[fault, column] += 1
+                found[fault, column] += outcome.found
+                unearned[fault] += outcome.found and outcome.says_reliable(shortfall=1.1)
+        if seed % 10 == 0:
+            print(f"{seed} of {seeds} drives ...", file=sys.stderr)
+
+    print(f"| Fault | {' | '.join(COLUMNS)} | Found, yet reliable |\n|---|{'---:|' * 4}")
     for fault in HIDING + INVENTING:
-        tried, found, unearned = Counter(), Counter(), 0
-        for seed in range(seeds):
-            if outcome := trial(fault, seed):
-                drive = outcome.drive
-                column = 2 if drive.speed_kmh is None else int(drive.rate_hz < 100)
-                tried[column] += 1
-                found[column] += outcome.found
-                unearned += outcome.found and outcome.says_reliable(shortfall=1.1)
-        cells = (f"{found[column]} of {tried[column]}" for column in range(len(columns)))
-        print(
-            f"| {fault.__name__.replace('_', ' ')} | {' | '.join(cells)} | {unearned} |", flush=True
-        )
+        cells = (f"{found[fault, column]} of {tried[fault, column]}" for column in COLUMNS)
+        name = fault.__name__.replace("_", " ")
+        print(f"| {name} | {' | '.join(cells)} | {unearned[fault]} |", flush=True)
 
 
 def false_faults(hours):
     raised = 0
     for seed in range(hours * DRIVES_AN_HOUR):
-        summary = healthy_drive(seed).summary()
+        summary = healthy_drive(
+            seed, rate_hz=HEALTHY_RATES_HZ[seed % len(HEALTHY_RATES_HZ)]
+        ).summary()
         if faults := faults_in(summary) | ({"blind time"} if summary.usage.blind_s else set()):
             raised += 1
             print(f"seed {seed}: {', '.join(faults)}", flush=True)
-        if seed % (100 * DRIVES_AN_HOUR) == 0:
+        if seed % (50 * DRIVES_AN_HOUR) == 0:
             print(f"{seed // DRIVES_AN_HOUR} of {hours} hours ...", file=sys.stderr)
     print(f"{raised} false faults in {hours} healthy hours")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=300, help="drives for each kind of fault")
+    parser.add_argument("--seeds", type=int, default=100, help="drives for each kind of fault")
     parser.add_argument("--hours", type=int, default=1000, help="healthy hours")
     options = parser.parse_args()
     detection(options.seeds)

@@ -1,6 +1,7 @@
 """Simulated healthy drives, and the faults of a gauge to put into them. A seed gives both."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class SimulatedDrive:
     @property
     def time_s(self):
         return np.arange(len(self.stress)) / self.rate_hz
+
+    @cached_property
+    def as_counted(self):
+        return self.summary()
 
     def reading(self, stress):
         """This drive with another signal, through the same converter."""
@@ -280,10 +285,10 @@ class Trial:
         return life_status(self.summary, criteria, Operation()).reliable is True
 
 
-def trial(fault, seed, **options):
-    """A fault in a drive, or None if it changes the counted life by less than half."""
-    healthy, drive, keys = faulty_drive(fault, seed, **options)
-    summary, truth = drive.summary(**keys), healthy.summary()
+def trial(fault, healthy, seed):
+    """A fault in a healthy drive, or None if it changes the counted life by less than half."""
+    drive, keys = fault(np.random.default_rng([seed, 2]), healthy)
+    summary, truth = drive.summary(**keys), healthy.as_counted
     true, counted = truth.damage[4], summary.damage[4]
     effect = "hide" if fault in HIDING else "invent"
     if (true < 1.5 * counted) if effect == "hide" else (counted < 1.5 * true):

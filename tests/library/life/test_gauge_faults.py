@@ -11,7 +11,7 @@ from fleetlife.life.warnings import placeholder_warnings
 from fleetlife.settings.operation import Operation
 from fleetlife.signal.road import simulated_drive
 from support import plain
-from support.gauge_faults import HIDING, INVENTING, SimulatedDrive, trial
+from support.gauge_faults import HIDING, INVENTING, SimulatedDrive, healthy_drive, trial
 from support.gauges import write_vehicle
 from support.methods import weld_class
 from support.spots import WELD, summarise, weld_spot
@@ -74,10 +74,15 @@ def test_a_lying_gauge_gives_no_verdict_and_says_why_unless_the_spot_is_short_an
     assert judged(summary, 1e6)[0].reliable is (False if safety.l_g else None)
 
 
-@pytest.mark.parametrize("fault", HIDING + INVENTING)
-def test_a_fault_that_matters_is_found_and_earns_no_reliable(fault):
+@pytest.fixture(scope="module")
+def healthy_drives():
     rates_hz = [100, 200, 400, 1000] * 3
-    trials = [trial(fault, seed, rate_hz=hz, speed=True) for seed, hz in enumerate(rates_hz)]
+    return [healthy_drive(seed, rate_hz=hz, speed=True) for seed, hz in enumerate(rates_hz)]
+
+
+@pytest.mark.parametrize("fault", HIDING + INVENTING)
+def test_a_fault_that_matters_is_found_and_earns_no_reliable(fault, healthy_drives):
+    trials = [trial(fault, healthy, seed) for seed, healthy in enumerate(healthy_drives)]
     trials = [one for one in trials if one]
 
     assert len(trials) >= 3

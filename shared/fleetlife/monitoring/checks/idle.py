@@ -27,7 +27,7 @@ _TONE_BINS, _TONE_SHARE, _TONE_STEADY = 4, 0.995, 1.02
 _TAPER = np.hanning(FRAME_SAMPLES + 1)[:-1]
 
 # In units of the gauge's noise range.
-_SMALL_DEVIATION, _WHITE_DEVIATION, _LARGEST_HUM_DEVIATION = 3.0, 6.0, 20.0
+_SMALL_DEVIATION, _LARGEST_HUM_DEVIATION = 3.0, 20.0
 # A spot whose noise range is set lower says that so small a signal is load, whatever its shape.
 _NOISY_RANGE_MPA = 5.0
 
@@ -104,10 +104,9 @@ class IdleFrames(Struct):
 
 
 def is_no_rig(batch: FrameBatch, setup: GaugeSetup) -> Flags:
-    """Which frames, if idle, are too small for a rig's load, or are small white noise or hum."""
+    """Which frames, if idle, are too small for a rig's load, or have the mains' frequency."""
     variance, steps = batch.frames.variance, batch.frames.mean_square_step
     no_rig: Flags = variance < (_SMALL_DEVIATION * setup.noise_mpa) ** 2
-    no_rig |= (variance < (_WHITE_DEVIATION * setup.noise_mpa) ** 2) & (steps > 1.5 * variance)
     for mains_hz in _MAINS_HZ:
         of_mains = 2 * (1 - math.cos(2 * math.pi * mains_hz / batch.rate_hz)) * variance
         no_rig |= np.abs(steps - of_mains) < of_mains / 10
