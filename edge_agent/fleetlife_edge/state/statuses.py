@@ -15,6 +15,7 @@ from fleetlife.errors import InputError
 from fleetlife.material.model import DamageModel
 from fleetlife.protocol.messages import Digests, Report, Statuses, Terms
 from fleetlife.protocol.ranges import Range, gaps
+from fleetlife.protocol.rules import grouped_terms
 from fleetlife.settings.vehicle import Vehicle
 from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack, unpack
@@ -72,23 +73,21 @@ class ServerStatuses:
         self._outbox = outbox
         self._models = models
         operation = vehicle.operation.model_dump_json()
-        self._settings = {
-            name: crc32((spot.criteria().model_dump_json() + operation).encode())
-            for name, spot in vehicle.spots.items()
+        own = {
+            name: (each.model_dump_json(), each.model_dump(mode="json")["prior_use"], None)
+            for name, each in ((name, spot.criteria()) for name, spot in vehicle.spots.items())
         }
-        self._stored = self._records.get(STATUSES, _Stored)
-        self._terms_digest, self._terms = self._records.get(TERMS, tuple[int, list[Terms]]) or (
-            0,
-            [],
-        )
-        if self._stored and self._stored.digests.terms != self._terms_digest:
-            self._stored = None
+        self._settings = {name: crc32((own[name][0] + operation).encode()) for name in own}
+        stored = self._records.get(STATUSES, _Stored)
+        terms = self._records.get(TERMS, tuple[int, list[Terms]])
+        self._stored = stored if stored and terms and stored.digests.terms == terms[0] else None
+        self._terms_digest, self._terms = terms if terms and self._stored else grouped_terms(own)
 
     def wanted(self) -> Digests | None:
         """What a message says to ask for statuses, or None while the backlog is too long."""
         if len(self._outbox.waiting(LONGEST_BACKLOG + 1)) > LONGEST_BACKLOG:
             return None
-        return self._stored.digests if self._stored else Digests(0, 0)
+        return self._stored.digests if self._stored else Digests(0, self._terms_digest)
 
     def take(self, statuses: Statuses, received: Sequence[Range], at_us: int, beyond: int) -> None:
         """Keep statuses that include the `received` messages, of those numbered below `beyond`."""
@@ -105,7 +104,8 @@ class ServerStatuses:
             return
         if terms is not None:
             self._terms_digest, self._terms = digests.terms, terms
-            self._records.put(TERMS, (digests.terms, terms))
+        if terms is not None or known is None:
+            self._records.put(TERMS, (self._terms_digest, self._terms))
         complete = not any(gaps(gap, held) for gap in lacking)
         stored = _Stored(digests, briefs, at_us, self._settings, complete, beyond, since={})
         self._store(stored, filter(None, (self._outbox.get(first) for first, _ in held)))

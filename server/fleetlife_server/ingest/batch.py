@@ -138,11 +138,11 @@ class _Batch:
             assert sender.known
             vehicle = self._transaction.vehicles[sender.vehicle]
             held, renamed = vehicle.spots, vehicle.renamed_spots
-            names = self._loggers.of(sender.vehicle)[sender.logger].spots or held
+            names = self._loggers.of(sender.vehicle)[sender.logger].spots or [*held, *renamed]
             spots = {
-                name: (spot, status)
+                name: (spot, statuses[spot.id])
                 for name in names
-                if (spot := held.get(renamed.get(name, name))) and (status := statuses.get(spot.id))
+                if (spot := held.get(renamed.get(name, name)))
             }
             self.answers[index] = sender, with_statuses(answer, spots, sender.known)
 

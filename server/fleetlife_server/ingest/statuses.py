@@ -4,8 +4,7 @@ A logger says by two digests what it has, and is sent only what has changed.
 """
 
 import json
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from zlib import crc32
 
 from msgspec.structs import replace
@@ -14,17 +13,17 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.life.brief import LifeBrief
 from fleetlife.life.status import LifeStatus
 from fleetlife.protocol.messages import REQUIREMENT_KEYS, Answer, Digests, Statuses, Terms
+from fleetlife.protocol.rules import grouped_terms
 from fleetlife.protocol.wire import MAX_PAYLOAD_BYTES, encode
 from fleetlife_server.ledger.rows import StoredSpot
 
 
 def with_statuses(
-    answer: Answer, spots: Mapping[str, tuple[StoredSpot, LifeStatus]], known: Digests
+    answer: Answer, spots: Mapping[str, tuple[StoredSpot, LifeStatus | None]], known: Digests
 ) -> Answer:
     """The answer with the statuses of some spots, each under the name that the logger uses."""
-    briefs = {name: LifeBrief.of(status).pack() for name, (_, status) in sorted(spots.items())}
-    terms = list(_terms({name: spots[name][0] for name in briefs}))
-    terms_digest = crc32(encode(terms))
+    briefs = {name: LifeBrief.of(status).pack() for name, (_, status) in spots.items() if status}
+    terms_digest, terms = grouped_terms({name: _terms(spot) for name, (spot, _) in spots.items()})
     digests = Digests(crc32(encode(briefs), terms_digest), terms_digest)
     if digests == known:
         return replace(answer, statuses=Statuses(digests))
@@ -36,13 +35,13 @@ def with_statuses(
     return answer
 
 
-def _terms(spots: Mapping[str, StoredSpot]) -> Iterator[Terms]:
-    alike = defaultdict(list)
-    for name, spot in spots.items():
-        alike[spot.criteria, spot.current.prior_use, spot.current.started_s].append(name)
-    for (criteria, prior_use, started_s), names in alike.items():
-        started_us = None if started_s is None else round(started_s * US_PER_S)
-        yield Terms(names, criteria, prior_use, started_us)
+def _terms(spot: StoredSpot) -> tuple[str, str | None, int | None]:
+    life = spot.current
+    return (
+        spot.criteria,
+        life.prior_use,
+        round(life.started_s * US_PER_S) if life.started_s else None,
+    )
 
 
 def _without_curves(terms: list[Terms]) -> list[Terms]:

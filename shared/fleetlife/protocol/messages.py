@@ -207,7 +207,7 @@ class Remark(Message, frozen=True):
 
 
 class Digests(Message, frozen=True):
-    """Names some statuses, and their terms alone. A logger that has none says 0 for both."""
+    """Names some statuses, and their terms alone. A logger may say 0 for what it lacks."""
 
     statuses: Number
     terms: Number

@@ -1,10 +1,14 @@
-"""The decisions that make each span count once, whatever the order of arrival."""
+"""What both ends must decide alike: above all, that each span counts once in any order."""
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from zlib import crc32
+
+from msgspec import msgpack
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Dating, Fate, Remark, Report
+from fleetlife.protocol.messages import Dating, Fate, Remark, Report, Terms
 from fleetlife.protocol.ranges import Range, covered, gaps, newest, union
 
 STORED_RANGES = 1024
@@ -113,6 +117,20 @@ def never_received(received: Sequence[Range], by_others: Iterable[Range]) -> lis
         return []
     first, beyond = received[0][0], received[-1][1]
     return gaps((0, first), by_others) + gaps((first, beyond), received)
+
+
+def grouped_terms(
+    spots: Mapping[str, tuple[str, str | None, int | None]],
+) -> tuple[int, list[Terms]]:
+    """The digest and the terms of spots that each have their criteria, prior use and start.
+
+    A logger works them out from its own settings too, so that it is not sent back what it said.
+    """
+    alike = defaultdict(list)
+    for name in sorted(spots):
+        alike[spots[name]].append(name)
+    terms = [Terms(names, *shared) for shared, names in alike.items()]
+    return crc32(msgpack.encode(terms)), terms
 
 
 def _in_succession(one: DriveTime, other: DriveTime) -> bool:

@@ -278,6 +278,20 @@ def test_only_what_has_changed_is_sent_and_the_age_is_that_of_the_last_answer(an
     assert bus.life.server.at_us == sent[-1].now_us
 
 
+@pytest.mark.parametrize(
+    "spot", [{}, {"prior_use": "1 h", "curve": weld_class("IIW", "90"), "gate": "2 MPa"}]
+)
+def test_a_logger_is_not_sent_back_the_criteria_that_it_has_announced(answers, spot):
+    bus = Bus(online=False, spot=spot)
+    sent = answers(bus)
+    bus.connect()
+    bus.drive(100)
+    bus.restart(spot=spot)
+
+    assert bus.life.server and not any(each.statuses and each.statuses.terms for each in sent)
+    bus.assert_agrees()
+
+
 def test_a_server_that_stops_sending_statuses_costs_no_damage(answers):
     bus = Bus(keep_acknowledged="1 s")
     bus.patch(prior_use="1 h")
