@@ -4,7 +4,7 @@ import itertools
 from functools import cache
 
 from fleetlife.blocks import US_PER_S
-from fleetlife.protocol.messages import Dating, Drive, Report, SpotPart
+from fleetlife.protocol.messages import Dating, Digests, Drive, Report, SpotPart
 from fleetlife.protocol.wire import Sender, encode_up
 from fleetlife.signal.road import Road
 from fleetlife.summary.codec import pack
@@ -71,6 +71,7 @@ class Fleet:
         return self._message(vehicle, report)
 
     def _message(self, vehicle, body):
-        sender = Sender(self.name(vehicle), "logger", next(self._tickets))
+        # It asks for its statuses, and gets their terms each time: a little more than is usual.
+        sender = Sender(self.name(vehicle), "logger", next(self._tickets), Digests(0, 0))
         (packet,) = encode_up(sender, body)
         return sender.ticket, packet
