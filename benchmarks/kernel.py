@@ -20,10 +20,13 @@ import openrainflow
 import rainflow
 import rfcnt
 import typhoon
+from kernel_methods import METHODS, WELD
 from pylife.stress.rainflow import FourPointDetector, LoopValueRecorder
 
 from fleetlife import SpotMonitor
-from fleetlife.counting import native
+from fleetlife.counting import Spectrum, close_cycles, native
+from fleetlife.material.bisection import bisect
+from fleetlife.material.model import damage_model
 from fleetlife.settings.table import validate
 from fleetlife.settings.vehicle import Spot
 from fleetlife.signal.road import simulated_drive
@@ -33,7 +36,7 @@ ROUNDS = 20
 RUNS_IN_A_ROW = 3
 SECONDS_EACH = 2.0
 CLASSES = 64
-WELD = {"kind": "basquin", "sigma_f": "787.34 MPa", "b": -0.22921, "s_n": 0.213}
+LIFE_H = 10_000
 GAUGE = {"channel": "gauge", "unit": "MPa"}
 SPOT = validate(Spot, GAUGE | {"curve": WELD})
 
@@ -84,16 +87,20 @@ def streaming_typhoon(signal):
     return run
 
 
-def least_times(runs):
+def cpu_time(run):
+    start = time.process_time()
+    run()
+    return time.process_time() - start
+
+
+def least_times(runs, rounds=ROUNDS):
     times = {name: [] for name in runs}
     for run in runs.values():
         run()
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for name, run in runs.items():
             for _ in range(RUNS_IN_A_ROW * (sum(times[name]) < SECONDS_EACH)):
-                start = time.process_time()
-                run()
-                times[name].append(time.process_time() - start)
+                times[name].append(cpu_time(run))
     return {name: min(taken) for name, taken in times.items()}
 
 
@@ -125,29 +132,33 @@ def streamed(signal):
     return {"typhoon-rainflow, streaming": streaming_typhoon(signal)}, mine
 
 
-def other_methods():
-    road = signals()["road"]
-    knee = WELD | {"knee_cycles": 1e7, "below_knee": "haibach"}
-    weld_class = {"kind": "weld-class", "code": "EN 1993-1-9", "class": "71"}
-    methods = {
-        "the default rules": {"curve": WELD},
-        "class 71 of EN 1993-1-9": {"curve": weld_class},
-        "class C of BS 7608": {"curve": weld_class | {"code": "BS 7608", "class": "C"}},
-        "Goodman": {"mean_stress": "goodman", "curve": WELD | {"ultimate_strength": "520 MPa"}},
-        "a knee, no mean-stress rule": {"mean_stress": "none", "curve": knee},
-        "a knee and Morrow": {"curve": knee},
-        "a cut-off and Morrow": {"curve": knee | {"below_knee": "ignore"}},
-        "a gate": {"curve": WELD, "gate": "1 MPa"},
-        "SWT": {"curve": WELD, "mean_stress": "swt"},
-    }
-    methods["a knee and Morrow, at ten times the stress"] = {"curve": knee, "stress_factor": 10}
-    runs = {
-        name: ours([road], native.PATHS[0], validate(Spot, GAUGE | keys))
-        for name, keys in methods.items()
-    }
-    print()
-    for name, taken in least_times(runs).items():
-        print(f"The road with {name}: {len(road) / taken / 1e6:.0f}")
+def stress_factor_for_life(keys, road):
+    """The factor on the road that gives a method a median life of LIFE_H."""
+    cycles = Spectrum.of(close_cycles(road)[0]).cycles()
+    median = damage_model(validate(Spot, GAUGE | keys)).at(np.array([0.5]))
+    log_factor = bisect(
+        lambda x: median.damage_of(cycles.scaled(2**x))[0] > 1 / LIFE_H, -5, 10, 0.01
+    )
+    return 2**log_factor
+
+
+def every_method():
+    road, paths = signals()["road"], native.PATHS[:-1]
+    theirs = peers(road)
+    times = least_times(theirs, rounds=2)
+    peer = min(times, key=times.get)
+    usual = "avx2" if "avx2" in paths else paths[0]
+    columns = [*paths, f"{usual}, for a life of {LIFE_H:,} h", "The first hour, ms"]
+    print(f"\n| The road, against {peer} | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
+    for name, keys in METHODS.items():
+        spot = validate(Spot, GAUGE | keys)
+        harsh = validate(Spot, GAUGE | keys | {"stress_factor": stress_factor_for_life(keys, road)})
+        mine = {path: ours([road], path, spot) for path in paths}
+        mine["harsh"] = ours([road], usual, harsh)
+        first_ms = 1e3 * cpu_time(mine[usual])
+        times = least_times({peer: theirs[peer]} | mine, rounds=ROUNDS // 2)
+        ratios = " | ".join(f"{times[peer] / times[column]:.1f}×" for column in mine)
+        print(f"| {name} | {ratios} | {first_ms:.0f} |", flush=True)
 
 
 def growth():
@@ -177,6 +188,6 @@ if __name__ == "__main__":
     print("Million samples a second, and the ratio to the fastest peer")
     compare("All at once", whole)
     compare(f"{RATE_HZ} samples at a time", streamed)
-    other_methods()
+    every_method()
     growth()
     start_up()

@@ -104,6 +104,33 @@ METHODS = {
     "neuber-energy": {"curve": MANSON_COFFIN | CYCLIC, "hypothesis": "energy", **NEUBER},
 }
 
+_LIMITED = {"below_knee": "ignore", "fatigue_limit": "16 MPa"}
+_YIELDING = MANSON_COFFIN | CYCLIC | STRENGTHS
+# The methods that are counted by a table, and harder cases for it.
+TABULATED = {
+    **{
+        name: METHODS[name]
+        for name in METHODS
+        if name.startswith(
+            ("gerber", "swt", "energy", "conf", "pred", "thresh", "manson", "neuber")
+        )
+    },
+    "swt-knee": {"curve": KNEED | {"m2": 40, "omit_below": "50 %"}, "mean_stress": "swt"},
+    "swt-gate": {"curve": WELD, "mean_stress": "swt", "gate": "3 MPa", "quantile_step": "0.5 %"},
+    "swt-energy": {"curve": WELD | {"c": -0.6}, "mean_stress": "swt", "hypothesis": "energy"},
+    "gerber-points": {"curve": POINTS | STRENGTHS, "mean_stress": "gerber"},
+    "limits-cut-off": {"curve": TESTED_WELD | _LIMITED, "scatter": "prediction"},
+    "manson-coffin-swt": {"curve": MANSON_COFFIN, "mean_stress": "swt", **STEEL},
+    "neuber-none": {"curve": _YIELDING, "mean_stress": "none", **NEUBER},
+    "neuber-gerber-energy": {
+        "curve": _YIELDING,
+        "mean_stress": "gerber",
+        "hypothesis": "energy",
+        **NEUBER,
+    },
+    "neuber-swt-strain": {"curve": STRAIN | CYCLIC | STRENGTHS, "mean_stress": "swt", **NEUBER},
+}
+
 BUS = {"average_speed": "20 km/h", "duty": "10 h/day"}
 
 

@@ -3,6 +3,7 @@
 Start with `rainflow.py`, the counting rule. `scan.py` is the one pass that a monitor makes over its
 readings: it gives their cycles, their `spectrum` and the statistics of their `frames`. Each of
 these is written twice, in NumPy and in the C kernel (`c/scan.h`); `native.py` chooses.
+The kernel also gathers their damage: by a series where it is a `power_law`, or else by `tiles`.
 """
 
 from fleetlife.counting.rainflow import (

@@ -12,7 +12,7 @@ from fleetlife.arrays import Floats
 NUMPY: Final = "numpy"
 
 # As in c/scan.h. A kernel left over from other sources would be misread, and so counts as none.
-_REVISION = 3
+_REVISION = 4
 
 try:
     from fleetlife.counting import _kernel as kernel

@@ -30,9 +30,9 @@ from fleetlife.counting.scan import SERIES_TERMS, SeriesRange
 
 _WIDEST_VECTOR = 8
 _TOLERANCE = 1e-11
-_CENTRE_STEP = 1 / 8
-# The steepest slope for which `NEAR_THE_CENTRE` in c/series.h holds.
-_STEEPEST_SERIES = 64
+_CENTRE_STEP = 1 / 64
+# The steepest slope for which the kernel's powers are accurate.
+_STEEPEST_SERIES = 200
 
 
 class Bend(NamedTuple):

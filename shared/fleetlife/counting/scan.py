@@ -10,10 +10,12 @@ from fleetlife.counting import native
 from fleetlife.counting.frames import FrameTable, Lead, measure_frames
 from fleetlife.counting.rainflow import Cycles, close_cycles
 from fleetlife.counting.spectrum import Spectrum
+from fleetlife.counting.tiles import DamageTable
 
 SERIES_TERMS = 12
 _SETTINGS = struct.Struct("18d")
 _LEAD = struct.Struct("6d")
+_NO_TABLE = np.empty(0)
 
 
 class Scaling(NamedTuple):
@@ -62,32 +64,42 @@ class SignalEnd(NamedTuple):
 class Scan(NamedTuple):
     """The result of a scan.
 
-    `spectrum` holds every closed cycle. Past the gate, `power_sums` or `other_cycles` does too.
-    `holds` is as `measure_frames` gives it.
+    `spectrum` holds every closed cycle. Past the gate, `sums` or `other_cycles` does too. `sums`
+    are those of the series or, with a table, one for each quantile. `holds` is as `measure_frames`
+    gives it.
     """
 
     frames: FrameTable
     holds: Floats
     spectrum: Spectrum
-    power_sums: Floats
+    sums: Floats
     other_cycles: Cycles
     end: SignalEnd
 
 
-def scan(readings: Floats, scaling: Scaling, after: SignalEnd, series: SeriesRange) -> Scan:
-    """Count the valid readings of a signal that follows on from `after`."""
+def scan(
+    readings: Floats,
+    scaling: Scaling,
+    after: SignalEnd,
+    series: SeriesRange,
+    table: DamageTable | None = None,
+) -> Scan:
+    """Count the valid readings of a signal that follows on from `after`.
+
+    A table goes only with a series that gathers no cycle.
+    """
     if native.path == native.NUMPY:
         return _scan_in_numpy(readings, scaling, after)
     numbers = _SETTINGS.pack(*scaling, *after.lead, *series)
     settings = numbers + native.power_tables(series.exponent) + after.residue.tobytes()
-    frames, holds, lead, keys, cells, power_sums, amplitudes, means, residue = native.kernel.scan(
-        native.path, native.contiguous(readings), settings
+    frames, holds, lead, keys, cells, sums, amplitudes, means, residue = native.kernel.scan(
+        native.path, native.contiguous(readings), settings, table.packed if table else _NO_TABLE
     )
     return Scan(
         FrameTable.from_bytes(frames),
         np.frombuffer(holds).reshape(-1, 4),
         Spectrum(np.frombuffer(keys, np.int64), np.frombuffer(cells).reshape(-1, 4)),
-        np.frombuffer(power_sums),
+        np.frombuffer(sums, count=table.quantiles if table else SERIES_TERMS),
         Cycles.from_bytes(amplitudes, means),
         SignalEnd(Lead._make(_LEAD.unpack(lead)), np.frombuffer(residue)),
     )
@@ -98,4 +110,4 @@ def _scan_in_numpy(readings: Floats, scaling: Scaling, after: SignalEnd) -> Scan
     frames, holds, lead = measure_frames(stress, after.lead)
     cycles, residue = close_cycles(np.concatenate([after.residue, stress]))
     end = SignalEnd(lead, residue)
-    return Scan(frames, holds, Spectrum.of(cycles), np.zeros(SERIES_TERMS), cycles, end)
+    return Scan(frames, holds, Spectrum.of(cycles), np.empty(0), cycles, end)

@@ -89,7 +89,9 @@ class MansonCoffinFamily:
             target = target + np.log10(local.equivalent_mpa) + log_ratio
             log_ratio = np.zeros(1)
 
-        log_reversals = np.zeros((len(target), len(self.sigma_f_mpa)))
+        # The life on the elastic line alone is too short, and for most cycles only just.
+        on_the_line = self._elastic.log_reversals(target / 2 if self._swt else target + log_ratio)
+        log_reversals = np.clip(on_the_line, *_LOG_LIVES)
         for _ in range(_MOST_NEWTON_STEPS):
             stress, stress_slope = self._elastic.log_level(log_reversals)
             plastic, plastic_slope = self._plastic.log_level(log_reversals)

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fleetlife.arrays import Floats
+from fleetlife.material.neuber import Neuber
 from fleetlife.settings.criteria import MeanStressRule
+
+LEAST_MPA = 1e-30
 
 
 class LocalCycles(NamedTuple):
@@ -19,6 +22,24 @@ class LocalCycles(NamedTuple):
     mean_mpa: Floats
     strain_mpa: Floats
     equivalent_mpa: Floats
+
+
+class LocalRules(NamedTuple):
+    """What turns counted cycles into local ones. `strength_mpa` is the mean-stress rule's."""
+
+    neuber: Neuber | None
+    mean_stress: MeanStressRule
+    strength_mpa: Floats | float
+    ultimate_mpa: float
+
+    def local_cycles(self, amplitude_mpa: Floats, mean_mpa: Floats) -> LocalCycles:
+        amplitude = strain = np.maximum(amplitude_mpa, LEAST_MPA)[:, None]
+        mean = mean_mpa[:, None]
+        if self.neuber:
+            amplitude, mean, strain = self.neuber.correct(amplitude, mean)
+        with np.errstate(divide="ignore"):
+            equivalent = equivalent_amplitude(self.mean_stress, amplitude, mean, self.strength_mpa)
+        return LocalCycles(amplitude, mean, strain, equivalent)
 
 
 def equivalent_amplitude(

@@ -21,10 +21,11 @@ from fleetlife.material.fatigue_limit import reaches_limit
 from fleetlife.material.gate import passing
 from fleetlife.material.hypotheses import DamageSums, Energy, Miner
 from fleetlife.material.manson_coffin import MansonCoffinCurve
-from fleetlife.material.mean_stress import LocalCycles, equivalent_amplitude
+from fleetlife.material.mean_stress import LEAST_MPA, LocalCycles, LocalRules
 from fleetlife.material.neuber import Neuber
 from fleetlife.material.quantiles import Quantiles, probability_grid
 from fleetlife.material.regression import FatigueTests
+from fleetlife.material.tabulation import Tabulation
 from fleetlife.material.threshold import ThresholdCurve
 from fleetlife.material.woehler import WoehlerCurve, WoehlerFamily
 from fleetlife.settings.criteria import Criteria, MeanStressRule
@@ -34,11 +35,11 @@ _CELLS_AT_ONCE = 50_000
 _FEWEST_FOR_ONE_POWER = 200
 # The slopes for which the kernel's powers are accurate.
 _GENTLEST, _STEEPEST = 0.5, 100
-_LEAST_MPA = 1e-30
 _MOST_MPA = 1e30
 # The middles of sixteen equal slices of -1 to 1.
 _SLICES = np.arange(-15, 16, 2) / 16
 _NOT_IN_THE_SUMS = {"required_life", "allowed_probability", "prior_use", "critical_damage"}
+_IN_A_TABLE = set(Criteria.model_fields) - _NOT_IN_THE_SUMS - {"stress_factor", "gate", "residue"}
 
 
 class DamageModel:
@@ -57,8 +58,9 @@ class DamageModel:
             "swt" if criteria.curve.kind == "threshold" else criteria.mean_stress
         )
         self._ultimate_mpa = criteria.curve.ultimate_strength or math.inf
-        self._strength_mpa = self._strength_of_rule()
-        self._neuber = _neuber(criteria)
+        self._rules = LocalRules(
+            _neuber(criteria), self.mean_stress, self._strength_of_rule(), self._ultimate_mpa
+        )
         self._hypothesis = (
             _energy(criteria, curve, quantiles)
             if criteria.hypothesis == "energy"
@@ -98,6 +100,22 @@ class DamageModel:
         total = family.summed_damage(level_mpa[damaging], cycles.count[damaging])
         return DamageSums(total) + self._direct_sums(cycles[~survived])
 
+    def closed_sums(self, cycles: Cycles) -> DamageSums:
+        """Sum the damage of cycles that a signal has closed, just as the kernel would.
+
+        That is within 0.1 % of `sums`. Every closed cycle must come this way, for summaries to add.
+        """
+        if self.tabulation is None or not len(cycles):
+            return self.sums(cycles)
+        if self.gate_mpa:
+            cycles = cycles[passing(cycles, self.gate_mpa)]
+        total, left_out = self.tabulation.total(cycles)
+        largest_mpa = self.no_damage.largest_mpa
+        if len(largest_mpa):
+            largest_mpa = self._direct_sums(_unsurpassed(cycles)).largest_mpa
+        tabulated = DamageSums(total, largest_mpa)
+        return tabulated + self.sums(cycles[left_out]) if left_out.any() else tabulated
+
     def split_at_cut_offs(self, cycles: Cycles, spread_mpa: Floats) -> Cycles:
         """Spread out those of a spectrum's cycles that straddle a gate, cut-off or threshold.
 
@@ -134,13 +152,7 @@ class DamageModel:
 
     def local_cycles(self, cycles: Cycles) -> LocalCycles:
         """The cycles after plasticity and the mean-stress rule."""
-        amplitude = strain = np.maximum(cycles.amplitude, _LEAST_MPA)[:, None]
-        mean = cycles.mean[:, None]
-        if self._neuber:
-            amplitude, mean, strain = self._neuber.correct(amplitude, mean)
-        with np.errstate(divide="ignore"):
-            equivalent = equivalent_amplitude(self.mean_stress, amplitude, mean, self._strength_mpa)
-        return LocalCycles(amplitude, mean, strain, equivalent)
+        return self._rules.local_cycles(cycles.amplitude, cycles.mean)
 
     @property
     def has_cut_off(self) -> bool:
@@ -201,7 +213,7 @@ class DamageModel:
             not isinstance(family, WoehlerFamily)
             or criteria.mean_stress not in ("morrow", "goodman", "soderberg", "none")
             or (criteria.hypothesis, criteria.scatter) != ("miner", "shift")
-            or self._neuber
+            or self._rules.neuber
         ):
             return None
         exponent, sigma_f_mpa = -self.curve.lines[0].b0, family.sigma_f_mpa
@@ -210,12 +222,22 @@ class DamageModel:
         return PowerLaw(
             exponent,
             fatal_mpa=sigma_f_mpa * 0.5 ** (1 / exponent),
-            strength_mpa=np.broadcast_to(self._strength_mpa, sigma_f_mpa.shape).copy(),
+            strength_mpa=np.broadcast_to(self._rules.strength_mpa, sigma_f_mpa.shape).copy(),
             least_mean_mpa=-math.inf if criteria.mean_stress == "morrow" else 0.0,
             ultimate_mpa=self._ultimate_mpa,
             lowest_branch=lowest,
             bend=family.bend,
         )
+
+    @cached_property
+    def tabulation(self) -> Tabulation | None:
+        """The model as a table for the kernel, unless it has a `power_law`, which is exact."""
+        if self.power_law:
+            return None
+        settings = self._criteria.model_dump(mode="json", include=_IN_A_TABLE)
+        deviates = self.quantiles.z.tolist(), (self.quantiles.paired or self.quantiles).z.tolist()
+        name = hashlib.sha256(json.dumps([settings, deviates]).encode()).hexdigest()
+        return Tabulation(name, self._rules, self._hypothesis, len(self.probabilities))
 
     @cached_property
     def _parallel_lines(self) -> WoehlerFamily | None:
@@ -255,7 +277,7 @@ class DamageModel:
         # Under SWT a compressive cycle does no damage.
         idle = equivalent == 0 if self.mean_stress == "swt" else None
         if idle is not None:
-            equivalent = np.where(idle, _LEAST_MPA, equivalent)
+            equivalent = np.where(idle, LEAST_MPA, equivalent)
         with np.errstate(over="ignore"):
             terms, largest_mpa = self._hypothesis.terms(
                 LocalCycles(amplitude, mean, strain, equivalent), broken
@@ -295,6 +317,14 @@ def _model(criteria: Criteria) -> DamageModel:
     curve = fatigue_curve(criteria.curve, modulus_mpa, swt=criteria.mean_stress == "swt")
     probabilities = probability_grid(criteria.quantile_step)
     return DamageModel(criteria, curve, Quantiles.at(probabilities, criteria.scatter))
+
+
+def _unsurpassed(cycles: Cycles) -> Cycles:
+    """The cycles that no other passes in both amplitude and mean. By any rule, one is largest."""
+    order = np.argsort(-cycles.amplitude)
+    mean_mpa = cycles.mean[order]
+    kept = order[np.append(True, mean_mpa[1:] > np.maximum.accumulate(mean_mpa)[:-1])[: len(order)]]
+    return Cycles(cycles.amplitude[kept], cycles.mean[kept], cycles.count[kept])
 
 
 def _neuber(criteria: Criteria) -> Neuber | None:

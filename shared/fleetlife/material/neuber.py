@@ -30,6 +30,12 @@ class Neuber:
         local_mean_mpa = np.sign(mean_mpa) * (extreme_mpa - local_mpa)
         return local_mpa, local_mean_mpa, amplitude_mpa * (amplitude_mpa / local_mpa)
 
+    def elastic_stress(self, local_mpa: float) -> float:
+        """The inverse of `stress`."""
+        log_plastic = math.log(local_mpa / self.cyclic_strength_mpa) / self.cyclic_exponent
+        strain_mpa = local_mpa + self.modulus_mpa * math.exp(min(log_plastic, 100))
+        return math.sqrt(local_mpa * strain_mpa)
+
     def stress(self, elastic_mpa: Floats) -> Floats:
         """Solve `stress * strain = elastic^2 / E`, in logarithms, where it is convex."""
         power = 1 / self.cyclic_exponent

@@ -360,13 +360,15 @@ class PlaceCounter(Struct):
 
     def count(self, readings: Floats) -> tuple[Scan, int]:
         """Count the next stretch. Gives its scan, and how many readings were skipped."""
-        gate_mpa = least_range_mpa(self.model.gate_mpa)
-        series = series_near(self.model.power_law, self._expected_mean_mpa(readings), gate_mpa)
-        found = scan(readings, self.scaling, self._end, series.cycles)
+        model, gate_mpa = self.model, least_range_mpa(self.model.gate_mpa)
+        series = series_near(model.power_law, self._expected_mean_mpa(readings), gate_mpa)
+        table = model.tabulation.table if model.tabulation else None
+        found = scan(readings, self.scaling, self._end, series.cycles, table)
         if len(found.other_cycles):
-            self._add(self.model.sums(found.other_cycles))
-        if found.power_sums[0]:
-            self._add(DamageSums(series.damage_per_sum.dot(found.power_sums)))
+            self._add(model.closed_sums(found.other_cycles))
+        if len(found.sums) and (table or found.sums[0]):
+            total = found.sums if table else series.damage_per_sum.dot(found.sums)
+            self._add(DamageSums(total, model.no_damage.largest_mpa))
         statistics = Statistics.of(sum_frames(found.frames))
         self._end, self._mean_mpa = found.end, statistics.mean_mpa
         self._statistics += statistics

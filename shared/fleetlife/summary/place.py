@@ -85,7 +85,7 @@ class Place(Struct, frozen=True):
         spectrum = None
         if all(part.kept_spectrum is not None for part in parts):
             spectrum = Spectrum.sum([*(part.spectrum for part in parts), Spectrum.unsorted(cycles)])
-        sums = sum((part.sums for part in parts), model.sums(cycles))
+        sums = sum((part.sums for part in parts), model.closed_sums(cycles))
         statistics = reduce(add, (part.statistics for part in parts))
         return cls(sums, spectrum, residue, statistics).bounded(model)
 
@@ -97,7 +97,8 @@ class Place(Struct, frozen=True):
         spectrum = self.kept_spectrum
         if spectrum is not None:
             spectrum += Spectrum.unsorted(early)
-        return Place(self.sums + model.sums(early), spectrum, residue, self.statistics), len(early)
+        sums = self.sums + model.closed_sums(early)
+        return Place(sums, spectrum, residue, self.statistics), len(early)
 
     def recomputed(self, model: DamageModel, factor: float) -> "Place":
         """The count of this signal times a factor, its damage computed from the spectrum."""

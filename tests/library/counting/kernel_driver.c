@@ -1,8 +1,8 @@
 /* Runs the kernel with no Python, for sanitizers and for other processors.
  *
- * Usage: kernel_driver PATH. A request on standard input is a letter and two lists of doubles:
- * 's', readings and Settings, or 'd', cycles and a Law. Each list, there and in the answer, comes
- * after its length. The answer is the lists of the Result, or the damage if there is any.
+ * Usage: kernel_driver PATH. A request on standard input is a letter and lists of doubles:
+ * 's', readings, Settings and a Table, or 'd', cycles and a Law. Each list, there and in the answer,
+ * comes after its length. The answer is the lists of the Result, or the damage if there is any.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -32,7 +32,11 @@ static void answer_scan(Path path, List readings, List given)
 {
     Result result = {0}, closed = {0};
     Settings settings = unpack_settings(given.items, given.length * sizeof(double), &result);
+    List table = read_list();
+    if (!unpack_table(table.items, table.length, &settings.table))
+        exit(4);
     path.scan(readings.items, readings.length, &settings, &result);
+    free(table.items);
     close_signal(readings.items, readings.length, &closed);
     size_t frames = result.lists[FRAMES].length / FRAME_FIGURES;
     uint16_t *signs = malloc(frames * sizeof *signs);

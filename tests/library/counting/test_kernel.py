@@ -14,14 +14,17 @@ import pytest
 
 from fleetlife.counting import Cycles, Spectrum, native
 from fleetlife.counting.frames import Lead, measure_frames, sum_frames
+from fleetlife.counting.power_law import series_near
 from fleetlife.counting.scan import UNSCALED, Scaling, SeriesRange, SignalEnd, scan
 from fleetlife.counting.signs import STAIRCASE, Sieve, sift
 from fleetlife.errors import InputError
+from fleetlife.signal.road import simulated_drive
 from support import plain
-from support.methods import cycles_of, model_of
+from support.methods import TABULATED, cycles_of, model_of
 from support.needs import missing
 from support.signals import awkward_signal, cut_anywhere
 from support.spots import WELD, summarise
+from support.tables import check_against_the_direct_way, wide_signal
 
 KERNEL = Path(native.__file__).parent / "c"
 LISTS = 9
@@ -105,6 +108,12 @@ def check_signals(seeds):
         check_cycles_and_frames(*cut_anywhere(awkward_signal(seed), seed))
         check_damage(awkward_signal(seed), seed)
         check_other_rules(awkward_signal(seed), seed)
+
+
+def check_tables():
+    for name in ("energy", "swt", "swt-gate", "neuber-swt", "neuber-swt-strain", "gerber"):
+        for signal in (wide_signal(0), *map(awkward_signal, range(6))):
+            check_against_the_direct_way(signal, **TABULATED[name])
 
 
 def test_the_kernel_is_loaded():
@@ -205,6 +214,20 @@ def test_cycles_on_both_sides_of_every_knee_agree(seed, counting_path):
     random = np.random.default_rng(seed)
     sizes = np.exp(random.uniform(0, 4, 3000))
     check_other_rules(random.normal(size=3000) * sizes + random.uniform(-300, 300), seed)
+
+
+@pytest.mark.parametrize("rule", ["none", "morrow"])
+@pytest.mark.parametrize("m2", [2, 22, 70, 100])
+def test_any_second_slope_is_gathered_by_the_series(m2, rule, counting_path):
+    keys = {"curve": WELD | {"knee_cycles": 1e7, "m2": m2}, "mean_stress": rule}
+    signal, model = simulated_drive(60, 400), model_of(**keys)
+    size, mean, count = np.array(plain.count(signal.tolist())).T
+    expected = count @ model.family.damage(model.local_cycles(Cycles(size / 2, mean, count)))
+    np.testing.assert_allclose(summarise(signal, **keys).damage, expected, rtol=1e-9)
+
+    if counting_path != native.NUMPY:
+        found = scan(signal, UNSCALED, SignalEnd(), series_near(model.power_law, 0, 0).cycles)
+        assert len(found.other_cycles) < len(count) / 5
 
 
 @pytest.mark.parametrize("share", [1, 1 - 1e-11])
@@ -317,6 +340,7 @@ def sanitized(tmp_path_factory):
 def test_the_kernel_is_clean_under_sanitizers(path, sanitized, monkeypatch):
     with kernel_in([sanitized, path], monkeypatch):
         check_signals(range(80))
+        check_tables()
         test_every_short_length_agrees(path)
         test_a_ring_down_that_one_peak_closes_agrees(path)
 
@@ -328,3 +352,4 @@ def test_the_portable_path_agrees_on_arm(tmp_path, monkeypatch):
         missing("qemu-user is not installed")
     with kernel_in(["qemu-aarch64", program, "portable"], monkeypatch):
         check_signals(range(80))
+        check_tables()

@@ -112,22 +112,34 @@ static PyObject *scan(PyObject *Py_UNUSED(module), PyObject *arguments)
     Path path;
     const char *given;
     Py_ssize_t given_size;
-    PyObject *array;
-    if (!PyArg_ParseTuple(arguments, "O&Oy#", as_path, &path, &array, &given, &given_size))
+    PyObject *array, *table_array;
+    if (!PyArg_ParseTuple(arguments, "O&Oy#O", as_path, &path, &array, &given, &given_size,
+                          &table_array))
         return NULL;
-    if ((size_t)given_size < sizeof(Settings))
+    if ((size_t)given_size < PACKED_SETTINGS)
         return PyErr_Format(PyExc_ValueError, "the settings are incomplete");
 
-    Py_buffer readings;
+    Py_buffer readings, table;
     if (!view_doubles(array, &readings))
         return NULL;
+    if (!view_doubles(table_array, &table)) {
+        PyBuffer_Release(&readings);
+        return NULL;
+    }
     Result result = {0};
     Settings settings = unpack_settings(given, (size_t)given_size, &result);
-    Py_BEGIN_ALLOW_THREADS
-    path.scan(readings.buf, (size_t)readings.len / sizeof(double), &settings, &result);
-    Py_END_ALLOW_THREADS
+    bool is_whole = unpack_table(table.buf, (size_t)table.len / sizeof(double), &settings.table);
+    if (is_whole) {
+        Py_BEGIN_ALLOW_THREADS
+        path.scan(readings.buf, (size_t)readings.len / sizeof(double), &settings, &result);
+        Py_END_ALLOW_THREADS
+    }
     PyBuffer_Release(&readings);
-    return hand_over(&result, FRAMES);
+    PyBuffer_Release(&table);
+    if (is_whole)
+        return hand_over(&result, FRAMES);
+    release(&result);
+    return PyErr_Format(PyExc_ValueError, "the table is incomplete");
 }
 
 static PyObject *damage(PyObject *Py_UNUSED(module), PyObject *arguments)

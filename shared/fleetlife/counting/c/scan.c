@@ -59,11 +59,30 @@ void release(Result *result)
 
 Settings unpack_settings(const void *packed, size_t bytes, Result *result)
 {
-    Settings settings;
-    memcpy(&settings, packed, sizeof settings);
-    append(result, RESIDUE, (const char *)packed + sizeof settings,
-           (bytes - sizeof settings) / sizeof(double));
+    Settings settings = {0};
+    memcpy(&settings, packed, PACKED_SETTINGS);
+    append(result, RESIDUE, (const char *)packed + PACKED_SETTINGS,
+           (bytes - PACKED_SETTINGS) / sizeof(double));
     return settings;
+}
+
+bool unpack_table(const double *packed, size_t count, Table *table)
+{
+    const size_t head = sizeof(Tiling) / sizeof(double);
+    Tiling tiling;
+    *table = (Table){0};
+    if (count < head)
+        return count == 0;
+    memcpy(&tiling, packed, sizeof tiling);
+    const size_t moments = moments_per_tile(&tiling), shapes = shapes_per_tile(moments);
+    const double per_row = 3 + (double)shapes * ((double)moments + tiling.quantiles);
+    if ((double)(count - head) != TILE_TERMS * tiling.yield_pieces + tiling.rows * per_row)
+        return false;
+    const double *columns = packed + head + TILE_TERMS * (size_t)tiling.yield_pieces;
+    const size_t rows = (size_t)tiling.rows;
+    *table = (Table){tiling, packed + head, (const uint64_t *)columns, columns + rows,
+                     columns + 2 * rows, columns + 3 * rows, columns + (3 + shapes * moments) * rows};
+    return (size_t)tiling.quantiles % WIDEST_VECTOR == 0;
 }
 
 void close_signal(const double *signal, size_t count, Result *result)

@@ -6,7 +6,8 @@
  *   frames.h    readings -> stresses, the figures of their frame (with repeats.h and crowding.h),
  *               and turning points
  *   closing.h   turning points -> closed cycles, and a residue
- *   tally.h     cycles -> cells (spectrum.h), and sums of powers (series.h)
+ *   tally.h     cycles -> cells (spectrum.h), and what stands for their damage: sums of powers
+ *               (series.h), or the moments of tiles (tiles.h)
  *
  * direct.h gives the damage of cycles that are already counted, such as those of a residue. It
  * shares powers.h with the series. pool.c joins the figures of many frames, and signs.c sifts them.
@@ -23,9 +24,9 @@
 #include <string.h>
 
 /* Raised, here and in native.py, with each change to what passes between Python and the kernel. */
-enum { REVISION = 3 };
+enum { REVISION = 4 };
 
-enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12 };
+enum { FRAME_SAMPLES = 1024, SERIES_TERMS = 12, TILE_TERMS = 4, WIDEST_VECTOR = 8 };
 
 /* power_tables in native.py. The octaves are those from 2^-255 to 2^0. */
 typedef struct {
@@ -42,13 +43,43 @@ typedef struct {
     double stresses[2], repeats, deepest, highest, sinking;
 } Lead;
 
-/* In the order in which scan.py passes them. */
+/* Tiling in tiles.py, and the sizes of its table. */
+typedef struct {
+    double x_bits, y_bits, by_peak, yield_pieces, rows, quantiles;
+    double per_strength, least_mean, largest;
+} Tiling;
+
+/* DamageTable in tiles.py. With no rows there is no table. */
+typedef struct {
+    Tiling tiling;
+    const double *yielding;
+    const uint64_t *keys;
+    const double *least, *most, *polynomials, *shapes;
+} Table;
+
+static inline size_t moments_per_tile(const Tiling *tiling)
+{
+    return tiling->per_strength != 0 ? TILE_TERMS * TILE_TERMS : TILE_TERMS;
+}
+
+enum { MOST_SHAPES = 6 };
+static inline size_t shapes_per_tile(size_t moments)
+{
+    return moments < MOST_SHAPES ? moments : MOST_SHAPES;
+}
+
+/* Says whether the numbers are a whole table, or none. The table points into them. */
+bool unpack_table(const double *packed, size_t count, Table *table);
+
+/* Up to the table, in the order in which scan.py packs them. */
 typedef struct {
     double scale, offset, low, high;
     Lead lead;
     Series series;
     Power power;
+    Table table;
 } Settings;
+enum { PACKED_SETTINGS = offsetof(Settings, table) };
 
 /* A column of FrameTable in frames.py. */
 typedef struct {
@@ -97,7 +128,7 @@ typedef struct {
 } List;
 
 /* In the order in which scan.py takes them. */
-enum { FRAMES, HOLDS, LEAD, KEYS, CELLS, POWER_SUMS, AMPLITUDES, MEANS, RESIDUE, LISTS };
+enum { FRAMES, HOLDS, LEAD, KEYS, CELLS, SUMS, AMPLITUDES, MEANS, RESIDUE, LISTS };
 
 /* Starts zeroed, but for the RESIDUE that a scan is to follow on from.
  * Once out_of_memory is set, the lists are incomplete. */
@@ -117,7 +148,7 @@ typedef struct {
     Power unbent, bent;
 } Law;
 
-enum { LAW_NUMBERS = sizeof(Law) / sizeof(double), WIDEST_VECTOR = 8 };
+enum { LAW_NUMBERS = sizeof(Law) / sizeof(double) };
 
 /* Writes one damage for each quantile, or says that the law does not hold for some cycle.
  * `columns` has one over each quantile's fatal level, then one over each one's strength, and the

@@ -1,7 +1,8 @@
 /* Cycles to the sums of powers that stand for their damage (SeriesRange in scan.py). */
 
-/* A power smaller than 2 to this would underflow in the sums; its cycle goes the direct way. */
-static const double LEAST_LOG2 = -400;
+/* A power smaller than 2 to this would underflow in the sums; its cycle goes the direct way.
+ * But once the first sum is DWARFING times as large, that least power may stand in for it. */
+static const double LEAST_LOG2 = -400, DWARFING = 0x1p100;
 
 /* Within this offset, half of the terms meet the tolerance in power_law.py, at any slope. */
 static const double NEAR_THE_CENTRE = 1. / 16;
@@ -16,12 +17,12 @@ typedef struct {
     Lanes least_base, greatest_base, widest_offset, peak;
 } Extent;
 
-INLINE Terms terms_of(const Series *series, Lanes amplitude, Lanes mean)
+INLINE Terms terms_of(const Series *series, double floor, Lanes amplitude, Lanes mean)
 {
     Lanes left = 1 - greatest(mean, all(series->least_mean)) * series->per_strength;
     Lanes g_in_reaches = (1 / series->reach) / left;
     return (Terms){
-        .base = amplitude * (series->reach / series->limit) * g_in_reaches,
+        .base = greatest(amplitude * (series->reach / series->limit) * g_in_reaches, all(floor)),
         .offset = g_in_reaches - series->centre / series->reach,
         .peak = amplitude + mean,
     };
@@ -44,14 +45,22 @@ INLINE Extent widened(Extent extent, Terms terms)
 
 INLINE Bits in_range(const Work *work, Extent extent)
 {
-    return above(extent.least_base, all(work->least_base)) & above(all(1), extent.greatest_base)
+    return at_least(extent.least_base, all(work->least_base)) & above(all(1), extent.greatest_base)
            & above(all(1), extent.widest_offset)
            & above(all(work->settings.series.peak), extent.peak);
 }
 
 static void prepare_series(Work *work)
 {
-    work->least_base = fmax(exp2(LEAST_LOG2 / work->settings.series.exponent), LEAST_BASE);
+    const double exponent = work->settings.series.exponent;
+    work->least_base = fmax(exp2(LEAST_LOG2 / exponent), LEAST_BASE);
+    work->dwarfing_sum = DWARFING * pow(work->least_base, exponent);
+}
+
+/* What a smaller base is raised to. */
+INLINE double floor_of_bases(const Work *work)
+{
+    return work->power_sums[0] > work->dwarfing_sum ? work->least_base : 0;
 }
 
 /* Hands on the cycles that are out of the series' range, and clears their powers and offsets. */
@@ -59,10 +68,11 @@ STAGE void set_aside(Work *work, const double *amplitudes, const double *means, 
                      double *powers, double *offsets)
 {
     const Series series = work->settings.series;
+    const double floor = floor_of_bases(work);
     double other_amplitudes[RUN], other_means[RUN];
     size_t others = 0;
     for (size_t i = 0; i < count; i += LANES) {
-        Terms terms = terms_of(&series, load(amplitudes + i), load(means + i));
+        Terms terms = terms_of(&series, floor, load(amplitudes + i), load(means + i));
         for (Bits out = ~in_range(work, extent_of(terms)) & ALL_LANES; out != 0; out &= out - 1) {
             size_t at = i + (size_t)__builtin_ctz(out);
             powers[at] = offsets[at] = 0;
@@ -104,12 +114,13 @@ INLINE uintptr_t fetch_readings(uintptr_t address)
 STAGE void add_to_series(Work *work, const double *amplitudes, const double *means, size_t count)
 {
     const Series series = work->settings.series;
+    const double floor = floor_of_bases(work);
     _Alignas(64) double powers[RUN + LANES], offsets[RUN];
 
     uintptr_t unfetched = work->unfetched;
     Extent extent = {all(INFINITY), all(-INFINITY), all(0), all(-INFINITY)};
     for (size_t i = 0; i < count; i += LANES) {
-        Terms terms = terms_of(&series, load(amplitudes + i), load(means + i));
+        Terms terms = terms_of(&series, floor, load(amplitudes + i), load(means + i));
         store(powers + i, terms.base);
         store(offsets + i, terms.offset);
         extent = widened(extent, terms);

@@ -25,7 +25,6 @@ INLINE size_t slot_of(uint64_t tag)
 INLINE void add_moments(double *cell, double w, double u)
 {
 #if LANES >= 4
-    typedef double Row __attribute__((vector_size(32), may_alias));
     Row per_weight = (Row){0, 1, 0, 0} + u * ((Row){0, 0, 1, 0} + u * (Row){0, 0, 0, 1});
     *(Row *)cell += (Row){1, 0, 0, 0} + w * per_weight;
 #else

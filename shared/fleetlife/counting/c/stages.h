@@ -11,6 +11,7 @@ enum {
     SLACK = 2 * WORD,
     SLOT_BITS = 13,
     SLOTS = 1 << SLOT_BITS,
+    TILE_SLOTS = 8192,
 };
 
 typedef struct {
@@ -28,19 +29,25 @@ typedef struct {
     uintptr_t unfetched;
     /* The index of the first reading of the frame in hand. */
     double first;
-    double least_base, power_sums[SERIES_TERMS];
+    double least_base, dwarfing_sum, power_sums[SERIES_TERMS];
+    /* At every quantile, some cycle that was handed on has at least this equivalent amplitude. */
+    double outgrown;
 
     /* A frame's stresses start at FIRST, after the two that came before. */
     _Alignas(64) double stresses[FRAME_SAMPLES + SLACK];
     /* The spectrum's cells are in a cache with one slot for each tag. */
     _Alignas(64) uint64_t tags[SLOTS];
 
-    /* From here on, nothing starts zeroed. */
+    /* These do not start zeroed. */
     _Alignas(64) double cells[SLOTS][4];
     _Alignas(64) double points[MAX_POINTS + SLACK];
     _Alignas(64) double kept[MAX_POINTS + SLACK];
     /* The two turning points of each cycle, side by side. */
     _Alignas(64) double closed[2 * MAX_CYCLES + SLACK];
+
+    /* These start zeroed if there is a table: a cache of its rows, and each row's moments. */
+    _Alignas(64) uint32_t tile_rows[TILE_SLOTS];
+    double moments[];
 } Work;
 
 enum { FIRST = 8 };
@@ -65,8 +72,10 @@ static void resume(Work *work)
 TARGET void SCAN(const double *readings, size_t count, const Settings *settings, Result *result)
 {
     size_t frames = (count + FRAME_SAMPLES - 1) / FRAME_SAMPLES;
+    const Tiling *tiling = &settings->table.tiling;
+    size_t moment_bytes = (size_t)tiling->rows * moments_per_tile(tiling) * sizeof(double);
     /* Not aligned_alloc: in glibc its offcuts break up the heap, which then grows by many MB. */
-    char *memory = malloc(sizeof(Work) + _Alignof(Work));
+    char *memory = malloc(sizeof(Work) + moment_bytes + _Alignof(Work));
     if (memory == NULL || !reserve(result, FRAMES, frames * FRAME_FIGURES)) {
         result->out_of_memory = true;
         free(memory);
@@ -74,6 +83,10 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
     }
     Work *work = (Work *)(memory + -(uintptr_t)memory % _Alignof(Work));
     memset(work, 0, offsetof(Work, cells));
+    if (tiling->rows > 0) {
+        memset(work->tile_rows, 0, sizeof work->tile_rows);
+        memset(work->moments, 0, moment_bytes);
+    }
     work->settings = *settings;
     /* Turns -0 into 0. */
     work->settings.offset += 0.0;
@@ -100,6 +113,9 @@ TARGET void SCAN(const double *readings, size_t count, const Settings *settings,
             write_cell(work, slot);
     memcpy(work->settings.lead.stresses, work->stresses + FIRST - 2, 2 * sizeof(double));
     append(result, LEAD, &work->settings.lead, sizeof(Lead) / sizeof(double));
-    append(result, POWER_SUMS, work->power_sums, SERIES_TERMS);
+    if (tiling->rows > 0)
+        write_tiled_damage(work);
+    else
+        append(result, SUMS, work->power_sums, SERIES_TERMS);
     free(memory);
 }

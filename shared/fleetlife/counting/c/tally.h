@@ -1,10 +1,14 @@
-/* Stage 3: closed cycles to the spectrum, and to the series that stands for their damage. */
+/* Stage 3: closed cycles to the spectrum, and to the series or the tiles that stand for their damage. */
 
 /* Cycles are taken a few at a time, so that what one loop writes the next still finds in cache. */
 enum { RUN = 512 };
 
+/* Four sums that one cycle adds to. */
+typedef double Row __attribute__((vector_size(32), may_alias));
+
 #include "series.h"
 #include "spectrum.h"
+#include "tiles.h"
 
 /* Keeps the cycles whose range reaches the gate, and says how many. The last fills its vector. */
 STAGE size_t pass_the_gate(double gate, double *amplitudes, double *means, size_t count)
@@ -44,6 +48,8 @@ STAGE void tally_cycles(Work *work)
             run = pass_the_gate(work->settings.series.gate, amplitudes, means, run);
         if (work->settings.series.peak > -INFINITY) {
             add_to_series(work, amplitudes, means, run);
+        } else if (work->settings.table.tiling.rows > 0) {
+            add_to_tiles(work, amplitudes, means, run);
         } else {
             append(work->result, AMPLITUDES, amplitudes, run);
             append(work->result, MEANS, means, run);
