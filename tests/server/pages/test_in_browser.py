@@ -183,10 +183,28 @@ def test_every_page_fits_a_phone_and_charts_turn_dark(page, site, fleet):
     here = f"/vehicles/{name}/spots/{spot}"
     page.set_viewport_size(PHONE)
 
-    for address in ("/", "/alerts", f"{here}/drives", f"{here}/upload", f"{here}?s_n=0.1"):
+    for address in (
+        "/",
+        "/alerts",
+        "/loggers",
+        f"{here}/drives",
+        f"{here}/upload",
+        f"{here}?s_n=0.1",
+    ):
         page.goto(site + address)
         assert not scrolls_sideways(page), address
 
     page.emulate_media(color_scheme="dark")
     expect(page.locator("#fldf .main-svg").first).to_have_css("background-color", "rgb(25, 29, 35)")
     expect(page.locator("#fldf-card")).to_have_css("background-color", "rgb(25, 29, 35)")
+
+
+def test_the_bar_fits_a_phone_with_its_button_to_sign_out(fleet, site, page):
+    token = make_token(fleet.ledger, "workshop", Role.READ, fleet.now)
+    page.set_viewport_size(PHONE)
+    page.goto(f"{site}/loggers")
+    page.locator("input[name=token]").fill(token)
+    page.keyboard.press("Enter")
+
+    expect(page.get_by_role("button", name="Sign out")).to_be_in_viewport(ratio=1)
+    assert not scrolls_sideways(page)

@@ -3,7 +3,13 @@ import pytest
 from fleetlife_server.access.tokens import Role, make_token
 from support.service import SPOT
 
-PAGES = ["/", "/alerts", "/vehicles/bus", *(f"/{SPOT}{end}" for end in ("", "/drives", "/report"))]
+PAGES = [
+    "/",
+    "/alerts",
+    "/loggers",
+    "/vehicles/bus",
+    *(f"/{SPOT}{end}" for end in ("", "/drives", "/report")),
+]
 
 
 @pytest.fixture
