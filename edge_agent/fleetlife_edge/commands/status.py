@@ -72,9 +72,12 @@ def _spot_lines(spot: SpotStatus) -> Iterator[str]:
     elif spot.life_used >= 1 and spot.reliable is not False:
         yield _row("verdict", "the life is USED UP")
     elif spot.reliable is not None:
-        verb = "meets" if spot.reliable else "FALLS SHORT OF"
+        verb = "probably meets" if spot.reliable else "FALLS SHORT OF"
+        verb = "meets" if spot.assured.reliable else verb
         life, required = life_text(spot.l_g, spot.unit), required_text(spot.l_req, spot.unit)
         yield _row("verdict", f"a life of {life} {verb} the required {required}")
+        if spot.reliable:
+            yield _row("assured", _assured_text(spot))
     elif spot.withheld_because:
         yield _row("verdict", f"withheld. {spot.withheld_because}")
 
@@ -104,6 +107,14 @@ def _ago(moment: datetime) -> str:
     age_s = round((datetime.now(UTC) - moment).total_seconds())
     age = counted(int(age_s // DAY_S), "day") if age_s >= 2 * DAY_S else period_text(age_s)
     return f" ({age} ago)" if age_s >= 0 else ""
+
+
+def _assured_text(spot: SpotStatus) -> str:
+    assured = spot.assured
+    text = "yes" if assured.reliable else "not yet"
+    if assured.l_g is not None:
+        text += f", with a life of {life_text(assured.l_g, spot.unit)}"
+    return f"{text}; it needs {assured.needs}" if assured.needs else text
 
 
 def _row(label: str, text: str) -> str:

@@ -13,7 +13,8 @@ from msgspec import structs
 
 from fleetlife.errors import InputError
 from fleetlife.life.brief import LifeBrief
-from fleetlife.life.status import life_status
+from fleetlife.life.projection import LifeProjection
+from fleetlife.life.status import LifeStatus, life_status, sample_projection
 from fleetlife.material.model import damage_model
 from fleetlife.protocol.messages import MAX_SPOTS, REQUIREMENT_KEYS
 from fleetlife.settings.criteria import Criteria
@@ -33,12 +34,16 @@ _LOST_REPORTS = "The server lacks some of this logger's reports, which give a sh
 
 
 class LifeOnBoard(NamedTuple):
-    """A life, the criteria that it is judged by, and the status that it goes on from, if any."""
+    """A life, the criteria that it is judged by, and the status that it goes on from, if any.
+
+    Only the logger's own count has a `projection`.
+    """
 
     brief: LifeBrief
     criteria: Criteria
     server: ServerStatus | None = None
     note: str | None = None
+    projection: LifeProjection | None = None
 
     @property
     def risk(self) -> float:
@@ -60,8 +65,10 @@ def _life(name: str, own: Criteria, operation: Operation, counts: Counts) -> Lif
     def counted_alone(criteria: Criteria, note: str | None = None) -> LifeOnBoard:
         total, learnt = counts.totals[name], counts.hours_per_day
         observed_days = None if learnt else counts.observed_days
-        status = life_status(total, criteria, _at_duty(operation, learnt), observed_days)
-        return LifeOnBoard(LifeBrief.of(status), criteria, note=note)
+        projection = sample_projection(total, criteria, _at_duty(operation, learnt), observed_days)
+        return LifeOnBoard(
+            LifeBrief.of(LifeStatus.of(projection)), criteria, None, note, projection
+        )
 
     if (server := counts.statuses.get(name)) is None:
         return counted_alone(own)
@@ -89,7 +96,7 @@ def _continued(server: ServerStatus, own: Criteria, operation: Operation) -> Lif
         status = life_status(server.since, criteria, _at_duty(operation, brief.hours_per_day))
         later = LifeBrief.of(status)
         if brief.cracked:
-            later = structs.replace(later, cracked=True, reliable=False)
+            later = structs.replace(later, cracked=True, reliable=False, assured=False)
     return LifeOnBoard(later, criteria, server, None if exact else _OWN_CURVE)
 
 

@@ -6,7 +6,10 @@ from typing import overload
 from pydantic import BaseModel
 
 from fleetlife.blocks import US_PER_S
+from fleetlife.life.assurance import assured_result
 from fleetlife.life.hidden_damage import doubt_text
+from fleetlife.life.results import Assured
+from fleetlife.life.status import LifeStatus
 from fleetlife.life.usage import LifeUnit
 from fleetlife.monitoring.findings import FINDINGS
 from fleetlife.settings.vehicle import Vehicle
@@ -34,7 +37,8 @@ class FromServer(BaseModel):
 class SpotStatus(BaseModel):
     """A spot's damage and lives at the allowed probability `p_a`, estimated use included.
 
-    Without a `server`, they are as this logger alone has counted them.
+    Without a `server`, they are as this logger alone has counted them. With one, `assured` has
+    no figures, only its verdict.
     """
 
     place: str | None
@@ -49,6 +53,7 @@ class SpotStatus(BaseModel):
     l_req: float | None
     reliable: bool | None
     withheld_because: str | None
+    assured: Assured
     measuring: bool
     findings: list[GaugeFinding]
     cracked: bool
@@ -103,6 +108,7 @@ def _spot(name: str, life: LifeOnBoard, state: StateView) -> SpotStatus:
         withheld_because=doubt_text(total, now.hidden_factor)
         if now.is_withheld(criteria)
         else None,
+        assured=_assured(life),
         cracked=now.cracked,
         server=_from_server(life.server) if life.server else None,
         note=life.note,
@@ -113,6 +119,12 @@ def _spot(name: str, life: LifeOnBoard, state: StateView) -> SpotStatus:
             if (known := FINDINGS.get(code))
         ],
     )
+
+
+def _assured(life: LifeOnBoard) -> Assured:
+    if projection := life.projection:
+        return assured_result(projection, LifeStatus.of(projection))
+    return Assured(l_g=None, p_g=None, reliable=life.brief.assured, life=[])
 
 
 def _from_server(server: ServerStatus) -> FromServer:

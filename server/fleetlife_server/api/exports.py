@@ -35,11 +35,12 @@ _SPOT_COLUMNS = [
     *(
         name
         for name in SpotRow.model_fields
-        if name not in ("outlook", "unannounced_since", "retired_at")
+        if name not in ("outlook", "assured", "unannounced_since", "retired_at")
     ),
     "inspected_at",
     "cracked",
     "last_contact",
+    "assured",
 ]
 
 

@@ -5,9 +5,10 @@ from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from fastapi import APIRouter
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, model_validator
 
 from fleetlife.errors import InputError
+from fleetlife.units import Dimension, parse_quantity
 from fleetlife_server.administration.moves import take_back
 from fleetlife_server.api.dependencies import (
     SPOT,
@@ -45,6 +46,17 @@ _LONGEST_DRIVE_S = 1e9
 _DriveTime = Annotated[float, Field(ge=0, le=_LONGEST_DRIVE_S, strict=True)]
 
 
+def _as_share(given: object) -> object:
+    return parse_quantity(given, Dimension.FRACTION).value if isinstance(given, str) else given
+
+
+_Share = Annotated[
+    float,
+    Field(ge=0, le=1, strict=True),
+    BeforeValidator(_as_share, json_schema_input_type=Annotated[float, Field(ge=0, le=1)] | str),
+]
+
+
 class Reasoned(RequestBody):
     """Why a change is made."""
 
@@ -59,6 +71,10 @@ class Inspection(Reasoned):
     model_config = example(crack=False, reason="Dye penetrant test")
 
     crack: bool = Field(strict=True)
+    probability_of_detection: _Share = Field(
+        default=1.0,
+        description='The chance that this inspection finds a crack that is there: 0.8 or "80 %".',
+    )
     time: GivenTime | None = Field(default=None, description="When; otherwise now.")
 
 
@@ -157,7 +173,15 @@ def add_inspection(
 ) -> InspectionEntry:
     """Record an inspection, and get the probability of a crack from now on, given what it found."""
     by, at_s = service.signature(caller, body.reason), seconds(body.time)
-    entry = record_inspection(service.ledger, vehicle, spot, by, crack=body.crack, at_s=at_s)
+    entry = record_inspection(
+        service.ledger,
+        vehicle,
+        spot,
+        by,
+        crack=body.crack,
+        probability_of_detection=body.probability_of_detection,
+        at_s=at_s,
+    )
     outlook = describe_spot(service.ledger, vehicle, spot, by.now_s).outlook
     return InspectionEntry(**dict(LogEntry.of(entry)), outlook=outlook)
 

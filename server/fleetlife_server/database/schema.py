@@ -135,6 +135,7 @@ lives = Table(
     Column("verdict", Text, nullable=False, server_default="unknown"),
     Column("risk", Double),
     Column("reliable", Boolean),
+    Column("assured", Boolean),
     Column("unit", Text),
     Column("p_a", Double),
     Column("p_g", Double),
@@ -142,6 +143,7 @@ lives = Table(
     Column("l_g", Double),
     Column("life_margin", Double),
     Column("load_margin", Double),  # It needs the spectrum, and may be a day old.
+    Column("damaging_mpa", Double),  # Likewise; the uncertainty of a fitted slope depends on it.
     Column("damage", Double),  # `life_used`
     Column("counted_used", Double),
     Column("remaining_hours", Double),

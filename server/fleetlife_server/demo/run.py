@@ -38,9 +38,10 @@ _SILENT_AFTER = "15 s"
 
 _VERDICTS = {
     Verdict.SHORT: Text("short", style="bold red"),
-    Verdict.RELIABLE: Text("reliable", style="green"),
-    Verdict.UNKNOWN: Text("not yet", style="dim"),
+    Verdict.RELIABLE: Text("not yet assured"),
+    Verdict.UNKNOWN: Text("none yet", style="dim"),
 }
+_ASSURED = Text("assured", style="green")
 
 
 class AgentFailed(Exception):
@@ -163,7 +164,7 @@ def _table(service: WebService) -> Table:
                 life_text(spot.l_g, spot.unit),
                 required_text(spot.l_req, spot.unit),
                 percent(spot.life_used),
-                _VERDICTS[vehicle.verdict],
+                _ASSURED if vehicle.assured else _VERDICTS[vehicle.verdict],
                 ", ".join(vehicle.rules),
             )
     return table

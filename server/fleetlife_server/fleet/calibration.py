@@ -1,8 +1,8 @@
 """What inspections have found, against what each curve predicted. Nothing here changes a curve.
 
-Each inspection is one trial: it finds a crack with the probability that the part cracked since it
-was last seen sound. The factor on life is the one of maximum likelihood, and its 90 % interval is
-where the log-likelihood is within half the chi-squared quantile of its peak.
+Each inspection is one trial: it finds a crack with its probability of detection, times that of a
+crack which is new or was missed before. The factor on life is the one of maximum likelihood, and
+its 90 % interval is where the log-likelihood is within half the chi-squared quantile of its peak.
 """
 
 import json
@@ -20,7 +20,7 @@ from sqlalchemy import Row
 
 from fleetlife.arrays import Flags, Floats
 from fleetlife.life.fldf import LifeDistribution
-from fleetlife.life.inspections import crack_probability
+from fleetlife.life.inspections import crack_probability, missed_probability
 from fleetlife_server.database.schema import lives, spots, vehicles
 from fleetlife_server.fleet.forecast import Count, crack_count
 from fleetlife_server.ledger import Ledger
@@ -49,11 +49,19 @@ class Trials:
     then: LifeDistribution
     follows: Flags
     cracked: Flags
+    detection: Floats | float = 1.0
 
     def probabilities(self, life_factor: float = 1.0) -> Floats:
         """The probability of each trial to find a crack."""
         z = self.then.deviates(1 / life_factor)
-        return crack_probability(z, np.where(self.follows, np.roll(z, 1), -np.inf))
+        sound_z, missed = np.where(self.follows, np.roll(z, 1), -np.inf), np.zeros(len(z))
+        # Each round carries the missed cracks on to one more inspection of every life.
+        while True:
+            there = crack_probability(z, sound_z, missed)
+            carried = self.follows * np.roll(missed_probability(there, self.detection), 1)
+            if np.array_equal(carried, missed, equal_nan=True):
+                return self.detection * there
+            missed = carried
 
     def log_likelihood(self, log_factor: float) -> float:
         probabilities = self.probabilities(10.0**log_factor)
@@ -161,4 +169,6 @@ def _trials(histories: Sequence[Sequence[InspectionRecord]]) -> Trials:
     multiples = [trial.damage.multiples() for trial in trials]
     lives = [m.lives if len(m.z) == len(z) else [m.life_at(one) for one in z] for m in multiples]
     cracked = np.array([trial.cracked for trial in trials])
-    return Trials(LifeDistribution(z, np.array(lives)), np.array(follows), cracked)
+    # One that found a crack cannot have been blind to it, whatever was entered.
+    detection = np.array([trial.detection or float(trial.cracked) for trial in trials])
+    return Trials(LifeDistribution(z, np.array(lives)), np.array(follows), cracked, detection)

@@ -1,7 +1,7 @@
 """How many cracks to expect, month by month.
 
 Each spot goes on at its present damage rate and cracks at most once, independently of the others.
-One that has been inspected is known to have been sound then.
+One that has been inspected was sound then, unless a crack was missed.
 """
 
 from calendar import monthrange
@@ -117,13 +117,14 @@ def _cracked_by(
         [[r.hours, r.hours_per_day, r.as_of_s] for r in rows]
     ).T
     distribution = DamageQuantiles.unpack_rows([row.wear for row in rows]).lives(hours)
-    sound_z = np.full(len(rows), -np.inf)
+    sound_z, missed = np.full(len(rows), -np.inf), np.zeros(len(rows))
     for index, row in enumerate(rows):
         if row.id in inspections:
             (sound_z[index],) = inspections[row.id].damage.multiples().deviates(1.0)
+            missed[index] = inspections[row.id].missed
     days = (np.maximum(time.timestamp() - as_of_s, 0.0) / DAY_S for time in times)
     reached = (distribution.deviates(hours + each * hours_per_day) for each in days)
-    return np.array([crack_probability(z, sound_z) for z in reached])
+    return np.array([crack_probability(z, sound_z, missed) for z in reached])
 
 
 def _months_later(time: datetime, months: int) -> datetime:

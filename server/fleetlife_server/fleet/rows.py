@@ -18,10 +18,15 @@ _FURTHEST_DATE_YEARS = 200
 
 
 class Outlook(BaseModel):
-    """A spot's prospects since its last inspection. All are null where that found a crack."""
+    """A spot's prospects since its last inspection. They are null where that found a crack."""
 
     inspected_at: datetime
     cracked: bool = Field(description="Whether the inspection found a crack.")
+    probability_of_detection: float = Field(description="Of that inspection.", examples=[0.8])
+    p_missed: float | None = Field(default=None, description="Of a crack that it did not find.")
+    next_inspection_at: datetime | None = Field(
+        default=None, description="When the next is due, to stay within P_a: the spot's `due_at`."
+    )
     p_now: float | None = Field(default=None, description="Of a crack by the end of the data.")
     p_in_a_year: float | None = Field(default=None, description="Of one by a year after that.")
     p_g: float | None = Field(default=None, description="Of one within the required life.")
@@ -35,6 +40,10 @@ class SpotRow(BaseModel):
 
     spot: str = Field(examples=["rear-weld"])
     verdict: Verdict
+    assured: bool | None = Field(
+        description="Whether it is reliable with the uncertainty of curve and damage rate taken "
+        "in. Null without a verdict, and never true while the gauge has a fault."
+    )
     risk: float | None = Field(description="What spots and vehicles are ranked by.", examples=[1.4])
     life_used: float | None = Field(description="Of the life at P_a.", examples=[0.42])
     p_g: float | None = Field(examples=[0.168])
@@ -69,13 +78,21 @@ class SpotRow(BaseModel):
         if years is not None and years < _FURTHEST_DATE_YEARS:
             due_at = instant(round(life.as_of_s + years * YEAR_S))
         if inspection:
-            found = {"inspected_at": instant(inspection.at_s), "cracked": inspection.cracked}
-            outlook = Outlook.model_validate(found | (life.sound._asdict() if life.sound else {}))
+            found: dict[str, Any] = {
+                "inspected_at": instant(inspection.at_s),
+                "cracked": inspection.cracked,
+            }
+            found |= {"probability_of_detection": inspection.detection}
+            if life.sound:
+                found |= {"p_missed": inspection.missed, "next_inspection_at": due_at}
+                found |= life.sound._asdict()
+            outlook = Outlook.model_validate(found)
             due_at = outlook.inspected_at if inspection.cracked else due_at
         figures = {name: getattr(status, name, None) for name in cls.model_fields}
         figures.update(
             spot=life.spot,
             verdict=status.verdict if status else Verdict.UNKNOWN,
+            assured=None if gauge_fault and figures["assured"] else figures["assured"],
             as_of=instant(life.as_of_s) if status and status.hours else None,
             due_at=due_at,
             gauge_fault=gauge_fault,
@@ -94,6 +111,9 @@ class VehicleRow(BaseModel):
     group: str | None = Field(examples=["depot-north"])
     risk: float = Field(description="That of its worst spot.", examples=[1.4])
     verdict: Verdict = Field(description="Short if any spot is, otherwise unknown if any is.")
+    assured: bool | None = Field(
+        description="False if any spot's is; otherwise null if any is, or while it is silent."
+    )
     online: bool
     last_contact: datetime
     newest_data: datetime | None = Field(description="The end of its newest report.")
@@ -120,11 +140,15 @@ def vehicle_detail(
 ) -> VehicleDetail:
     spots = sorted(spots, key=lambda spot: (-(spot.risk or 0.0), spot.spot))
     retired, spots = [s for s in spots if s.retired_at], [s for s in spots if not s.retired_at]
+    assured = {spot.assured for spot in spots}
+    if not spots or Rule.VEHICLE_SILENT in firing:
+        assured.add(None)
     return VehicleDetail(
         id=row.id,
         group=row.group,
         risk=row.risk,
         verdict=row.verdict,
+        assured=False if False in assured else None if None in assured else True,
         online=is_online(row, now),
         last_contact=instant(row.last_contact_s),
         newest_data=instant(row.newest_s),

@@ -91,6 +91,7 @@ def record_inspection(
     by: Signature,
     *,
     crack: bool,
+    probability_of_detection: float = 1.0,
     at_s: float | None = None,
 ) -> AuditEntry:
     """Record what an inspection found. It is kept with the damage that the spot had then."""
@@ -100,7 +101,10 @@ def record_inspection(
         life = held.life_at(at_s)
         restate(transaction, held, life)
         kind = EntryKind.CRACK if crack else EntryKind.NO_CRACK
-        return log_entry(transaction, vehicle, kind, by, spot=spot, at_s=at_s, life_id=life.id)
+        details = {"probability_of_detection": probability_of_detection}
+        return log_entry(
+            transaction, vehicle, kind, by, spot=spot, at_s=at_s, life_id=life.id, details=details
+        )
 
 
 def record_standstill(

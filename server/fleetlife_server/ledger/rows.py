@@ -65,6 +65,7 @@ class StoredLife:
     damage: float | None = None
     rate_changed_s: float | None = None
     load_margin: float | None = None
+    damaging_mpa: float | None = None
     place: str | None = None
     newest_s: float | None = None
     dated_from_s: float | None = None

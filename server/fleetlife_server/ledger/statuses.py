@@ -1,12 +1,19 @@
 """The stored status of every spot's current life, and what inspections have seen of it."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from sqlalchemy import Connection, bindparam, case, func, select
 
 from fleetlife.life.fldf import DamageQuantiles
-from fleetlife.life.inspections import RiskAfterInspection, survived_damage
+from fleetlife.life.inspections import (
+    RiskAfterInspection,
+    crack_probability,
+    missed_probability,
+    survived_damage,
+)
 from fleetlife.life.status import LifeStatus, Verdict
 from fleetlife_server.database.schema import entries, lives, spots, vehicles
 from fleetlife_server.database.writes import AnyRow
@@ -24,7 +31,7 @@ AS_OF_S = case(
 )
 
 INSPECTIONS = (
-    select(*entries.c["life_id", "kind", "at_s", "wear", "hours", "measured_hours"])
+    select(*entries.c["life_id", "kind", "at_s", "wear", "hours", "measured_hours", "details"])
     .add_columns(lives.c.wear.label("wear_now"))
     .add_columns((lives.c.hours - lives.c.measured_hours).label("estimated_hours_now"))
     .join(lives, lives.c.id == entries.c.life_id)
@@ -52,11 +59,17 @@ _OF_VEHICLES = (
 
 
 class InspectionRecord(NamedTuple):
-    """What an inspection found, and the damage that the part had by then."""
+    """What an inspection found, and the damage that the part had by then.
+
+    It finds a crack with the probability `detection`. For a life's latest, `missed` is that of a
+    crack which it and all before it have failed to find.
+    """
 
     at_s: float
     cracked: bool
     damage: DamageQuantiles
+    detection: float
+    missed: float = 0.0
 
     @classmethod
     def of(cls, row: AnyRow) -> "InspectionRecord":
@@ -64,7 +77,23 @@ class InspectionRecord(NamedTuple):
         damage = DamageQuantiles.unpack(row.wear)
         if (estimated_hours := min(row.hours - row.measured_hours, row.estimated_hours_now)) > 0:
             damage = survived_damage(damage, estimated_hours, DamageQuantiles.unpack(row.wear_now))
-        return cls(row.at_s, row.kind == EntryKind.CRACK, damage)
+        return cls(row.at_s, row.kind == EntryKind.CRACK, damage, _detection(row))
+
+    @classmethod
+    def latest(cls, rows: Sequence[AnyRow]) -> "InspectionRecord":
+        """The last of a life's rows. A crack stays found, whatever follows it."""
+        if crack := next((row for row in rows if row.kind == EntryKind.CRACK), None):
+            return cls.of(crack)
+        certain = [index for index, row in enumerate(rows) if _detection(row) == 1]
+        records = [cls.of(row) for row in rows[max(certain, default=0) :]]
+        if records[-1].detection == 1:
+            return records[-1]
+        missed, sound_z = np.zeros(1), np.full(1, -np.inf)
+        for record in records:
+            z = record.damage.multiples().deviates(1.0)
+            missed = missed_probability(crack_probability(z, sound_z, missed), record.detection)
+            sound_z = z
+        return records[-1]._replace(missed=float(missed[0]))
 
 
 class CurrentLife(NamedTuple):
@@ -105,7 +134,7 @@ def read_lives(connection: Connection, vehicle_ids: Collection[str]) -> list[Cur
     for row in rows:
         status, inspection, sound = _status(row), inspections.get(row[3]), None
         if status and inspection and not inspection.cracked:
-            sound = RiskAfterInspection.of(status, inspection.damage)
+            sound = RiskAfterInspection.of(status, inspection.damage, inspection.missed)
         found.append(CurrentLife._make((*row[:10], status, inspection, sound)))
     return found
 
@@ -113,13 +142,16 @@ def read_lives(connection: Connection, vehicle_ids: Collection[str]) -> list[Cur
 def latest_inspections(
     connection: Connection, life_ids: Collection[int] | None = None
 ) -> dict[int, InspectionRecord]:
-    """The last inspection of these lives or of all. A crack stays found, whatever follows it."""
+    """The last inspection of these lives or of all."""
     query = INSPECTIONS if life_ids is None else INSPECTIONS.where(entries.c.life_id.in_(life_ids))
-    latest: dict[int, AnyRow] = {}
+    by_life = defaultdict(list)
     for row in connection.execute(query):
-        if row.life_id not in latest or latest[row.life_id].kind != EntryKind.CRACK:
-            latest[row.life_id] = row
-    return {life_id: InspectionRecord.of(row) for life_id, row in latest.items()}
+        by_life[row.life_id].append(row)
+    return {life_id: InspectionRecord.latest(rows) for life_id, rows in by_life.items()}
+
+
+def _detection(row: AnyRow) -> float:
+    return float(row.details.get("probability_of_detection", 1.0))
 
 
 def _status(row: AnyRow) -> LifeStatus | None:

@@ -17,6 +17,7 @@ from operator import add
 import numpy as np
 from sqlalchemy import select, update
 
+from fleetlife.life.assured import with_assurance
 from fleetlife.life.drive_figures import median
 from fleetlife.life.margins import Margins
 from fleetlife.life.periods import PeriodLayout
@@ -24,6 +25,7 @@ from fleetlife.life.projection import LifeProjection
 from fleetlife.life.rate_changes import LASTING_S
 from fleetlife.life.status import LifeStatus, Verdict
 from fleetlife.life.timeline import FinishedTimeline
+from fleetlife.life.uncertainty import damaging_amplitude_mpa, has_fitted_slope
 from fleetlife.life.usage import Exposure, measured_hours
 from fleetlife.summary import Summary, Usage
 from fleetlife.summary.codec import pack, unpack
@@ -43,6 +45,8 @@ from fleetlife_server.ledger.timelines import StoredTimeline
 from fleetlife_server.ledger.transaction import SpotChange, Transaction
 
 _LOAD_MARGIN_EVERY_S = DAY_S
+# The amplitude that does the damage is read from the spectrum anew for each such growth of that.
+_DAMAGE_GROWTH = 1.1
 # By then, nothing more can be charged to the time before an inspection.
 _SETTLED_AFTER_S = 14 * DAY_S
 _WORST_FIRST = Verdict.SHORT, Verdict.UNKNOWN, Verdict.RELIABLE
@@ -140,6 +144,7 @@ class _LifeUpdate:
             transaction, self.spot, life, sound=not self.pending.must_sum
         )
         self._total = Summary.empty(self._criteria.model)
+        self._growths_before = -math.inf
         self._finished: FinishedTimeline | None = None
         self._load_margin: float | None = None
         overdue = transaction.now_s - life.summed_s > _LOAD_MARGIN_EVERY_S
@@ -152,6 +157,7 @@ class _LifeUpdate:
             return
         if life.total is not None:
             self._total = unpack(life.total, self._criteria.model)
+            self._growths_before = _growths(self._total)
         for span in counted:
             self._total += span.summary
             life.place = life.place or self._total.governing
@@ -170,6 +176,7 @@ class _LifeUpdate:
             if pending.must_sum or self._exact:
                 self._total = tree.total().under(self._criteria.model)
 
+        self._find_damaging_amplitude()
         place, life.place = life.place, self._total.governing
         if outdated := pending.outdated or bool(place and place != life.place):
             timeline.outdate(self._total)
@@ -204,6 +211,7 @@ class _LifeUpdate:
             self._revisit_inspections(projection)
 
         status = LifeStatus.of(projection, life.cracked)
+        status = with_assurance(status, projection, life.damaging_mpa)
         if transaction.entries and life is self.spot.current:
             note_effect(transaction, self.spot, life, status)
         life.risk, life.verdict, life.unit = status.risk, status.verdict.value, status.unit
@@ -248,6 +256,16 @@ class _LifeUpdate:
     def _project(self, exposure: Exposure, exact: bool) -> LifeProjection:
         return LifeProjection.of(self._total, self._criteria.criteria, exposure, exact)
 
+    def _find_damaging_amplitude(self) -> None:
+        life, total = self.life, self._total
+        if not has_fitted_slope(total.model):
+            life.damaging_mpa = None
+        elif total.has_spectrum:
+            life.damaging_mpa = damaging_amplitude_mpa(total)
+        elif life.damaging_mpa is None or _growths(total) != self._growths_before:
+            whole = self._transaction.tree(self.spot, life).total()
+            life.damaging_mpa = damaging_amplitude_mpa(whole.under(total.model))
+
     def _may_change_an_inspection(self, projection: LifeProjection) -> bool:
         """Whether the service that is estimated before an inspection may be charged otherwise."""
         life, timeline, exposure = self.life, self._timeline, projection.exposure
@@ -290,6 +308,12 @@ class _LifeUpdate:
             measured = measured_hours(total.usage)
             seen = {"wear": then.pack(), "hours": measured + hours, "measured_hours": measured}
             transaction.execute(update(entries).filter_by(id=inspection.id).values(seen))
+
+
+def _growths(total: Summary) -> float:
+    """A number that rises by one each time that the damage has grown by `_DAMAGE_GROWTH`."""
+    damage = float(total.place.sums.total[0])
+    return math.log(damage, _DAMAGE_GROWTH) // 1 if damage > 0 else -math.inf
 
 
 def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple[bytes, bytes]]:

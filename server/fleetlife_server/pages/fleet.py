@@ -38,7 +38,7 @@ _SHOWS: dict[Show, tuple[str, dict[str, Any]]] = {
     Show.GAUGE_FAULT: ("With a gauge fault", {"gauge_fault": True}),
     Show.SILENT: ("Silent", {"silent": True}),
     Show.UNKNOWN: ("No verdict yet", {"verdict": "unknown"}),
-    Show.RELIABLE: ("Reliable", {"verdict": "reliable"}),
+    Show.RELIABLE: ("Reliable, assured or not", {"verdict": "reliable"}),
 }
 
 

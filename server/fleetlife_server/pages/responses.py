@@ -51,6 +51,7 @@ _templates.filters.update(
     ago=times.ago_text,
     due=times.due_text,
     clock_error=times.clock_error_text,
+    inspection_due=times.inspection_due_text,
 )
 
 

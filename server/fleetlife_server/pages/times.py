@@ -3,13 +3,14 @@
 from datetime import UTC, datetime
 
 from fleetlife.formatting import UNKNOWN, counted
+from fleetlife.units import DAYS_PER_YEAR
 
 Time = datetime | float
 
 _STEPS_S = (("day", 86400), ("hour", 3600), ("minute", 60))
 _JUST_NOW_S = 20
 _DAYS_WORTH_NAMING = 90
-_YEARS_WORTH_NAMING = 100
+_YEARS_WORTH_NAMING = 10
 
 
 def as_datetime(time: Time) -> datetime:
@@ -45,15 +46,27 @@ def clock_error_text(ahead_s: int | None) -> str:
     return "Wrong"
 
 
-def due_text(due: Time | None, now: Time) -> str:
-    """When a life runs out, no more exactly than it is known."""
+def due_text(due: Time | None, now: Time, reliable: bool = False) -> str:
+    """When a life runs out."""
     if due is None:
         return ""
-    moment, today = as_datetime(due), as_datetime(now)
-    if moment <= today:
+    if as_datetime(due) <= as_datetime(now):
         return "used up"
-    if (moment - today).days <= _DAYS_WORTH_NAMING:
-        return f"until {day_text(moment)}"
-    if moment.year - today.year <= _YEARS_WORTH_NAMING:
-        return f"until {moment:%b %Y}"
-    return f"beyond {today.year + _YEARS_WORTH_NAMING}"
+    if date := _date_ahead(due, now):
+        return f"until {date}"
+    return "beyond the required life" if reliable else f"over {_YEARS_WORTH_NAMING} years ahead"
+
+
+def inspection_due_text(due: Time, now: Time) -> str:
+    if as_datetime(due) <= as_datetime(now):
+        return "now"
+    date = _date_ahead(due, now)
+    return f"by {date}" if date else f"in over {_YEARS_WORTH_NAMING} years"
+
+
+def _date_ahead(time: Time, now: Time) -> str | None:
+    """A date, no more exactly than it is known. No record vouches for one decades ahead."""
+    days = (as_datetime(time) - as_datetime(now)).days
+    if days <= _DAYS_WORTH_NAMING:
+        return day_text(time)
+    return f"{as_datetime(time):%b %Y}" if days <= _YEARS_WORTH_NAMING * DAYS_PER_YEAR else None

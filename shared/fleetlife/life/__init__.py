@@ -2,7 +2,8 @@
 
 Start with `status`, which gives L_g, P_g and the verdict as one flat record. It rests on an
 exposure (`usage`), which for a vehicle in service comes from its `timeline`; on `projection`, the
-damage so far and the rate to come; and on `fldf`, the life at any probability. `assessment` adds
-`margins`, `what_if` and `warnings` to make the whole result that users see, whose fields are in
-`results`. Nothing here reads a file or a clock.
+damage so far and the rate to come; and on `fldf`, the life at any probability. `assured` takes in
+the `uncertainty` of curve and rate. `assessment` adds `margins`, `assurance`, `what_if` and
+`warnings` to make the whole result that users see, whose fields are in `results`. Nothing here
+reads a file or a clock.
 """

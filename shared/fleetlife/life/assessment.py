@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fleetlife.life import what_if
+from fleetlife.life.assurance import assured_result
 from fleetlife.life.drive_figures import DriveFigures, DriveShares, by_label, latest
 from fleetlife.life.gauge_warnings import gauge_warnings
 from fleetlife.life.load_scatter import RateScatter
@@ -84,6 +85,7 @@ def assess(
             }
         ),
         safety=safety,
+        assured=assured_result(projection, status, shares.evidence(questions.mix or {})),
         method=_method(summary, criteria),
         warnings=[],
         estimated=Estimated(
@@ -144,7 +146,7 @@ def _method(summary: Summary, criteria: Criteria) -> Method:
         gate_mpa=criteria.gate,
         stress_factor=criteria.stress_factor,
         critical_damage=criteria.critical_damage,
-        specimens=len(curve.tests.cycles) if curve.tests else None,
+        specimens=model.specimens or None,
         share_outside_tests=_share_outside_tests(summary, criteria),
     )
 

@@ -26,6 +26,8 @@ from fleetlife.units import DAY_S, SECONDS_PER_HOUR
 
 _FIGURES = struct.Struct("<9f")
 _LARGEST_FIGURE = 1e38
+# A life stays assured on the server's word while it is this share of what the server judged.
+_AS_LONG = 0.98
 
 
 class _Packed(Struct, array_like=True):
@@ -34,6 +36,7 @@ class _Packed(Struct, array_like=True):
     cracked: bool
     whole: bool
     doubted: bool
+    assured: bool | None = None
 
 
 class LifeBrief(Struct, frozen=True):
@@ -56,6 +59,7 @@ class LifeBrief(Struct, frozen=True):
     cracked: bool
     whole: bool
     doubted: bool
+    assured: bool | None = None
 
     @classmethod
     def of(cls, status: LifeStatus) -> Self:
@@ -77,6 +81,7 @@ class LifeBrief(Struct, frozen=True):
             status.cracked,
             whole=status.remaining_hours is not None or not per_hour,
             doubted=(status.rate_change or 1.0) < 1,
+            assured=status.assured,
         )
 
     def pack(self) -> bytes:
@@ -161,7 +166,17 @@ class LifeBrief(Struct, frozen=True):
             ),
             whole=self.whole and bool(speed_kmh or not usage.unlogged_km),
         )
-        return structs.replace(later, reliable=later._judged(criteria))
+        reliable = later._judged(criteria)
+        assured = reliable and self.assured
+        if assured and (
+            later.life_used >= 1 or later._hours_of_life < _AS_LONG * self._hours_of_life
+        ):
+            assured = False
+        return structs.replace(later, reliable=reliable, assured=assured)
+
+    @property
+    def _hours_of_life(self) -> float:
+        return self.life("hours") or math.inf
 
     @property
     def _usage_rate(self) -> UsageRate:

@@ -11,10 +11,11 @@ from msgspec import Struct, structs
 from fleetlife.arrays import Floats
 from fleetlife.errors import InputError, did_you_mean
 from fleetlife.life.projection import LifeProjection
+from fleetlife.life.rate_evidence import RateEvidence, RateSpread
 from fleetlife.life.usage import UsageRate, mean_speed_kmh, measured_hours
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary, Usage
-from fleetlife.units import SECONDS_PER_HOUR
+from fleetlife.units import DAY_S, SECONDS_PER_HOUR
 
 _MOST_LABELS_SHOWN = 64
 RECENT_HOURS = 50.0
@@ -77,6 +78,11 @@ class DriveFigures(Struct, frozen=True):
         return measured_hours(self.usage)
 
     @property
+    def spread(self) -> RateSpread:
+        """Its part in the spread between drives, by its mean damage over the quantiles."""
+        return RateSpread.of(self.measured_hours, float(self.total.sum()) / len(self.total))
+
+    @property
     def distance_km(self) -> float:
         """The distance at the measured mean speed; 0 where none was measured."""
         speed_kmh = mean_speed_kmh(self.usage.distance_km, self.usage.distance_s, None) or 0.0
@@ -110,6 +116,13 @@ def fitted_to(drives: Sequence[DriveFigures], total: Floats) -> list[DriveFigure
         totals = np.outer([drive.measured_hours for drive in drives], np.ones(len(total)))
     totals *= total / np.maximum(totals.sum(axis=0), 1e-300)
     return [structs.replace(drive, total=row) for drive, row in zip(drives, totals, strict=True)]
+
+
+def rate_evidence(drives: Sequence[DriveFigures]) -> RateEvidence:
+    """The evidence that these drives give of their damage rate."""
+    return RateEvidence.of(
+        (drive.spread, int(drive.started_s // DAY_S) if drive.dated else None) for drive in drives
+    )
 
 
 def by_label(drives: Sequence[DriveFigures]) -> dict[str, list[DriveFigures]]:
@@ -176,6 +189,14 @@ class DriveShares:
         weights = weights / weights.sum()
         speed_kmh = None if np.isnan(speeds).any() else float(weights @ speeds)
         return weights @ np.array([per_hour for per_hour, _ in parts]), self._usage_rate(speed_kmh)
+
+    def evidence(self, mix: Mapping[str, float]) -> RateEvidence:
+        """The evidence for the rate from now on: of a mix, that of its least measured part."""
+        if mix and self.drives:
+            parts = (rate_evidence(_labelled(self.drives, label)) for label in mix)
+            return min(parts, key=lambda part: part.hours)
+        of_timeline = self.projection.exposure.evidence
+        return of_timeline if of_timeline.hours else rate_evidence(self.drives)
 
     @cached_property
     def _all(self) -> tuple[float, Floats]:

@@ -1,7 +1,9 @@
-"""The risk of a crack in a part that an inspection found sound.
+"""The risk of a crack in a part in which an inspection found none.
 
-With F the FLDF and F0 its value at the inspection, the probability of a crack from then on is
-(F - F0) / (1 - F0). It is taken through logarithms, so that it holds where F0 is nearly 1.
+With F the FLDF and F0 its value at the inspection, a part that was sound then cracks with the
+probability (F - F0) / (1 - F0). It is taken through logarithms, so that it holds where F0 is nearly
+1. An inspection finds a crack only with its probability of detection q. If there was one with the
+probability p before, Bayes' rule leaves p (1 - q) / (1 - p q) for one that was *missed*.
 """
 
 import math
@@ -17,7 +19,7 @@ from fleetlife.life.usage import LIFE_UNITS, LifeUnit
 
 
 class RiskAfterInspection(NamedTuple):
-    """Probabilities of a crack given that there was none, and the life left until P_a."""
+    """Probabilities of a crack given that none was found, and the life left until P_a."""
 
     p_now: float
     p_in_a_year: float | None
@@ -27,8 +29,10 @@ class RiskAfterInspection(NamedTuple):
     remaining_years: float | None
 
     @classmethod
-    def of(cls, status: LifeStatus, survived: DamageQuantiles) -> "RiskAfterInspection":
-        """The risk of a life that was sound when it had the damage `survived`."""
+    def of(
+        cls, status: LifeStatus, survived: DamageQuantiles, missed: float
+    ) -> "RiskAfterInspection":
+        """The risk of a life that was inspected when it had the damage `survived`."""
         from scipy.special import log_ndtr, ndtri_exp
 
         sound_z = survived.multiples().deviates(1.0)
@@ -38,13 +42,17 @@ class RiskAfterInspection(NamedTuple):
             scale = status.scale(unit)
             if life is None or scale is None or not status.measured_hours:
                 return None
-            return float(crack_probability(lives.deviates(scale.to_hours(life)), sound_z)[0])
+            z = lives.deviates(scale.to_hours(life))
+            return float(crack_probability(z, sound_z, missed)[0])
 
-        allowed_z = -float(ndtri_exp(log_ndtr(-sound_z[0]) + math.log1p(-status.p_a)))
-        due_hours = max(lives.life_at(allowed_z), status.hours)
+        due_hours = status.hours
+        if missed < status.p_a:
+            log_survival = log_ndtr(-sound_z[0]) + math.log1p(-status.p_a) - math.log1p(-missed)
+            due_hours = max(lives.life_at(-float(ndtri_exp(log_survival))), due_hours)
+        now_z = status.quantiles.multiples().deviates(1.0)
         known = status.remaining_hours is not None
         return cls(
-            float(crack_probability(status.quantiles.multiples().deviates(1.0), sound_z)[0]),
+            float(crack_probability(now_z, sound_z, missed)[0]),
             cracked_by(None if status.years is None else status.years + 1, "years"),
             cracked_by(status.l_req, status.unit),
             *(
@@ -70,8 +78,15 @@ def survived_damage(
     return DamageQuantiles(then.z, measured + estimated_hours * per_hour, per_hour)
 
 
-def crack_probability(z: Floats, sound_z: Floats | float) -> Floats:
-    """The probability of a crack by the deviate `z`, given that there was none by `sound_z`."""
+def crack_probability(z: Floats, sound_z: Floats | float, missed: Floats | float = 0.0) -> Floats:
+    """The probability of a crack by the deviate `z`, where that by `sound_z` was `missed`."""
     from scipy.special import log_ndtr
 
-    return np.asarray(np.abs(np.expm1(np.minimum(log_ndtr(-z) - log_ndtr(-sound_z), 0.0))))
+    since = np.abs(np.expm1(np.minimum(log_ndtr(-z) - log_ndtr(-sound_z), 0.0)))
+    return np.asarray(missed + (1 - missed) * since)
+
+
+def missed_probability(cracked: Floats, detection: Floats | float) -> Floats:
+    """The probability of a crack once an inspection has found none; before, it was `cracked`."""
+    unseen = cracked * (1 - detection)
+    return np.asarray(unseen / np.maximum(unseen + (1 - cracked), 1e-300))

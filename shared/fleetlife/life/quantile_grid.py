@@ -6,13 +6,14 @@ and serves wherever no verdict rests on it.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from fleetlife.arrays import Flags, Floats
+from fleetlife.arrays import Flags, Floats, Integers
 from fleetlife.counting import Cycles
-from fleetlife.material.model import DamageModel
+from fleetlife.material.model import DamageModel, damage_model
 from fleetlife.material.quantiles import normal_probability
 from fleetlife.settings.criteria import Criteria
 from fleetlife.summary import Summary
@@ -39,6 +40,7 @@ class QuantileGrid:
         self.z = self.model.quantiles.z
         self.inner = slice(below, below + len(model.probabilities))
         self._allowed_probability = allowed_probability
+        self._tail_is_counted = _may_hide_damage(model)
         self._nearest_inner = np.clip(
             np.arange(len(self.z)) - below, 0, len(model.probabilities) - 1
         )
@@ -56,9 +58,9 @@ class QuantileGrid:
     def extended(self, summary: Summary) -> Floats:
         """A summary's damage, with its logarithm carried on straight from the two outer steps.
 
-        Only an allowed probability off the grid needs the spectrum: the tail runs through it.
+        It reads the spectrum only where `needs_spectrum` says so.
         """
-        if self._allowed_probability > GRID_HIGHEST:
+        if self._allowed_probability > GRID_HIGHEST or self._tail_is_counted:
             return self.evaluated(summary)
         lowest, second, next_to_last, last = summary.damage[[0, 1, -2, -1]].tolist()
         steps_below, steps_above = self._steps
@@ -68,6 +70,16 @@ class QuantileGrid:
             weaker = _risen(lowest, lowest / second if second > _TINY else 1.0, steps_below)
         fall = last / next_to_last if next_to_last > _TINY else 0.0
         return np.concatenate([weaker, summary.damage, last * min(fall, 1.0) ** steps_above])
+
+    def exact_at(self, probabilities: Sequence[float]) -> Integers:
+        """The indices of these probabilities, of P_a, and of the lower tail if it matters.
+
+        At all of them, `extended` gives just what `evaluated` does.
+        """
+        wanted = np.array([*probabilities, self._allowed_probability])
+        found = self.model.probabilities.searchsorted(wanted - 1e-12)
+        tail = np.arange(0, self.inner.start if self._tail_is_counted else 0, 3)
+        return np.union1d(found, tail)
 
     def spread(self, inner: Floats | float) -> Floats | float:
         """Values at the model's probabilities, with the outermost held through the tails."""
@@ -104,8 +116,14 @@ class QuantileGrid:
 
 
 def needs_spectrum(criteria: Criteria) -> bool:
-    """Whether P_a lies in a tail, so that even `extended` reads the spectrum."""
-    return not GRID_LOWEST <= criteria.allowed_probability <= GRID_HIGHEST
+    """Whether a verdict rests on a tail that only the spectrum gives, as when P_a lies in one."""
+    in_tail = not GRID_LOWEST <= criteria.allowed_probability <= GRID_HIGHEST
+    return in_tail or _may_hide_damage(damage_model(criteria))
+
+
+def _may_hide_damage(model: DamageModel) -> bool:
+    """Whether a curve from tests ends at a limit, which may truly lie below that of 1 %."""
+    return bool(model.specimens) and model.has_cut_off
 
 
 def correct_binning_error(

@@ -19,6 +19,7 @@ from msgspec import Struct, field, structs
 
 from fleetlife.arrays import Floats
 from fleetlife.life.drive_figures import DriveFigures
+from fleetlife.life.rate_evidence import RateEvidence, RateSpread
 from fleetlife.units import DAY_S, HOURS_PER_DAY
 
 LEAST_RATIO = 1.6
@@ -90,6 +91,7 @@ class Tally(Struct, frozen=True, array_like=True):
     silent_hours: float = 0.0
     silent_km: float = 0.0
     log_rate: Mean = Mean()
+    evidence: RateEvidence = RateEvidence()
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*map(add, structs.astuple(self), structs.astuple(other)))
@@ -180,6 +182,9 @@ class RateTracker(Struct):
 
     def add_day(self, day: Tally, start_s: float, end_s: float) -> tuple[Regime, RegimeRate] | None:
         """Add a day whose drives lie between two times. Gives the regime that this ends, if any."""
+        drives = day.evidence.drives
+        as_a_day = RateEvidence(drives, RateSpread.of(drives.hours, drives.damage))
+        day = structs.replace(day, evidence=as_a_day)
         if not day.sound_hours:
             self.charge(day)
             return None

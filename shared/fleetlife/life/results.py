@@ -108,6 +108,20 @@ class Variant(GuaranteedLife):
     life: list[float | None]
 
 
+class Assured(Variant):
+    """The life with the uncertainty of the curve and of the damage rate taken in.
+
+    It is in the unit of `safety`, and never better than that.
+    """
+
+    needs: str | None = None
+    """The evidence that would assure a spot that `safety` finds reliable; null for any other."""
+    more_hours: float | None = None
+    """The hours of measured service that `needs` names."""
+    more_specimens: int | None = None
+    """The specimens that `needs` names."""
+
+
 class ScatterVariant(Variant):
     """The life distribution with another scatter about the same median."""
 
@@ -190,6 +204,8 @@ class Assessment(Result):
     """From new."""
     remaining: Lives
     safety: Safety
+    """By the papers' method, which takes the fitted curve and the measured rate as exact."""
+    assured: Assured
     method: Method
     warnings: list[Caveat]
     estimated: Estimated

@@ -34,7 +34,8 @@ class LifeStatus(Struct, frozen=True):
     spots, and is 1 or more just where the verdict is short. `speed_kmh` and `hours_per_day` hold
     from now on. `rate_change` is the factor of a lasting change of the damage rate that nobody has
     explained; it began at `rate_changed_s`. `counted_used` is the part of `life_used` that a gauge
-    counted. Faults of the gauge may hide up to `hidden_factor` times the damage.
+    counted. Faults of the gauge may hide up to `hidden_factor` times the damage. `assured` takes
+    more work, and is None until `life.assured.with_assurance` adds it.
     """
 
     verdict: Verdict
@@ -62,6 +63,7 @@ class LifeStatus(Struct, frozen=True):
     rate_changed_s: float | None
     hidden_factor: float
     quantiles: DamageQuantiles
+    assured: bool | None = None
 
     @classmethod
     def of(cls, projection: LifeProjection, cracked: bool = False) -> "LifeStatus":
@@ -128,5 +130,12 @@ def life_status(
     It needs no spectrum, unless P_a lies outside 1 % to 99 %. A P_g out there is a straight
     extension of the grid; L_g and the verdict are always those of `assess`.
     """
+    return LifeStatus.of(sample_projection(summary, criteria, operation, observed_days))
+
+
+def sample_projection(
+    summary: Summary, criteria: Criteria, operation: Operation, observed_days: float | None = None
+) -> LifeProjection:
+    """The projection behind `life_status`."""
     exposure = Exposure.of(summary, operation, criteria.prior_use, observed_days)
-    return LifeStatus.of(LifeProjection.of(summary, criteria, exposure, exact=False))
+    return LifeProjection.of(summary, criteria, exposure, exact=False)

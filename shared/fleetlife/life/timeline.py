@@ -36,6 +36,7 @@ from fleetlife.life.rate_changes import (
     Tally,
     others_fell_too,
 )
+from fleetlife.life.rate_evidence import RateEvidence
 from fleetlife.life.usage import Assumptions, Exposure, UsageRate, mean_speed_kmh
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.quantities import Span
@@ -159,6 +160,7 @@ class Timeline(Struct):
             distance_km=usage.distance_km,
             distance_hours=usage.distance_s / SECONDS_PER_HOUR,
             unlogged_km=inner_km,
+            evidence=RateEvidence(drive.spread),
         )
         return gap_km
 
@@ -339,6 +341,7 @@ class Timeline(Struct):
             fallen_since_s=self.fallen_since_s,
         )
         exposure = self.closed.exposure(rate.per_hour, usage, years, assumptions)
+        exposure = structs.replace(exposure, evidence=regime.service.evidence)
         return FinishedTimeline(exposure, self.rates.falls)
 
     def _stated_duty(self, operation: Operation) -> DailyDuty | None:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from msgspec import Struct
 
 from fleetlife.arrays import Floats
+from fleetlife.life.rate_evidence import RateEvidence
 from fleetlife.settings.operation import Operation
 from fleetlife.settings.quantities import Span
 from fleetlife.summary import Summary, Usage
@@ -125,7 +126,7 @@ class Exposure(Struct, frozen=True):
     `whole` is false where some use is known of, but cannot be put into hours. `doubted_hours` are
     among the measured ones. The life's damage is what was counted and `extra_hours` more at the
     mean measured rate; from now on it grows at `future_factor` times that rate. A timeline gives
-    those two for each quantile.
+    those two for each quantile, and the `evidence` for the rate from now on.
     """
 
     rate: UsageRate
@@ -140,6 +141,7 @@ class Exposure(Struct, frozen=True):
     future_factor: Floats | float = 1.0
     doubted_hours: float = 0.0
     assumptions: Assumptions = Assumptions()
+    evidence: RateEvidence = RateEvidence()
 
     @classmethod
     def of(

@@ -127,7 +127,7 @@ class SpotDamage:
         self._model = damage_model(spot.criteria()).at(np.array([spot.allowed_probability]))
 
     def __call__(self, cycles: Cycles) -> Floats:
-        return self._model.terms(cycles)
+        return self._model.terms(cycles)[:, 0]
 
     def finish(self, whole: DamageMap, summary: Summary) -> None:
         """Finish the map of the history that has this summary."""

@@ -142,13 +142,13 @@ class DamageModel:
 
     def shares(self, cycles: Cycles) -> Floats:
         """Each cycle's share of their median damage; all 0 where there is none."""
-        terms = self.at(np.array([0.5])).terms(cycles)
+        terms = self.at(np.array([0.5])).terms(cycles)[:, 0]
         return terms / (terms.sum() or 1.0)
 
     def terms(self, cycles: Cycles) -> Floats:
-        """Each cycle's part of the sum at the first quantile: under Miner's rule, its damage."""
-        terms = cycles.count * self._terms(cycles)[0][:, 0]
-        return np.where(passing(cycles, self.gate_mpa), terms, 0.0)
+        """Each cycle's part of the sum at each quantile: under Miner's rule, its damage."""
+        terms = cycles.count[:, None] * self._terms(cycles)[0]
+        return np.where(passing(cycles, self.gate_mpa)[:, None], terms, 0.0)
 
     def local_cycles(self, cycles: Cycles) -> LocalCycles:
         """The cycles after plasticity and the mean-stress rule."""
@@ -160,6 +160,12 @@ class DamageModel:
         if self.gate_mpa or isinstance(self.curve, ThresholdCurve):
             return True
         return isinstance(self.curve, WoehlerCurve) and self.curve.has_cut_off
+
+    @property
+    def specimens(self) -> int:
+        """How many tests the curve was fitted to."""
+        tests = self._criteria.curve.tests
+        return len(tests.cycles) if tests else 0
 
     @property
     def has_knee(self) -> bool:

@@ -79,12 +79,15 @@ def print_assessment(title: str, assessment: Assessment, events: Sequence[Sequen
 def print_comparison(title: str, cases: Mapping[str, Assessment]) -> None:
     """Print a row for each case, then the first case's method and all warnings."""
     print(f"{title}\n")
-    rows = [["", "L_g", "P_g", "life margin", "load margin", "max s_N", "verdict"]]
+    rows = [["", "L_g", "assured", "P_g", "life margin", "load margin", "max s_N", "verdict"]]
     for name, case in cases.items():
         safety = case.safety
         margins = map(significant, [safety.life_margin, safety.load_margin, safety.max_s_n])
-        l_g = _INFINITE if _never_fails(safety) else life_text(safety.l_g, safety.unit)
-        rows.append([name, l_g, percent(safety.p_g), *margins, _VERDICTS[safety.reliable]])
+        lives = (_guaranteed(each, safety.unit) for each in (safety, case.assured))
+        verdict = _VERDICTS[safety.reliable]
+        if safety.reliable:
+            verdict = "assured" if case.assured.reliable else "not yet assured"
+        rows.append([name, *lives, percent(safety.p_g), *margins, verdict])
     print_table(rows)
 
     first_name, first = next(iter(cases.items()))
@@ -174,8 +177,7 @@ def figure_rows(assessment: Assessment) -> list[list[str]]:
     used = ", ".join(life_text(*pair) for pair in usage)
     if estimated.hours:
         used += f" ({life_text(estimated.hours, 'hours')} of it estimated)"
-    l_g = _INFINITE if _never_fails(safety) else life_text(safety.l_g, safety.unit)
-    l_g += f" at P_a = {percent(safety.p_a)}"
+    l_g = f"{_guaranteed(safety, safety.unit)} at P_a = {percent(safety.p_a)}"
     if safety.remaining is not None and significant(safety.remaining) != significant(safety.l_g):
         l_g += f", with {life_text(safety.remaining, safety.unit)} left"
     rows = [["Usage", used], ["L_g", l_g]]
@@ -185,6 +187,9 @@ def figure_rows(assessment: Assessment) -> list[list[str]]:
             ["P_g", percent(safety.p_g)],
             ["Margins", f"{margins}, largest s_N {significant(safety.max_s_n)}"],
         ]
+    if (assured := assessment.assured).l_g is not None or assured.p_g is not None:
+        p_g = "" if assured.p_g is None else f", P_g {percent(assured.p_g)}"
+        rows.append(["Assured", f"L_g {_guaranteed(assured, safety.unit)}{p_g}"])
     rows.append(["Method", _method_text(assessment.method)])
 
     if gassner := assessment.gassner:
@@ -234,6 +239,10 @@ def _verdict_rows(verdicts: Mapping[str, GuaranteedLife]) -> list[list[str]]:
         ]
         for name, verdict in verdicts.items()
     ]
+
+
+def _guaranteed(verdict: GuaranteedLife, unit: str) -> str:
+    return _INFINITE if _never_fails(verdict) else life_text(verdict.l_g, unit)
 
 
 def _never_fails(verdict: GuaranteedLife) -> bool:

@@ -44,7 +44,7 @@ _RESIDUES = {"repeat": "joined to itself", "half": "as half cycles"}
 
 def verdict_sentence(assessment: Assessment) -> str:
     """The verdict in one plain sentence, worded by what ended the curve's tests."""
-    safety, method = assessment.safety, assessment.method
+    safety, assured, method = assessment.safety, assessment.assured, assessment.method
     failure = {"crack": "a crack", "fracture": "fracture", None: "failure"}[method.failure]
     guaranteed = life_text(safety.l_g, safety.unit)
     required = required_text(safety.l_req, safety.unit)
@@ -53,13 +53,24 @@ def verdict_sentence(assessment: Assessment) -> str:
 
     if safety.reliable is False:
         verdict = f"Falls short of the required {required}: {chance}, and only {allowed}."
+    elif assured.reliable:
+        verdict = (
+            f"Meets the required {required}, and that is assured: {chance}, or "
+            f"{percent(assured.p_g)} with the uncertainty of {_uncertain(assessment)}; {allowed}."
+        )
     elif safety.reliable:
-        verdict = f"Meets the required {required}: {chance}, and {allowed}."
+        verdict = (
+            f"Probably meets the required {required}, but that is not yet assured: {chance}, but "
+            f"{percent(assured.p_g)} with the uncertainty of {_uncertain(assessment)}; {allowed}. "
+            f"It needs {assured.needs}."
+        )
     elif safety.l_req is None and safety.l_g is not None:
         verdict = (
             f"Lasts {guaranteed} with a {percent(safety.p_a)} chance of {failure}, "
             "and no life is required of it."
         )
+        if assured.l_g is not None:
+            verdict += f" Its assured life is {life_text(assured.l_g, safety.unit)}."
     else:
         verdict = "There is no verdict yet, for the reason given in the warnings."
     if safety.damage < method.critical_damage:
@@ -69,6 +80,13 @@ def verdict_sentence(assessment: Assessment) -> str:
     elif safety.reliable is None:
         verdict = ""
     return f"Its life at {percent(safety.p_a)} is used up: inspect it. {verdict}".rstrip()
+
+
+def _uncertain(assessment: Assessment) -> str:
+    """The evidence whose uncertainty the assured life takes in."""
+    measured = duration_text(max(assessment.usage.hours - assessment.estimated.hours, 0.0))
+    rate, specimens = f"a rate from {measured}", assessment.method.specimens
+    return f"a curve from {specimens} specimens and {rate}" if specimens else rate
 
 
 def name_of(key: str) -> str:

@@ -16,7 +16,6 @@ GAUGE_NOISE_MPA = 0.03
 # Frequency in Hz, quality factor, and strength.
 _RESONANCES = ((1.6, 4.0, 1.0), (11.0, 6.0, 0.7))
 _RING_DOWN_S = 8.0
-_ENVELOPE_SPREAD = 0.75
 _ENVELOPE_BELOW_HZ = 0.08
 _ENVELOPE_RATE_HZ = 2.0
 _ENVELOPE_MEMORY_S = 128.0
@@ -24,9 +23,15 @@ _MIN_CHUNK = 2**15
 
 
 class Road:
-    """An endless signal in MPa. A seed gives the same samples however they are taken."""
+    """An endless signal in MPa. A seed gives the same samples however they are taken.
 
-    def __init__(self, rate_hz: float = 400.0, seed: int | Sequence[int] = 0) -> None:
+    `spread` is the deviation of the envelope's logarithm. At 0, all stretches are alike.
+    """
+
+    def __init__(
+        self, rate_hz: float = 400.0, seed: int | Sequence[int] = 0, spread: float = 0.75
+    ) -> None:
+        self._spread = spread
         vibration, envelope, self._noise = np.random.default_rng(seed).spawn(3)
         self._vibration = _ColouredNoise(_ringing(rate_hz), vibration)
         self._envelope = _ColouredNoise(_slow_wander(), envelope)
@@ -49,7 +54,7 @@ class Road:
 
         # The second term makes the envelope's mean square 1.
         wander = self._envelope.take(next_knot + 2 - self._first_knot - len(self._knots))
-        knots = np.append(self._knots, np.exp(_ENVELOPE_SPREAD * wander - _ENVELOPE_SPREAD**2))
+        knots = np.append(self._knots, np.exp(self._spread * wander - self._spread**2))
         envelope: Floats = np.interp(at, self._first_knot + np.arange(len(knots)), knots)
         self._knots, self._first_knot = knots[next_knot - self._first_knot :], next_knot
         return envelope

@@ -174,8 +174,12 @@ class VehicleAssessment:
         }
 
     def to_frame(self) -> DataFrame:
-        """A row for each spot, with its `safety`: the verdict and the margins."""
-        rows = [{"spot": name, **spot.safety.model_dump()} for name, spot in self.spots.items()]
+        """A row for each spot, with its `safety` and whether that is assured."""
+        rows = [
+            {"spot": name, **spot.safety.model_dump()}
+            | {"assured": spot.assured.reliable, "assured_l_g": spot.assured.l_g}
+            for name, spot in self.spots.items()
+        ]
         return display.data_frame(rows, "spot")
 
     def figures(

@@ -383,3 +383,15 @@ def test_a_logger_of_1_0_is_sent_no_statuses(answers):
     sent = answers(bus)
     bus.drive(100)
     assert [each.statuses for each in sent] == [None]
+
+
+def test_the_servers_assurance_holds_on_board_until_the_service_gets_harsher():
+    bus = Bus(spot={"required_life": "100 h"})
+    bus.drive(400, 15)
+    assert bus.life.server and bus.life.brief.assured is bus.served.assured is True
+
+    bus.restart(spot={"required_life": "100 h"})
+    bus.drive(400, 15)
+    assert bus.life.brief.assured is True
+    bus.drive(400, 20)
+    assert (bus.life.brief.reliable, bus.life.brief.assured) == (True, False)

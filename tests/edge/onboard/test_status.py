@@ -28,6 +28,7 @@ def test_it_shows_what_assess_finds_with_gauge_health_link_and_backlog(run, tmp_
     assert (running["running"], running["waiting"], running["last_answer_at"]) == (True, 1, None)
     assert spot["damage"] == pytest.approx(expected["damage"][4], rel=1e-6)
     assert spot["remaining"] == pytest.approx(expected["remaining"]["years"][4], rel=1e-6)
+    assert spot["assured"]["l_g"] == pytest.approx(expected["assured"]["l_g"], rel=1e-3)
     assert [(f["code"], f["fault"]) for f in spot["findings"]] == [("impossible-value", True)]
     for words in ("stopped", "1 message", "FALLS SHORT OF the required 5 years", "FAULT"):
         assert words in stopped

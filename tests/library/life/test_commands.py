@@ -60,7 +60,7 @@ def test_compare_prints_a_row_for_each_case_and_says_the_method(run, drive):
     vary = ("--vary", "required_life=1 h,900 years", "--vary", "curve.s_n=0.1")
     out = run("compare", *drive(folder="road=paving"), *vary).out
     lines = {line.split("   ")[0].strip(): line for line in out.splitlines()}
-    assert lines["required_life=1 h, curve.s_n=0.1"].endswith("  reliable")
+    assert lines["required_life=1 h, curve.s_n=0.1"].endswith("  not yet assured")
     assert lines["required_life=900 years, curve.s_n=0.1"].endswith("NOT reliable")
     assert "road=paving" in lines
     assert "5 years required at 5 %; basquin curve, mean stress morrow" in out

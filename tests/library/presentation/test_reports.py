@@ -125,7 +125,8 @@ def test_whatever_has_a_result_has_a_report(report, recorded, command, readings,
 def test_a_comparison_draws_every_variant(report, recorded):
     document, result = report("compare", *recorded(sine(20)), "--vary", "load=0.5,2")
     variants = result["spots"]["weld"]
-    curves = [trace for trace in document.chart("fldf")["data"] if "name" in trace]
+    *curves, assured = [trace for trace in document.chart("fldf")["data"] if "name" in trace]
+    assert assured["name"] == "as configured, assured"
     assert [curve["name"] for curve in curves] == list(variants)
     for curve in curves:
         assert curve["x"] == pytest.approx(variants[curve["name"]]["life"]["years"], rel=1e-4)

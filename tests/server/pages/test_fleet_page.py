@@ -21,8 +21,19 @@ def test_what_needs_attention_comes_first_and_says_why(fleet, read):
     assert "2 of 4 vehicles need attention" in page.text
     # Half of a year's 7,305 hours, in a life of two years; its report came on 22 Feb 2027.
     assert "short weld Short of life 25 % 1.50 years until Aug 2028" in page.text
-    assert "overloaded weld Reliable Overload < 1 %" in page.text
+    assert "overloaded weld Assured Overload < 1 % 80.0 years beyond the required life" in page.text
     assert "new weld No verdict yet" in page.text
+
+
+def test_only_an_assured_life_is_green(fleet, read):
+    fleet.vehicle("sure").drive(20, life_years=50)
+    fleet.vehicle("likely").drive(20, life_years=5.5)
+    assert "likely weld Not yet assured" in read("/").text
+
+    for address in ("/vehicles/{}/spots/weld", "/vehicles/{}/spots/weld/report"):
+        sure, likely = (fleet.client.get(address.format(name)).text for name in ("sure", "likely"))
+        assert 'class="badge good"' in sure and 'class="badge good"' not in likely
+        assert "but that is not yet assured" in likely and "It needs" in likely
 
 
 def test_a_silent_vehicle_shows_the_age_of_its_data(fleet, read):
@@ -42,7 +53,7 @@ def test_a_silent_vehicle_or_a_faulty_gauge_has_no_green_tick(fleet, read):
 
     text = read("/").text
     assert "silent weld Was reliable" in text and "faulty weld Was reliable" in text
-    assert "clipped weld Verdict withheld" in text and "sound weld Reliable" in text
+    assert "clipped weld Verdict withheld" in text and "sound weld Assured" in text
     assert fleet.client.get("/").text.count('<span class="state good"') == 1
 
 
@@ -52,7 +63,7 @@ def test_a_crack_outranks_a_good_verdict(fleet, read):
     for page in (read("/"), read(f"/{SPOT}")):
         assert "Cracked" in page.text
     for address in (f"/{SPOT}", f"/{SPOT}?required_life=1", f"/{SPOT}/report"):
-        assert "Reliable" not in read(address).text
+        assert "that is assured" not in read(address).text
         assert "Guaranteed remaining None" in read(address).text
 
 
@@ -64,14 +75,14 @@ def test_a_short_life_needs_attention_before_its_alert_fires(fleet, read):
 
 def test_an_alert_that_the_verdict_does_not_tell_shows_beside_it(fleet, read):
     fleet.vehicle().drive(0.9 * 8 * 7305, life_years=8)
-    assert "bus weld Reliable Life running out" in read("/").text
+    assert "bus weld Assured Life running out" in read("/").text
 
 
 def test_a_used_up_life_outranks_a_good_verdict(fleet, read):
     fleet.vehicle().drive(7 * 7305, life_years=6)
     assert "bus weld Life used up" in read("/").text
     assert "Life used up" in read(f"/{SPOT}").text
-    assert "Reliable" not in read(f"/{SPOT}", required_life="1").text
+    assert "that is assured" not in read(f"/{SPOT}", required_life="1").text
 
 
 def test_search_and_filters(fleet, read):

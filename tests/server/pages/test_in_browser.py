@@ -5,6 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from fleetlife.formatting import life_text
 from fleetlife_server.access.tokens import Role, make_token, revoke_token
 from support.browser import PHONE, drawn_charts, forgive, scrolls_sideways
 from support.service import DAY, HOURS_A_YEAR, SPOT, stress_that_uses
@@ -41,15 +42,40 @@ def test_from_the_fleet_to_a_vehicle_and_a_what_if(page, site, fleet, bus):
     page.get_by_label("Required life").fill("3")
     page.keyboard.press("Enter")
     answer = page.locator("#what-if-answer")
-    expect(answer).to_contain_text(re.compile(r"Verdict\s*Short of life\s*Reliable"))
-    expect(page.locator("#fldf .legendtext")).to_have_text(["Today", "What if"])
+    expect(answer).to_contain_text(re.compile(r"Verdict\s*Short of life\s*Not yet assured"))
+    expect(page.locator("#fldf .legendtext")).to_have_text(["Today", "What if", "What if, assured"])
     assert page.url.endswith("?required_life=3")
     assert fleet.get(SPOT)["safety"]["l_req"] == 5
 
     page.get_by_label("Required life").fill("3 parsecs")
     button(page, "Redraw").click()
     expect(answer).to_contain_text("parsecs")
-    expect(page.locator("#fldf .legendtext")).to_have_count(0)
+    expect(page.locator("#fldf .legendtext")).to_have_text(["As measured", "Assured"])
+
+
+def test_a_weld_class_is_chosen_in_the_what_if(page, site, fleet, bus):
+    page.goto(f"{site}/{SPOT}")
+    page.get_by_label("Curve or weld class").select_option("EN 1993-1-9 71")
+    button(page, "Redraw").click()
+
+    curve = {"kind": "weld-class", "code": "EN 1993-1-9", "class": "71"}
+    l_g = fleet.post(f"{SPOT}/what-if", curve=curve)["safety"]["l_g"]
+    expect(page.locator("#what-if-answer")).to_contain_text(life_text(l_g, "years"))
+
+
+def test_an_inspection_takes_a_probability_of_detection(page, site, fleet, bus):
+    bus.drive(4 * 7305, life_years=3.6)
+    fleet.now += 60
+    page.goto(f"{site}/{SPOT}")
+    button(page, "Record inspection").click()
+    dialog = page.get_by_role("dialog")
+    dialog.get_by_label("No crack").check()
+    dialog.get_by_label("finds a crack").fill("82,5")
+    dialog.locator("textarea").fill("By eye")
+    button(dialog, "Record").click()
+
+    expect(page.locator(".verdict")).to_contain_text(re.compile(r"detection of 82.5\s%"))
+    expect(page.locator(".verdict")).to_contain_text("the next inspection is due by")
 
 
 def test_an_alert_is_acknowledged_silenced_and_heard_again(page, site, fleet, bus):

@@ -139,7 +139,7 @@ def test_the_report_is_a_download_that_lists_what_people_changed(fleet, bus, rea
     answer = fleet.client.get(f"{PAGE}/report")
     assert answer.headers["Content-Disposition"].endswith("bus-weld-2026-09-22.html")
     text = Document(answer.text).text
-    assert "Meets the required 3 years" in text
+    assert "Probably meets the required 3 years" in text
     assert "2 in the ledger, 1 of them counted in full" in text
     assert "Set on the server required_life = 3 years" in text
     assert "local user: exclusion drive-2. for the test" in text

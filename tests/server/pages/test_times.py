@@ -31,7 +31,7 @@ def test_ages(elapsed_s, text):
         (0, "used up"),
         (10 * DAY, "until 25 Jan 2027"),
         (2 * YEAR, "until Jan 2029"),
-        (150 * YEAR, "beyond 2127"),
+        (35 * YEAR, "over 10 years ahead"),
     ],
 )
 def test_a_date_is_the_vaguer_the_further_off_it_is(ahead_s, text):

@@ -27,6 +27,8 @@ async function send(method, url, body) {
 // How a field's text becomes the API's value; `data-as` on the field names one.
 const READERS = {
   boolean: (text) => text === "true",
+  // A phone's decimal keypad may offer only a comma.
+  percent: (text) => `${text.replace(",", ".").replace(/\s*%$/, "")} %`,
   time: (text) => new Date(text).toISOString(),
   "days-ahead": (text) => new Date(Date.now() + text * DAY_MS).toISOString(),
 };

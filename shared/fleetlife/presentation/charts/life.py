@@ -9,6 +9,7 @@ from fleetlife.presentation.charts.figure import (
     BAD,
     CARD,
     INK,
+    MUTED,
     Figure,
     Part,
     as_text,
@@ -29,31 +30,45 @@ _MOST_DECADES_SHOWN = 6
 
 
 def fldf_chart(assessments: Mapping[str, Assessment], marked: Assessment) -> Figure | None:
-    """Life distributions by name, with one's verdict marked as in Kliman's Figure 1."""
+    """Life distributions by name. One has its assured curve, and the marks of Kliman's Figure 1."""
     safety, unit = marked.safety, marked.safety.unit
     curves = []
     for index, (name, assessment) in enumerate(assessments.items()):
         lives = getattr(assessment.life, unit)
-        named = {"name": as_text(name)} if len(assessments) > 1 else {}
+        title = as_text(name) if len(assessments) > 1 else "As measured"
         hover = f"%{{y}} % fail within %{{x:,.3r}} {unit}"
         shares = [100 * probability for probability in assessment.probabilities]
-        curves.append(line(lives, shares, hover, width=2.5, **series(index), **named))
+        curves.append(line(lives, shares, hover, width=2.5, name=title, **series(index)))
     lives = [life for curve in curves for life in curve["x"] if life]
     if not lives:
         return None
 
-    marks = [life for life in (safety.l_g, safety.l_req) if life]
+    marks = [life for life in (safety.l_g, safety.l_req, marked.assured.l_g) if life]
     low = min(*lives, *marks)
     high = 1.3 * max([min(max(lives), low * 10**_MOST_DECADES_SHOWN), *marks])
     low /= (high / low) ** _LEFT_MARGIN
     return figure(
-        [*curves, *_marks(safety, low, high)],
+        [*curves, *_assured(assessments, marked), *_marks(safety, low, high)],
         log_axis(f"Life from new, {unit}", low, high),
         axis("Probability of failure, %", range=[0, 100], dtick=25),
         annotations=_labels(safety, low, high),
         margin={"l": 8, "r": 14, "t": 30, "b": 8},
         legend={"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom"},
     )
+
+
+def _assured(assessments: Mapping[str, Assessment], marked: Assessment) -> list[Part]:
+    """The assured distribution, and its life at P_a."""
+    assured, safety = marked.assured, marked.safety
+    owners = [name for name, each in assessments.items() if each is marked]
+    name = f"{as_text(owners[0])}, assured" if owners and len(assessments) > 1 else "Assured"
+    hover = f"up to %{{y}} % fail within %{{x:,.3r}} {safety.unit}"
+    shares = [100 * probability for probability in marked.probabilities]
+    traces = [line(assured.life, shares, hover, name=name, color=MUTED, width=1.5)]
+    if assured.l_g:
+        tip = f"Assured life: {life_text(assured.l_g, safety.unit)}"
+        traces.append(points([assured.l_g], [100 * safety.p_a], tip, color=MUTED, cliponaxis=False))
+    return traces
 
 
 def _marks(safety: Safety, low: float, high: float) -> list[Part]:

@@ -32,6 +32,8 @@ def upgrade() -> None:
         op.add_column("lives", sa.Column(name, sa.Double))
     for table, column in (
         ("lives", sa.Column("hidden_factor", sa.Double, nullable=False, server_default="1")),
+        ("lives", sa.Column("assured", sa.Boolean)),
+        ("lives", sa.Column("damaging_mpa", sa.Double)),
         ("lives", sa.Column("prior_use", sa.Text)),
         ("lives", sa.Column("unconfirmed", sa.JSON)),
         ("lives", sa.Column("timeline", sa.LargeBinary)),
