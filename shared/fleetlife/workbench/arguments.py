@@ -30,6 +30,7 @@ _REWORDINGS = (
     ),
     (r"with --set (\w+)=", r"by passing \1="),
     (r" for `fleetlife fit`", " for fit()"),
+    (r"assess --in-service\b", "assess(in_service=True)"),
     (r"--in-service\b", "in_service=True"),
     (r"--label\b", "labels"),
     (r"--channel NAME\b", "channels=[...]"),

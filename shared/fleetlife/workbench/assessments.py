@@ -67,7 +67,7 @@ class SpotAssessment(Assessment):
         safety = self.safety
         l_g = life_text(safety.l_g, safety.unit)
         lines = [f"{self._case.name}: L_g = {l_g}. {verdict_sentence(self)}"]
-        return "\n".join([*lines, *(f"  ! {each.code}: {each.message}" for each in self.warnings)])
+        return "\n".join([*lines, *(f"  ! {each}" for each in self._remarks)])
 
     __str__ = __repr__
 
@@ -111,6 +111,10 @@ class SpotAssessment(Assessment):
         _write_report(path, self._case.name, [self], inputs, tiles, tiles_credit)
 
     @property
+    def _remarks(self) -> list[str]:
+        return [f"{each.code}: {reworded(each.message)}" for each in self.warnings]
+
+    @property
     def _whereabouts(self) -> Whereabouts:
         assert self._case.whereabouts
         return self._case.whereabouts
@@ -123,7 +127,7 @@ class SpotAssessment(Assessment):
                 display.html_table(terminal.distribution_rows(self)),
                 display.html_list(f"{name}: {text}" for name, text in terminal.figure_rows(self)),
                 display.html_table(events) if self.events else "",
-                display.html_list(f"{each.code}: {each.message}" for each in self.warnings),
+                display.html_list(self._remarks),
             ]
         )
 

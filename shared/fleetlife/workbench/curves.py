@@ -129,7 +129,8 @@ class SNCurve:
 
     @property
     def _title(self) -> str:
-        return f"{self._name}: {name_of(self.curve_settings.kind)}"
+        curve = self.curve_settings
+        return f"{self._name}: {name_of(curve.kind)}" if curve.tests else self._name
 
     @property
     def _remarks(self) -> list[str]:

@@ -187,7 +187,7 @@ def test_every_result_turns_into_a_dict_a_frame_figures_and_safe_html(tmp_path):
         figure = each.figures()[chart]
         assert isinstance(figure, Figure) and "var(--" not in figure.to_json()
         shown = Document(each._repr_html_())
-        assert shown.text and not shown.values("src")
+        assert shown.text and not shown.values("src") and " --" not in shown.text
 
 
 def test_a_file_that_is_left_out_is_a_warning(tmp_path):

@@ -120,7 +120,7 @@ def route_chart(
     east, north = np.reshape(list(placed.values()), (-1, 2)).T
     hover, tips = "Event %{customdata}", list(placed)
     stretches = route.coarser(_FINEST_SHARE * extent_km).stretches()
-    labels = _labels(placed, _MAP_PX / extent_km)
+    labels = _labels(placed, sheet.km(stretches.start), _MAP_PX / extent_km)
     return figure(
         [
             *_roads(stretches, sheet, mean_per_km, damage_word),
@@ -166,8 +166,8 @@ def _class_names() -> list[str]:
     return [f"under {bounds[0]} ×", *between, f"over {bounds[-1]} ×"]
 
 
-def _labels(placed: dict[int, Floats], px_per_km: float) -> list[Part]:
-    """Numbers beside the events, each in the first direction that leaves it room."""
+def _labels(placed: dict[int, Floats], road_km: Floats, px_per_km: float) -> list[Part]:
+    """Numbers beside the events, each in the first direction that is off the road and free."""
     angles = np.radians(135 + np.arange(_LABEL_TURNS) * 150)
     around = _LABEL_PX * np.column_stack([np.cos(angles), np.sin(angles)])
     around = np.vstack([around, 1.8 * around])
@@ -176,7 +176,8 @@ def _labels(placed: dict[int, Floats], px_per_km: float) -> list[Part]:
     for number, km in placed.items():
         choices = km * px_per_km + around
         room = np.linalg.norm(choices[:, None] - np.array(taken), axis=2).min(axis=1)
-        best = int(np.argmax(np.minimum(room, 0.85 * _LABEL_PX)))
+        off_road = np.linalg.norm(choices[:, None] - road_km * px_per_km, axis=2).min(axis=1)
+        best = int(np.argmax(np.minimum(room, 0.85 * _LABEL_PX) + off_road.clip(0, _LABEL_PX / 2)))
         taken.append(choices[best])
         east, north = km.round(4).tolist()
         labels.append(numbered(number, east, north, around[best, 0], -around[best, 1]))

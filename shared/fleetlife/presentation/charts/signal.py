@@ -69,7 +69,11 @@ def envelope_chart(
     if np.isnan(envelope.low).all():
         return None
     time = _TimeAxis.of(duration_us) if is_timed else _TimeAxis(_SAMPLES, duration_us)
-    return figure([_band(envelope, time, name)], time.axis(), _value_axis(name.title))
+    # One margin for all, so that charts below each other have the same time in the same place.
+    margin = {"l": 76, "r": 14, "t": 8, "b": 8}
+    return figure(
+        [_band(envelope, time, name)], time.axis(), _value_axis(name.title), margin=margin
+    )
 
 
 def signal_chart(found: DamageMap, name: SignalName, damage_word: str) -> Figure | None:
