@@ -14,6 +14,7 @@ from sqlalchemy import delete, insert, select, update
 from fleetlife.errors import InputError
 from fleetlife.life.inheritance import Inheritance
 from fleetlife.summary import Summary
+from fleetlife.summary.codec import pack
 from fleetlife_server.database.schema import entries, lives, moves, overloads, spans, spots
 from fleetlife_server.ledger import Ledger, Signature
 from fleetlife_server.ledger.audit_log import entry_of, log_entry
@@ -28,7 +29,6 @@ from fleetlife_server.ledger.positions import INHERITED
 from fleetlife_server.ledger.records import AuditEntry, EntryKind, SpanState
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot, parse_criteria
 from fleetlife_server.ledger.spans import recount
-from fleetlife_server.ledger.sum_tree import deflate
 from fleetlife_server.ledger.timelines import StoredTimeline
 from fleetlife_server.ledger.totals import changing, update_totals
 from fleetlife_server.ledger.transaction import Transaction
@@ -196,7 +196,8 @@ def _store_total(transaction: Transaction, life: StoredLife, total: Summary) -> 
     usage = replace(total.usage, odometer=None, unlogged_km=0.0)
     times = dict.fromkeys(("started_s", "ended_s", "received_s"), life.started_s)
     span = {"life_id": life.id, "position": INHERITED, "end_us": 1, "dated": False, "folded": True}
-    span |= {"state": int(SpanState.COUNTED), "summary": deflate(replace(total, usage=usage))}
+    packed = pack(replace(total, usage=usage), exact=True)
+    span |= {"state": int(SpanState.COUNTED), "summary": packed}
     transaction.execute(insert(spans), span | times)
 
 

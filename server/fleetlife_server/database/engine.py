@@ -52,11 +52,12 @@ _POSTGRESQL_TIMEOUTS = {
 _WRITES_FORBIDDEN = ("25006", "42501")  # read_only_sql_transaction, insufficient_privilege
 
 _SQLITE_SETTINGS = (
+    "page_size = 1024",  # Of a new file. A folded drive would leave much of a larger page empty.
     "journal_mode = WAL",
     "synchronous = FULL",  # An acknowledged report must survive a power cut.
     "foreign_keys = ON",
     "cache_size = -32768",
-    "wal_autocheckpoint = 8192",
+    "wal_autocheckpoint = 32768",
     "journal_size_limit = 67108864",
 )
 _TAKE_TURNS = text("SELECT pg_advisory_xact_lock(key) FROM unnest(CAST(:keys AS bigint[])) AS key")

@@ -2,10 +2,11 @@
 
 It is done in short transactions, so that reports never wait long for it.
 
-Folding makes a drive's old reports one, so that the ledger grows slowly. A folded span is the exact
-sum of its parts and covers the same drive time, so totals, the refusal of duplicates and the
-exclusion of the drive stay as they were. Only resolution in time is lost. A drive that never ends
-is folded into one span for each day of it.
+Folding makes a drive's old reports one, so that the ledger grows slowly. A folded span has the
+exact damage of its parts and covers the same drive time, so totals, the refusal of duplicates and
+the exclusion of the drive stay as they were. Resolution in time is lost, and the spectrum is
+rounded. A drive that never ends is folded into one span for each day of it. The folds of fleetlife
+1.0.0, which were exact, are folded once more.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,11 +16,11 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from sqlalchemy import Select, delete, insert, select, true, update
+from sqlalchemy import Select, bindparam, case, delete, func, select, true
 
 from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.rules import CONFLICT_TOLERANCE_US
-from fleetlife.summary import Summary
+from fleetlife.summary.codec import pack_to_keep
 from fleetlife_server.database.engine import UNAVAILABLE, cause
 from fleetlife_server.database.ledger import Ledger
 from fleetlife_server.database.schema import (
@@ -31,12 +32,13 @@ from fleetlife_server.database.schema import (
     spans,
     spots,
 )
-from fleetlife_server.database.writes import AnyRow
+from fleetlife_server.database.writes import AnyRow, update_rows
 from fleetlife_server.ledger.drives import recompute_outdated
-from fleetlife_server.ledger.positions import day_of, start_us_of
-from fleetlife_server.ledger.rows import StoredLife, StoredSpot, parse_criteria
-from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, of_drive, restate_spot
-from fleetlife_server.ledger.sum_tree import deflate, span_summary
+from fleetlife_server.ledger.positions import after_drive, day_of, just_before, start_us_of
+from fleetlife_server.ledger.records import SpanState
+from fleetlife_server.ledger.rows import StoredLife, StoredSpot
+from fleetlife_server.ledger.spans import OVER_BY_S, end_drive, restate_spot
+from fleetlife_server.ledger.sum_tree import DEFLATED
 from fleetlife_server.ledger.timelines import StoredTimeline
 from fleetlife_server.ledger.totals import changing, upgrade_vehicle
 from fleetlife_server.ledger.transaction import Transaction
@@ -51,9 +53,17 @@ _LIVES = select(spots.c.vehicle, spots.c.name, lives.c.id).join_from(spots, live
 _FROM_1_0 = lives.c.timeline.is_(None) & lives.c.total.is_not(None)
 _DRIVES = select(spots.c.vehicle, spots.c.name, holdings.c.drive).join_from(holdings, spots)
 
-_OUTLINE = select(
-    *(column for column in spans.c if column is not spans.c.summary), OVER_BY_S.label("over_by_s")
-).order_by(spans.c.position)
+_PREFIX = select(holdings.c.prefix).filter_by(spot_id=bindparam("spot"), drive=bindparam("drive"))
+_INSPECTED = select(entries.c.at_s).where(entries.c.life_id.in_(bindparam("lives")))
+_WITHIN = spans.c.position.between(bindparam("first"), bindparam("last"))
+_FIRST_BYTE = case((spans.c.folded, func.substr(spans.c.summary, 1, 1)))
+_OUTLINE = (
+    select(*(column for column in spans.c if column is not spans.c.summary))
+    .add_columns(OVER_BY_S.label("over_by_s"), _FIRST_BYTE.label("first_byte"))
+    .where(spans.c.life_id.in_(bindparam("lives")), _WITHIN)
+    .order_by(spans.c.position)
+)
+_DROP = delete(spans).where(spans.c.life_id == bindparam("life"), _WITHIN)
 
 
 def upkeep(ledger: Ledger, now_s: float, fold_after_s: float) -> Iterator[None]:
@@ -135,13 +145,12 @@ def _fold_drive(
     transaction: Transaction, spot: StoredSpot, drive: str, received_by_s: float
 ) -> None:
     """Fold each day of a drive whose reports had all arrived by a certain time."""
-    key = {"spot_id": spot.id, "drive": drive}
-    prefix = transaction.connection.scalar(select(holdings.c.prefix).filter_by(**key))
+    prefix = transaction.connection.scalar(_PREFIX, {"spot": spot.id, "drive": drive})
     if prefix is None:
         return
-    rows = transaction.execute(_OUTLINE.where(of_drive(spot, prefix))).all()
-    inspected = select(entries.c.at_s).where(entries.c.life_id.in_(spot.life_ids))
-    inspections_s = transaction.connection.scalars(inspected).all()
+    bounds = {"lives": spot.life_ids, "first": prefix, "last": after_drive(prefix)}
+    rows = transaction.execute(_OUTLINE, bounds).all()
+    inspections_s = transaction.connection.scalars(_INSPECTED, {"lives": spot.life_ids}).all()
 
     waiting_s = []
     folded_lives = set()
@@ -152,20 +161,19 @@ def _fold_drive(
             waiting_s.append(received_s)
             continue
         for run in _runs(day, inspections_s):
-            if len(run) > 1:
+            if len(run) > 1 or run[0].first_byte == DEFLATED:
                 life = spot.life(run[0].life_id)
                 _fold(transaction, spot, life, run)
                 folded_lives.add(life)
 
     for life in folded_lives:
-        transaction.tree(spot, life).rebuild()
+        transaction.tree(spot, life).rebuild(life.open_drive, prefix, after_drive(prefix))
     for life in spot.lives:
         # Should another report come, it then opens the drive anew, and has it folded again.
         if life.open_drive == drive and not waiting_s:
             end_drive(transaction, spot, life)
-    transaction.execute(
-        update(holdings).filter_by(**key).values(unfolded_s=min(waiting_s, default=None))
-    )
+    done = {"spot_id": spot.id, "drive": drive, "unfolded_s": min(waiting_s, default=None)}
+    update_rows(transaction.connection, holdings, [done])
 
 
 def _runs(rows: Sequence[AnyRow], inspections_s: Sequence[float]) -> Iterator[list[AnyRow]]:
@@ -192,16 +200,13 @@ def _belong_together(one: AnyRow, next_one: AnyRow, inspections_s: Sequence[floa
 
 def _fold(transaction: Transaction, spot: StoredSpot, life: StoredLife, run: list[AnyRow]) -> None:
     first, last = run[0], run[-1]
-    these = (spans.c.life_id == life.id) & spans.c.position.between(first.position, last.position)
-    model = parse_criteria(spot.announced).model
-    stored = select(spans.c.summary, spans.c.folded).where(these).order_by(spans.c.position)
-    total = Summary.sum(
-        model, (span_summary(data, folded, model) for data, folded in transaction.execute(stored))
-    )
+    tree, state = transaction.tree(spot, life).at(first.position), SpanState(first.state)
+    bounds = just_before(first.position), last.position
+    total = tree.total(*bounds) if state is SpanState.COUNTED else tree.left_out(*bounds, state)
 
-    transaction.execute(delete(spans).where(these))
-    transaction.execute(
-        insert(spans),
+    transaction.execute(_DROP, {"life": life.id, "first": first.position, "last": last.position})
+    transaction.writes.insert(
+        spans,
         {
             "life_id": life.id,
             "position": first.position,
@@ -212,7 +217,8 @@ def _fold(transaction: Transaction, spot: StoredSpot, life: StoredLife, run: lis
             "dated": first.dated,
             "received_s": max(row.received_s for row in run),
             "folded": True,
-            "summary": deflate(total),
+            "summary": pack_to_keep(total),
         },
     )
-    transaction.tree(spot, life).merge(first.position, last.position)
+    tree.merge(first.position, last.position)
+    tree.round_old_nodes(first.position)

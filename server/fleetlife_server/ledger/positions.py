@@ -46,11 +46,16 @@ def day_position(position: bytes) -> bytes:
     return position_of(prefix_of(position), day_of(position) * DAY_US)
 
 
+def just_before(position: bytes) -> bytes:
+    """A position before this one, with no span between the two."""
+    prefix, start_us = prefix_of(position), start_us_of(position)
+    return position_of(prefix, start_us - 1) if start_us else prefix
+
+
 def day_bounds(position: bytes) -> tuple[bytes, bytes]:
     """The position just before those 24 hours, and the last one in them."""
-    prefix, start_us = prefix_of(position), day_of(position) * DAY_US
-    before = position_of(prefix, start_us - 1) if start_us else prefix
-    return before, position_of(prefix, start_us + DAY_US - 1)
+    last_us = (day_of(position) + 1) * DAY_US - 1
+    return just_before(day_position(position)), position_of(prefix_of(position), last_us)
 
 
 def drive_of(position: bytes) -> str:

@@ -8,7 +8,7 @@ After any other change, the drive days that it touched are worked out again from
 timeline then goes on from the last checkpoint before them, which every 64th row holds.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import reduce
 from itertools import groupby
 from typing import Any, Literal
@@ -25,8 +25,9 @@ from fleetlife.life.timeline import FinishedTimeline, LifeEvents, Timeline
 from fleetlife.settings.gauge import Gauge
 from fleetlife.summary import Summary, Usage
 from fleetlife.summary.codec import pack, unpack
+from fleetlife.summary.rounded import pack_smooth, unpack_smooth
 from fleetlife_server.database.schema import drive_days, entries, lives, spans, spots
-from fleetlife_server.database.writes import update_rows
+from fleetlife_server.database.writes import AnyRow, update_rows
 from fleetlife_server.ledger.positions import AFTER_ALL, BEFORE_ALL, day_bounds, day_position
 from fleetlife_server.ledger.records import EntryKind, SpanState
 from fleetlife_server.ledger.rows import StoredLife, StoredSpot, parse_criteria
@@ -136,8 +137,7 @@ class StoredTimeline:
     def figures(self) -> dict[bytes, DriveFigures]:
         """Those of all drive days, by position."""
         rows = select(*drive_days.c["position", "figures"]).where(self._mine)
-        stored = self._transaction.execute(rows.order_by(drive_days.c.position))
-        found = {position: _unpack(packed) for position, packed in stored}
+        found = _by_position(self._transaction.execute(rows.order_by(drive_days.c.position)).all())
         return found | ({self._open.position: self._open.figures(self._life)} if self._open else {})
 
     def worked_out(self, first: bytes = BEFORE_ALL, last: bytes = AFTER_ALL) -> Iterator[DriveDay]:
@@ -242,7 +242,7 @@ class StoredTimeline:
             if other is self._spot or (own and name in gauges and own.shares_a_gauge(gauges[name])):
                 continue
             rows = execute(around.where(drive_days.c.life_id.in_(other.life_ids))).scalars()
-            found.append(list(map(_unpack, rows)))
+            found.append(_unpack(rows))
         return found
 
     def _go_through(self, first: bytes, events: LifeEvents) -> None:
@@ -262,8 +262,8 @@ class StoredTimeline:
         later = select(position, drive_days.c.figures).where(self._mine, position > after)
         new = [
             {"life_id": self._life.id, "position": at, "timeline": checkpoint}
-            for at, figures in execute(later.order_by(position)).all()
-            if (checkpoint := self._take(_unpack(figures)))
+            for at, figures in _by_position(execute(later.order_by(position)).all()).items()
+            if (checkpoint := self._take(figures))
         ]
         update_rows(self._transaction.connection, drive_days, new)
         self._life.timeline, self.changed_regime = self._timeline.pack(), True
@@ -282,7 +282,7 @@ class StoredTimeline:
 def stored_figures(connection: Connection, life_id: int) -> list[DriveFigures]:
     """The figures of a life's drive days, for whoever has no transaction on its vehicle."""
     rows = select(drive_days.c.figures).filter_by(life_id=life_id).order_by(drive_days.c.position)
-    found = [_unpack(packed) for packed in connection.scalars(rows)]
+    found = _unpack(connection.scalars(rows))
     life = select(lives.c.open_day, lives.c.place, spots.c.criteria).join_from(lives, spots)
     open_day, place, criteria = connection.execute(life.where(lives.c.id == life_id)).one()
     if open_day:
@@ -305,14 +305,23 @@ def _pack(figures: DriveFigures) -> bytes:
     """Figures as stored. Single precision has too small a range, so sums are shares of a scale."""
     usage, total, *others, _labels, _name = structs.astuple(figures)
     scale = float(total.max()) or 1.0
+    shares = (total / scale).astype(np.float32).astype(np.float64)
     used = {name: value for name, value in msgspec.to_builtins(usage).items() if value}
-    return msgpack.encode((_FORMAT, used, scale, (total / scale).astype("<f4").tobytes(), others))
+    return msgpack.encode((_FORMAT, used, scale, pack_smooth(shares), others))
 
 
-def _unpack(packed: bytes) -> DriveFigures:
-    _, usage, scale, shares, others = _read_figures(packed)
-    total = np.multiply(np.frombuffer(shares, "<f4"), scale, dtype=np.float64)
-    return DriveFigures(usage, total, *others)
+def _unpack(packed: Iterable[bytes]) -> list[DriveFigures]:
+    stored = [*map(_read_figures, packed)]
+    shares = unpack_smooth([fields[3] for fields in stored])
+    return [
+        DriveFigures(usage, scale * of_scale, *others)
+        for (_, usage, scale, _, others), of_scale in zip(stored, shares, strict=True)
+    ]
+
+
+def _by_position(rows: Sequence[AnyRow]) -> dict[bytes, DriveFigures]:
+    """Read rows of a position and its figures."""
+    return dict(zip((row[0] for row in rows), _unpack(row[1] for row in rows), strict=True))
 
 
 _read_figures = msgpack.Decoder(tuple[Literal[1], Usage, float, bytes, list[Any]]).decode

@@ -36,7 +36,7 @@ from fleetlife_server.ledger import Ledger, Signature, sum_tree
 from fleetlife_server.ledger.audit_log import log_entry, note_effect
 from fleetlife_server.ledger.drives import store_figures
 from fleetlife_server.ledger.history_points import NewPoint, add_points, figures_of
-from fleetlife_server.ledger.positions import BEFORE_ALL
+from fleetlife_server.ledger.positions import AFTER_ALL, BEFORE_ALL
 from fleetlife_server.ledger.records import ChangeSource, DriveRecord, EntryKind
 from fleetlife_server.ledger.rows import StoredLife, StoredVehicle
 from fleetlife_server.ledger.spans import OVER_BY_S, restate_spot
@@ -168,11 +168,12 @@ class _LifeUpdate:
     def bring_up_to_date(self) -> None:
         """Sum the life again where that is needed, and revise its timeline."""
         life, pending, timeline = self.life, self.pending, self._timeline
-        if pending.must_sum or self._exact or life.loose_spans >= sum_tree.FAN_OUT:
+        grows = sum_tree.may_make_a_node(life.loose_spans, bool(pending.ended_drives))
+        if pending.must_sum or self._exact or grows:
             tree = self._transaction.tree(self.spot, life)
-            if pending.must_sum or life.loose_spans >= sum_tree.FAN_OUT:
-                tree.rebuild()
-                life.loose_spans %= sum_tree.FAN_OUT
+            if pending.must_sum or grows:
+                first = BEFORE_ALL if pending.must_sum else AFTER_ALL
+                life.loose_spans = tree.rebuild(life.open_drive, first)
             if pending.must_sum or self._exact:
                 self._total = tree.total().under(self._criteria.model)
 

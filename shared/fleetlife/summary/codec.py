@@ -2,7 +2,7 @@
 
 The compact form goes over the link: damage to 7 digits, and each cell's averages to 1/255 of its
 class. The exact form loses nothing, and serves totals and checkpoints, which are added to again
-and again.
+and again. The rounded form is exact but for its spectrum, and serves sums that are kept for good.
 """
 
 import math
@@ -29,6 +29,13 @@ from fleetlife.errors import InputError
 from fleetlife.material.hypotheses import DamageSums
 from fleetlife.material.model import DamageModel
 from fleetlife.summary import Place, Statistics, Summary, Usage
+from fleetlife.summary.rounded import (
+    can_round,
+    pack_rounded,
+    pack_smooth,
+    unpack_rounded,
+    unpack_smooth,
+)
 from fleetlife.summary.suspect import MOST_SUSPECTS, SuspectCycles
 from fleetlife.summary.usage import DOUBTED_FOR_A_PEAK_S, OdometerSpan
 
@@ -95,7 +102,7 @@ class _Versioned(Struct, array_like=True):
 
 
 class _Summary(_Versioned, array_like=True):
-    exact: bool
+    exact: bool | None  # None is the rounded form.
     digest: _Word
     stress_factor: _Stress
     usage: tuple[_Amount, _Amount, _Amount, _Amount, _Amount]
@@ -110,6 +117,16 @@ _read_summary = msgspec.msgpack.Decoder(_Summary).decode
 
 
 def pack(summary: Summary, *, exact: bool = False) -> bytes:
+    return _pack(summary, exact)
+
+
+def pack_to_keep(summary: Summary) -> bytes:
+    """Pack in the rounded form, or in the exact one where a spectrum cannot be rounded."""
+    roundable = all(can_round(place.spectrum) for place in summary.places.values())
+    return _pack(summary, None if roundable else True)
+
+
+def _pack(summary: Summary, exact: bool | None) -> bytes:
     model, usage = summary.model, summary.usage
     doubts = _Doubts(
         float(usage.dead_s),
@@ -140,16 +157,21 @@ def pack(summary: Summary, *, exact: bool = False) -> bytes:
     )
 
 
-def unpack(data: bytes, model: DamageModel, *, spectrum: bool = True) -> Summary:
+def unpack(
+    data: bytes, model: DamageModel, *, spectrum: bool = True, kept: bool = False
+) -> Summary:
     """Check and read a summary. One that another model made is recomputed from its spectrum.
 
     With `spectrum=False` the result has none, and it is neither read nor checked unless needed.
+    The rounded form is read only as `kept`: it is never sent, and a checksum is its only check.
     """
     try:
         version = _read_version(data).version
         if version != FORMAT_VERSION:
             raise InputError(f"it has format {version}, and this fleetlife reads {FORMAT_VERSION}")
         packed = _read_summary(data)
+        if packed.exact is None and not kept:
+            raise InputError("it is neither exact nor compact")
         if spectrum or packed.digest != model.digest:
             summary = _unpack(packed, model)
             return summary if spectrum else summary.without_spectrum()
@@ -169,7 +191,7 @@ def has_sound_compact_spectra(data: bytes, model: DamageModel) -> bool:
     """Whether this model made the summary, and its spectra need not be built to be trusted."""
     try:
         packed = _read_summary(data)
-        if packed.exact or packed.digest != model.digest:
+        if packed.exact is not False or packed.digest != model.digest:
             return False
         for place in packed.places.values():
             _compact_cells(place.spectrum or b"")
@@ -215,7 +237,7 @@ def _implied_doubts(duration_s: float, blind_s: float, findings: Mapping[str, in
     return _Doubts(dead_s, doubted_s, 0.0, doubted_s and doubted_s / measured_s, ())
 
 
-def _pack_place(place: Place, exact: bool) -> _Place:
+def _pack_place(place: Place, exact: bool | None) -> _Place:
     signal = place.statistics
     return _Place(
         _pack_sums(place.sums.total, exact),
@@ -227,7 +249,7 @@ def _pack_place(place: Place, exact: bool) -> _Place:
     )
 
 
-def _unpack_place(packed: _Place, exact: bool) -> Place:
+def _unpack_place(packed: _Place, exact: bool | None) -> Place:
     residue = np.frombuffer(packed.residue, "<f8")
     if len(residue) and not np.abs(residue).max() <= MAX_STRESS_MPA:
         raise InputError("its residue holds a value that is no stress")
@@ -243,28 +265,34 @@ def _unpack_place(packed: _Place, exact: bool) -> Place:
     )
 
 
-def _pack_sums(sums: Floats, exact: bool) -> bytes:
+def _pack_sums(sums: Floats, exact: bool | None) -> bytes:
     if exact or not len(sums):
         return sums.astype("<f8").tobytes()
+    if exact is None:
+        return pack_smooth(sums)
     # Single precision has too small a range for damage, so the values are shares of the largest.
     largest: Floats = sums.max(keepdims=True)
     shares: Floats = sums / (largest[0] or 1.0)
     return largest.astype("<f8").tobytes() + shares.astype("<f4").tobytes()
 
 
-def _unpack_sums(data: bytes, exact: bool) -> Floats:
+def _unpack_sums(data: bytes, exact: bool | None) -> Floats:
     if not data:
         return np.empty(0)
     if exact:
         largest, shares = 1.0, np.frombuffer(data, "<f8")
+    elif exact is None:
+        largest, (shares,) = 1.0, unpack_smooth([data])
     else:
         (largest,), shares = np.frombuffer(data[:8], "<f8").tolist(), np.frombuffer(data[8:], "<f4")
     if not (largest >= 0 and shares.min() >= 0 and largest * float(shares.max()) < math.inf):
         raise InputError("its damage is negative or not a number")
-    return shares if exact else np.multiply(shares, largest, dtype=np.float64)
+    return np.multiply(shares, largest, dtype=np.float64) if exact is False else shares
 
 
-def _pack_spectrum(spectrum: Spectrum, exact: bool) -> bytes:
+def _pack_spectrum(spectrum: Spectrum, exact: bool | None) -> bytes:
+    if exact is None:
+        return pack_rounded(spectrum)
     if exact:
         return spectrum.keys.astype("<i8").tobytes() + spectrum.sums.astype("<f8").tobytes()
     amplitude_classes, mean_classes = split_keys(spectrum.keys)
@@ -282,7 +310,9 @@ def _pack_spectrum(spectrum: Spectrum, exact: bool) -> bytes:
     return zlib.compress(planes.tobytes(), level=9, wbits=-15)
 
 
-def _unpack_spectrum(data: bytes, exact: bool) -> Spectrum:
+def _unpack_spectrum(data: bytes, exact: bool | None) -> Spectrum:
+    if exact is None:
+        return unpack_rounded(data)
     return _unpack_exact(data) if exact else _unpack_compact(data)
 
 

@@ -6,6 +6,7 @@ from pytest import approx
 
 from fleetlife.counting import RainflowCounter
 from fleetlife.signal.road import simulated_drive
+from fleetlife.summary.codec import pack_to_keep, unpack
 from support.methods import (
     KNEED,
     METHODS,
@@ -34,27 +35,34 @@ def signal(request):
 
 
 def recomputed(signal, **keys):
-    return summarise(signal).under(model_of(**keys)).damage
+    """The damage from the spectrum as it was counted, and in a second row as it is kept."""
+    counted, model = summarise(signal), model_of(**keys)
+    kept = unpack(pack_to_keep(counted), counted.model, kept=True)
+    return np.array([counted.under(model).damage, kept.under(model).damage])
+
+
+def counted_again(signal, **keys):
+    return np.tile(summarise(signal, **keys).damage, (2, 1))
 
 
 @pytest.mark.parametrize("slope", [3, 5, 8, 12])
 @pytest.mark.parametrize(("rule", "allowed"), [("morrow", 0.005), ("swt", 0.01)])
 def test_any_slope(signal, slope, rule, allowed):
     keys = {"curve": WELD | {"b": -1 / slope}, "mean_stress": rule}
-    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, allowed, abs=0)
+    assert recomputed(signal, **keys) == approx(counted_again(signal, **keys), allowed, abs=0)
 
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name not in CUT_OFFS])
 def test_any_rule_at_another_stress_factor(signal, name):
     keys = METHODS[name] | {"stress_factor": 2.5}
     allowed = 0.01 if "swt" in name else 0.005
-    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, allowed, abs=0)
+    assert recomputed(signal, **keys) == approx(counted_again(signal, **keys), allowed, abs=0)
 
 
 @pytest.mark.parametrize("name", CUT_OFFS)
 def test_curves_with_a_threshold_or_cut_off(signal, name):
     keys = METHODS[name] | {"stress_factor": 20 if name == "threshold" else 5}
-    counted = summarise(signal, **keys).damage
+    counted = counted_again(signal, **keys)
     assert counted.all()
     assert recomputed(signal, **keys) == approx(counted, 0.02, abs=0)
 
@@ -62,14 +70,14 @@ def test_curves_with_a_threshold_or_cut_off(signal, name):
 @pytest.mark.parametrize(("limit", "allowed"), [(0.2, 0.02), (0.4, 0.02), (0.6, 0.03), (0.75, 0.1)])
 def test_a_cut_off_is_less_exact_the_nearer_it_is_to_the_largest_amplitude(signal, limit, allowed):
     keys = METHODS["cut-off"] | {"stress_factor": 100 / (40 * limit)}
-    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, allowed, abs=0)
+    assert recomputed(signal, **keys) == approx(counted_again(signal, **keys), allowed, abs=0)
 
 
 @pytest.mark.parametrize("cut_off", [0.2, 0.4, 0.6])
 def test_a_weld_class_with_a_cut_off(signal, cut_off):
     """The cut-off of class 71 is an amplitude of 14.4 MPa, and 26.4 MPa at 99 %."""
     keys = {"curve": weld_class("EN 1993-1-9", 71), "stress_factor": 26.4 / (40 * cut_off)}
-    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, 0.03, abs=0)
+    assert recomputed(signal, **keys) == approx(counted_again(signal, **keys), 0.03, abs=0)
 
 
 @pytest.mark.parametrize("name", ["weld-class", "gate"])
@@ -79,13 +87,13 @@ def test_a_steady_vibration_whose_damage_is_all_near_the_cut_off(name):
     counted = np.sort(RainflowCounter().feed(signal).amplitude)
     signal *= {"weld-class": 25.5, "gate": 20.2}[name] / counted[-100]
     keys = METHODS[name]
-    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, 0.03, abs=0)
+    assert recomputed(signal, **keys) == approx(counted_again(signal, **keys), 0.03, abs=0)
 
 
 @pytest.mark.parametrize("range_mpa", [28.7, 28.8])
 def test_a_constant_amplitude_stays_on_its_side_of_a_cut_off(range_mpa):
     keys, signal = {"curve": weld_class("EN 1993-1-9", 71)}, swings(range_mpa / 2, 1000)
-    assert recomputed(signal, **keys) == approx(summarise(signal, **keys).damage, 1e-9, abs=0)
+    assert recomputed(signal, **keys) == approx(counted_again(signal, **keys), 1e-5, abs=0)
 
 
 def test_a_spectrum_of_tiny_cycles_says_that_it_is_coarse():

@@ -9,7 +9,7 @@ import pytest
 
 from fleetlife import InputError
 from fleetlife.signal.road import simulated_drive
-from fleetlife.summary.codec import has_sound_compact_spectra, pack, unpack
+from fleetlife.summary.codec import has_sound_compact_spectra, pack, pack_to_keep, unpack
 from support import plain
 from support.spots import WELD, summarise
 
@@ -45,6 +45,27 @@ def test_a_summary_of_another_curve_and_factor_is_recomputed(summary, b):
 
     expected = plain.morrow_damage(plain.count((1.3 * SIGNAL).tolist()), 0.5, b=b)
     assert unpack(pack(summary), other).damage[49] == pytest.approx(expected, rel=5e-3)
+
+
+@pytest.mark.parametrize("signal", [SIGNAL, -3 * SIGNAL, 1e-4 * SIGNAL, SIGNAL[:2], []])
+def test_the_rounded_form_keeps_the_exact_damage_and_every_cycle_in_its_class(signal):
+    summary = summarise(signal)
+    read = unpack(pack_to_keep(summary), summary.model, kept=True)
+
+    np.testing.assert_array_equal(read.damage, summary.damage)
+    np.testing.assert_array_equal(read.place.spectrum.keys, summary.place.spectrum.keys)
+    assert read.place.spectrum.sums[:, 0].sum() == len(plain.four_point(list(signal))[0])
+
+
+def test_a_spectrum_with_parts_of_cycles_is_kept_exact(summary):
+    scaled = summary.under(summarise(stress_factor=1.3).model)
+    assert pack_to_keep(scaled) == pack(scaled, exact=True)
+
+
+def test_the_rounded_form_is_not_taken_from_a_logger(summary):
+    assert not has_sound_compact_spectra(pack_to_keep(summary), summary.model)
+    with pytest.raises(InputError, match="neither exact nor compact"):
+        unpack(pack_to_keep(summary), summary.model)
 
 
 def test_a_later_format_is_refused_by_name(summary):

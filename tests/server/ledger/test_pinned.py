@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
+from sqlalchemy import select
 
 from fleetlife.protocol.messages import Dating, Fate, OverloadReport
 from fleetlife_server.access.tokens import Role, list_tokens, make_token
@@ -27,12 +28,14 @@ from fleetlife_server.alerts.judge import judge
 from fleetlife_server.alerts.queries import AlertFilter, list_alerts
 from fleetlife_server.alerts.store import Rulebook
 from fleetlife_server.database import transfer
+from fleetlife_server.database.schema import spans
 from fleetlife_server.fleet.loggers import LoggerFilter, list_loggers
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, queries
 from fleetlife_server.ledger.maintenance import exclude, record_inspection, record_repair, withdraw
 from fleetlife_server.ledger.settings import set_overrides
 from fleetlife_server.ledger.snapshot import read_spot
+from fleetlife_server.ledger.sum_tree import DEFLATED
 from support import plain
 from support.ledgers import DAY_S, NOW_S, SIGNED, Logger, assert_holds, fates, tidy, wear_at
 
@@ -149,6 +152,18 @@ def test_the_log_says_by_how_much_the_upgrade_corrects_a_life(pinned):
         44 * 20 / (38 / 12), rel=0.1
     )
     assert effect["life_used"] == pytest.approx(now.safety.damage)
+
+
+def test_its_exact_folds_are_rounded_in_the_background_and_keep_their_damage(pinned):
+    def folds():
+        with pinned.read() as connection:
+            return connection.scalars(select(spans.c.summary).where(spans.c.folded)).all()
+
+    before, damage = folds(), read_spot(pinned, "bus", "weld").summary.damage
+    tidy(pinned, NOW_S)
+    assert len(folds()) == len(before) == 2 and not set(folds()) & set(before)
+    assert not any(fold.startswith(DEFLATED) for fold in folds())
+    assert read_spot(pinned, "bus", "weld").summary.damage == pytest.approx(damage, 1e-12, abs=0)
 
 
 def test_it_refuses_duplicates_and_takes_more(pinned):

@@ -67,7 +67,11 @@ def upgrade() -> None:
         only = sa.text(where)
         op.create_index(name, table, [key], sqlite_where=only, postgresql_where=only)
 
-    op.execute("UPDATE holdings SET damage_sum = NULL, largest_mpa = NULL")
+    # Drives that are folded wait to be folded again, which rounds their spectra.
+    op.execute(
+        "UPDATE holdings SET damage_sum = NULL, largest_mpa = NULL,"
+        " unfolded_s = COALESCE(unfolded_s, 0)"
+    )
     op.execute("UPDATE loggers SET live = TRUE WHERE last_number IS NOT NULL")
     op.execute(
         "UPDATE spots SET live = TRUE WHERE EXISTS (SELECT 1 FROM holdings JOIN drives"
