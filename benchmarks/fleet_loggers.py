@@ -1,4 +1,8 @@
-"""The messages of a simulated fleet, for `fleet.py`. Their summaries are of the simulated road."""
+"""The messages of a simulated fleet, for `fleet.py`. Their summaries are of the simulated road.
+
+Time goes in slots of one report. A day has four drives of five hours, each followed by an hour's
+rest. The vehicles are spread evenly over that cycle, so any half hour holds its share of all work.
+"""
 
 import itertools
 from functools import cache
@@ -7,71 +11,90 @@ from fleetlife.blocks import US_PER_S
 from fleetlife.protocol.messages import Dating, Digests, Drive, Report, SpotPart
 from fleetlife.protocol.wire import Sender, encode_up
 from fleetlife.signal.road import Road
+from fleetlife.summary import Summary
 from fleetlife.summary.codec import pack
-from support.ledgers import Logger
+from support.ledgers import NOW_S, Logger
 from support.spots import summarise
 
 SPOTS = ("front-left", "front-right", "rear-left", "rear-right")
 RATE_HZ = 400
-REPORT_S = 300
+SLOT_S = 300
 
-# A day of 20 hours: four drives, each followed by an hour's rest.
-REPORTS_OF_DRIVE = 60
-DRIVE_EVERY_S = 6 * 3600
+DRIVE_SLOTS, CYCLE_SLOTS, DAY_SLOTS = 60, 72, 288
+STAGGER_SLOTS = 6
+PHASES = CYCLE_SLOTS // STAGGER_SLOTS
+
+
+def time_s(slot):
+    """When a slot begins."""
+    return NOW_S + slot * SLOT_S
+
+
+def name(vehicle):
+    # Scattered, as real names are: reports do not come in the order of an index.
+    return f"bus-{vehicle * 7919 % 1_000_003}"
 
 
 @cache
-def _parts():
+def _summaries():
     """Enough that no drive has one twice, which would flatter the folding."""
     road = Road(RATE_HZ, seed=1)
-    return [
-        SpotPart("calibration", pack(summarise(road.take(RATE_HZ * REPORT_S), rate_hz=RATE_HZ)))
-        for _ in range(REPORTS_OF_DRIVE + 1)
-    ]
+    return [summarise(road.take(RATE_HZ * SLOT_S), rate_hz=RATE_HZ) for _ in range(DRIVE_SLOTS + 1)]
+
+
+@cache
+def _part(first, slots):
+    summaries = [*itertools.islice(itertools.cycle(_summaries()), first, first + slots)]
+    return SpotPart("calibration", pack(Summary.sum(summaries[0].model, summaries)))
 
 
 class Fleet:
-    """Gives a vehicle's next message as a ticket and a packet. `sent` counts its reports.
+    """Gives messages as a ticket and a packet. Each vehicle has `old_drives` before its drive -1.
 
-    With `staggered`, each vehicle starts at another point of its drive, so that a short run has
-    its share of drives that end and begin.
+    Drive 0 of vehicle 0 begins at slot 0, and that of each next vehicle half an hour earlier.
     """
 
-    def __init__(self, started_s, staggered=True, reports_of_drive=REPORTS_OF_DRIVE):
-        self._started_s, self._staggered, self._of_drive = started_s, staggered, reports_of_drive
-        self._hello = Logger(None, spots=SPOTS).hello()
+    def __init__(self, old_drives=0):
+        self.old_drives = old_drives
         self._tickets = itertools.count()
-        self.sent = {}
-
-    def name(self, vehicle):
-        # Scattered, as real names are: reports do not come in the order of an index.
-        return f"bus-{vehicle * 7919 % 1_000_003}"
 
     def hello(self, vehicle):
-        self.sent[vehicle] = 0
-        return self._message(vehicle, self._hello)
+        return self._message(vehicle, Logger(None, spots=SPOTS).hello())
 
-    def report(self, vehicle):
-        count = self.sent.get(vehicle, 0)
-        self.sent[vehicle] = count + 1
-        head_start = vehicle % self._of_drive * self._staggered
-        number, index = divmod(count + head_start, self._of_drive)
-        started_us = round((self._started_s + number * DRIVE_EVERY_S) * US_PER_S)
-        span_us = index * REPORT_S * US_PER_S, (index + 1) * REPORT_S * US_PER_S
-        parts = _parts()
+    def old_drive(self, number):
+        """A whole drive of vehicle 0 in one report, as folding would leave it."""
+        start = (number - self.old_drives - 2) * CYCLE_SLOTS
+        return self._report(0, number, number, start, 0, DRIVE_SLOTS)
+
+    def start_of(self, vehicle, drive):
+        """The slot at which a drive begins."""
+        return drive * CYCLE_SLOTS - vehicle % PHASES * STAGGER_SLOTS
+
+    def report(self, vehicle, slot):
+        """What a vehicle sends at the end of a slot, or None while it rests."""
+        drives, index = divmod(slot - self.start_of(vehicle, -1), CYCLE_SLOTS)
+        if index >= DRIVE_SLOTS:
+            return None
+        sequence = self.old_drives + drives * DRIVE_SLOTS + index
+        return self._report(vehicle, sequence, self.old_drives + drives, slot - index, index, 1)
+
+    def _report(self, vehicle, sequence, number, start, index, slots):
+        started_us = round(time_s(start) * US_PER_S)
+        span_us = index * SLOT_S * US_PER_S, (index + slots) * SLOT_S * US_PER_S
+        firsts = ((sequence + vehicle + 15 * n) % len(_summaries()) for n in range(len(SPOTS)))
         report = Report(
-            (count, count + 1),
-            Drive(f"{vehicle:08x}{number:08x}", number, started_us),
+            (sequence, sequence + 1),
+            Drive(f"{number:016x}", number, started_us),
             span_us,
             (started_us + span_us[0], started_us + span_us[1]),
             Dating.CHECKED,
-            index == self._of_drive - 1,
-            {s: parts[(count + vehicle + 15 * n) % len(parts)] for n, s in enumerate(SPOTS)},
+            index + slots == DRIVE_SLOTS,
+            {spot: _part(first, slots) for spot, first in zip(SPOTS, firsts, strict=True)},
         )
         return self._message(vehicle, report)
 
     def _message(self, vehicle, body):
         # It asks for its statuses, and gets their terms each time: a little more than is usual.
-        sender = Sender(self.name(vehicle), "logger", next(self._tickets), Digests(0, 0))
+        sender = Sender(name(vehicle), "logger", next(self._tickets), Digests(0, 0))
         (packet,) = encode_up(sender, body)
         return sender.ticket, packet

@@ -28,7 +28,7 @@ from fleetlife_server.jobs import Job
 log = logging.getLogger(__name__)
 
 _COPY_EVERY_S = 1.0
-_THIN_EVERY_S = 60.0
+_THIN_EVERY_S = 5.0
 
 _LATEST_S = LATEST_MS / 1000
 
