@@ -113,6 +113,7 @@ def _jobs(service: WebService, deliver: Callable[[], None], fold_after_s: float)
         Job("The ledger's upkeep", lambda: upkeep(ledger, clock(), fold_after_s), every_s=5.0),
         Job("Following moved parts", lambda: follow_moves(ledger, clock()), every_s=5.0),
         Job("Changing many spots", change_spots, every_s=1.0),
+        Job("Forecasting cracks", service.renew_forecast, every_s=1.0),
         Job("Sending alerts", deliver, every_s=0.2),
         Job("Timing alerts", time_alerts, every_s=1.0),
         Job("Pruning alerts", lambda: forget_old_events(ledger, clock()), every_s=3600.0),

@@ -18,6 +18,7 @@ from fleetlife_server.ledger import Ledger, Signature
 _SPOTS_WORTH_KEEPING = 1000
 _FORECAST_KEPT_S = 60.0
 _FORECASTS_KEPT = 64
+_USUAL_MONTHS = 12
 
 
 class Busy(Exception):
@@ -65,23 +66,39 @@ class WebService:
         self.notifier = Notifier(transport, public_url, clock)
         self.heavy = Allowance("heavy requests", at_once=2, wait_s=1.0)
         self.streams = Allowance("event streams", at_once=64, wait_s=0.0)
-        self._forecasts: dict[tuple[int, str | None], Forecast] = {}
+        self._forecasts: dict[tuple[int, str | None], tuple[float, Forecast]] = {}
+        self._forecast_is_wanted = True
         self._forecasting = Lock()
 
     def signature(self, caller: Caller, why: str = "") -> Signature:
         """What is kept with a change that a caller makes now."""
         return Signature(caller.name, why, self.clock())
 
-    def forecast(self, months: int = 12, group: str | None = None) -> Forecast:
+    def forecast(self, months: int = _USUAL_MONTHS, group: str | None = None) -> Forecast:
         """The forecast of cracks. That of a large fleet may be a minute old."""
         with self._forecasting:
-            now = self.clock()
-            kept = self._forecasts.get((months, group))
-            if kept and 0 <= now - kept.months[0].start.timestamp() < _FORECAST_KEPT_S:
+            now_s = time.monotonic()
+            made_s, kept = self._forecasts.get((months, group), (0.0, None))
+            if kept and now_s - made_s < _FORECAST_KEPT_S:
                 return kept
-            forecast = forecast_cracks(self.ledger, now, months, group)
+            forecast = forecast_cracks(self.ledger, self.clock(), months, group)
             if len(self._forecasts) >= _FORECASTS_KEPT:
                 self._forecasts.clear()
             if forecast.spots + forecast.left_out > _SPOTS_WORTH_KEEPING:
-                self._forecasts[months, group] = forecast
+                self._forecasts[months, group] = now_s, forecast
+            else:
+                self._forecasts.pop((months, group), None)
             return forecast
+
+    def forecast_at_hand(self) -> Forecast:
+        """The whole fleet's forecast for a page, which gets the last one while the next is made."""
+        if (kept := self._forecasts.get((_USUAL_MONTHS, None))) is None:
+            return self.forecast()
+        self._forecast_is_wanted = True
+        return kept[1]
+
+    def renew_forecast(self) -> None:
+        """The background work behind `forecast_at_hand`."""
+        if self._forecast_is_wanted:
+            self._forecast_is_wanted = False
+            self.forecast()

@@ -62,7 +62,7 @@ def fleet_page(
         )
         vehicles = rank_vehicles(service.ledger, wanted, service.clock(), cursor, _PAGE_SIZE)
         alerts = list_alerts(service.ledger, AlertFilter(state=[State.FIRING]), None, _ALERTS_SHOWN)
-        forecast = service.forecast()
+        forecast = service.forecast_at_hand()
         return "fleet.html", {
             "totals": totals,
             "vehicles": vehicles.items,
