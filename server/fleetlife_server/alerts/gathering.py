@@ -46,7 +46,7 @@ def gather_facts(
     alerts: Mapping[str, Alerts],
 ) -> list[VehicleFacts]:
     """The facts of each vehicle. `new_rules` names those whose limits have changed meanwhile."""
-    current = read_lives(connection, vehicles)
+    current = read_lives(connection, vehicles, changes.statuses)
     changed = {(change.vehicle, change.spot): change for change in changes.spots}
     restated = new_rules | {change.vehicle for change in changes.spots if change.restated}
     restated |= changes.revised

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, case, select, tuple_
 
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import Alert, Severity, State
-from fleetlife_server.alerts.store import alert_of
+from fleetlife_server.alerts.store import ALERT_COLUMNS, alert_of
 from fleetlife_server.database.schema import alerts, spots, vehicles
 from fleetlife_server.ledger import Ledger, NotFoundError
 from fleetlife_server.paging import PAGE_SIZE, Page, read_cursor, split_page
@@ -110,7 +110,8 @@ def list_alerts(
 
     with ledger.read() as connection:
         keys, after = split_page(connection.execute(query).all(), limit, list)
-        rows = connection.execute(select(alerts).where(alerts.c.id.in_([key.id for key in keys])))
+        listed = alerts.c.id.in_([key.id for key in keys])
+        rows = connection.execute(select(*ALERT_COLUMNS).where(listed))
         views = {row.id: AlertView.of(alert_of(row)) for row in rows}
     return Page(items=[views[key.id] for key in keys], next=after)
 
@@ -130,7 +131,7 @@ def check_filter(ledger: Ledger, wanted: AlertFilter) -> None:
 
 
 def find_alert(connection: Connection, alert: int) -> Alert:
-    row = connection.execute(select(alerts).where(alerts.c.id == alert)).first()
+    row = connection.execute(select(*ALERT_COLUMNS).where(alerts.c.id == alert)).first()
     if row is None:
         raise NotFoundError(f"there is no alert {alert}")
     return alert_of(row)
@@ -138,7 +139,7 @@ def find_alert(connection: Connection, alert: int) -> Alert:
 
 def told_as_firing(ledger: Ledger, after_id: int, limit: int) -> list[AlertView]:
     """The alerts that targets believe to be firing, with the severity that they were told."""
-    query = select(alerts).where(alerts.c.told.is_not(None), alerts.c.id > after_id)
+    query = select(*ALERT_COLUMNS).where(alerts.c.told.is_not(None), alerts.c.id > after_id)
     with ledger.read() as connection:
         found = map(alert_of, connection.execute(query.order_by(alerts.c.id).limit(limit)))
         return [AlertView.of(alert).model_copy(update={"severity": alert.told}) for alert in found]

@@ -6,18 +6,25 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, bindparam, delete, insert, select
+from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from fleetlife_server.alerts.review import Alerts
 from fleetlife_server.alerts.settings import Layer, Rule, Rules, combined
 from fleetlife_server.alerts.states import Alert, Severity, State
 from fleetlife_server.database.schema import alert_rules, alerts
-from fleetlife_server.database.writes import update_rows
+from fleetlife_server.database.writes import AnyRow, update_rows
 
 _KEY = ("vehicle", "spot", "rule")
 _CHANGING = tuple(name for name in Alert.__struct_fields__ if name not in (*_KEY, "id"))
 
-_OF_VEHICLES = select(alerts).where(alerts.c.vehicle.in_(bindparam("vehicles", expanding=True)))
+_RULES = {each.value: each for each in Rule}
+_STATES = {each.value: each for each in State}
+_SEVERITIES = {each.value: each for each in Severity}
+
+ALERT_COLUMNS = [alerts.c[name] for name in Alert.__struct_fields__]
+_OF_VEHICLES = select(*ALERT_COLUMNS).where(
+    alerts.c.vehicle.in_(bindparam("vehicles", expanding=True))
+)
 _INSERT = insert(alerts).returning(alerts.c.id, *(alerts.c[name] for name in _KEY))
 
 ALL = ""
@@ -27,16 +34,13 @@ _RULES_OF = select(*alert_rules.c["vehicle", "spot", "layer", "revision"]).where
 )
 
 
-def alert_of(row: Row[Any]) -> Alert:
-    values = row._asdict()
-    values.update(
-        rule=Rule(values["rule"]),
-        state=State(values["state"]),
-        severity=Severity(values["severity"]),
-        told=values["told"] and Severity(values["told"]),
-        suspended=values["suspended"] and State(values["suspended"]),
-    )
-    return Alert(**values)
+def alert_of(row: AnyRow) -> Alert:
+    """Read a row of `ALERT_COLUMNS`."""
+    vehicle, spot, rule, number, state, severity, *others, told, told_at, again, suspended = row
+    head = vehicle, spot, _RULES[rule], number, _STATES[state], _SEVERITIES[severity]
+    tail = told and _SEVERITIES[told], told_at, again, suspended and _STATES[suspended]
+    fields: tuple[Any, ...] = *head, *others, *tail
+    return Alert(*fields)
 
 
 def load_alerts(connection: Connection, vehicles: Collection[str]) -> dict[str, Alerts]:

@@ -4,10 +4,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from functools import cache, lru_cache
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any, TypeAlias
 
-from sqlalchemy import Column, Connection, Dialect, Row, Table
+from sqlalchemy import Column, Connection, Dialect, LargeBinary, Row, Table
 
 AnyRow: TypeAlias = Row[*tuple[Any, ...]]
 
@@ -52,12 +52,14 @@ def stored_columns(kind: type, table: Table) -> list[Column[Any]]:
 
 def stored_values(row: object, table: Table) -> dict[str, Any]:
     kind: type = type(row)
-    return {name: getattr(row, name) for name in _stored_names(kind, table)}
+    names, read = _stored_fields(kind, table)
+    return dict(zip(names, read(row), strict=True))
 
 
 @cache
-def _stored_names(kind: type, table: Table) -> list[str]:
-    return [column.name for column in stored_columns(kind, table)]
+def _stored_fields(kind: type, table: Table) -> tuple[list[str], Callable[[object], Any]]:
+    names = [each.name for each in fields(kind) if each.name in table.c]
+    return names, attrgetter(*names)
 
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
@@ -100,4 +102,8 @@ def _statement(
         listed, marks = ", ".join(map(quote, names)), ", ".join([mark] * len(names))
         sql = f"INSERT INTO {quote(table.name)} ({listed}) VALUES ({marks})"
     types = (table.c[name].type.dialect_impl(dialect) for name in names)
-    return sql, names, [kind.bind_processor(dialect) for kind in types]
+    # The drivers take bytes as they are, and are slower over them in a wrapper.
+    converters: list[Callable[[Any], Any] | None] = [
+        None if isinstance(kind, LargeBinary) else kind.bind_processor(dialect) for kind in types
+    ]
+    return sql, names, converters

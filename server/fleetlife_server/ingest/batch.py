@@ -40,7 +40,7 @@ from fleetlife_server.ingest.loggers import Loggers, note_refusal
 from fleetlife_server.ingest.reports import read_parts, store_overload, store_report
 from fleetlife_server.ingest.statuses import with_statuses
 from fleetlife_server.ledger import Ledger
-from fleetlife_server.ledger.statuses import read_lives
+from fleetlife_server.ledger.statuses import read_statuses
 from fleetlife_server.ledger.transaction import Transaction
 
 MAX_WAITING_FRAGMENTS = 512
@@ -131,8 +131,9 @@ class _Batch:
         if not asking:
             return
         vehicles = {self.answers[index][0].vehicle for index in asking}
-        lives = read_lives(self._transaction.connection, vehicles)
-        statuses = {life.spot_id: life.status for life in lives}
+        transaction = self._transaction
+        ids = [s.current.id for name in vehicles for s in transaction.vehicles[name].spots.values()]
+        statuses = read_statuses(transaction.connection, ids, transaction.changes.statuses)
         for index in asking:
             sender, answer = self.answers[index]
             assert sender.known
@@ -140,7 +141,7 @@ class _Batch:
             held, renamed = vehicle.spots, vehicle.renamed_spots
             names = self._loggers.of(sender.vehicle)[sender.logger].spots or [*held, *renamed]
             spots = {
-                name: (spot, statuses[spot.id])
+                name: (spot, statuses.get(spot.current.id))
                 for name in names
                 if (spot := held.get(renamed.get(name, name)))
             }

@@ -1,10 +1,11 @@
 """The stored status of every spot's current life, and what inspections have seen of it."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec import structs
 from sqlalchemy import Connection, bindparam, case, func, select
 
 from fleetlife.life.fldf import DamageQuantiles
@@ -18,6 +19,8 @@ from fleetlife.life.status import LifeStatus, Verdict
 from fleetlife_server.database.schema import entries, lives, spots, vehicles
 from fleetlife_server.database.writes import AnyRow
 from fleetlife_server.ledger.records import EntryKind
+
+_IDS_AT_ONCE = 10_000
 
 CURRENT_LIVES = spots.join(lives, (lives.c.spot_id == spots.c.id) & lives.c.ended_s.is_(None))
 IN_SERVICE = vehicles.c.retired_s.is_(None) & spots.c.retired_s.is_(None)
@@ -51,10 +54,12 @@ _OF_VEHICLES = (
         spots.c.retired_s,
         vehicles.c.retired_s.is_not(None),
         lives.c.inspected_s,
-        *(lives.c[column] for column in _COLUMNS.values()),
     )
     .select_from(CURRENT_LIVES.join(vehicles))
     .where(spots.c.vehicle.in_(bindparam("ids", expanding=True)))
+)
+_STATUSES = select(lives.c.id, *(lives.c[column] for column in _COLUMNS.values())).where(
+    lives.c.id.in_(bindparam("ids")), lives.c.wear.is_not(None)
 )
 
 
@@ -121,18 +126,35 @@ class CurrentLife(NamedTuple):
 
 def status_columns(status: LifeStatus) -> dict[str, Any]:
     """A status as columns of `lives`."""
-    columns = {column: getattr(status, name) for name, column in _COLUMNS.items()}
+    columns = dict(zip(_COLUMNS.values(), structs.astuple(status), strict=True))
     return columns | {"verdict": status.verdict.value, "wear": status.quantiles.pack()}
 
 
-def read_lives(connection: Connection, vehicle_ids: Collection[str]) -> list[CurrentLife]:
-    """The current lives of all spots of some vehicles."""
+def read_statuses(
+    connection: Connection, life_ids: Collection[int], fresh: Mapping[int, LifeStatus]
+) -> Mapping[int, LifeStatus]:
+    """The statuses of those lives that have one. The `fresh` ones have just been stored."""
+    found = dict(fresh)
+    wanted = [life_id for life_id in life_ids if life_id not in fresh]
+    for start in range(0, len(wanted), _IDS_AT_ONCE):
+        rows = connection.execute(_STATUSES, {"ids": wanted[start : start + _IDS_AT_ONCE]})
+        found |= {row[0]: _status(row) for row in rows.all()}
+    return found
+
+
+def read_lives(
+    connection: Connection,
+    vehicle_ids: Collection[str],
+    fresh: Mapping[int, LifeStatus] | None = None,
+) -> list[CurrentLife]:
+    """The current lives of all spots of some vehicles. `fresh` is as in `read_statuses`."""
     rows = connection.execute(_OF_VEHICLES, {"ids": list(vehicle_ids)}).all()
-    inspected = [row[3] for row in rows if row.inspected_s is not None]
+    statuses = read_statuses(connection, [row[3] for row in rows], fresh or {})
+    inspected = [row[3] for row in rows if row[-1] is not None]
     inspections = latest_inspections(connection, inspected) if inspected else {}
     found = []
     for row in rows:
-        status, inspection, sound = _status(row), inspections.get(row[3]), None
+        status, inspection, sound = statuses.get(row[3]), inspections.get(row[3]), None
         if status and inspection and not inspection.cracked:
             sound = RiskAfterInspection.of(status, inspection.damage, inspection.missed)
         found.append(CurrentLife._make((*row[:10], status, inspection, sound)))
@@ -154,9 +176,7 @@ def _detection(row: AnyRow) -> float:
     return float(row.details.get("probability_of_detection", 1.0))
 
 
-def _status(row: AnyRow) -> LifeStatus | None:
-    if row.wear is None:
-        return None
+def _status(row: AnyRow) -> LifeStatus:
     fields: dict[str, Any] = dict(zip(_COLUMNS, row[-len(_COLUMNS) :], strict=True))
     fields |= {"verdict": Verdict(row.verdict), "quantiles": DamageQuantiles.unpack(row.wear)}
     return LifeStatus(**fields)

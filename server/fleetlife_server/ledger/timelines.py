@@ -16,7 +16,7 @@ from typing import Any, Literal
 import msgspec
 import numpy as np
 from msgspec import Struct, msgpack, structs
-from sqlalchemy import Connection, delete, exists, select, update
+from sqlalchemy import ColumnElement, Connection, delete, exists, select, update
 
 from fleetlife.life.drive_figures import DriveFigures, fitted_to
 from fleetlife.life.inheritance import Inheritance
@@ -63,7 +63,6 @@ class StoredTimeline:
     ) -> None:
         self._transaction, self._spot, self._life = transaction, spot, life
         self._operation = transaction.operation(spot)
-        self._mine = drive_days.c.life_id == life.id
         self._model = spot.criteria_of(life).model
         self._timeline = Timeline.unpack(life.timeline) if life.timeline else None
         if sound and self._timeline is None:
@@ -76,6 +75,10 @@ class StoredTimeline:
             if sound:
                 self._open = DriveDay(self._open_position, times, unpack(summary, self._model))
         self.opened_day = self.changed_regime = False
+
+    @property
+    def _mine(self) -> ColumnElement[bool]:
+        return drive_days.c.life_id == self._life.id
 
     @property
     def events(self) -> LifeEvents:

@@ -15,10 +15,12 @@ from itertools import groupby
 from operator import add
 
 import numpy as np
+from msgspec import structs
 from sqlalchemy import select, update
 
 from fleetlife.life.assured import with_assurance
 from fleetlife.life.drive_figures import median
+from fleetlife.life.fldf import DamageQuantiles
 from fleetlife.life.margins import Margins
 from fleetlife.life.periods import PeriodLayout
 from fleetlife.life.projection import LifeProjection
@@ -108,13 +110,18 @@ def update_totals(transaction: Transaction) -> None:
     for each in updates:
         each.bring_up_to_date()
     for each in updates:
+        each.finish_timeline()
+    for each in updates:
         each.consult_other_gauges()
 
+    statuses = [each.status() for each in updates]
     rows = []
+    for each, status in zip(updates, statuses, strict=True):
+        rows.append(row := stored_values(each.life, lives) | status_columns(status))
+        as_stored = structs.replace(status, quantiles=DamageQuantiles.unpack(row["wear"]))
+        transaction.changes.statuses[each.life.id] = as_stored
     points: list[NewPoint] = []
-    for each in updates:
-        status = each.status()
-        rows.append(stored_values(each.life, lives) | status_columns(status))
+    for each, status in zip(updates, statuses, strict=True):
         ended = store_figures(transaction, each.spot, each.pending.ended_drives)
         if each.life is each.spot.current:
             points.extend(each.points(status))
@@ -186,7 +193,9 @@ class _LifeUpdate:
             timeline.revise([*pending.changed, *added], anew=pending.anew or outdated)
         timeline.store()
         life.total = pack(self._criteria.for_total(self._total), exact=True)
-        self._finished = timeline.finished()
+
+    def finish_timeline(self) -> None:
+        self._finished = self._timeline.finished()
 
     def consult_other_gauges(self) -> None:
         """Ask whether other gauges confirm the falls of the rate about which there may be news."""

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Executable, Result, Table, bindparam, insert,
 
 from fleetlife.life.inheritance import Inheritance
 from fleetlife.life.projection import LifeProjection
+from fleetlife.life.status import LifeStatus
 from fleetlife.settings.operation import Operation
 from fleetlife.summary import Summary, Usage
 from fleetlife_server.database import schema
@@ -103,11 +104,13 @@ class Changes:
     """What a transaction has changed, for the alerts to react to before it commits.
 
     `heard` names the vehicles that sent anything. `conflicts` were opened, grew or closed.
-    `revised` are vehicles of which anything else may be different, such as a name.
+    `revised` are vehicles of which anything else may be different, such as a name. `statuses` are
+    those that it has stored, by the id of their life.
     """
 
     heard: set[str] = field(default_factory=set)
     revised: set[str] = field(default_factory=set)
+    statuses: dict[int, LifeStatus] = field(default_factory=dict)
     spots: list[SpotChange] = field(default_factory=list)
     overloads: list[OverloadRecord] = field(default_factory=list)
     conflicts: list[ConflictRecord] = field(default_factory=list)

@@ -39,19 +39,27 @@ class LifeDistribution(Struct, frozen=True):
 
     def life_at(self, z: float) -> float:
         """The life at a normal deviate."""
-        above = min(max(int(self.z.searchsorted(z)), 1), len(self.z) - 1)
-        z_below, z_above = self.z[above - 1 : above + 1].tolist()
-        shorter, longer = self.lives[above - 1 : above + 1].tolist()
-        share = (z - z_below) / (z_above - z_below)
-        if share == 1 or (share > 1 and longer == math.inf):
-            return float(longer)
-        if share <= 0 or longer == math.inf or not shorter:
-            return float(shorter)
-        return float(shorter * math.exp(min(share * math.log(longer / shorter), 200.0)))
+        around, share = _around(self.z, z)
+        shorter, longer = self.lives[around].tolist()
+        return _life_between(shorter, longer, share)
 
     def probability(self, life: float) -> float:
-        """The probability of a crack before this life."""
-        return normal_probability(float(self.deviates(life)[0]))
+        """The probability of a crack before this life: that of `deviates`, ten times as quickly."""
+        if life <= 0 or self.lives[0] == math.inf:
+            return 0.0
+        if not (reached := int(np.count_nonzero(self.lives <= life))):
+            return normal_probability(float(self.z[0]))
+        above = min(reached, len(self.z) - 1)
+        z_below, z_above = self.z[above - 1 : above + 1].tolist()
+        shorter, longer = self.lives[above - 1 : above + 1].tolist()
+        if longer == math.inf:
+            share = 1 - _JUST_BELOW
+        elif not shorter or life == longer:
+            share = 1.0
+        else:
+            step = math.log(longer / shorter)
+            share = math.log(life / shorter) / step if step else math.inf
+        return normal_probability(min(z_below + share * (z_above - z_below), _CERTAIN_Z))
 
     def deviates(self, life: Floats | float) -> Floats:
         """The normal deviate of the probability of a crack before a life, for each row."""
@@ -114,7 +122,28 @@ class DamageQuantiles(Struct, frozen=True):
 
 def damage_at(z: Floats, damages: Floats, probability: float) -> float:
     """The damage at a probability, interpolated just as the lives that follow from it are."""
-    return 1 / LifeDistribution(z, _divided(1.0, damages)).life(probability)
+    around, share = _around(z, normal_deviate(probability))
+    shorter, longer = (
+        1 / damage if damage > 1 / _LONGEST_LIFE else math.inf
+        for damage in damages[around].tolist()
+    )
+    return 1 / _life_between(shorter, longer, share)
+
+
+def _around(deviates: Floats, z: float) -> tuple[slice, float]:
+    """The two deviates next to `z`, and its share of the way from one to the other."""
+    above = min(max(int(deviates.searchsorted(z)), 1), len(deviates) - 1)
+    around = slice(above - 1, above + 1)
+    z_below, z_above = deviates[around].tolist()
+    return around, (z - z_below) / (z_above - z_below)
+
+
+def _life_between(shorter: float, longer: float, share: float) -> float:
+    if share == 1 or (share > 1 and longer == math.inf):
+        return longer
+    if share <= 0 or longer == math.inf or not shorter:
+        return shorter
+    return shorter * math.exp(min(share * math.log(longer / shorter), 200.0))
 
 
 def _rows(packed: Sequence[bytes]) -> Floats:

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from fleetlife.life.fldf import DamageQuantiles
+from fleetlife.life.fldf import DamageQuantiles, LifeDistribution
 from fleetlife.life.inspections import crack_probability
 
 Z = np.r_[-7, norm.ppf([0.01, 0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95, 0.99])]
@@ -63,3 +63,13 @@ def test_many_stored_spots_are_read_as_each_alone():
 
     alone = [spot.lives(hours).lives for spot, hours in zip(spots, [50, 900], strict=True)]
     np.testing.assert_allclose(rows.lives, alone, rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_probability_of_one_life_is_that_of_many_at_once(seed):
+    random = np.random.default_rng(seed)
+    lives = np.sort(random.choice([0.0, 1.0, 2.0, 2.5, 70.0, 1e9, np.inf], 5))
+    distribution = LifeDistribution(np.array([-3.0, -1.0, 0.0, 0.5, 2.0]), lives)
+    for life in (0.0, 0.5, 1.0, 1.7, 2.0, 2.5, 3.0, 70.0, 1e9, 1e12, np.inf):
+        (z,) = distribution.deviates(life)
+        assert distribution.probability(life) == pytest.approx(norm.cdf(z), rel=1e-12, abs=0)
