@@ -130,3 +130,19 @@ def test_a_page_is_built_again_only_after_a_change(fleet):
     assert status_after(lambda: fleet.post(f"alerts/{alert}/acknowledgement")) == 200
     assert status_after(lambda: fleet.enter(f"{SPOT}/inspections", crack=False)) == 200
     assert status_after(lambda: fleet.wait(60)) == 200
+
+
+def test_a_large_fleets_page_never_waits_for_its_forecast(fleet, monkeypatch):
+    monkeypatch.setattr("fleetlife_server.service._SPOTS_WORTH_KEEPING", 0)
+    monkeypatch.setattr("fleetlife_server.service._FORECAST_KEPT_S", 0)
+    service = fleet.service
+    fleet.vehicle("first").drive(20)
+    service.renew_forecast()
+    fleet.vehicle("second").drive(20)
+    service.renew_forecast()
+
+    assert service.forecast_at_hand().spots == 1
+    service.renew_forecast()
+    assert service.forecast_at_hand().spots == 2
+    fleet.vehicle("third").drive(20)
+    assert service.forecast().spots == 3
