@@ -59,6 +59,7 @@ class StoredLife:
     prior_use: str | None = None
     unconfirmed: list[int] | None = None
     verdict: str = Verdict.UNKNOWN.value
+    assured: bool | None = None
     risk: float | None = None
     unit: str | None = None
     l_g: float | None = None

@@ -47,8 +47,8 @@ from fleetlife_server.ledger.timelines import StoredTimeline
 from fleetlife_server.ledger.transaction import SpotChange, Transaction
 
 _LOAD_MARGIN_EVERY_S = DAY_S
-# The amplitude that does the damage is read from the spectrum anew for each such growth of that.
-_DAMAGE_GROWTH = 1.1
+# Within a drive, a life's assurance is judged anew when its damage or its L_g has moved this much.
+_STEP_OF_DAMAGE, _STEP_OF_LIFE = 1.1, 1.02
 # By then, nothing more can be charged to the time before an inspection.
 _SETTLED_AFTER_S = 14 * DAY_S
 _WORST_FIRST = Verdict.SHORT, Verdict.UNKNOWN, Verdict.RELIABLE
@@ -151,7 +151,7 @@ class _LifeUpdate:
             transaction, self.spot, life, sound=not self.pending.must_sum
         )
         self._total = Summary.empty(self._criteria.model)
-        self._growths_before = -math.inf
+        self._outline_before: tuple[float, float] | None = None
         self._finished: FinishedTimeline | None = None
         self._load_margin: float | None = None
         overdue = transaction.now_s - life.summed_s > _LOAD_MARGIN_EVERY_S
@@ -164,7 +164,7 @@ class _LifeUpdate:
             return
         if life.total is not None:
             self._total = unpack(life.total, self._criteria.model)
-            self._growths_before = _growths(self._total)
+            self._outline_before = _outline(self._total)
         for span in counted:
             self._total += span.summary
             life.place = life.place or self._total.governing
@@ -220,13 +220,12 @@ class _LifeUpdate:
         if self.pending.must_revisit_inspections or self._may_change_an_inspection(projection):
             self._revisit_inspections(projection)
 
-        status = LifeStatus.of(projection, life.cracked)
-        status = with_assurance(status, projection, life.damaging_mpa)
+        status = self._with_assurance(LifeStatus.of(projection, life.cracked))
         if transaction.entries and life is self.spot.current:
             note_effect(transaction, self.spot, life, status)
         life.risk, life.verdict, life.unit = status.risk, status.verdict.value, status.unit
         life.l_g, life.damage = status.l_g, status.life_used
-        life.rate_changed_s = status.rate_changed_s
+        life.rate_changed_s, life.assured = status.rate_changed_s, status.assured
         return status
 
     def points(self, status: LifeStatus) -> Iterator[NewPoint]:
@@ -266,13 +265,29 @@ class _LifeUpdate:
     def _project(self, exposure: Exposure, exact: bool) -> LifeProjection:
         return LifeProjection.of(self._total, self._criteria.criteria, exposure, exact)
 
+    def _with_assurance(self, status: LifeStatus) -> LifeStatus:
+        """Judge that anew, unless a report within a drive has changed next to nothing.
+
+        It would otherwise be a fifth of the work for each report.
+        """
+        life = self.life
+        is_as_before = (
+            not (self._exact or self._timeline.opened_day or self.pending.ended_drives)
+            and (status.verdict.value, status.hidden_factor) == (life.verdict, 1)
+            and _steps(status.l_g, _STEP_OF_LIFE) == _steps(life.l_g, _STEP_OF_LIFE)
+            and _outline(self._total) == self._outline_before
+        )
+        if is_as_before:
+            return structs.replace(status, assured=life.assured)
+        return with_assurance(status, self._projection, life.damaging_mpa)
+
     def _find_damaging_amplitude(self) -> None:
         life, total = self.life, self._total
         if not has_fitted_slope(total.model):
             life.damaging_mpa = None
         elif total.has_spectrum:
             life.damaging_mpa = damaging_amplitude_mpa(total)
-        elif life.damaging_mpa is None or _growths(total) != self._growths_before:
+        elif life.damaging_mpa is None or _outline(total) != self._outline_before:
             whole = self._transaction.tree(self.spot, life).total()
             life.damaging_mpa = damaging_amplitude_mpa(whole.under(total.model))
 
@@ -320,10 +335,16 @@ class _LifeUpdate:
             transaction.execute(update(entries).filter_by(id=inspection.id).values(seen))
 
 
-def _growths(total: Summary) -> float:
-    """A number that rises by one each time that the damage has grown by `_DAMAGE_GROWTH`."""
-    damage = float(total.place.sums.total[0])
-    return math.log(damage, _DAMAGE_GROWTH) // 1 if damage > 0 else -math.inf
+def _outline(total: Summary) -> tuple[float, float]:
+    """A total's damage in coarse steps, and its largest range."""
+    place = total.place
+    largest_mpa = float(np.ptp(place.residue)) if len(place.residue) else 0.0
+    return _steps(float(place.sums.total[0]), _STEP_OF_DAMAGE), largest_mpa
+
+
+def _steps(value: float | None, factor: float) -> float:
+    """A number that changes each time that a value has grown or shrunk by a factor."""
+    return math.log(value, factor) // 1 if value else -math.inf
 
 
 def _stretches_over_by(moments: Sequence[AnyRow], at_s: float) -> Iterator[tuple[bytes, bytes]]:

@@ -60,9 +60,9 @@ def verdict_sentence(assessment: Assessment) -> str:
         )
     elif safety.reliable:
         verdict = (
-            f"Probably meets the required {required}, but that is not yet assured: {chance}, but "
-            f"{percent(assured.p_g)} with the uncertainty of {_uncertain(assessment)}; {allowed}. "
-            f"It needs {assured.needs}."
+            f"Probably meets the required {required}, but that is not yet assured: {chance}, "
+            f"and rises to {percent(assured.p_g)} with the uncertainty of "
+            f"{_uncertain(assessment)}; {allowed}. It needs {assured.needs}."
         )
     elif safety.l_req is None and safety.l_g is not None:
         verdict = (

@@ -57,3 +57,17 @@ def test_a_crack_takes_the_assurance_away(fleet):
     assert fleet.get(BUS)["assured"] is True
     fleet.enter(f"{SPOT}/inspections", crack=True)
     assert fleet.get(BUS)["assured"] is fleet.get(SPOT)["assured"]["reliable"] is False
+
+
+def test_one_large_cycle_within_a_drive_takes_the_assurance_away_at_once(fleet):
+    bus = fleet.vehicle(required_life="200 h")
+    *usual, large, _ = bus.logger.drive([*[sine(10)] * 25, sine(55, 2), sine(10)])
+    bus.send(*usual[:-1])
+    bus.send(usual[-1])
+    assert fleet.get(BUS)["assured"] is True
+
+    l_g = 0.6 * fleet.get(SPOT)["safety"]["l_g"]
+    fleet.patch(SPOT, {"required_life": f"{l_g} h"})
+    assert fleet.get(BUS)["assured"] is True
+    bus.send(large)
+    assert (fleet.get(BUS)["verdict"], fleet.get(BUS)["assured"]) == ("reliable", False)
