@@ -39,17 +39,18 @@ def detection(seeds):
         print(f"| {name} | {' | '.join(cells)} | {unearned[fault]} |", flush=True)
 
 
-def false_faults(hours):
+def false_faults(hours, first_seed):
     raised = 0
-    for seed in range(hours * DRIVES_AN_HOUR):
+    for drive in range(hours * DRIVES_AN_HOUR):
+        seed = first_seed + drive
         summary = healthy_drive(
             seed, rate_hz=HEALTHY_RATES_HZ[seed % len(HEALTHY_RATES_HZ)]
         ).summary()
         if faults := faults_in(summary) | ({"blind time"} if summary.usage.blind_s else set()):
             raised += 1
             print(f"seed {seed}: {', '.join(faults)}", flush=True)
-        if seed % (50 * DRIVES_AN_HOUR) == 0:
-            print(f"{seed // DRIVES_AN_HOUR} of {hours} hours ...", file=sys.stderr)
+        if drive % (50 * DRIVES_AN_HOUR) == 0:
+            print(f"{drive // DRIVES_AN_HOUR} of {hours} hours ...", file=sys.stderr)
     print(f"{raised} false faults in {hours} healthy hours")
 
 
@@ -57,6 +58,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100, help="drives for each kind of fault")
     parser.add_argument("--hours", type=int, default=1000, help="healthy hours")
+    parser.add_argument("--first-seed", type=int, default=0, help="of the healthy drives")
     options = parser.parse_args()
     detection(options.seeds)
-    false_faults(options.hours)
+    false_faults(options.hours, options.first_seed)

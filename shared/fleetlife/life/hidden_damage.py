@@ -18,6 +18,8 @@ UNBOUNDED = 2.0**40
 
 # A gauge cannot vouch for its spot if it was faulty, or saw nothing, for more of the logged time.
 _MOST_FAULTY_SHARE, _MOST_BLIND_SHARE = 0.5, 0.9
+# Nor if, with quiet time too, less than this is left.
+_LEAST_SOUND_SHARE = 1 / 3
 
 # How many times the sound rate a time may have borne. A dead gauge's: this after one sound hour,
 # and less with the root of their number.
@@ -39,7 +41,7 @@ def hidden_factor(summary: Summary, damage_at_p_a: float) -> float:
     sound_s = measured_s - usage.doubted_s - usage.quiet_s
     if (
         usage.dead_s + usage.doubted_s > _MOST_FAULTY_SHARE * (measured_s + usage.dead_s)
-        or sound_s <= (1 - _MOST_BLIND_SHARE) * usage.duration_s
+        or sound_s <= _LEAST_SOUND_SHARE * (measured_s + usage.dead_s)
         # Peaks that were cut below a fatigue limit leave no damage to go by.
         or (CLIPPING in summary.findings and not damage_at_p_a)
     ):

@@ -123,11 +123,12 @@ def test_peaks_that_were_cut_below_a_cut_off_leave_no_verdict():
 
 
 def test_with_no_speed_long_quiet_withholds_the_verdict_that_it_made():
-    summary = driven(np.where(TIME_S < 150, ROAD, 0) + 0.03 * NOISE, speed=False)
-    safety, warnings = judged(summary, plain_life_h(ROAD[: 150 * RATE_HZ]) * 2 / TRUE_LIFE_H)
+    summary = driven(np.where(TIME_S < 250, ROAD, 0) + 0.03 * NOISE, speed=False)
+    safety, warnings = judged(summary, plain_life_h(ROAD[: 250 * RATE_HZ]) * 1.5 / TRUE_LIFE_H)
 
     assert safety.reliable is None and "(long-quiet)" in warnings["verdict-withheld"]
     assert judged(summary, 0.01)[0].reliable
+    assert judged(summary + driven(0.03 * NOISE, speed=False), 0.01)[0].reliable is None
 
 
 @pytest.fixture

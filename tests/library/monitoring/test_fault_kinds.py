@@ -302,6 +302,19 @@ def test_real_strains_and_loads_raise_no_fault_at_any_scale(shared, file, channe
         assert summary.place.statistics.samples == len(values)
 
 
+@pytest.mark.parametrize(
+    ("seed", "rate_hz"),
+    [
+        pytest.param(300, 25, id="a stop with less noise than a fine converter's step"),
+        pytest.param(1586, 200, id="hum in equal pairs"),
+        pytest.param(2218, 25, id="a pothole before a sudden stop"),
+        pytest.param(5216, 50, id="an equal pothole in each frame"),
+    ],
+)
+def test_rare_healthy_drives_that_look_like_a_fault(seed, rate_hz):
+    assert faults_in(healthy_drive(seed, rate_hz=rate_hz).summary()) == set()
+
+
 def test_random_healthy_drives_raise_no_fault():
     for seed in range(25):
         summary = healthy_drive(seed).summary()

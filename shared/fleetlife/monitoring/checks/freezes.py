@@ -27,7 +27,7 @@ _SHORTEST_STOP_S = 8.0
 _SPEED_LAGS_S = 3.0
 _FALL = 1 / 4
 
-_STAIR_STEP = 2.5
+_STAIR_STEP, _ALTERNATES = 2.5, 1.5
 
 
 class FreezeCheck(Struct):
@@ -35,6 +35,8 @@ class FreezeCheck(Struct):
 
     setup: GaugeSetup
     _resolution_mpa: float = math.inf
+    # Whether a long hold has ended by one count, so that noise alone does not move the converter.
+    _has_crept: bool = False
     _frozen: float = 0.0
     _freezes: Spell = Spell()
     _last_freeze: float = 0.0
@@ -81,7 +83,8 @@ class FreezeCheck(Struct):
         # A gauge that has never moved may be a coarse one at a stop, until the drive is over.
         never_moved = self._resolution_mpa == math.inf and (last or self._motion_is_known)
         limit_s = _MOVING_HOLD_S if self._motion_is_known else _ANY_HOLD_S
-        if never_moved or self._resolution_mpa < _FINE_STEP * self.setup.noise_mpa:
+        is_fine = self._resolution_mpa < _FINE_STEP * self.setup.noise_mpa and not self._has_crept
+        if never_moved or is_fine:
             limit_s = _FINE_HOLD_S
         held = repeats - (self._stood - self._stood_at_last_step)
         is_frozen = held >= max(limit_s * rate_hz, FRAME_SAMPLES / 4)
@@ -96,6 +99,8 @@ class FreezeCheck(Struct):
         stairs = batch.signs.of(STAIRCASE) & (
             np.sqrt(squares / np.maximum(steps, 1)) > _STAIR_STEP * resolution_mpa
         )
+        # Hum at a quarter of the sample rate can come in equal pairs, but it only alternates.
+        stairs &= frames.mean_square_step < _ALTERNATES * frames.variance
         limit = max(batch.samples_in(_FREEZES_S), 2 * FRAME_SAMPLES)
         self._stairs = self._stairs.after_frames(stairs, frames.samples * (steps > 0), _FALL, limit)
         if np.count_nonzero(stairs):
@@ -132,6 +137,9 @@ class FreezeCheck(Struct):
         known = ~np.isnan(batch.moving[frame])
         surely_moving = known & (not self.setup.motion_lags)
         fine = resolution_mpa[frame] < _FINE_STEP * self.setup.noise_mpa
+        crept = fine & (repeats >= FRAME_SAMPLES / 4) & (jumps_mpa < 1.5 * resolution_mpa[frame])
+        crept = np.logical_or.accumulate(crept) | self._has_crept
+        self._has_crept, fine = bool(crept[-1]), fine & ~crept
         abrupt = (jumps_mpa > ABRUPT * resolution_mpa[frame]) & (held > 0)
         abrupt &= ~stairs[frame] | (repeats >= FRAME_SAMPLES)
         limit_s = np.where(fine, _FINE_HOLD_S, np.where(known, _MOVING_HOLD_S, _ANY_HOLD_S))

@@ -33,6 +33,8 @@ _NOISY_RANGE_MPA = 5.0
 
 # Samples that only alternate have a mean square step of four variances.
 _ALTERNATING = 3.8
+# The range of a frame of noise is about 6.5 deviations, and that of hum is less.
+_WIDEST_IN_DEVIATIONS = 10.0
 _MAINS_HZ = (50.0, 60.0)
 _LOADED_FOR_S = 20.0
 
@@ -81,6 +83,8 @@ class IdleFrames(Struct):
         noisy_mpa, load_mpa = NOISY_RANGE * setup.noise_mpa, _NOISY_RANGE_MPA * setup.stress_factor
         if noisy_mpa < load_mpa:
             could &= (frames.range < noisy_mpa) | (frames.range > load_mpa)
+        # Equal blows, one in each frame, have equal spectra too.
+        could &= frames.range**2 < _WIDEST_IN_DEVIATIONS**2 * frames.variance
         return could & (frames.samples > _LEAST_VALID)
 
     def _follow_runs(

@@ -240,5 +240,9 @@ def _is_burst(stress: Floats, range_mpa: float) -> bool:
         return False
     if len(away) <= 3:
         return bool(away[-1] > away.max() / 3)
+    # Between a blow and a sudden stop lies the road: smooth, and back at its own level.
+    is_smooth = np.median(np.abs(np.diff(stress[len(stress) // 2 :]))) < away[0] / _CALM
+    if len(away) > 2 * _CALM_STEPS and is_smooth and away.min() < away[0] / 4:
+        return False
     early, late = away[: len(away) // 2].mean(), away[len(away) // 2 :].mean()
     return bool(late > max(early / 2, away.max() / 5) and np.ptp(away) > 0)
