@@ -22,7 +22,9 @@ from fleetlife_server.database.schema import entries, lives
 from fleetlife_server.ingest import handle
 from fleetlife_server.ledger import Ledger, Signature
 from fleetlife_server.ledger.folding import upkeep
+from fleetlife_server.ledger.settings import override
 from fleetlife_server.ledger.snapshot import read_spot
+from fleetlife_server.ledger.totals import changing
 from support import plain
 from support.spots import WELD as CURVE
 
@@ -51,6 +53,11 @@ def small_nodes(monkeypatch):
 def tidy(ledger, now_s):
     """Do all the upkeep that is due, with reports folded after 30 days."""
     list(upkeep(ledger, now_s, 30 * DAY_S))
+
+
+def set_overrides(ledger, vehicle, spot, patch, by):
+    with changing(ledger, [vehicle], by.now_s) as transaction:
+        return override(transaction, transaction.vehicle(vehicle).spot(spot), patch, by)
 
 
 def fates(answers, spot="weld"):

@@ -53,6 +53,7 @@ EFFECTS_SHOWN = 100
 
 _SPOTS_PER_STEP = 32
 _DESIGNS_TRIED = 20
+_KINDS_ASKED = 500
 _LOCK = "/fleet-changes"  # No vehicle has this name.
 
 _effect = spot_effects.c
@@ -180,6 +181,17 @@ def list_effects(ledger: Ledger, change: int, cursor: str | None, limit: int) ->
         found = connection.execute(query.order_by(_effect.spot_id).limit(limit + 1)).all()
     rows, after = split_page(found, limit, lambda row: [row.spot_id])
     return Page(items=[SpotEffect(**row._asdict()) for row in rows], next=after)
+
+
+def curve_names(ledger: Ledger) -> list[str]:
+    """The names of the curves that loggers have announced, by the newest spot of each kind."""
+    kinds = spots.c.name, vehicles.c.group
+    designs = select(func.max(spots.c.id)).join(vehicles).group_by(*kinds).limit(_KINDS_ASKED)
+    with ledger.read() as connection:
+        announced = connection.scalars(
+            select(spots.c.curves).where(spots.c.id.in_(designs.correlate(None)))
+        )
+        return sorted({name for curves in announced for name in curves})
 
 
 def _check_fits(connection: Connection, spot_ids: Sequence[int], patch: Mapping[str, Any]) -> None:

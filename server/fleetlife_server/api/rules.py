@@ -48,7 +48,7 @@ class RuleSettings(BaseModel):
 @router.get("/alert-rules")
 def get_fleet_rules(service: Served) -> RuleSettings:
     """The limits for every vehicle that has none of its own."""
-    return _settings(service, ALL, ALL)
+    return rule_settings(service, ALL, ALL)
 
 
 @router.patch("/alert-rules")
@@ -57,14 +57,14 @@ def change_fleet_rules(
 ) -> RuleSettings:
     """Change the fleet's limits. Every vehicle is judged again."""
     change_rules(service.ledger, ALL, ALL, patch, service.signature(caller, reason))
-    return _settings(service, ALL, ALL)
+    return rule_settings(service, ALL, ALL)
 
 
 @router.get(VEHICLE + "/alert-rules")
 def get_vehicle_rules(service: Served, vehicle: VehicleId) -> RuleSettings:
     """The limits for a vehicle."""
     describe_vehicle(service.ledger, vehicle, service.clock())
-    return _settings(service, vehicle, ALL)
+    return rule_settings(service, vehicle, ALL)
 
 
 @router.patch(VEHICLE + "/alert-rules")
@@ -74,14 +74,14 @@ def change_vehicle_rules(
     """Override the fleet's limits for a vehicle."""
     describe_vehicle(service.ledger, vehicle, service.clock())
     change_rules(service.ledger, vehicle, ALL, patch, service.signature(caller, reason))
-    return _settings(service, vehicle, ALL)
+    return rule_settings(service, vehicle, ALL)
 
 
 @router.get(SPOT + "/alert-rules")
 def get_spot_rules(service: Served, vehicle: VehicleId, spot: SpotName) -> RuleSettings:
     """The limits for a spot."""
     describe_spot(service.ledger, vehicle, spot, service.clock())
-    return _settings(service, vehicle, spot)
+    return rule_settings(service, vehicle, spot)
 
 
 @router.patch(SPOT + "/alert-rules")
@@ -96,10 +96,10 @@ def change_spot_rules(
     """Override the vehicle's limits for a spot."""
     describe_spot(service.ledger, vehicle, spot, service.clock())
     change_rules(service.ledger, vehicle, spot, patch, service.signature(caller, reason))
-    return _settings(service, vehicle, spot)
+    return rule_settings(service, vehicle, spot)
 
 
-def _settings(service: WebService, vehicle: str, spot: str) -> RuleSettings:
+def rule_settings(service: WebService, vehicle: str, spot: str) -> RuleSettings:
     with service.ledger.read() as connection:
         rulebook = Rulebook(connection, [vehicle])
         changed_s, who = last_change(connection, vehicle, spot)

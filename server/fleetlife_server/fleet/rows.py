@@ -92,7 +92,9 @@ class SpotRow(BaseModel):
         figures.update(
             spot=life.spot,
             verdict=status.verdict if status else Verdict.UNKNOWN,
-            assured=None if gauge_fault and figures["assured"] else figures["assured"],
+            assured=None
+            if (gauge_fault or life.unannounced_s) and figures["assured"]
+            else figures["assured"],
             as_of=instant(life.as_of_s) if status and status.hours else None,
             due_at=due_at,
             gauge_fault=gauge_fault,

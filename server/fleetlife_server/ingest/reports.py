@@ -241,6 +241,9 @@ def store_overload(transaction: Transaction, spot: StoredSpot, overload: Overloa
     adding = insert(overloads).returning(*stored_columns(OverloadRecord, overloads))
     row = transaction.execute(adding, key | values).one()
     transaction.changes.overloads.append(OverloadRecord(*row))
+    transaction.note_for_moved_part(
+        spot.life_at(times.ended_s if times.dated else transaction.now_s)
+    )
     _drop_old_traces(transaction, spot)
 
 

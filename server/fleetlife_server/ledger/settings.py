@@ -33,18 +33,13 @@ from fleetlife_server.ledger.transaction import Transaction
 CURVES = TypeAdapter(dict[str, Curve])
 
 
-def set_overrides(
-    ledger: Ledger, vehicle: str, spot: str, patch: Mapping[str, Any], by: Signature
-) -> AuditEntry:
-    """Set keys for the spot's whole past and future. None goes back to the logger's value."""
-    with changing(ledger, [vehicle], by.now_s) as transaction:
-        return override(transaction, transaction.vehicle(vehicle).spot(spot), patch, by)
-
-
 def override(
     transaction: Transaction, spot: StoredSpot, patch: Mapping[str, Any], by: Signature
 ) -> AuditEntry:
-    """Do as `set_overrides`, within a transaction. An InputError leaves all as it was."""
+    """Set keys for the spot's whole past and future. None goes back to the logger's value.
+
+    An InputError leaves all as it was.
+    """
     about = {"spot": spot.name, "details": {"patch": dict(patch), "before": spot.overrides}}
     with restating(transaction, spot):
         apply_patch(transaction, spot, spot.current, patch)

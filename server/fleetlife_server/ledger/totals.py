@@ -32,7 +32,7 @@ from fleetlife.life.usage import Exposure, measured_hours
 from fleetlife.summary import Summary, Usage
 from fleetlife.summary.codec import pack, unpack
 from fleetlife.units import DAY_S
-from fleetlife_server.database.schema import entries, lives, moves, spans, vehicles
+from fleetlife_server.database.schema import entries, lives, spans, vehicles
 from fleetlife_server.database.writes import AnyRow, stored_values, update_rows
 from fleetlife_server.ledger import Ledger, Signature, sum_tree
 from fleetlife_server.ledger.audit_log import log_entry, note_effect
@@ -103,6 +103,7 @@ def _upgrade(transaction: Transaction) -> None:
 
 def update_totals(transaction: Transaction) -> None:
     """Do all the work that is pending. The end of a transaction does so by itself."""
+    ended_lives = {life: life.damage or 0.0 for life in transaction.touched if life.ended_s}
     updates = [_LifeUpdate(transaction, life) for life in transaction.touched]
     # Each step is taken for all lives before the next, which the processor's caches make quicker.
     for each in updates:
@@ -134,8 +135,14 @@ def update_totals(transaction: Transaction) -> None:
     ranked = (stored_values(vehicle, vehicles) for vehicle in transaction.vehicles.values())
     update_rows(connection, vehicles, ranked)
     add_points(connection, points, transaction.now_s)
-    if ended_lives := [life.id for life in transaction.touched if life.ended_s is not None]:
-        connection.execute(update(moves).where(moves.c.source_id.in_(ended_lives)), {"stale": True})
+    for life, damage in ended_lives.items():
+        # What nobody signed may raise the damage of a part that has moved on, and not lower it.
+        if (
+            transaction.signed
+            or transaction.touched[life][1].counted
+            or (life.damage or 0) > damage
+        ):
+            transaction.note_for_moved_part(life)
     transaction.touched.clear()
 
 

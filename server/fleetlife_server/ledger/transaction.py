@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, Executable, Result, Table, bindparam, insert, select
+from sqlalchemy import Connection, Executable, Result, Table, bindparam, insert, select, update
 
 from fleetlife.life.inheritance import Inheritance
 from fleetlife.life.projection import LifeProjection
@@ -187,6 +187,11 @@ class Transaction:
         if life not in self.touched:
             self.touched[life] = spot, PendingWork()
         return self.touched[life][1]
+
+    def note_for_moved_part(self, life: StoredLife) -> None:
+        """Have a change to a life that has ended reach its part, if that is on another vehicle."""
+        if life.ended_s is not None:
+            self.execute(update(schema.moves).filter_by(source_id=life.id).values(stale=True))
 
     def start_life(
         self, spot: StoredSpot, started_s: float | None, prior_use: str | None

@@ -29,6 +29,7 @@ class Show(StrEnum):
     SILENT = "silent"
     UNKNOWN = "unknown"
     RELIABLE = "reliable"
+    RETIRED = "retired"
 
 
 _SHOWS: dict[Show, tuple[str, dict[str, Any]]] = {
@@ -39,6 +40,7 @@ _SHOWS: dict[Show, tuple[str, dict[str, Any]]] = {
     Show.SILENT: ("Silent", {"silent": True}),
     Show.UNKNOWN: ("No verdict yet", {"verdict": "unknown"}),
     Show.RELIABLE: ("Reliable, assured or not", {"verdict": "reliable"}),
+    Show.RETIRED: ("Retired", {"retired": True}),
 }
 
 
@@ -54,7 +56,7 @@ def fleet_page(
 ) -> Response:
     def build() -> tuple[str, Context]:
         totals = overview(service.ledger)
-        if not totals.vehicles:
+        if not (totals.vehicles or totals.retired):
             return "empty_fleet.html", {"broker": request.app.state.broker_address}
 
         wanted = VehicleFilter(

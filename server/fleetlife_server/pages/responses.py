@@ -70,6 +70,7 @@ def page(
         "caller_name": caller.name,
         "signed_in": service.gate.tokens_on(),
         "may_operate": caller.may(Role.OPERATOR),
+        "may_administer": caller.may(Role.ADMIN),
         "now": times.as_datetime(service.clock()),
         "live": False,
     }

@@ -21,7 +21,7 @@ from fleetlife_server.alerts.states import State
 from fleetlife_server.api.dependencies import SPOT, VEHICLE, Reader, Served, SpotName, VehicleId
 from fleetlife_server.fleet.ranking import describe_spot, describe_vehicle
 from fleetlife_server.fleet.what_if import what_if
-from fleetlife_server.ledger import NotFoundError, queries
+from fleetlife_server.ledger import queries
 from fleetlife_server.ledger.records import AuditEntry, DriveState, OverloadRecord
 from fleetlife_server.ledger.snapshot import SpotSnapshot, read_spot
 from fleetlife_server.pages.drive_list import Order, ranked, usual_rate
@@ -45,9 +45,8 @@ _ENTRIES_SHOWN = 50
 def vehicle_page(service: Served, _: Reader, vehicle: VehicleId) -> Response:
     """Redirect to the worst spot, which then stays in view if another overtakes it."""
     worst = describe_vehicle(service.ledger, vehicle, service.clock()).worst
-    if worst is None:
-        raise NotFoundError(f"{vehicle} has not announced any spot yet")
-    return RedirectResponse(address(vehicle, worst.spot), HTTPStatus.SEE_OTHER)
+    where = address(vehicle, worst.spot) if worst else f"{address(vehicle)}/manage"
+    return RedirectResponse(where, HTTPStatus.SEE_OTHER)
 
 
 @router.get(SPOT)

@@ -11,6 +11,7 @@ from fleetlife_server.times import instant
 _MARKED = {
     EntryKind.REPAIR: ("Repair", "Repaired"),
     EntryKind.REPLACEMENT: ("Repair", "Replaced"),
+    EntryKind.MOVE: ("Repair", "Part moved"),
     EntryKind.NO_CRACK: ("Inspection", "No crack found"),
     EntryKind.CRACK: ("Inspection", "Crack found"),
     EntryKind.SETTINGS: ("Change", "Settings changed"),

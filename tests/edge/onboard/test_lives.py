@@ -18,8 +18,8 @@ from fleetlife_edge.onboard.lives import lives_on_board
 from fleetlife_edge.state.statuses import LONGEST_BACKLOG
 from fleetlife_server.ledger import Signature, maintenance
 from fleetlife_server.ledger.queries import list_drives
-from fleetlife_server.ledger.settings import set_overrides
 from fleetlife_server.ledger.statuses import read_lives
+from support.ledgers import set_overrides
 from support.methods import weld_class
 from support.simulation.world import SPOT, VEHICLE, Weather, World
 from support.spots import WELD

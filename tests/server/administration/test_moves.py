@@ -166,3 +166,25 @@ def test_a_move_to_a_spot_with_another_curve_is_refused(fleet, loggers):
 
     assert "critical_damage" in problem["detail"]
     assert_holds(fleet.ledger, pieces(0, 2, 4))
+
+
+def test_an_overload_that_arrives_after_the_move_reaches_the_part(fleet):
+    bus, _ = fleet.vehicle(), fleet.vehicle("coach")
+    bus.drive(20)
+    fleet.enter(f"{SPOT}/moves", vehicle="coach")
+
+    bus.overload(300, ago_s=HOUR)
+    list(follow_moves(fleet.ledger, fleet.now))
+
+    assert [fleet.state("overload", name) for name in ("bus", "coach")] == [None, "firing"]
+
+
+def test_the_old_vehicles_logger_cannot_make_a_moved_part_younger(fleet):
+    fleet.vehicle(prior_use="2 years").drive(20), fleet.vehicle("coach")
+    fleet.enter(f"{SPOT}/moves", vehicle="coach")
+    before = row(fleet, "coach")
+
+    fleet.vehicle(prior_use="2 years", operation={"duty": "5 h/day"})
+    list(follow_moves(fleet.ledger, fleet.now))
+
+    assert row(fleet, "coach") == before

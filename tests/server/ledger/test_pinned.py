@@ -33,11 +33,20 @@ from fleetlife_server.fleet.loggers import LoggerFilter, list_loggers
 from fleetlife_server.history.store import HistoryStore
 from fleetlife_server.ledger import Ledger, queries
 from fleetlife_server.ledger.maintenance import exclude, record_inspection, record_repair, withdraw
-from fleetlife_server.ledger.settings import set_overrides
 from fleetlife_server.ledger.snapshot import read_spot
 from fleetlife_server.ledger.sum_tree import DEFLATED
 from support import plain
-from support.ledgers import DAY_S, NOW_S, SIGNED, Logger, assert_holds, fates, tidy, wear_at
+from support.ledgers import (
+    DAY_S,
+    NOW_S,
+    SIGNED,
+    Logger,
+    assert_holds,
+    fates,
+    set_overrides,
+    tidy,
+    wear_at,
+)
 
 FOLDER = Path(__file__).with_name("pinned")
 

@@ -7,9 +7,18 @@ from sqlalchemy import select
 from fleetlife.errors import InputError
 from fleetlife_server.database import schema
 from fleetlife_server.ledger.queries import list_drives, list_refusals
-from fleetlife_server.ledger.settings import set_overrides
 from fleetlife_server.ledger.snapshot import read_spot
-from support.ledgers import CURVE, NOW_S, SIGNED, Logger, assert_holds, noise, tidy, warnings_of
+from support.ledgers import (
+    CURVE,
+    NOW_S,
+    SIGNED,
+    Logger,
+    assert_holds,
+    noise,
+    set_overrides,
+    tidy,
+    warnings_of,
+)
 from support.spots import summarise
 
 PIECES = [noise(seed, 1500) for seed in range(4)]

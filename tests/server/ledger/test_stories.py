@@ -11,8 +11,18 @@ from fleetlife_server.alerts.judge import judge
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.maintenance import exclude, record_repair, withdraw
 from fleetlife_server.ledger.queries import list_drives
-from fleetlife_server.ledger.settings import set_overrides
-from support.ledgers import DAY_S, NOW_S, SIGNED, Logger, assert_holds, fates, noise, tidy, url_of
+from support.ledgers import (
+    DAY_S,
+    NOW_S,
+    SIGNED,
+    Logger,
+    assert_holds,
+    fates,
+    noise,
+    set_overrides,
+    tidy,
+    url_of,
+)
 
 DRIVES, REPORTS = 8, 6
 

@@ -19,9 +19,10 @@ async function send(method, url, body) {
   const response = await fetch(url, { method, headers, body: JSON.stringify(body) }).catch(() => {
     throw new Error(UNREACHABLE);
   });
-  if (response.ok) return;
-  const problem = await response.json().catch(() => ({}));
-  throw new Error(problem.detail ?? `The server answered ${response.status}.`);
+  const answer = await response.json().catch(() => ({}));
+  if (!response.ok) throw new Error(answer.detail ?? `The server answered ${response.status}.`);
+  if (answer.delivered === false) throw new Error(`Not delivered: ${answer.error}`);
+  return answer;
 }
 
 // How a field's text becomes the API's value; `data-as` on the field names one.
@@ -29,25 +30,48 @@ const READERS = {
   boolean: (text) => text === "true",
   // A phone's decimal keypad may offer only a comma.
   percent: (text) => `${text.replace(",", ".").replace(/\s*%$/, "")} %`,
+  // What is no plain number goes as it is, for the API to say what is wrong with it.
+  number: (text) => (/^\d*[.,]?\d+$/.test(text) ? Number(text.replace(",", ".")) : text),
+  keys: JSON.parse,
   time: (text) => new Date(text).toISOString(),
   "days-ahead": (text) => new Date(Date.now() + text * DAY_MS).toISOString(),
 };
 
+// Empty fields are left out. One with `data-in` goes into that table of the body, where empty is
+// null, or into the `query`. One of `keys` holds a part of the body.
 function valuesOf(form) {
   const values = {};
   for (const [name, text] of new FormData(form)) {
-    const read = READERS[form.querySelector(`[name="${name}"]`).dataset.as] ?? String;
-    if (text.trim()) values[name] = read(text.trim());
+    const { as, in: table } = form.querySelector(`[name="${name}"]`).dataset;
+    const value = text.trim() ? (READERS[as] ?? String)(text.trim()) : null;
+    if (table) (values[table] ??= {})[name] = value;
+    else if (value !== null) Object.assign(values, as === "keys" ? value : { [name]: value });
   }
   return values;
 }
 
+// `next` is the page to go to afterwards, in which {name} stands for a field or a key of the answer.
 async function change(form) {
-  const { method, url, done, fixed } = form.dataset;
-  await send(method, url, { ...JSON.parse(fixed), ...valuesOf(form) });
-  form.closest("dialog").close();
+  const { method, done, next, fixed = "{}" } = form.dataset;
+  const { query = {}, ...body } = { ...JSON.parse(fixed), ...valuesOf(form) };
+  const url = new URL(form.dataset.url, location.href);
+  for (const [name, value] of Object.entries(query)) if (value) url.searchParams.set(name, value);
+  const answer = await send(method, url, body);
+  if (next) {
+    const known = { ...answer, ...body };
+    return location.assign(next.replace(/{(\w+)}/, (_, name) => encodeURIComponent(known[name])));
+  }
+  form.closest("dialog")?.close();
+  form.reset();
+  if (answer.secret) showSecret(answer.secret);
   toast(done);
   await go();
+}
+
+function showSecret(secret) {
+  const card = document.getElementById("secret");
+  card.querySelector("pre").textContent = secret;
+  card.hidden = false;
 }
 
 // A question is part of the address, so that its answer can be bookmarked and passed on.

@@ -42,7 +42,7 @@ function leave(url) {
 }
 
 function setConnected(connected) {
-  document.getElementById("live").hidden = !connected;
+  document.getElementById("live")?.toggleAttribute("hidden", !connected);
   document.getElementById("stale").hidden = connected;
   return connected;
 }

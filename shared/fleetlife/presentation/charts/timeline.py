@@ -41,6 +41,7 @@ _CAUSES = {
     Cause.GAUGE_FAULT: "the gauge had a fault",
     Cause.RATE_FELL: "the damage rate fell",
     Cause.RECORDED: "as recorded",
+    Cause.OTHER_VEHICLE: "on another vehicle",
 }
 _SYMBOLS = {"Repair": "square", "Inspection": "diamond", "Change": "triangle-down"}
 _MARKS_ABOVE_THE_BAND = 1.6
