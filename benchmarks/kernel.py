@@ -146,18 +146,22 @@ def every_method():
     road, paths = signals()["road"], native.PATHS[:-1]
     theirs = peers(road)
     times = least_times(theirs, rounds=2)
-    peer = min(times, key=times.get)
+    # The two fastest are close, so both run beside each method.
+    theirs = {name: theirs[name] for name in sorted(times, key=times.get)[:2]}
     usual = "avx2" if "avx2" in paths else paths[0]
     columns = [*paths, f"{usual}, for a life of {LIFE_H:,} h", "The first hour, ms"]
-    print(f"\n| The road, against {peer} | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
+    print(
+        f"\n| The road, against the fastest peer | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}"
+    )
     for name, keys in METHODS.items():
         spot = validate(Spot, GAUGE | keys)
         harsh = validate(Spot, GAUGE | keys | {"stress_factor": stress_factor_for_life(keys, road)})
         mine = {path: ours([road], path, spot) for path in paths}
         mine["harsh"] = ours([road], usual, harsh)
         first_ms = 1e3 * cpu_time(mine[usual])
-        times = least_times({peer: theirs[peer]} | mine, rounds=ROUNDS // 2)
-        ratios = " | ".join(f"{times[peer] / times[column]:.1f}×" for column in mine)
+        times = least_times(theirs | mine, rounds=ROUNDS // 2)
+        fastest = min(times[peer] for peer in theirs)
+        ratios = " | ".join(f"{fastest / times[column]:.1f}×" for column in mine)
         print(f"| {name} | {ratios} | {first_ms:.0f} |", flush=True)
 
 

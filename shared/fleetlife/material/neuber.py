@@ -7,7 +7,9 @@ import numpy as np
 
 from fleetlife.arrays import Floats
 
-_NEWTON_STEPS = 8
+_MOST_NEWTON_STEPS = 8
+# The error after a step is about its square.
+_LAST_STEP = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,8 +27,8 @@ class Neuber:
         own. The loop hangs from the extreme that is further from zero. Correcting peak and valley
         apart would shrink large cycles as the load grows (Garan, Chmelko and Schafer, fig. 11).
         """
-        local_mpa = self.stress(amplitude_mpa)
-        extreme_mpa = self.stress(np.abs(mean_mpa) + amplitude_mpa)
+        elastic_mpa = np.array([amplitude_mpa, np.abs(mean_mpa) + amplitude_mpa])
+        local_mpa, extreme_mpa = self.stress(elastic_mpa)
         local_mean_mpa = np.sign(mean_mpa) * (extreme_mpa - local_mpa)
         return local_mpa, local_mean_mpa, amplitude_mpa * (amplitude_mpa / local_mpa)
 
@@ -42,9 +44,12 @@ class Neuber:
         plastic_at_1 = math.log(self.modulus_mpa) - power * math.log(self.cyclic_strength_mpa)
         target = 2 * np.log(elastic_mpa)
         x: Floats = np.minimum(target / 2, (target - plastic_at_1) / (1 + power))
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_MOST_NEWTON_STEPS):
             elastic = np.exp(2 * x - target)
             plastic = np.exp(plastic_at_1 + (1 + power) * x - target)
             total = elastic + plastic
-            x = x - np.log(total) * total / (2 * elastic + (1 + power) * plastic)
+            step = np.log(total) * total / (2 * elastic + (1 + power) * plastic)
+            x = x - step
+            if not (np.abs(step) > _LAST_STEP).any():
+                break
         return np.exp(x)

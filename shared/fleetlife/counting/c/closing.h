@@ -35,9 +35,10 @@ STAGE size_t close_innermost(Work *work, double *points, size_t count, Lanes sig
     size_t words = 0;
     for (size_t start = 1; start < count; start += WORD) {
         uint64_t rising = 0;
-#pragma GCC unroll 8
-        for (const double *at = points + start; at < points + start + WORD; at += LANES)
-            rising = push_bits(rising, at_least(load(at + 1), load(at - 1)));
+        const double *at = points + start;
+#pragma GCC unroll 32
+        for (size_t i = 0; i < WORD; i += LANES)
+            rising |= (uint64_t)at_least(load(at + i + 1), load(at + i - 1)) << i;
         falling[words++] = ~rising;
     }
     falling[words] = UINT64_MAX;
@@ -53,9 +54,9 @@ STAGE size_t close_innermost(Work *work, double *points, size_t count, Lanes sig
         uint64_t leaves = starts | starts << 1 | carried;
         carried = starts >> (WORD - 1);
 #pragma GCC unroll 8
-        for (size_t i = start; i < start + WORD; i += LANES, leaves >>= LANES) {
-            Lanes some = load(points + i);
-            compress(kept + i - closed_count, some, ~leaves & ALL_LANES);
+        for (size_t i = 0; i < WORD; i += LANES, leaves >>= LANES) {
+            Lanes some = load(points + start + i);
+            compress(kept + start + i - closed_count, some, ~leaves & ALL_LANES);
             closed_count += compress(closed + closed_count, some * -signs, leaves & ALL_LANES);
         }
     }

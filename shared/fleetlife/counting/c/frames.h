@@ -52,8 +52,9 @@ STAGE size_t sweep(Work *work, const double *values, size_t count, double scale,
     /* Sums are taken about the last stress, so its repeats add nothing. */
     const Lanes pivot = stress_of(all(values[count - 1]), scale, offset), zero = {0};
     Lanes sum = zero, squares = zero, square_steps = zero;
-    Lanes step = all(copysign(stresses[-1] - stresses[-2], work->falling ? -1 : 1));
+    Lanes step = all(stresses[-1] - stresses[-2]);
     Lanes largest_square = zero, least_square = step * step;
+    Bits fell = work->falling;
     /* Reading a vector ahead shortens the chain of results that each round waits for. */
     Lanes next = stress_of(load(values), scale, offset);
     Lanes before_next = one_back(all(stresses[-1]), next);
@@ -61,16 +62,19 @@ STAGE size_t sweep(Work *work, const double *values, size_t count, double scale,
 
     for (size_t line = 0; line < count; line += CACHE_LINE) {
         prefetch_ahead(values + line);
-        for (size_t i = line; i < line + CACHE_LINE; i += LANES) {
-            Lanes stress = next, before = before_next, earlier_step = step;
+#pragma GCC unroll 4
+        for (size_t lane = 0; lane < CACHE_LINE; lane += LANES) {
+            const size_t i = line + lane;
+            Lanes stress = next, before = before_next;
             next = stress_of(load(values + i + LANES), scale, offset);
-            before_next = stress_of(load(values + i + LANES - 1), scale, offset);
+            before_next = one_back(stress, next);
             store(stresses + i, stress);
 
             step = stress - before;
-            Lanes turn = step * one_back(earlier_step, step), centred = stress - pivot;
-            length += compress(found + length, before, negative(turn));
-            Lanes square = step * step;
+            Bits falls = negative(step), turns = (falls ^ (2 * falls + fell)) & ALL_LANES;
+            fell = falls >> (LANES - 1);
+            length += compress(found + length, before, turns);
+            Lanes square = step * step, centred = stress - pivot;
             least_square = least(least_square, square);
             largest_square = greatest(largest_square, square);
             sum += centred;

@@ -12,10 +12,18 @@
 #include <emmintrin.h>
 INLINE Lanes least(Lanes a, Lanes b) { return _mm_min_pd(a, b); }
 INLINE Lanes greatest(Lanes a, Lanes b) { return _mm_max_pd(a, b); }
-INLINE Bits negative(Lanes values) { return (Bits)_mm_movemask_pd(values); }
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+INLINE Lanes least(Lanes a, Lanes b) { return vminnmq_f64(a, b); }
+INLINE Lanes greatest(Lanes a, Lanes b) { return vmaxnmq_f64(a, b); }
 #else
 INLINE Lanes least(Lanes a, Lanes b) { return choose((Words)(a < b), a, b); }
 INLINE Lanes greatest(Lanes a, Lanes b) { return choose((Words)(a > b), a, b); }
+#endif
+
+#if defined(__SSE2__)
+INLINE Bits negative(Lanes values) { return (Bits)_mm_movemask_pd(values); }
+#else
 INLINE Bits negative(Lanes values)
 {
     Words signs = (Words)values >> 63;
@@ -33,9 +41,13 @@ INLINE Lanes odds(Lanes a, Lanes b) { return (Lanes){a[1], b[1]}; }
 
 INLINE Lanes rounded_down(Lanes values)
 {
+#if defined(__aarch64__)
+    return vrndmq_f64(values);
+#else
     /* At this size a double has no bits left for a fraction. */
     Lanes nearest = values + 0x1.8p52 - 0x1.8p52;
     return nearest - choose((Words)(nearest > values), all(1), all(0));
+#endif
 }
 
 INLINE Lanes if_at_least(Lanes values, double bound, Lanes then, Lanes otherwise)

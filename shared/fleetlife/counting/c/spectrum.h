@@ -14,11 +14,12 @@ static __attribute__((noinline)) void write_cell(Work *work, size_t slot)
     append(work->result, CELLS, work->cells[slot], 4);
 }
 
-/* 17 times the amplitude's class plus the mean's, so that neighbours get different slots. */
+/* 523/16 times the amplitude's class plus the mean's, so that neighbours get different slots. With
+ * a whole factor, class 0 would share its slots with the class of 2 MPa, and both are busy. */
 INLINE size_t slot_of(uint64_t tag)
 {
     const int shift = 64 - SLOT_BITS;
-    return tag * ((17ull << (shift - CLASS_SHIFT)) + (1ull << shift)) >> shift;
+    return tag * ((523ull << (shift - CLASS_SHIFT - 4)) + (1ull << shift)) >> shift;
 }
 
 /* Adds 1, w, w u and w u^2 to the four sums of a cell. */
@@ -33,16 +34,12 @@ INLINE void add_moments(double *cell, double w, double u)
 #endif
 }
 
-INLINE void add_to_cell(Work *work, uint64_t tag, double weight, double place)
+static __attribute__((noinline, cold)) void open_cell(Work *work, size_t slot, uint64_t tag)
 {
-    size_t slot = slot_of(tag);
-    if (__builtin_expect(work->tags[slot] != tag, false)) {
-        if (work->tags[slot] != NO_TAG)
-            write_cell(work, slot);
-        work->tags[slot] = tag;
-        memset(work->cells[slot], 0, sizeof work->cells[slot]);
-    }
-    add_moments(work->cells[slot], weight, place);
+    if (work->tags[slot] != NO_TAG)
+        write_cell(work, slot);
+    work->tags[slot] = tag;
+    memset(work->cells[slot], 0, sizeof work->cells[slot]);
 }
 
 INLINE Lanes top_bits(int count) { return (Lanes)((Words){0} + (UINT64_MAX << (64 - count))); }
@@ -71,7 +68,17 @@ STAGE void add_to_spectrum(Work *work, const double *amplitudes, const double *m
         store(places + i, in_widths - below);
     }
 
-#pragma GCC unroll 8
-    for (size_t i = 0; i < count; i++)
-        add_to_cell(work, tags[i], weights[i], places[i]);
+    /* The inner loop calls nothing, and so keeps all that it needs in registers. */
+    const uint64_t *cached = work->tags;
+    double(*cells)[4] = work->cells;
+    for (size_t i = 0; i < count;) {
+#pragma GCC unroll 4
+        for (; i < count; i++) {
+            if (__builtin_expect(cached[slot_of(tags[i])] != tags[i], false))
+                break;
+            add_moments(cells[slot_of(tags[i])], weights[i], places[i]);
+        }
+        if (i < count)
+            open_cell(work, slot_of(tags[i]), tags[i]);
+    }
 }
