@@ -215,7 +215,7 @@ async def measure(bench, options):
             fleet = fleet_ageing.age(ledger, vehicles, days)
             assessing_s[days] = fleet_ageing.assessing_s(ledger)
             async with bench.serving(ledger, fleet, vehicles) as (server, loggers):
-                run = bench, ledger, server, loggers, 10 * STAGGER_SLOTS // more_vehicles
+                run = bench, ledger, server, loggers, STAGGER_SLOTS * max(5 // more_vehicles, 1)
                 least_s = min([await report_s(*run) for _ in range(options.runs)])
                 what = f"`fleetlife serve`, {vehicles:,} vehicles of {days:,} days"
                 print_row(what, f"{1000 * least_s:.2f}", f"{least_s / bare_s:.0f}")
@@ -233,7 +233,11 @@ async def measure(bench, options):
 
 
 async def print_waits(server, loggers, seconds):
-    async with httpx.AsyncClient(base_url=server.url, trust_env=False, timeout=PATIENCE_S) as http:
+    # On a busy machine, the server may close an idle connection just as it is used again.
+    limits = httpx.Limits(max_keepalive_connections=0)
+    async with httpx.AsyncClient(
+        base_url=server.url, trust_env=False, timeout=PATIENCE_S, limits=limits
+    ) as http:
         # The server makes its first forecast as it starts, and the parked vehicles came later.
         (await http.get("/api/v1/fleet/forecast")).raise_for_status()
         waits = await waits_s(http, loggers, seconds)
@@ -249,7 +253,7 @@ def main():
     parser.add_argument("--days", type=int, default=36, help="the age of the young fleet")
     parser.add_argument("--runs", type=int, default=2, help="of which the least time counts")
     parser.add_argument("--listed", type=int, default=10_000, help="vehicles on the fleet page")
-    parser.add_argument("--seconds", type=int, default=40, help="of browsing")
+    parser.add_argument("--seconds", type=int, default=63, help="of browsing: over a minute")
     parser.add_argument("--postgresql", action="store_true", help="in place of SQLite")
     options = parser.parse_args()
     with ExitStack() as stack:

@@ -221,4 +221,5 @@ def _fold(transaction: Transaction, spot: StoredSpot, life: StoredLife, run: lis
         },
     )
     tree.merge(first.position, last.position)
-    tree.round_old_nodes(first.position)
+    if any(row.first_byte == DEFLATED for row in run):
+        tree.round_old_nodes(first.position)
