@@ -16,7 +16,13 @@ from fleetlife_server.alerts.events import publish
 from fleetlife_server.alerts.gathering import gather_facts
 from fleetlife_server.alerts.review import Review
 from fleetlife_server.alerts.states import Alert
-from fleetlife_server.alerts.store import Rulebook, load_alerts, save_alerts
+from fleetlife_server.alerts.store import (
+    Rulebook,
+    differs_only_in_figures,
+    load_alerts,
+    save_alerts,
+    save_figures,
+)
 from fleetlife_server.database.schema import alert_wakeups
 from fleetlife_server.ledger import Ledger
 from fleetlife_server.ledger.transaction import Changes
@@ -77,13 +83,16 @@ def _judge(
     stored = load_alerts(connection, vehicles)
 
     changed: list[Alert] = []
+    drifted: list[Alert] = []
     news: list[Alert] = []
     added: list[dict[str, Any]] = []
     moved: list[dict[str, Any]] = []
     for facts in gather_facts(connection, vehicles, changes, rulebook, restated, stored):
         before = stored[facts.id]
         review = Review(facts, before, partial(rulebook.rules, facts.id), now)
-        changed += [alert for key, alert in review.alerts.items() if alert != before.get(key)]
+        for key, alert in review.alerts.items():
+            if alert != (old := before.get(key)):
+                (drifted if old and differs_only_in_figures(alert, old) else changed).append(alert)
         news += review.news
 
         wakeup = {"wake_at": review.wake_at, "rules_revision": revision}
@@ -96,6 +105,7 @@ def _judge(
         connection.execute(insert(alert_wakeups), added)
     if moved:
         connection.execute(_MOVE_WAKEUP, moved)
+    save_figures(connection, drifted)
     _save(connection, changed, news, now)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any
 
+from msgspec.structs import replace
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from fleetlife_server.alerts.review import Alerts
@@ -16,6 +17,7 @@ from fleetlife_server.database.writes import AnyRow, update_rows
 
 _KEY = ("vehicle", "spot", "rule")
 _CHANGING = tuple(name for name in Alert.__struct_fields__ if name not in (*_KEY, "id"))
+_FIGURES = ("message", "value", "calm_s")
 
 _RULES = {each.value: each for each in Rule}
 _STATES = {each.value: each for each in State}
@@ -58,6 +60,16 @@ def save_alerts(connection: Connection, changed: Sequence[Alert]) -> dict[tuple[
     update_rows(connection, alerts, known)
     rows = connection.execute(_INSERT, new) if new else ()
     return {(row.vehicle, row.spot, row.rule): row.id for row in rows}
+
+
+def differs_only_in_figures(alert: Alert, before: Alert) -> bool:
+    """Whether no more than its figures have changed, as they do with nearly every report."""
+    return alert == replace(before, **_values(alert, _FIGURES))
+
+
+def save_figures(connection: Connection, changed: Sequence[Alert]) -> None:
+    """Write only the figures of alerts, which leaves the indexes alone."""
+    update_rows(connection, alerts, (_values(alert, ("id", *_FIGURES)) for alert in changed))
 
 
 def _values(alert: Alert, names: Sequence[str]) -> dict[str, Any]:

@@ -468,6 +468,8 @@ alerts = Table(
     Column("suspended", Text),
     UniqueConstraint("vehicle", "spot", "rule"),
     Index("ix_alerts_state", "state", "rule", "vehicle"),
+    # All that the fleet page reads of every alert, which spares it the long messages.
+    Index("ix_alerts_times", "state", "severity", "since", "acknowledged_at", "silenced_until"),
 )
 
 # When the clock alone may next change a vehicle's alerts, or owe a message about one, and under

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pydantic import BaseModel, Field
-from sqlalchemy import Column, Select, func, select
+from sqlalchemy import Column, Select, func, select, true
 
 from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.states import State
@@ -27,28 +27,27 @@ class Overview(BaseModel):
 
 
 def overview(ledger: Ledger) -> Overview:
-    count = select(func.count()).select_from(vehicles).where(~RETIRED)
+    kinds = {"all": true(), "short": SHORT, "attention": NEEDS_ATTENTION}
+    counts = (func.count().filter(~RETIRED & kind).label(name) for name, kind in kinds.items())
+    by_group = select(vehicles.c.group, func.count().filter(RETIRED).label("retired"), *counts)
     firing = select(func.count(alerts.c.vehicle.distinct())).where(alerts.c.state == State.FIRING)
     with ledger.read() as connection:
-        groups = connection.execute(count.add_columns(vehicles.c.group).group_by("group")).all()
-        retired = connection.scalar(select(func.count(vehicles.c.retired_s)))
+        groups = connection.execute(by_group.group_by("group")).all()
         by_rule = connection.execute(
             firing.add_columns(alerts.c.rule, func.count()).group_by("rule")
         ).all()
         alerting = connection.scalar(firing)
-        short_of_life = connection.scalar(count.where(SHORT))
-        needing_attention = connection.scalar(count.where(NEEDS_ATTENTION))
     affected = {rule: vehicle_count for vehicle_count, rule, _ in by_rule}
     return Overview(
-        vehicles=sum(count for count, _ in groups),
-        retired=retired or 0,
-        needing_attention=needing_attention or 0,
-        short_of_life=short_of_life or 0,
+        vehicles=sum(row.all for row in groups),
+        retired=sum(row.retired for row in groups),
+        needing_attention=sum(row.attention for row in groups),
+        short_of_life=sum(row.short for row in groups),
         gauge_faults=affected.get(Rule.SENSOR_FAULT, 0),
         silent=affected.get(Rule.VEHICLE_SILENT, 0),
         alerting=alerting or 0,
         open_alerts=sum(alert_count for _, _, alert_count in by_rule),
-        groups=sorted(group for _, group in groups if group),
+        groups=sorted(row.group for row in groups if row.group and row.all),
     )
 
 

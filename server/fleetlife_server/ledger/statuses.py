@@ -58,7 +58,9 @@ _OF_VEHICLES = (
     .select_from(CURRENT_LIVES.join(vehicles))
     .where(spots.c.vehicle.in_(bindparam("ids", expanding=True)))
 )
-_STATUSES = select(lives.c.id, *(lives.c[column] for column in _COLUMNS.values())).where(
+_STATUS_COLUMNS = [lives.c[column] for column in _COLUMNS.values()]
+_WITH_STATUSES = _OF_VEHICLES.add_columns(*_STATUS_COLUMNS)
+_STATUSES = select(lives.c.id, *_STATUS_COLUMNS).where(
     lives.c.id.in_(bindparam("ids")), lives.c.wear.is_not(None)
 )
 
@@ -148,9 +150,13 @@ def read_lives(
     fresh: Mapping[int, LifeStatus] | None = None,
 ) -> list[CurrentLife]:
     """The current lives of all spots of some vehicles. `fresh` is as in `read_statuses`."""
-    rows = connection.execute(_OF_VEHICLES, {"ids": list(vehicle_ids)}).all()
-    statuses = read_statuses(connection, [row[3] for row in rows], fresh or {})
-    inspected = [row[3] for row in rows if row[-1] is not None]
+    query = _OF_VEHICLES if fresh else _WITH_STATUSES
+    rows = connection.execute(query, {"ids": list(vehicle_ids)}).all()
+    if fresh:
+        statuses = read_statuses(connection, [row[3] for row in rows], fresh)
+    else:
+        statuses = {row[3]: _status(row) for row in rows if row.wear is not None}
+    inspected = [row[3] for row in rows if row.inspected_s is not None]
     inspections = latest_inspections(connection, inspected) if inspected else {}
     found = []
     for row in rows:

@@ -115,6 +115,8 @@ def update_totals(transaction: Transaction) -> None:
     for each in updates:
         each.consult_other_gauges()
 
+    for each in updates:
+        each.project()
     statuses = [each.status() for each in updates]
     rows = []
     for each, status in zip(updates, statuses, strict=True):
@@ -215,11 +217,13 @@ class _LifeUpdate:
         if (falls or revised) and self._timeline.confirm(falls, only_these=not revised):
             self._finished = self._timeline.finished()
 
+    def project(self) -> None:
+        assert self._finished
+        self._projection = self._project(self._finished.exposure, self._exact)
+
     def status(self) -> LifeStatus:
         """Judge the life, and bring its row, its inspections and the log up to date."""
-        assert self._finished
-        life, transaction = self.life, self._transaction
-        self._projection = projection = self._project(self._finished.exposure, self._exact)
+        life, transaction, projection = self.life, self._transaction, self._projection
         if self._exact:
             margins = Margins.of(projection)
             self._load_margin = margins.load() if margins else None

@@ -28,6 +28,8 @@ def upgrade() -> None:
             table, sa.Column("verdict", sa.Text, nullable=False, server_default="unknown")
         )
     op.create_index("ix_vehicles_verdict", "vehicles", ["verdict"])
+    times = ["state", "severity", "since", "acknowledged_at", "silenced_until"]
+    op.create_index("ix_alerts_times", "alerts", times)
     for name in ("speed_kmh", "hours_per_day", "counted_used", "rate_change", "rate_changed_s"):
         op.add_column("lives", sa.Column(name, sa.Double))
     for table, column in (
