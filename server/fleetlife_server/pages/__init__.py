@@ -1,7 +1,8 @@
 """The dashboard: pages rendered on the server from the same services as the API.
 
-Each file is one page, with its template in `templates`; `spot` is the main one. `responses` renders
-them. Pages only read: their dialogs send changes to the API (`static/forms.js`).
+Most files are one page, with its template in `templates`; `spot` is the main one. `responses`
+renders them, and `assets` serves their scripts and styles.
+Pages only read: their dialogs send changes to the API (`static/forms.js`).
 """
 
 from fastapi import FastAPI
