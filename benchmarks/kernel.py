@@ -150,9 +150,8 @@ def every_method():
     theirs = {name: theirs[name] for name in sorted(times, key=times.get)[:2]}
     usual = "avx2" if "avx2" in paths else paths[0]
     columns = [*paths, f"{usual}, for a life of {LIFE_H:,} h", "The first hour, ms"]
-    print(
-        f"\n| The road, against the fastest peer | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}"
-    )
+    print(f"\n| The road, against the fastest peer | {' | '.join(columns)} |")
+    print(f"|---|{'---:|' * len(columns)}")
     for name, keys in METHODS.items():
         spot = validate(Spot, GAUGE | keys)
         harsh = validate(Spot, GAUGE | keys | {"stress_factor": stress_factor_for_life(keys, road)})
