@@ -41,6 +41,8 @@ _BURST = 1.5
 _MISSED_LOADS = 3.0
 _TAIL_OF_AN_HOUR, _MOST_TAIL_OF_HOURS = 0.05, 0.1
 _TAIL_PER_SHARE, _MOST_TAIL_OF_SHARE = 2.4, 0.13
+# Past an hour, the second fades with this power of the hours.
+_TAIL_FADES = 0.3
 
 # The normal deviates at which both parts of the rate are evaluated, and their probabilities.
 _NODES = np.arange(-2.25, 3.8, 0.75)
@@ -146,7 +148,8 @@ class RateUncertainty(Struct, frozen=True):
     def missed_loads(self, largest: Cycles) -> Cycles:
         """The loads of an hour that the record lacks, at each node."""
         tail = min(_TAIL_OF_AN_HOUR / math.sqrt(self.hours), _MOST_TAIL_OF_HOURS)
-        tail += min(_TAIL_PER_SHARE * self.largest_share, _MOST_TAIL_OF_SHARE)
+        of_share = min(_TAIL_PER_SHARE * self.largest_share, _MOST_TAIL_OF_SHARE)
+        tail += of_share / max(self.hours, 1.0) ** _TAIL_FADES
         amplitude_mpa = largest.amplitude * np.exp(tail * _EXPONENTIAL)
         each = np.ones(len(_NODES))
         return Cycles(amplitude_mpa, largest.mean * each, self.missed_per_hour * each)

@@ -155,7 +155,7 @@ def test_counted_damage_is_not_doubted():
 
 def test_time_without_any_load_is_no_evidence():
     summary, _ = days_of([20], hours=1)
-    parked = replace(summary, usage=replace(summary.usage, quiet_s=3000))
+    parked = replace(summary, usage=replace(summary.usage, quiet_s=2300))
     assert judged(parked).assured.l_g < 0.3 * judged(summary).assured.l_g
 
 
