@@ -107,7 +107,7 @@ def test_the_workshop_excludes_inspects_repairs_and_takes_back(page, site, fleet
         fleet.now += 60
         button(page, opener).first.click()
         if choice:
-            dialog.get_by_label(choice).check()
+            dialog.get_by_label(choice, exact=True).check()
         dialog.locator("textarea").fill(HOSTILE)
         button(dialog, action).dblclick()
         expect(dialog).to_have_count(0)
