@@ -309,6 +309,8 @@ def test_real_strains_and_loads_raise_no_fault_at_any_scale(shared, file, channe
         pytest.param(1586, 200, id="hum in equal pairs"),
         pytest.param(2218, 25, id="a pothole before a sudden stop"),
         pytest.param(5216, 50, id="an equal pothole in each frame"),
+        pytest.param(8983, 25, id="a sudden start just before the end"),
+        pytest.param(11548, 1000, id="two sharp blows"),
     ],
 )
 def test_rare_healthy_drives_that_look_like_a_fault(seed, rate_hz):

@@ -90,6 +90,12 @@ class JumpCheck(Struct):
             stress = np.append(last_frame, np.full(_CALM_STEPS, last_frame[-1]))
             ranges = np.zeros(len(stress) - 1)
             ranges[-2 * _CALM_STEPS :] = self._waiting_range_mpa
+            # The calm after the end is made up, so it must not close a burst.
+            self._departures = tuple(
+                left
+                for left in self._departures
+                if left.can_last or end - left.position <= 2 * _CALM_STEPS
+            )
             self._judge(stress, ranges, end - len(last_frame), rate_hz)
             for left in self._departures[-1:]:
                 stands_out = left.size_mpa > self._least_offset_mpa(self._waiting_range_mpa)
@@ -175,6 +181,8 @@ class JumpCheck(Struct):
                 can_last = (
                     returns[which] and size_mpa > self._least_offset_mpa(range_mpa) and is_alive
                 )
+                # At a high rate a blow swings back in small steps, but it does swing back.
+                can_last &= abs(stress[index + _CALM_STEPS] - stress[index - 1]) > size_mpa / 2
                 left = _Departure(
                     start + index, stress[index - 1], stress[index], not is_alive, bool(can_last)
                 )
