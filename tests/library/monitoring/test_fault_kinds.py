@@ -311,6 +311,7 @@ def test_real_strains_and_loads_raise_no_fault_at_any_scale(shared, file, channe
         pytest.param(5216, 50, id="an equal pothole in each frame"),
         pytest.param(8983, 25, id="a sudden start just before the end"),
         pytest.param(11548, 1000, id="two sharp blows"),
+        pytest.param(15695, 400, id="squarish hum at a stop"),
     ],
 )
 def test_rare_healthy_drives_that_look_like_a_fault(seed, rate_hz):

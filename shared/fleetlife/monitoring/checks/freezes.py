@@ -101,6 +101,7 @@ class FreezeCheck(Struct):
         )
         # Hum at a quarter of the sample rate can come in equal pairs, but it only alternates.
         stairs &= frames.mean_square_step < _ALTERNATES * frames.variance
+        stairs &= batch.moving != 0
         limit = max(batch.samples_in(_FREEZES_S), 2 * FRAME_SAMPLES)
         self._stairs = self._stairs.after_frames(stairs, frames.samples * (steps > 0), _FALL, limit)
         if np.count_nonzero(stairs):
