@@ -14,7 +14,7 @@ from fleetlife.blocks import US_PER_S, Block, Channel, Trace
 from fleetlife.settings.source import PastDrive, Simulator
 from fleetlife.settings.vehicle import Spot, Vehicle
 from fleetlife.signal.calibration import calibrate
-from fleetlife.signal.road import Road
+from fleetlife.signal.road import ROUGHNESS_SPREAD, Road
 from fleetlife.units import SECONDS_PER_HOUR, find_unit
 from fleetlife_edge.sources.events import BEAT_S, DriveEnded, DriveStarted, Event, Idle
 
@@ -44,7 +44,9 @@ class _Gauge(NamedTuple):
 class SimulatedVehicle:
     """A vehicle's channels on the simulated road: each gauge has its own, in its spot's unit."""
 
-    def __init__(self, vehicle: Vehicle, rate_hz: float, seed: int) -> None:
+    def __init__(
+        self, vehicle: Vehicle, rate_hz: float, seed: int, spread: float = ROUGHNESS_SPREAD
+    ) -> None:
         self.rate_hz = rate_hz
         self.odometer_km = 0.0
         self.channels: dict[str, Channel] = {}
@@ -54,7 +56,7 @@ class SimulatedVehicle:
         self._steady: dict[str, float] = {}
 
         for spot in vehicle.spots.values():
-            self._add_gauges(spot, seed)
+            self._add_gauges(spot, seed, spread)
         if name := self._table.speed_channel:
             unit = self._add(name, self._table.speed_unit or "km/h")
             self._steady[name] = self._speed_kmh / unit
@@ -80,14 +82,14 @@ class SimulatedVehicle:
         self.odometer_km += step_km * count
         return readings
 
-    def _add_gauges(self, spot: Spot, seed: int) -> None:
+    def _add_gauges(self, spot: Spot, seed: int, spread: float) -> None:
         has_calibration = spot.unit or spot.stress_per_unit or spot.counts_per_mv_per_v
         unit = None if has_calibration else "mV/V" if spot.bridge else "MPa"
         for grid in spot.grids:
             if grid.channel not in self._gauges:
                 channel = self.channels[grid.channel] = Channel(grid.channel, unit, self.rate_hz)
                 self._gauges[grid.channel] = _Gauge(
-                    Road(self.rate_hz, [seed, crc32(grid.channel.encode())]),
+                    Road(self.rate_hz, [seed, crc32(grid.channel.encode())], spread),
                     grid.zero,
                     calibrate(spot, spot.youngs_modulus, channel).mpa_per_unit,
                 )
@@ -118,7 +120,7 @@ def simulator_events(
     vehicle: Vehicle, settings: Simulator, stop: threading.Event
 ) -> Iterator[Event]:
     """Yield past drives without waiting, then the live one at `speed` times real time."""
-    simulated = SimulatedVehicle(vehicle, settings.rate, settings.seed)
+    simulated = SimulatedVehicle(vehicle, settings.rate, settings.seed, settings.roughness_spread)
     for drive in settings.drives:
         if stop.is_set():
             return

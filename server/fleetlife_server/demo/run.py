@@ -82,10 +82,8 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
 
 
 def _adapt_alert_rules(service: WebService) -> None:
-    """Change the two alert rules that do not suit a fleet that lives for minutes."""
+    """Let a vehicle count as silent within the minutes that the demo runs."""
     by = Signature("demo", "", service.clock())
-    # Ten minutes of this road can do fifty times its mean damage, as a real day's driving does not.
-    change_rules(service.ledger, ALL, ALL, {Rule.DAMAGE_SURGE.value: {"enabled": False}}, by)
     for vehicle in FLEET:
         if vehicle.falls_silent:
             patch = {Rule.VEHICLE_SILENT.value: {"after": _SILENT_AFTER}}

@@ -1,10 +1,10 @@
-"""The demo's vehicles: one short of life, one overloaded, one with a dead gauge, one silent.
+"""The demo's vehicles, each with a story, and their settings.
 
 Only inputs are set here. Every life, verdict and alert is computed from the simulated signal.
 
-Months of signal would take too long to simulate. So ten minutes of every second day are, and the
-odometer tells the product of the rest, which it charges at the measured rate as it would any
-distance driven without the logger.
+Months of a long duty would take too long to simulate. So ten minutes of every second day are, and
+the odometer tells the product of the rest, which it charges as it would any distance driven
+without the logger. The school buses drive two hours a day, and all of that is simulated.
 """
 
 from collections.abc import Iterator
@@ -31,16 +31,18 @@ _CITY: Route = (("asphalt", 0.85),) * 3 + (("paving", 1.25),)
 _OVERLAND: Route = (("motorway", 0.9),) * 3 + (("country", 1.2),)
 _QUARRY: Route = (("asphalt", 0.7), ("gravel", 1.15))
 
-_DRIVES = 72
-_DAYS_APART = 2
 _SILENT_FOR_DAYS = 9
 _DRIVES_SINCE_POTHOLE = 1
 _DRIVES_SINCE_GAUGE_DIED = 3
+_DRIVES_SINCE_CHANGE = 11
 
 
 @dataclass(frozen=True)
 class VehicleType:
-    """A type of vehicle and its service. Each spot comes with its stress factor."""
+    """A type of vehicle and its service. Each spot comes with its stress factor.
+
+    Its past is `drives` of `minutes` each, `days_apart`.
+    """
 
     group: str
     speed_kmh: float
@@ -48,11 +50,19 @@ class VehicleType:
     required_life: str
     route: Route
     spots: tuple[tuple[str, float], ...]
+    drives: int = 72
+    minutes: int = 10
+    days_apart: int = 2
+    has_odometer: bool = True
+    drives_on: bool = True
 
 
 @dataclass(frozen=True)
 class DemoVehicle:
-    """One vehicle. `roughness` multiplies the simulated road."""
+    """One vehicle. `roughness` multiplies the simulated road.
+
+    Its latest drives are on a road that is `then_rougher`, and come after `logger_off_days`.
+    """
 
     id: str
     kind: VehicleType
@@ -63,6 +73,8 @@ class DemoVehicle:
     overload_limit_mpa: float | None = None
     gauge_dies: bool = False
     falls_silent: bool = False
+    then_rougher: float = 1.0
+    logger_off_days: int = 0
 
 
 _BUS = VehicleType(
@@ -74,6 +86,14 @@ _TRUCK = VehicleType(
 )
 _TIPPER = VehicleType("Trucks", 32, 224, "8 years", _QUARRY, (("tipping-hinge", 1),))
 _TRAILER = VehicleType("Trailers", 62, 372, "12 years", _OVERLAND, (("gooseneck", 1),))
+_SCHOOL_BUS = replace(
+    VehicleType("School buses", 30, 60, "12 years", _ONE_LINE, (("step-bracket", 1),)),
+    drives=28,
+    minutes=120,
+    days_apart=1,
+    has_odometer=False,
+    drives_on=False,
+)
 _AS_IN_THE_PAPER = replace(
     _BUS,
     speed_kmh=19.2,
@@ -83,22 +103,20 @@ _AS_IN_THE_PAPER = replace(
     spots=(("rear-weld", 1),),
 )
 
-# The road's rare hard blows can halve a life that rests on some hours of signal. So the sound
-# vehicles have wide margins, and seeds with no such blow in their past. bus-17's roughness gives
-# the past of its seed the paper's median life.
+# bus-17's roughness gives the paper's median life.
 FLEET = (
-    DemoVehicle("bus-17", _AS_IN_THE_PAPER, 0.906, prior_years=2, seed=285),
-    DemoVehicle("tipper-07", _TIPPER, 0.80, 4, seed=368, pothole_mpa=84, overload_limit_mpa=70),
-    DemoVehicle("bus-22", _BUS, 0.68, prior_years=3, seed=390, gauge_dies=True),
-    DemoVehicle("trailer-40", _TRAILER, 0.86, prior_years=6, seed=1481, falls_silent=True),
-    DemoVehicle("bus-04", _BUS, 0.65, prior_years=9, seed=410),
-    DemoVehicle("bus-09", _BUS, 0.6, prior_years=5, seed=2282),
-    DemoVehicle("bus-31", _BUS, 0.63, prior_years=1, seed=2382),
-    DemoVehicle("coach-02", _COACH, 0.74, prior_years=8, seed=1544),
-    DemoVehicle("coach-05", _COACH, 0.75, prior_years=4, seed=9),
-    DemoVehicle("truck-11", _TRUCK, 0.91, prior_years=4, seed=2715),
-    DemoVehicle("truck-12", _TRUCK, 0.86, prior_years=2, seed=3229),
-    DemoVehicle("trailer-41", _TRAILER, 0.85, prior_years=10, seed=1688),
+    DemoVehicle("bus-17", _AS_IN_THE_PAPER, 1.566, prior_years=2, seed=1),
+    DemoVehicle("school-3", _SCHOOL_BUS, 1.5, prior_years=0, seed=2, then_rougher=1.6),
+    DemoVehicle("school-5", _SCHOOL_BUS, 1.5, prior_years=0, seed=3, logger_off_days=120),
+    DemoVehicle("tipper-07", _TIPPER, 1.25, 4, seed=4, pothole_mpa=48, overload_limit_mpa=40),
+    DemoVehicle("bus-22", _BUS, 0.95, prior_years=3, seed=5, gauge_dies=True),
+    DemoVehicle("trailer-40", _TRAILER, 1.2, prior_years=6, seed=6, falls_silent=True),
+    DemoVehicle("bus-04", _BUS, 1.22, prior_years=7, seed=7),
+    DemoVehicle("bus-09", _BUS, 0.92, prior_years=5, seed=8),
+    DemoVehicle("coach-02", _COACH, 1.05, prior_years=8, seed=9),
+    DemoVehicle("coach-05", _COACH, 1.0, prior_years=4, seed=10),
+    DemoVehicle("truck-11", _TRUCK, 1.3, prior_years=4, seed=11),
+    DemoVehicle("trailer-41", _TRAILER, 1.15, prior_years=10, seed=12),
 )
 
 
@@ -124,17 +142,22 @@ def vehicle_file(vehicle: DemoVehicle, now: datetime) -> str:
 def _past(vehicle: DemoVehicle, now: datetime) -> Iterator[_PastDrive]:
     kind = vehicle.kind
     last = now - timedelta(days=_SILENT_FOR_DAYS if vehicle.falls_silent else 0, hours=3)
-    for number in range(_DRIVES):
-        since = _DRIVES - 1 - number
+    for number in range(kind.drives):
+        since = kind.drives - 1 - number
         road, multiple = kind.route[number % len(kind.route)]
+        days_ago = since * kind.days_apart
+        if since < _DRIVES_SINCE_CHANGE:
+            multiple *= vehicle.then_rougher
+        else:
+            days_ago += vehicle.logger_off_days
         # Not all at the same minute of the day.
-        earlier = timedelta(days=since * _DAYS_APART, minutes=(number + vehicle.seed) * 37 % 300)
+        earlier = timedelta(days=days_ago, minutes=(number + vehicle.seed) * 37 % 300)
         yield _PastDrive(
             start=(last - earlier).replace(microsecond=0),
             road=road,
             roughness=round(vehicle.roughness * multiple, 4),
             odometer_km=kind.km_per_day
-            * (vehicle.prior_years * DAYS_PER_YEAR + number * _DAYS_APART),
+            * (vehicle.prior_years * DAYS_PER_YEAR + number * kind.days_apart),
             pothole_mpa=vehicle.pothole_mpa if since == _DRIVES_SINCE_POTHOLE else None,
             dead=vehicle.gauge_dies and since < _DRIVES_SINCE_GAUGE_DIED,
         )

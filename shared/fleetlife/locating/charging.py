@@ -63,7 +63,7 @@ class TurningPoints(NamedTuple):
         return self._replace(time_us=self.time_us + by_us)
 
 
-class Charges(NamedTuple):
+class CycleParts(NamedTuple):
     """Parts of cycles' damage, each with the index of its point and the range of its cycle."""
 
     point: Integers
@@ -74,7 +74,7 @@ class Charges(NamedTuple):
         return np.bincount(self.point, self.damage, count).astype(np.float64, copy=False)
 
 
-def charge_closed(points: TurningPoints, weigh: Weigh) -> Charges:
+def charge_closed(points: TurningPoints, weigh: Weigh) -> CycleParts:
     """Charge the cycles that the open points close. Only the residue is left open."""
     opened = np.flatnonzero(points.is_open)
     pairs, left = pair_up(points.value[opened])
@@ -88,7 +88,7 @@ def charge_closed(points: TurningPoints, weigh: Weigh) -> Charges:
     return _charge(points, Pairs(first, second), weigh)
 
 
-def charge_residue(points: TurningPoints, rule: ResidueRule, weigh: Weigh) -> Charges:
+def charge_residue(points: TurningPoints, rule: ResidueRule, weigh: Weigh) -> CycleParts:
     """Charge the cycles of the residue. No point is left open."""
     opened = np.flatnonzero(points.is_open)
     pairs = residue_pairs(points.value[opened], rule)
@@ -98,14 +98,14 @@ def charge_residue(points: TurningPoints, rule: ResidueRule, weigh: Weigh) -> Ch
     )
 
 
-def _charge(points: TurningPoints, pairs: Pairs, weigh: Weigh) -> Charges:
+def _charge(points: TurningPoints, pairs: Pairs, weigh: Weigh) -> CycleParts:
     cycles = pairs.cycles(points.value)
     damage = weigh(cycles) if len(cycles) else np.empty(0)
     with np.errstate(all="ignore"):
         ratio = np.square(points.excursion[pairs.second] / points.excursion[pairs.first])
         ratio[np.isnan(ratio)] = 1.0
         firsts_part = damage / (1 + np.square(ratio))
-    return Charges(
+    return CycleParts(
         np.concatenate([pairs.first, pairs.second]),
         np.concatenate([firsts_part, damage - firsts_part]),
         np.tile(2 * cycles.amplitude, 2),

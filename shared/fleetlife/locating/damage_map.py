@@ -11,7 +11,7 @@ from fleetlife.blocks import US_PER_S, Trace
 from fleetlife.counting import ResidueRule
 from fleetlife.locating.charging import (
     NO_SAMPLES,
-    Charges,
+    CycleParts,
     TurningPoints,
     Weigh,
     charge_closed,
@@ -75,7 +75,7 @@ class DamageCourse(msgspec.Struct):
         which = near(samples.times_us, anchors_us, max(_SHOWN_AROUND_US, 2 * self.envelope.gap_us))
         return Trace(samples.times_us[which], samples.values[which])
 
-    def _spread(self, points: TurningPoints, charges: Charges) -> None:
+    def _spread(self, points: TurningPoints, charges: CycleParts) -> None:
         damage = charges.per_point(len(points.time_us))
         self.envelope.add_damage(points.time_us, damage)
         if self.route:

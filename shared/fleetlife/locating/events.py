@@ -17,7 +17,7 @@ from fleetlife.blocks import US_PER_S, Trace
 from fleetlife.counting import Cycles, ResidueRule
 from fleetlife.counting.rainflow import pair_up
 from fleetlife.locating.charging import (
-    Charges,
+    CycleParts,
     TurningPoints,
     Weigh,
     charge_closed,
@@ -173,7 +173,7 @@ class EventSearch(Struct):
         peaks = self.burden.damage[self.burden.is_peak]
         return float(peaks.min()) if len(peaks) == _PEAKS else 0.0
 
-    def _bear(self, charges: Charges) -> None:
+    def _bear(self, charges: CycleParts) -> None:
         burden = self.burden
         burden.damage[:] += charges.per_point(len(burden.damage))
         np.maximum.at(burden.range, charges.point, charges.range)

@@ -160,6 +160,7 @@ class Simulator(Table):
     rate: SampleRate = 400.0
     seed: int = Field(default=0, ge=0)
     roughness: float = Field(default=1.0, ge=0)
+    roughness_spread: float = Field(default=0.75, ge=0, le=2)
     speed: float = Field(default=1.0, gt=0)
     live: bool = True
     duration: Duration | None = None

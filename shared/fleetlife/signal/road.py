@@ -12,6 +12,7 @@ from fleetlife.arrays import Floats
 
 DEVIATION_MPA = 1.858
 GAUGE_NOISE_MPA = 0.03
+ROUGHNESS_SPREAD = 0.75
 
 # Frequency in Hz, quality factor, and strength.
 _RESONANCES = ((1.6, 4.0, 1.0), (11.0, 6.0, 0.7))
@@ -29,7 +30,10 @@ class Road:
     """
 
     def __init__(
-        self, rate_hz: float = 400.0, seed: int | Sequence[int] = 0, spread: float = 0.75
+        self,
+        rate_hz: float = 400.0,
+        seed: int | Sequence[int] = 0,
+        spread: float = ROUGHNESS_SPREAD,
     ) -> None:
         self._spread = spread
         vibration, envelope, self._noise = np.random.default_rng(seed).spawn(3)

@@ -140,6 +140,8 @@ class Story:
                 self._end_outage()
             for mishap in self._due.pop(day, ()):
                 self._happen(mishap, day)
+            if day < self._fading[0]:
+                self._gain *= self._fading[1]
             if day % 7 < self._days_a_week and day not in self._holidays:
                 self._drive(day)
         return self._packets, self._entries
@@ -188,8 +190,6 @@ class Story:
         used = self._rate * hours * math.exp(log_rate) * pothole
         self.used += used
 
-        if day <= self._fading[0]:
-            self._gain *= self._fading[1]
         km = hours * self._speed_kmh
         usage = Usage(hours * HOUR_S)
         if self._odometer_km is not None:
