@@ -36,6 +36,8 @@ _STANDARD_ERRORS = 6.5
 _USUAL_SCATTER, _USUAL_STEPS = 0.5, 2.0
 _MEAN_STEP_IN_DEVIATIONS = 2 / math.sqrt(math.pi)
 _LONGEST_RUN_S = 90 * DAY_S
+# More days cannot make a run stand out from so short a regime. They had better firm that up.
+_MOST_RUN_TO_REGIME = 3.0
 # A life of ten billion hours is as good as any longer one.
 _NEGLIGIBLE_RATE = 1e-10
 # Another gauge shows the same fall if its own is between this share of it and the inverse, in logs.
@@ -194,7 +196,7 @@ class RateTracker(Struct):
         usual = self.regime.service.log_rate
         shift = log_rate - usual.value if usual.weight else 0.0
 
-        if self.run and not self._goes_on(self.run, day, shift):
+        if self.run and not self._goes_on(self.run, day, shift, start_s):
             self._lapse()
         step = min(abs(log_rate - self.last_day.value), _MOST_STEP)
         self.steps += Mean.of(step, min(weight, self.last_day.weight))
@@ -216,10 +218,16 @@ class RateTracker(Struct):
         self._lapse()
         return self.regime, self._rate(own if held_back else self.regime.service.rate, math.inf)
 
-    def _goes_on(self, run: Run, day: Tally, shift: float) -> bool:
-        """Whether a day belongs to a run. One far beyond a weak run is where a change began."""
+    def _goes_on(self, run: Run, day: Tally, shift: float, start_s: float) -> bool:
+        """Whether a day belongs to a run. One far beyond a weak run is where a change began.
+
+        A fall that has gone on for a week is not weak: in the regime, it would hide the rest.
+        """
         beyond = run.sign * (day.log_rate.value - run.service.log_rate.value)
-        if beyond > max(_LEAST_SHIFT, 2.5 * self._scatter) and not self._stands_out(run):
+        fading = run.sign < 0 and start_s - run.since_s > LASTING_S
+        if beyond > max(_LEAST_SHIFT, 2.5 * self._scatter) and not (
+            fading or self._stands_out(run)
+        ):
             return False
         return _scored(run, shift, day.log_rate.weight) > 0
 
@@ -233,7 +241,9 @@ class RateTracker(Struct):
         still_off = run.sign * shift > _LEAST_SHIFT / 2 and weight > days.weight / days.count / 2
         if still_off and days.count > 1.5 and self._stands_out(run):
             return self._start_regime(run, end_s)
-        if self._shift(run) < _LEAST_SHIFT or end_s - run.since_s > _LONGEST_RUN_S:
+        too_long = days.count > _MOST_RUN_TO_REGIME * self.regime.service.log_rate.count
+        too_long = (too_long and not self._stands_out(run)) or end_s - run.since_s > _LONGEST_RUN_S
+        if too_long or self._shift(run) < _LEAST_SHIFT:
             self._lapse()
         return None
 
