@@ -40,14 +40,14 @@ class _OpenDrive:
     saved_until_us: int = 0
 
     def report(self, window: WindowSummaries) -> Report:
-        if self.builder.dating is Dating.GUESSED:
+        if self.builder.dating is Dating.STATED:
             return self.builder.report(window)
         # The time that really passed: samples that are piped in at speed take hardly any.
         wall_us = (self._wall_us(self.window_us), self._wall_us(self.block_us))
         return self.builder.report(window, wall_us)
 
     def overload(self, capture: Capture) -> OverloadReport:
-        if self.builder.dating is Dating.GUESSED:
+        if self.builder.dating is Dating.STATED:
             return self.builder.overload(capture)
         ago_us = max(0, self.windows.end_us - int(capture.at_us))
         return self.builder.overload(
@@ -109,7 +109,7 @@ class Recorder:
         started_us = microseconds(event.started_at) if event.started_at else now.wall_us
         builder = MessageBuilder(
             Drive(name, number, started_us, checked_labels(event.labels)),
-            Dating.GUESSED if event.started_at else Dating.UNCHECKED,
+            Dating.STATED if event.started_at else Dating.UNCHECKED,
             self._calibrations,
         )
         self._drive = _OpenDrive(builder, windows, overloads, *[now.monotonic_us] * 3)

@@ -25,7 +25,7 @@ from fleetlife_server.alerts.settings import Rule
 from fleetlife_server.alerts.store import ALL
 from fleetlife_server.demo.vehicles import FLEET, NOTICE, DemoVehicle, vehicle_file
 from fleetlife_server.fleet.ranking import VehicleFilter, rank_vehicles
-from fleetlife_server.ledger import Signature
+from fleetlife_server.ledger import NotFoundError, Signature
 from fleetlife_server.paging import PAGE_SIZE
 from fleetlife_server.serve import running
 from fleetlife_server.service import WebService
@@ -38,7 +38,7 @@ _SILENT_AFTER = "15 s"
 
 _VERDICTS = {
     Verdict.SHORT: Text("short", style="bold red"),
-    Verdict.RELIABLE: Text("not yet assured"),
+    Verdict.RELIABLE: Text("probable"),
     Verdict.UNKNOWN: Text("none yet", style="dim"),
 }
 _ASSURED = Text("assured", style="green")
@@ -57,7 +57,6 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
         settings = ServerSettings.model_construct(data_dir=folder, port=port, mqtt_port=0)
         async with running(settings) as server:
             server.app.state.notice = NOTICE
-            await asyncio.to_thread(_adapt_alert_rules, server.service)
             console.print(NOTICE)
             console.print(f"\nDashboard  {server.url}/", style="bold")
             console.print(f"API        {server.url}/api/v1/vehicles")
@@ -81,13 +80,15 @@ async def run_demo(port: int, seconds: float | None, stopped: Callable[[], bool]
                 )
 
 
-def _adapt_alert_rules(service: WebService) -> None:
-    """Let a vehicle count as silent within the minutes that the demo runs."""
-    by = Signature("demo", "", service.clock())
-    for vehicle in FLEET:
-        if vehicle.falls_silent:
-            patch = {Rule.VEHICLE_SILENT.value: {"after": _SILENT_AFTER}}
-            change_rules(service.ledger, vehicle.id, ALL, patch, by)
+def _hasten_silence(service: WebService, vehicle: str) -> bool:
+    """Let a vehicle count as silent within the demo's minutes. False until the server knows it."""
+    patch = {Rule.VEHICLE_SILENT.value: {"after": _SILENT_AFTER}}
+    by = Signature("demo", "The demo runs for minutes, not for weeks.", service.clock())
+    try:
+        change_rules(service.ledger, vehicle, ALL, patch, by)
+    except NotFoundError:
+        return False
+    return True
 
 
 def _show_lives(
@@ -97,12 +98,13 @@ def _show_lives(
     over: Callable[[], bool],
 ) -> None:
     """Redraw the table in place on a terminal; anywhere else, print it now and then."""
-    printed_at = time.monotonic()
+    printed_at, silent = time.monotonic(), [each.id for each in FLEET if each.falls_silent]
     with Live(console=console, auto_refresh=False) as live:
         while not over():
             time.sleep(_BEAT_S)
             for check in checks:
                 check()
+            silent = [vehicle for vehicle in silent if not _hasten_silence(service, vehicle)]
             table = _table(service)
             if not table.rows:
                 continue
@@ -151,7 +153,7 @@ def _table(service: WebService) -> Table:
     for heading in ("Guaranteed", "Required", "Used"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("Verdict", no_wrap=True)
-    table.add_column("Alerts", style="yellow")
+    table.add_column("Alerts", style="yellow", no_wrap=True)
 
     ranking = rank_vehicles(service.ledger, VehicleFilter(), service.clock(), None, PAGE_SIZE)
     for vehicle in ranking.items:
@@ -163,6 +165,6 @@ def _table(service: WebService) -> Table:
                 required_text(spot.l_req, spot.unit),
                 percent(spot.life_used),
                 _ASSURED if vehicle.assured else _VERDICTS[vehicle.verdict],
-                ", ".join(vehicle.rules),
+                "\n".join(vehicle.rules),
             )
     return table

@@ -106,8 +106,8 @@ _AS_IN_THE_PAPER = replace(
 # bus-17's roughness gives the paper's median life.
 FLEET = (
     DemoVehicle("bus-17", _AS_IN_THE_PAPER, 1.566, prior_years=2, seed=1),
-    DemoVehicle("school-3", _SCHOOL_BUS, 1.5, prior_years=0, seed=2, then_rougher=1.6),
-    DemoVehicle("school-5", _SCHOOL_BUS, 1.5, prior_years=0, seed=3, logger_off_days=120),
+    DemoVehicle("school-3", _SCHOOL_BUS, 1.6, prior_years=0, seed=2, then_rougher=1.6),
+    DemoVehicle("school-5", _SCHOOL_BUS, 1.6, prior_years=0, seed=3, logger_off_days=120),
     DemoVehicle("tipper-07", _TIPPER, 1.25, 4, seed=4, pothole_mpa=48, overload_limit_mpa=40),
     DemoVehicle("bus-22", _BUS, 0.95, prior_years=3, seed=5, gauge_dies=True),
     DemoVehicle("trailer-40", _TRAILER, 1.2, prior_years=6, seed=6, falls_silent=True),

@@ -44,7 +44,7 @@ class Dating(IntEnum):
     CORRECTED = 1  # The server's clock; the logger's was wrong.
     STATED = 2  # The date in a recording, or one that the user gave.
     UNCHECKED = 3  # The logger's clock, with no server to compare it with.
-    GUESSED = 4  # A file's modification time, or a simulator's calendar.
+    GUESSED = 4  # A file's modification time.
 
     @property
     def trusted(self) -> bool:

@@ -15,6 +15,7 @@ from support.processes import FLEETLIFE, Process, wait_for
 PATIENCE_S = 400
 STORY = {
     "bus-17": ["life-shortfall"],
+    "school-3": ["life-shortfall", "rate-rose"],
     "tipper-07": ["overload"],
     "bus-22": ["sensor-fault"],
     "trailer-40": ["vehicle-silent"],
@@ -66,14 +67,24 @@ def test_it_tells_its_story_and_ctrl_c_leaves_nothing(demo, scratch):
         def told():
             assert process.running, process.output
             table = process.output.rpartition("Guaranteed")[2]
-            return all(re.search(f"{name} .* {rule}", table) for name, (rule,) in STORY.items())
+            return all(re.search(rf"{name} .* {rules[0]}", table) for name, rules in STORY.items())
 
-        wait_for(told, "a table with the four alerts", PATIENCE_S)
+        wait_for(told, "a table with the alerts", PATIENCE_S)
         vehicles = http.get("/api/v1/vehicles").json()["items"]
         assert len(vehicles) == 12
         assert {one["id"]: one["rules"] for one in vehicles if one["rules"]} == STORY
         verdicts = {vehicle["id"]: vehicle["verdict"] for vehicle in vehicles}
         assert (verdicts["bus-17"], verdicts["coach-02"]) == ("short", "reliable")
+
+        assured = {vehicle["id"]: vehicle["assured"] for vehicle in vehicles}
+        assert (verdicts["bus-04"], assured["bus-04"], assured["coach-02"]) == (
+            "reliable",
+            False,
+            True,
+        )
+        periods = http.get("/api/v1/vehicles/school-5/spots/step-bracket/timeline").json()["items"]
+        estimated = [period["hours"] for period in periods if period["kind"] == "estimated"]
+        assert sum(estimated) == pytest.approx(120 * 2, rel=0.05)
 
         # Kliman's bus has a median life of 8.02 years, and does not reach 5 years at 5 %.
         bus = http.get("/api/v1/vehicles/bus-17/spots/rear-weld").json()
@@ -89,7 +100,7 @@ def test_it_tells_its_story_and_ctrl_c_leaves_nothing(demo, scratch):
 
     assert "Simulated data" in process.output and "Traceback" not in process.output
     assert re.search(r"bus-17 +3\.\d\d years +5 years .* short", process.output)
-    assert re.search(r"coach-02 +[\d.]+ years +12 years .* reliable", process.output)
+    assert re.search(r"coach-02 +[\d.]+ years +12 years .*  assured", process.output)
     assert left_behind(scratch) == list(scratch.iterdir()) == []
 
 

@@ -45,6 +45,7 @@ _CAUSES = {
 }
 _SYMBOLS = {"Repair": "square", "Inspection": "diamond", "Change": "triangle-down"}
 _MARKS_ABOVE_THE_BAND = 1.6
+_MOST_OUTLINED = 12
 
 
 class Mark(NamedTuple):
@@ -92,8 +93,12 @@ def timeline_chart(
 
 
 def _band(kind: PeriodKind, periods: Sequence[Period], critical_damage: float) -> Part:
-    """The periods of one kind. An outline keeps the shortest of them in sight."""
+    """The periods of one kind. An outline keeps the shortest of them in sight.
+
+    Many short measured periods get none, or they would look like one long one.
+    """
     colour, pattern = _LOOKS[kind]
+    outlined = kind is not PeriodKind.MEASURED or len(periods) <= _MOST_OUTLINED
     hatching = {"shape": pattern, "bgcolor": colour, "fgcolor": CARD, "size": 7, "solidity": 0.25}
     return {
         "type": "bar",
@@ -104,7 +109,11 @@ def _band(kind: PeriodKind, periods: Sequence[Period], critical_damage: float) -
         "width": 1,
         "base": [plotted_time(period.start) for period in periods],
         "x": [round(1000 * (period.end - period.start).total_seconds()) for period in periods],
-        "marker": {"color": colour, "pattern": hatching, "line": {"color": colour, "width": 1}},
+        "marker": {
+            "color": colour,
+            "pattern": hatching,
+            "line": {"color": colour, "width": int(outlined)},
+        },
         "zorder": 1 if kind in (PeriodKind.MEASURED, PeriodKind.DOUBTED) else 0,
         "hovertext": [_described(period, critical_damage) for period in periods],
         "hoverinfo": "text",
