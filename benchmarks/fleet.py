@@ -36,6 +36,7 @@ from support.ledgers import url_of
 from support.servers import InfluxDB, Mosquitto, PostgreSQL, Server
 
 SENT_AT_ONCE = 40
+MOST_UNANSWERED = 1000  # A server that falls behind would shed more, and none is sent twice here.
 BARE_MESSAGES = 3000
 STEADY_PER_S = 100
 LOOK_AT_EVERY = 5
@@ -51,6 +52,7 @@ class Loggers:
         self.vehicles = vehicles
         self._waiting = {}
         self._slot = 0
+        self._unanswered = asyncio.Semaphore(MOST_UNANSWERED)
 
     async def listen(self):
         async for packet in self._connection.packets():
@@ -66,7 +68,7 @@ class Loggers:
 
     async def send(self, ticket, packet):
         answered = self._waiting[ticket] = asyncio.Future()
-        async with asyncio.timeout(PATIENCE_S):
+        async with self._unanswered, asyncio.timeout(PATIENCE_S):
             await self._connection.publish([packet])
             answer = await answered
         assert answer.outcome is Outcome.STORED and not answer.remarks, answer
