@@ -180,7 +180,7 @@ def damage_surge(
         f"Drive {name} did {'over ' if usual_damage > usual.damage else ''}{significant(ratio)} "
         f"times the usual damage per {'km' if by_km else 'hour'}, and the limit is "
         f"{plain(rule.factor)}. Check the route, the payload and the suspension. "
-        "If the gauge was at fault, exclude the drive."
+        "If the gauge invented the damage, exclude that part of the drive."
     )
     return Reading(Level.BREACHED, message, ratio, rule.factor, drive=name)
 
@@ -200,10 +200,13 @@ def sensor_fault(faults: Mapping[str, int]) -> Reading:
         f"{FINDINGS[code].text.rstrip('.')} ({code}: {count:,} {FINDINGS[code].counts})."
         for code, count in faults.items()
     )
-    return Reading(
-        Level.BREACHED,
-        f"The gauge cannot be trusted. {found} Exclude any drive that it got wrong.",
-    )
+    advice = "Do not exclude these drives: that would also remove their service from the life used."
+    if any(FINDINGS[code].can == "invent" for code in faults):
+        advice = (
+            "Exclude only the part of a drive whose damage was invented, since an exclusion also "
+            "removes its service from the life used."
+        )
+    return Reading(Level.BREACHED, f"The gauge cannot be trusted. {found} {advice}")
 
 
 def rate_fell(life: LifeStatus | None) -> Reading | None:

@@ -56,6 +56,15 @@ def test_quiet_time_does_not_clear_a_sensor_fault(fleet):
     assert fleet.state("sensor-fault") == "firing"
 
 
+def test_a_sensor_fault_advises_an_exclusion_only_for_invented_damage(fleet):
+    bus, road = fleet.vehicle(), simulated_drive(360, 100)
+    bus.drive(1, stress_mpa=FROZEN)
+    assert "Do not exclude" in fleet.alert("sensor-fault")["message"]
+
+    bus.drive(0.1, stress_mpa=road + 300 * (np.arange(len(road)) == 5000))
+    assert "Exclude only the part" in fleet.alert("sensor-fault")["message"]
+
+
 def test_a_suspect_jump_is_named_with_the_drive_whose_exclusion_takes_it_out(fleet):
     bus, road = fleet.vehicle(), simulated_drive(360, 100)
     bus.drive(0.1, stress_mpa=road)
