@@ -17,6 +17,8 @@ DRIVES_AN_HOUR = 6
 COLUMNS = ("Speed, 100 Hz and up", "Speed, 25 or 50 Hz", "No speed")
 # Low rates are the hardest to judge, and high ones take most of the time.
 HEALTHY_RATES_HZ = (25, 50, 100) * 12 + (200,) * 7 + (400,) * 5 + (1000, 2000)
+# A load that ends within one sample is itself a jump that no structure makes.
+QUICKEST_STOP_S = 0.25
 
 
 def detection(seeds):
@@ -43,9 +45,8 @@ def false_faults(hours, first_seed):
     raised = 0
     for drive in range(hours * DRIVES_AN_HOUR):
         seed = first_seed + drive
-        summary = healthy_drive(
-            seed, rate_hz=HEALTHY_RATES_HZ[seed % len(HEALTHY_RATES_HZ)]
-        ).summary()
+        rate_hz = HEALTHY_RATES_HZ[seed % len(HEALTHY_RATES_HZ)]
+        summary = healthy_drive(seed, rate_hz=rate_hz, quickest_stop_s=QUICKEST_STOP_S).summary()
         if faults := faults_in(summary) | ({"blind time"} if summary.usage.blind_s else set()):
             raised += 1
             print(f"seed {seed}: {', '.join(faults)}", flush=True)

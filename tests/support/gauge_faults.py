@@ -84,8 +84,11 @@ def pothole(rate_hz, peak_mpa, ring_hz, damping=0.2, phase=0.0):
     return peak_mpa * np.exp(-damping * angle) * np.sin(np.sqrt(1 - damping**2) * angle + phase)
 
 
-def healthy_drive(seed, duration_s=600, rate_hz=None, speed=None, stops=True):
-    """A road or band noise, with any of: stops, potholes, noise, hum and a coarse converter."""
+def healthy_drive(seed, duration_s=600, rate_hz=None, speed=None, stops=True, quickest_stop_s=1e-6):
+    """A road or band noise, with any of: stops, potholes, noise, hum and a coarse converter.
+
+    Unless `quickest_stop_s` is set, the load may stop within a sample, as no real one can.
+    """
     random = np.random.default_rng([seed, 1])
     rate_hz = rate_hz or random.choice(RATES_HZ)
     time_s = np.arange(round(duration_s * rate_hz)) / rate_hz
@@ -114,7 +117,7 @@ def healthy_drive(seed, duration_s=600, rate_hz=None, speed=None, stops=True):
         load[at : at + len(blow)] += blow
 
     moving, at_s = np.ones(len(load)), random.uniform(-20, 100)
-    ramp_s = random.choice([1e-6, 3])
+    ramp_s = random.choice([quickest_stop_s, 3])
     for _ in range(duration_s if stops and random.random() < 0.6 else 0):
         if at_s > duration_s:
             break

@@ -20,14 +20,16 @@ UNBOUNDED = 2.0**40
 _MOST_FAULTY_SHARE, _MOST_BLIND_SHARE = 0.5, 0.9
 # Nor if, with quiet time too, less than this is left.
 _LEAST_SOUND_SHARE = 1 / 3
+# In under an hour, one blow can outweigh all the rest, and the fault may have hidden just that one.
+_MOST_FAULTY_SHARE_AT_FIRST = 0.1
 
 # How many times the sound rate a time may have borne. A dead gauge's: this after one sound hour,
 # and less with the root of their number.
 _DEAD_AFTER_AN_HOUR, _LEAST_FOR_DEAD = 30.0, 4.0
 # Cut peaks are where the damage is. At twice the height and a slope of 5, they did this much more.
 _LEAST_FOR_DOUBTED = 2.0**5
-# Quiet time is most often a stop.
-_FOR_QUIET = 2.0
+# Quiet time is most often a stop. But if it is not, minutes of sound signal say little about it.
+_QUIET_AFTER_AN_HOUR, _LEAST_FOR_QUIET = 8.0, 2.0
 
 
 def hidden_factor(summary: Summary, damage_at_p_a: float) -> float:
@@ -40,7 +42,7 @@ def hidden_factor(summary: Summary, damage_at_p_a: float) -> float:
     measured_s = measured_hours(usage) * SECONDS_PER_HOUR
     sound_s = measured_s - usage.doubted_s - usage.quiet_s
     if (
-        usage.dead_s + usage.doubted_s > _MOST_FAULTY_SHARE * (measured_s + usage.dead_s)
+        usage.dead_s + usage.doubted_s > _most_faulty_share(sound_s) * (measured_s + usage.dead_s)
         or sound_s <= _LEAST_SOUND_SHARE * (measured_s + usage.dead_s)
         # Peaks that were cut below a fatigue limit leave no damage to go by.
         or (CLIPPING in summary.findings and not damage_at_p_a)
@@ -63,22 +65,31 @@ def hidden_factor_after(
         return factor
     rate, measured_s = per_hour / SECONDS_PER_HOUR, usage.duration_s - usage.blind_s
     sound_s = before_s + measured_s - usage.doubted_s - usage.quiet_s
-    if usage.dead_s + usage.doubted_s >= sound_s or (CLIPPING in since.findings and not rate):
+    faulty_s = usage.dead_s + usage.doubted_s
+    if faulty_s >= _most_faulty_share(sound_s) * (sound_s + faulty_s) or (
+        CLIPPING in since.findings and not rate
+    ):
         return UNBOUNDED
     worst = factor * rate * before_s + _at_worst(since, counted, rate, sound_s)
     charged = rate * (before_s + usage.dead_s) + counted
     return min(max(worst / charged, 1.0), UNBOUNDED) if charged else factor
 
 
+def _most_faulty_share(sound_s: float) -> float:
+    return _MOST_FAULTY_SHARE_AT_FIRST if sound_s < SECONDS_PER_HOUR else _MOST_FAULTY_SHARE
+
+
 def _at_worst(summary: Summary, counted: float, rate: float, sound_s: float) -> float:
     """The most damage that a summary may stand for, by a `rate` that `sound_s` have shown."""
     usage, doubted = summary.usage, counted * summary.doubted_share
-    for_dead = max(_DEAD_AFTER_AN_HOUR / math.sqrt(sound_s / SECONDS_PER_HOUR), _LEAST_FOR_DEAD)
+    root_hours = math.sqrt(sound_s / SECONDS_PER_HOUR)
+    for_dead = max(_DEAD_AFTER_AN_HOUR / root_hours, _LEAST_FOR_DEAD)
+    for_quiet = max(_QUIET_AFTER_AN_HOUR / root_hours, _LEAST_FOR_QUIET)
     return (
         counted
         - doubted
         + max(for_dead, _LEAST_FOR_DOUBTED) * max(doubted, rate * usage.doubted_s)
-        + rate * (for_dead * usage.dead_s + _FOR_QUIET * usage.quiet_s)
+        + rate * (for_dead * usage.dead_s + for_quiet * usage.quiet_s)
     )
 
 

@@ -37,7 +37,8 @@ class Usage:
 
     Three more parts of `duration_s` come from the signal checks. `dead_s` is the blind time that a
     fault of the gauge caused. In `doubted_s` the gauge was not blind, but had a fault that can hide
-    damage. In `quiet_s` it showed no load, and nothing said whether the vehicle moved.
+    damage. In `quiet_s` it showed no load, and may have been dead: nothing said whether the vehicle
+    moved, or it stood while the gauge was faulty.
     """
 
     duration_s: float = 0.0

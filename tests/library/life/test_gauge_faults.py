@@ -10,7 +10,7 @@ from fleetlife.life.assessment import assess
 from fleetlife.life.warnings import placeholder_warnings
 from fleetlife.settings.operation import Operation
 from fleetlife.signal.road import simulated_drive
-from support import plain
+from support import gauge_faults, plain
 from support.gauge_faults import HIDING, INVENTING, SimulatedDrive, healthy_drive, trial
 from support.gauges import write_vehicle
 from support.methods import weld_class
@@ -89,6 +89,21 @@ def test_a_fault_that_matters_is_found_and_earns_no_reliable(fault, healthy_driv
     for one in trials:
         assert one.found
         assert not one.says_reliable(shortfall=1.1)
+
+
+@pytest.mark.parametrize(
+    ("fault", "seed"),
+    [
+        pytest.param(gauge_faults.loose_contact, 42, id="half of the dropouts are proven"),
+        pytest.param(gauge_faults.noisy_freezes, 75, id="most freezes look like stops"),
+        pytest.param(gauge_faults.noise, 110, id="all but the stops is dead"),
+        pytest.param(gauge_faults.hum, 133, id="the rough part looks like a long stop"),
+        pytest.param(gauge_faults.freezes, 499, id="the worst blow of ten minutes is hidden"),
+    ],
+)
+def test_a_fault_that_hides_more_than_it_seems_to_earns_no_reliable(fault, seed):
+    one = trial(fault, healthy_drive(seed), seed)
+    assert one.found and not one.says_reliable(shortfall=1.1)
 
 
 def test_a_short_fault_withholds_only_a_narrow_verdict():

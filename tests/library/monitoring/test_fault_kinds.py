@@ -135,6 +135,35 @@ def test_a_freeze_with_noise_after_it_is_a_dead_gauge(rate_hz, frozen_s, period_
     assert summary.usage.dead_s == pytest.approx(holding.mean() * DURATION_S, rel=0.3)
 
 
+@pytest.mark.parametrize("report_s", [None, 20])
+@pytest.mark.parametrize(
+    ("speed_kmh", "frozen_s", "dead_s", "quiet_s"),
+    [(30, 0, 0, 0), (30, 20, 60, 0), (0, 20, 20, 3), (None, 0, 0, 0), (None, 20, 20, 40)],
+)
+def test_a_lull_is_doubted_once_the_gauge_has_failed(
+    speed_kmh, frozen_s, dead_s, quiet_s, report_s
+):
+    def in_lull(time_s):
+        return (np.abs(time_s - 110) < 10) | (np.abs(time_s - 250) < 10)
+
+    time_s, speed = times_s(1000), None
+    stress = road(1000) * ~in_lull(time_s) + 0.03 * noise(1000)
+    stress = held(stress, (time_s > 30) & (time_s < 30 + frozen_s))
+    if speed_kmh is not None:
+        speed = np.where(in_lull(np.arange(DURATION_S)), speed_kmh, 30.0)
+    usage = SimulatedDrive(1000, stress, stress, speed).summary(report_s).usage
+
+    # Early reports see a larger share of faulty time, and so doubt more of a stop.
+    expected = pytest.approx((dead_s, quiet_s), rel=0.15, abs=3 if frozen_s else 0)
+    assert (usage.dead_s, usage.quiet_s) == expected
+
+
+def test_a_burst_that_sags_but_ends_in_a_large_step_is_no_ring_down():
+    stress = road(400)
+    stress[5000:5010] += [150, -320, -360, 230, -340, 10, -20, 90, -15, -210]
+    assert faults_in(driving(stress, 400).summary()) == {"suspected-spikes"}
+
+
 def test_hum_that_beats_with_the_sample_rate_is_a_dead_gauge():
     for stress in (1.5 * tone(100.015, 100), 0.21 * np.round(7 * tone(49.97, 100))):
         assert driving(stress, 100).summary().usage.dead_s > DURATION_S / 2

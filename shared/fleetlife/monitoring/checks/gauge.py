@@ -28,7 +28,7 @@ from fleetlife.monitoring.checks.evidence import (
 from fleetlife.monitoring.checks.freezes import FreezeCheck
 from fleetlife.monitoring.checks.idle import IdleFrames
 from fleetlife.monitoring.checks.jumps import LEAST_SPIKE_MPA, JumpCheck
-from fleetlife.monitoring.checks.no_load import NoLoadCheck, Spans
+from fleetlife.monitoring.checks.no_load import Lulls, NoLoadCheck, Spans
 from fleetlife.monitoring.checks.service import ServiceSignal
 from fleetlife.signal.chain import IMPOSSIBLE, OUT_OF_RANGE, STEP_REMOVED
 from fleetlife.summary import SuspectCycles
@@ -69,7 +69,7 @@ class GaugeChecks:
         self._no_load, self._freezes = NoLoadCheck(setup), FreezeCheck(setup)
         self._clipping, self._jumps = ClippingCheck(setup), JumpCheck(setup)
         self._idle, self._service = IdleFrames(setup), ServiceSignal()
-        self._dropouts = DropoutCheck(setup)
+        self._dropouts, self._lulls = DropoutCheck(setup), Lulls()
         self._checked = 0
         self._last_readings: Floats = np.empty(0)
         # Counting costs nearly as much for one batch as for many, so they wait with their flags.
@@ -153,14 +153,16 @@ class GaugeChecks:
             steps_removed=STEP_REMOVED in left_out_for,
         )
         frozen, repeated = self._freezes.totals(self.lead.repeats, unchecked, rate_hz, last=last)
-        no_load, quiet = self._no_load.totals(unchecked)
+        no_load, long_quiet = self._no_load.totals(unchecked)
         no_load = max(no_load, self._dropouts.total - frozen)
+        also_dead, maybe_dead = self._lulls.beyond(frozen + no_load, self._checked)
+        no_load, quiet = no_load + also_dead, max(long_quiet, maybe_dead)
         frozen, no_load, repeated, quiet = self._report((frozen, no_load, repeated, quiet), room)
 
         found = {
             findings.STUCK: frozen + repeated,
             findings.DEAD: no_load,
-            findings.QUIET: quiet,
+            findings.QUIET: quiet if long_quiet else 0,
             findings.SPIKES: jumps,
             findings.CLIPPING: peaks,
         }
@@ -200,6 +202,8 @@ class GaugeChecks:
         no_load = self._no_load.add(batch, idle, self._past)
         stairs = self._freezes.add(batch)
         self._past = self._past.joined(signs.sums)
+        if batch.tells_motion or signs.found & FAINT or np.count_nonzero(no_load):
+            self._lulls = self._lulls.after(batch, no_load, self._setup.motion_lags)
         if frames.samples[-1]:
             self._latest_mean_mpa = float(frames.mean[-1])
         if signs.found & GAPS:

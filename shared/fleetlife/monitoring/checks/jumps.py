@@ -253,4 +253,5 @@ def _is_burst(stress: Floats, range_mpa: float) -> bool:
     if len(away) > 2 * _CALM_STEPS and is_smooth and away.min() < away[0] / 4:
         return False
     early, late = away[: len(away) // 2].mean(), away[len(away) // 2 :].mean()
-    return bool(late > max(early / 2, away.max() / 5) and np.ptp(away) > 0)
+    lasts = late > max(early / 2, away.max() / 5) or away[-1] > away.max() / 2
+    return bool(lasts and np.ptp(away) > 0)

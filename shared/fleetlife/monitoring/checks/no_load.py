@@ -33,6 +33,8 @@ _STIRS = 16.0
 _NEW_NOISE_STEPS, _NEW_NOISE_PACE = 3.0, 2.0
 _LOAD_LASTS_S = 10.0
 _LEAST_WITNESSED = 1 / 4
+# So that one short freeze does not cast doubt on all the stops of a long drive.
+_MOST_LULLS_IN_FAULTS = 10.0
 
 Spans: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -49,6 +51,40 @@ class _UnloadedSpan(NamedTuple):
     def dead_s(self) -> float:
         least_s = max(_DEAD_AFTER_S, _LEAST_WITNESSED * self.judged_s)
         return self.judged_s if self.witnessed_s >= least_s else 0.0
+
+
+class Lulls(NamedTuple):
+    """A drive's samples without load, however short the spell, by what is known of the motion.
+
+    A sound gauge has the benefit of the doubt for them. One that has frozen or died in this drive
+    has not: a fault is proven for only some of its spells, and never at a stop.
+    """
+
+    moving: float = 0.0
+    unknown: float = 0.0
+    standing: float = 0.0
+
+    def after(self, batch: FrameBatch, no_load: Flags, motion_lags: bool) -> "Lulls":
+        """The lulls after further frames."""
+        samples = batch.frames.samples * (no_load | batch.signs.of(FAINT))
+        moving = 0.0 if motion_lags else float(samples @ np.fmax(batch.moving, 0))
+        return Lulls(
+            self.moving + moving,
+            self.unknown + float(samples @ np.fmin(batch.moving, 1)) - moving,
+            self.standing + float(batch.frames.samples @ np.fmax(1 - batch.moving, 0)),
+        )
+
+    def beyond(self, proven: float, samples: int) -> tuple[float, float]:
+        """How many of a drive's `samples` were dead, and may have been, besides the `proven` ones.
+
+        The gauge is taken to have been faulty for the same share of the stops as of the rest.
+        """
+        dead, either = (
+            max(min(lull, _MOST_LULLS_IN_FAULTS * proven) - proven, 0.0)
+            for lull in (self.moving, self.moving + self.unknown)
+        )
+        share = min((proven + dead) / max(samples - self.standing, 1.0), 1.0)
+        return dead, either - dead + share * self.standing
 
 
 class NoLoadCheck(Struct):
