@@ -67,7 +67,8 @@ def test_it_tells_its_story_and_ctrl_c_leaves_nothing(demo, scratch):
         def told():
             assert process.running, process.output
             table = process.output.rpartition("Guaranteed")[2]
-            return all(re.search(rf"{name} .* {rules[0]}", table) for name, rules in STORY.items())
+            rows = ((name, r"\s+".join(rules)) for name, rules in STORY.items())
+            return all(re.search(rf"{name} .* {shown}", table) for name, shown in rows)
 
         wait_for(told, "a table with the alerts", PATIENCE_S)
         vehicles = http.get("/api/v1/vehicles").json()["items"]
@@ -93,7 +94,7 @@ def test_it_tells_its_story_and_ctrl_c_leaves_nothing(demo, scratch):
 
         for page in ("/", "/vehicles/tipper-07", "/vehicles/bus-17/spots/rear-weld/report"):
             assert "Simulated data" in http.get(page, follow_redirects=True).text
-        assert len(left_behind(scratch)) > 11
+        assert len(left_behind(scratch)) >= 11  # With the broker, and the nine that drive on.
 
         os.killpg(process.pid, signal.SIGINT)
         assert process.wait() == 0, process.output
