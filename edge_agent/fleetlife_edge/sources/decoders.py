@@ -345,7 +345,9 @@ class BinaryDecoder:
 
     def end(self, *, clean: bool) -> Iterator[Samples]:
         whole = len(self._rest) == self._size and self._rest.startswith(self._sync)
-        last = self._rest if whole and self._in_step and not self._skipped_bytes else b""
+        # A clean end where the frame ends vouches for it, as the next frame's start would.
+        trusted = self._in_step and (clean or not self._skipped_bytes)
+        last = self._rest if whole and trusted else b""
         self._skipped_bytes += len(self._rest) - len(last)
         self._count_skipped()
         self._rest, self._in_step = b"", False

@@ -111,7 +111,7 @@ def test_drives_are_added_in_the_order_of_their_dates_however_they_come(bus, run
     earlier = bus.folder / "earlier.csv"
     first = record(earlier, seed=1)
 
-    said(run(*bus.command("--start", "2020-02-01T08:00")))
+    said(run(*bus.command("--start", "2020-01-02T08:00")))
     said(run(*bus.command("--start", "2020-01-01T08:00", files=[earlier])))
 
     bus.check([*first, *bus.samples])

@@ -5,7 +5,7 @@ import resource
 import shutil
 import signal
 import sqlite3
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from types import SimpleNamespace
 
 import psutil
@@ -95,7 +95,8 @@ def test_postgresql_that_is_read_only_frozen_or_down(postgresql, tmp_path):
 
     def signal_all(number):
         for process in (main := psutil.Process(postgresql.pid), *main.children()):
-            process.send_signal(number)
+            with suppress(psutil.NoSuchProcess):  # A connection has just ended.
+                process.send_signal(number)
 
     with Ledger.open(postgresql.url) as ledger:
         token = make_token(ledger, "prometheus", Role.OPERATOR, NOW_S)
@@ -136,7 +137,8 @@ def test_a_read_only_postgresql_is_not_taken_for_the_fault_of_a_message(postgres
 def test_after_a_failure_room_for_a_small_write_is_not_enough(tmp_path):
     with Ledger.open(tmp_path / "ledger.db") as ledger:
         with ledger.read() as connection:
-            pages = connection.exec_driver_sql("PRAGMA page_count").scalar() + 50
+            in_a_mb = 10**6 // connection.exec_driver_sql("PRAGMA page_size").scalar()
+            pages = connection.exec_driver_sql("PRAGMA page_count").scalar() + in_a_mb // 5
 
         @event.listens_for(ledger.engine, "checkout")
         def limit(connection, *_):
@@ -151,7 +153,7 @@ def test_after_a_failure_room_for_a_small_write_is_not_enough(tmp_path):
         state.check()
         assert not state.writable
 
-        pages += 2000
+        pages += 8 * in_a_mb
         state.check()
         assert state.writable
 
